@@ -1,0 +1,1 @@
+"""The nys-koop command."""

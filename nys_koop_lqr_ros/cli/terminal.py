@@ -1,0 +1,46 @@
+"""Messages and progress bars. Results go to standard output, all else to standard error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+import rich.console
+import rich.progress
+
+from ..progress import Progress
+
+
+def note(message: str) -> None:
+    """Tell the user what is being done."""
+    click.echo(message, err=True)
+
+
+def warn(message: str) -> None:
+    """Tell the user of something that may spoil the result."""
+    click.echo(f"{click.style('Warning:', fg='yellow')} {message}", err=True)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """Yield a callback that draws one bar per stage, where standard error is a terminal."""
+    console = rich.console.Console(stderr=True)
+    display = rich.progress.Progress(
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    bars: dict[str, rich.progress.TaskID] = {}
+
+    def report(label: str, done: int, total: int) -> None:
+        if label not in bars:
+            bars[label] = display.add_task(label)
+        display.update(bars[label], completed=done, total=total)
+
+    if not console.is_terminal:
+        yield report
+        return
+    with display:
+        yield report

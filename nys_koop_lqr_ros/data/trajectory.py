@@ -1,0 +1,97 @@
+"""One episode of states and inputs at a fixed period."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, as_finite, positive
+from ..errors import NysKoopError
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """States (T, d) and inputs (T − 1 or T, n_u), `dt` seconds apart.
+
+    `inputs[t]` acts from t to t + 1, so a T-th input is ignored. A one-dimensional array is one
+    channel. Channels without names are called x1, x2, … and u1, u2, …
+    """
+
+    states: Array
+    inputs: Array
+    dt: float
+    _: KW_ONLY
+    state_names: tuple[str, ...] = ()
+    input_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        states, inputs = _table("states", self.states), _table("inputs", self.inputs)
+        if len(states) < 2:
+            raise NysKoopError(f"A trajectory needs at least 2 states, not {len(states)}.")
+        if len(inputs) not in (len(states) - 1, len(states)):
+            raise NysKoopError(
+                f"{len(states)} states need {len(states) - 1} or {len(states)} inputs, not "
+                f"{len(inputs)}. Put time along the rows and channels along the columns."
+            )
+        checked = {
+            "states": states,
+            "inputs": inputs,
+            "dt": positive("dt", self.dt),
+            "state_names": _names("state_names", self.state_names, "x", states.shape[1]),
+            "input_names": _names("input_names", self.input_names, "u", inputs.shape[1]),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def steps(self) -> int:
+        """The number of (state, next state) pairs."""
+        return len(self.states) - 1
+
+    def window(self, first: int, last: int) -> "Trajectory":
+        """Return the part from state `first` to state `last`, both included."""
+        return replace(self, states=self.states[first : last + 1], inputs=self.inputs[first:last])
+
+
+def as_runs(runs: Trajectory | Iterable[Trajectory]) -> list[Trajectory]:
+    """Return the episodes as a list, checked to share their channels and period."""
+    listed = list(runs) if isinstance(runs, Iterable) else [runs]
+    if not listed or not all(isinstance(run, Trajectory) for run in listed):
+        raise NysKoopError("Give a Trajectory(states, inputs, dt), or a non-empty list of them.")
+    first = listed[0]
+    for index, run in enumerate(listed):
+        if (run.state_names, run.input_names) != (first.state_names, first.input_names):
+            raise NysKoopError(
+                f"Episode {index} has channels {_channels(run)}, but episode 0 has "
+                f"{_channels(first)}. Every episode needs the same channels in the same order."
+            )
+        if abs(run.dt - first.dt) > 1e-6 * first.dt:
+            raise NysKoopError(
+                f"Episode {index} has dt = {run.dt:g} s, but episode 0 has {first.dt:g} s. "
+                "Resample them to one period."
+            )
+    return listed
+
+
+def _channels(run: Trajectory) -> str:
+    names = run.state_names + run.input_names
+    listed = ", ".join(names[:8]) + (", …" if len(names) > 8 else "")
+    return f"{listed} ({len(run.state_names)} states, {len(run.input_names)} inputs)"
+
+
+def _table(what: str, value: ArrayLike) -> Array:
+    array = as_finite(what, value)
+    if array.ndim == 1:
+        array = array[:, np.newaxis]
+    if array.ndim != 2 or array.shape[1] == 0:
+        raise NysKoopError(f"{what} must have shape (samples, channels), not {array.shape}.")
+    return array
+
+
+def _names(what: str, names: Sequence[str], prefix: str, size: int) -> tuple[str, ...]:
+    if not len(names):
+        return tuple(f"{prefix}{index + 1}" for index in range(size))
+    if isinstance(names, str) or len(names) != size or len(set(names)) != size:
+        raise NysKoopError(f"{what} must be {size} different names, not {names!r}.")
+    return tuple(names)

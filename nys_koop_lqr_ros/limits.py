@@ -1,0 +1,28 @@
+"""Size limits, set above real use, that turn a typing error into a quick refusal."""
+
+from .errors import NysKoopError
+
+MAX_CHANNELS = 4096
+MAX_LANDMARKS = 8000
+MAX_DELAYS = 200
+MAX_EMBEDDED_CHANNELS = 8192
+MAX_RESAMPLED_VALUES = 500_000_000
+MAX_MODEL_BYTES = 2 * 1024**3
+
+
+def format_bytes(size: float) -> str:
+    """Return a size such as '1.5 GB'."""
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5 or unit == "TB":
+            break
+        size /= 1000
+    return f"{size:.3g} {unit}"
+
+
+def require_within(what: str, amount: int, limit: int, memory: float, fix: str) -> None:
+    """Refuse `amount` of `what` above `limit`, giving the bytes of `memory` it would take."""
+    if amount > limit:
+        raise NysKoopError(
+            f"{amount:,} {what} would need about {format_bytes(memory)} of memory; "
+            f"the limit is {limit:,}. {fix}"
+        )

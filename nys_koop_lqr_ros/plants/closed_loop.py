@@ -1,0 +1,30 @@
+"""Running a law on a simulated plant, in one process."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..data.trajectory import Trajectory
+from .plant import Plant, Task
+
+
+def close_loop(
+    plant: Plant,
+    law: Callable[[Array], Array],
+    start: ArrayLike | None = None,
+    steps: int | None = None,
+) -> Trajectory:
+    """Record `plant` under u = law(x). The start and the length default to the plant's task."""
+    states, inputs = [plant.reset(start)], []
+    for _ in range(plant.task.steps if steps is None else steps):
+        inputs.append(law(states[-1]))
+        states.append(plant.step(inputs[-1]))
+    return plant.trajectory(states, inputs)
+
+
+def quadratic_cost(run: Trajectory, task: Task, target: ArrayLike | None = None) -> float:
+    """Return Σ eᵀQe + uᵀRu over the run's steps, with e = x − target and the task's weights."""
+    error = run.states[:-1] - (task.target if target is None else np.asarray(target))
+    return float(np.sum(error**2 @ task.q) + np.sum(run.inputs[: run.steps] ** 2 @ task.r))

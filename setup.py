@@ -1,0 +1,62 @@
+"""Metadata lives here, not in pyproject.toml: colcon ignores the scripts of a [project] table."""
+
+from glob import glob
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+NAME = "nys_koop_lqr_ros"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Learn a Nyström kernel Koopman model from logs and run its LQR in a ROS 2 node",
+    long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license="MIT",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"], f"{NAME}.report": ["*.jinja"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*.*")),
+    ],
+    install_requires=[
+        "click>=8.0",
+        "jinja2>=3.0",
+        "matplotlib>=3.5",
+        "numba>=0.55",
+        "numpy>=1.21",
+        "pandas>=1.3",
+        "pyyaml>=5.4",
+        "rich>=11.2",
+        "rosbags>=0.10",
+        "scipy>=1.8",
+    ],
+    extras_require={
+        "ros": [
+            "ros-rclpy[fastrtps]",
+            "ros-diagnostic-msgs",
+            "ros-geometry-msgs",
+            "ros-lifecycle-msgs",
+            "ros-nav-msgs",
+            "ros-rosgraph-msgs",
+            "ros-sensor-msgs",
+            "ros-std-msgs",
+            "ros-std-srvs",
+            "ros-visualization-msgs",
+        ],
+        "dask": ["dask[distributed]"],
+        "test": ["pytest", "hypothesis"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"nys-koop = {NAME}.cli.main:main",
+            f"koopman_controller = {NAME}.ros.controller_node:main",
+            f"koopman_plant = {NAME}.ros.plant_node:main",
+            f"koopman_excite = {NAME}.ros.excite_node:main",
+        ]
+    },
+)
