@@ -15,7 +15,7 @@ DRAG = 0.6  # α
 BENDING_DAMPING = 5e-6  # β
 GRAVITY = np.array([0.0, 0.0, -9.8])  # m/s²
 MAX_MOVE = 1.0  # m in one step: the cloth's own size
-MAX_MESH = 32  # points along an edge; the 3,072 channels of that are near the limit of a model
+MIN_MESH, MAX_MESH = 4, 24  # points a side: a coarser cloth shrinks, a finer one takes too long
 
 
 class Cloth(Plant):
@@ -35,7 +35,7 @@ class Cloth(Plant):
     episodes = 30
 
     def __init__(self, mesh: int = 8) -> None:
-        size = count("mesh", mesh, least=3)
+        size = count("mesh", mesh, least=MIN_MESH)
         if size > MAX_MESH:
             raise NysKoopError(f"mesh must be at most {MAX_MESH} points a side, not {size}.")
         s, t = (axis.ravel() for axis in np.meshgrid(*2 * [np.linspace(-0.5, 0.5, size)]))

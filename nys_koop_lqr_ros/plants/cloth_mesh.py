@@ -10,12 +10,18 @@ from scipy.linalg.lapack import dpbsv
 from ..arrays import Array
 
 TOLERANCE = 1e-5  # of a constraint, as a share of the squared element size
-MAX_ITERATIONS = 60
+MIN_PATIENCE = 60  # iterations before giving up; a fine mesh gets one for each point
 
 # The reference element's corners, and the shape functions and their slopes at its Gauss points.
 _XI, _ETA = np.array([-1, 1, 1, -1]), np.array([-1, -1, 1, 1])
 _ALONG, _ACROSS = 1 + np.outer(_XI, _XI) / np.sqrt(3), 1 + np.outer(_ETA, _ETA) / np.sqrt(3)
 _SHAPE, _D_XI, _D_ETA = _ALONG * _ACROSS / 4, _XI * _ACROSS / 4, _ALONG * _ETA / 4
+
+
+def grid_faces(size: int) -> Array:
+    """Return the quadrilaterals of `size` × `size` points, as four indices in order around each."""
+    first = np.arange(size**2).reshape(size, size)[:-1, :-1]
+    return first.reshape(-1, 1) + np.array([0, 1, size + 1, size])
 
 
 class Sheet:
@@ -30,12 +36,12 @@ class Sheet:
     def __init__(self, rest: Array, held: tuple[int, ...]) -> None:
         size = round(len(rest) ** 0.5)
         grid = np.arange(len(rest)).reshape(size, size)
-        self.faces = grid[:-1, :-1].reshape(-1, 1) + np.array([0, 1, size + 1, size])
+        self.faces = grid_faces(size)
         corners = rest[self.faces]
         area = np.linalg.norm(np.cross(_D_XI @ corners, _D_ETA @ corners), axis=2)
         self.mass = np.bincount(self.faces.ravel(), (area @ _SHAPE).ravel())
 
-        # p_ξ·p_ξ, p_η·p_η and p_ξ·p_η at each Gauss point, as quadratic forms in an element's points.
+        # p_ξ·p_ξ, p_η·p_η and p_ξ·p_η at each Gauss point, as quadratic forms in the corners.
         left, right = np.array([_D_XI, _D_ETA, _D_XI]), np.array([_D_XI, _D_ETA, _D_ETA])
         forms = np.einsum("kga,kgb->kgab", left, right)
         forms = (forms + forms.swapaxes(2, 3)) / 2
@@ -67,7 +73,7 @@ class Sheet:
         Each Newton iteration is the smallest mass-weighted move that cancels the linearised
         violation c: Δp = −M⁻¹Jᵀ (J M⁻¹Jᵀ)⁻¹ c.
         """
-        for _ in range(MAX_ITERATIONS):
+        for _ in range(max(MIN_PATIENCE, len(points))):
             metric, gradients = self._metric(points)
             violation = metric - self._at_rest
             if np.abs(violation).max() < TOLERANCE:
