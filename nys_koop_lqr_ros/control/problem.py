@@ -1,0 +1,101 @@
+"""What the user asks of a controller, checked once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, as_finite, as_floats, per_channel
+from ..errors import NysKoopError
+from ..identification.model import KoopmanModel
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise Σ (x − r)ᵀQ(x − r) + (u − u_ref)ᵀR(u − u_ref) within the limits."""
+
+    Q: Array
+    R: Array
+    reference: Array
+    reference_range: Array  # (2, d): the box of references to design for
+    input_limit: Array  # (2, n_u): lower and upper, infinite where there is none
+    rate_limit: Array  # (n_u,), per second
+
+    @property
+    def has_range(self) -> bool:
+        """Whether the design covers more than one reference."""
+        return bool((self.reference_range[0] < self.reference_range[1]).any())
+
+
+def make_problem(
+    model: KoopmanModel,
+    q: ArrayLike = 1.0,
+    r: ArrayLike = 1.0,
+    reference: ArrayLike | None = None,
+    input_limit: ArrayLike | None = None,
+    rate_limit: ArrayLike | None = None,
+    reference_range: ArrayLike | None = None,
+) -> Problem:
+    """Check the arguments of a design, which `design_lqr` describes."""
+    if not isinstance(model, KoopmanModel):
+        raise NysKoopError(f"A design needs a model from identify(), not {type(model).__name__}.")
+    return sized_problem(
+        *model.data.sizes, q, r, reference, input_limit, rate_limit, reference_range
+    )
+
+
+def sized_problem(
+    d: int,
+    n_u: int,
+    q: ArrayLike,
+    r: ArrayLike,
+    reference: ArrayLike | None,
+    input_limit: ArrayLike | None,
+    rate_limit: ArrayLike | None,
+    reference_range: ArrayLike | None,
+) -> Problem:
+    """Like `make_problem`, for d states and n_u inputs, before there is a model."""
+    target = per_channel("reference", 0.0 if reference is None else reference, d)
+    box = np.array([target, target])
+    if reference_range is not None:
+        box = _pair("reference_range", as_finite("reference_range", reference_range), d)
+        target = np.clip(target, *box) if reference is None else target
+        box = np.array([np.minimum(box[0], target), np.maximum(box[1], target)])
+    limit = as_floats("input_limit", np.inf if input_limit is None else input_limit)
+    if limit.ndim < 2:
+        limit = _sizes("input_limit", limit, n_u)
+        limit = np.array([-limit, limit])
+    limit = _pair("input_limit", limit, n_u)
+    if (limit[0] == np.inf).any() or (limit[1] == -np.inf).any():
+        raise NysKoopError("input_limit leaves no finite input. Widen it.")
+    rate = _sizes("rate_limit", np.inf if rate_limit is None else rate_limit, n_u)
+    return Problem(_weight("q", q, d, False), _weight("r", r, n_u, True), target, box, limit, rate)
+
+
+def _sizes(what: str, value: ArrayLike, size: int) -> Array:
+    sizes = per_channel(what, value, size, finite=False)
+    if not (sizes > 0).all():
+        raise NysKoopError(f"{what} must be above zero, not {sizes.min():g}.")
+    return sizes
+
+
+def _pair(what: str, value: Array, size: int) -> Array:
+    if value.ndim == 0 or len(value) != 2:
+        raise NysKoopError(f"{what} must be a pair (low, high), not of shape {value.shape}.")
+    pair = np.array([per_channel(what, side, size, finite=False) for side in value])
+    if not (pair[0] <= pair[1]).all():
+        raise NysKoopError(f"{what} must have low ≤ high in every channel, not {pair.tolist()}.")
+    return pair
+
+
+def _weight(what: str, value: ArrayLike, size: int, definite: bool) -> Array:
+    matrix = as_finite(what, value)
+    if matrix.ndim < 2:
+        matrix = np.diag(per_channel(what, matrix, size))
+    elif matrix.shape != (size, size) or not np.allclose(matrix, matrix.T):
+        raise NysKoopError(f"{what} must be a number, a diagonal or a symmetric {size}×{size}.")
+    values = np.linalg.eigvalsh(matrix)
+    if values[-1] <= 0 or (values[0] <= 0 if definite else values[0] < -1e-12 * values[-1]):
+        kind = "positive definite" if definite else "positive semidefinite and not zero"
+        raise NysKoopError(f"{what} must be {kind}; its least eigenvalue is {values[0]:g}.")
+    return (matrix + matrix.T) / 2

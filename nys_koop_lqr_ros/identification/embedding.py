@@ -1,0 +1,80 @@
+"""Delay embedding: s_t = [x_t, x_{t−1}, …, x_{t−N}, u_{t−1}, …, u_{t−N}]. With N = 0, s = x."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.trajectory import Trajectory
+from ..errors import NysKoopError
+
+
+def embedded_size(d: int, n_u: int, delays: int) -> int:
+    """Return D, the length of s."""
+    return d + delays * (d + n_u)
+
+
+def embed(run: Trajectory, delays: int) -> Array:
+    """Return s_t for t = N … T − 1, one per row."""
+    if delays == 0:
+        return run.states
+    end = len(run.states)
+    states = [run.states[delays - lag : end - lag] for lag in range(delays + 1)]
+    inputs = [run.inputs[delays - lag : end - lag] for lag in range(1, delays + 1)]
+    return np.hstack(states + inputs)
+
+
+def embed_at(run: Trajectory, times: Array, delays: int) -> Array:
+    """Return s_t for the given t ≥ N, one per row."""
+    lagged = times[:, np.newaxis] - np.arange(delays + 1)
+    states, inputs = run.states[lagged], run.inputs[lagged[:, 1:]]
+    return np.hstack([states.reshape(len(times), -1), inputs.reshape(len(times), -1)])
+
+
+def at_rest(x: Array, u: Array, delays: int) -> Array:
+    """Return the s of a plant that has stayed at x under u. Both may be stacked in rows."""
+    return np.concatenate([x] * (delays + 1) + [u] * delays, axis=-1)
+
+
+def advance(s: Array, x_next: Array, u: Array, delays: int) -> Array:
+    """Return the next s, given the next state and the input that led to it."""
+    if delays == 0:
+        return x_next
+    d, n_u = x_next.shape[-1], u.shape[-1]
+    past_inputs = s[..., d * (delays + 1) : s.shape[-1] - n_u]
+    return np.concatenate([x_next, s[..., : d * delays], u, past_inputs], axis=-1)
+
+
+def shift_matrices(d: int, n_u: int, delays: int) -> tuple[Array, Array]:
+    """Return the (A, B) of `advance` with the rows of the next state left zero."""
+    size = embedded_size(d, n_u, delays)
+    unit = np.eye(size + n_u)
+    both = advance(unit[:, :size], np.zeros((size + n_u, d)), unit[:, size:], delays).T
+    return both[:, :size], both[:, size:]
+
+
+def long_enough(runs: Sequence[Trajectory], delays: int) -> list[Trajectory]:
+    """Return the episodes that hold at least one pair after their first N steps."""
+    kept = [run for run in runs if run.steps > delays]
+    if not kept:
+        raise NysKoopError(
+            f"No episode has the {delays + 2} samples that {delays} delays need. "
+            "Use fewer delays or longer episodes."
+        )
+    return kept
+
+
+def draw_states(
+    runs: Sequence[Trajectory], delays: int, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Draw up to `size` pairs (s_t, s_{t+1}) uniformly, without replacement."""
+    counts = np.array([max(run.steps - delays, 0) for run in runs])
+    ends = np.cumsum(counts)
+    picks = np.sort(rng.choice(ends[-1], min(size, ends[-1]), replace=False))
+    owners = np.searchsorted(ends, picks, side="right")
+    times = picks - (ends - counts)[owners] + delays
+    now, after = (
+        np.vstack([embed_at(runs[i], times[owners == i] + step, delays) for i in np.unique(owners)])
+        for step in (0, 1)
+    )
+    return now, after

@@ -1,0 +1,64 @@
+"""Cutting recordings into back-to-back forecasts, and scoring them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.trajectory import Trajectory
+from .embedding import embed_at, long_enough
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """n forecasts of up to H steps. Shorter ones are padded, and masked out by `valid`."""
+
+    starts: Array  # (n, D)
+    inputs: Array  # (H, n, n_u)
+    states: Array  # (H, n, d), what was recorded after each input
+    valid: Array  # (H, n)
+
+    def squared_error(self, forecast: Array, scale: Array | float = 1.0) -> Array:
+        """Return (H, n, d) squared errors: 0 in the padding, infinite where a forecast blew up."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            squared = ((forecast - self.states) / scale) ** 2
+        squared[np.isnan(squared)] = np.inf
+        squared[~self.valid] = 0
+        return squared
+
+    def mean_squared_error(self, forecast: Array, scale: Array | float = 1.0) -> float:
+        """Return the mean over every forecast step and channel."""
+        with np.errstate(over="ignore"):
+            total = self.squared_error(forecast, scale).sum()
+        return float(total / (self.valid.sum() * self.states.shape[2]))
+
+
+def cut_windows(
+    runs: Sequence[Trajectory],
+    delays: int,
+    horizon: int | None,
+    first: int | None = None,
+    most: int | None = None,
+) -> Windows:
+    """Cover each episode from sample `first` on, by default the first that has enough history.
+
+    A horizon of None is the whole episode. With `most`, about that many are kept, evenly spread.
+    """
+    first = delays if first is None else first
+    runs = long_enough(runs, first)
+    longest = max(run.steps for run in runs) - first
+    horizon = min(horizon or longest, longest)
+    places = [(run, time) for run in runs for time in range(first, run.steps, horizon)]
+    if most is not None and len(places) > most:
+        places = [places[index] for index in np.linspace(0, len(places) - 1, most).astype(int)]
+    inputs = np.zeros((horizon, len(places), runs[0].inputs.shape[1]))
+    states = np.zeros((horizon, len(places), runs[0].states.shape[1]))
+    valid = np.zeros((horizon, len(places)), bool)
+    for index, (run, time) in enumerate(places):
+        steps = min(horizon, run.steps - time)
+        inputs[:steps, index] = run.inputs[time : time + steps]
+        states[:steps, index] = run.states[time + 1 : time + steps + 1]
+        valid[:steps, index] = True
+    starts = np.vstack([embed_at(run, np.array([time]), delays) for run, time in places])
+    return Windows(starts, inputs, states, valid)
