@@ -1,0 +1,39 @@
+"""nys-koop convert"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..atomic import require_writable
+from ..data.adequacy import data_warnings
+from ..errors import NysKoopError
+from .data_options import data_options, split_options
+from .terminal import note, progress_bars, warn
+
+
+@click.command()
+@click.argument("data", nargs=-1, required=True)
+@click.option("-o", "--output", required=True, metavar="FILE.csv", help="The table to write.")
+@data_options
+def convert(data: tuple[str, ...], output: str, **flags: Any) -> None:
+    """Write the aligned data that train would see.
+
+    DATA are CSV, .npz or .mat files, bags, or folders of them. The table has the columns episode,
+    time, states and inputs, and `nys-koop train` reads it with no further flags.
+    """
+    from ..data.dataset import plan_logs, read_dataset
+    from ..data.writer import describe_runs, write_table
+
+    options, _ = split_options(flags)
+    require_writable(output)
+    if Path(output).exists() and any(log.files.holds(output) for log in plan_logs(data, options)):
+        raise NysKoopError(f"{output} is one of the logs. Write the table to another file.")
+    with progress_bars() as progress:
+        dataset = read_dataset(data, options, progress)
+    for message in dataset.notes:
+        note(message)
+    for message in dataset.warnings + data_warnings(dataset.runs):
+        warn(message)
+    write_table(dataset.runs, output)
+    click.echo(f"Wrote {output}: {describe_runs(dataset.runs)}.")

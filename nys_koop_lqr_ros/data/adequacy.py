@@ -1,0 +1,132 @@
+"""Whether data can support a controller at all."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, per_channel
+from .channels import listing
+from .trajectory import Trajectory
+
+_SAMPLE_VALUES = 2_000_000
+_SAMPLE_ROWS = 6000
+_FEATURES = 60
+_TOGETHER = 1e-3  # of the strongest direction of the standardised inputs
+_UNEXPLAINED = 0.05  # of an input's standard deviation
+
+
+def data_warnings(runs: Sequence[Trajectory], reference: ArrayLike | None = None) -> list[str]:
+    """Return, in plain words, what these episodes cannot teach a model."""
+    names = np.array(runs[0].input_names)
+    states, inputs = _sample(runs)
+    varies = _varying(runs)
+    found = []
+    if not varies.all():
+        found.append(
+            f"These inputs never vary: {listing(names[~varies])}. The model cannot learn what "
+            "they do. Leave them out of --input, or record again while moving them."
+        )
+    moving = varies & (inputs.std(axis=0) > 0)
+    names, inputs = names[moving], _standard(inputs[:, moving])
+    if len(inputs) > len(names) > 1:
+        _, strength, directions = np.linalg.svd(inputs, full_matrices=False)
+        unused = directions[strength < _TOGETHER * strength[0]]
+        if len(unused):
+            tied = names[np.linalg.norm(unused, axis=0) > 0.05]
+            found.append(
+                f"These inputs move together: {listing(tied)}. Only {len(names) - len(unused)} "
+                f"of {len(names)} directions were tried, so the model cannot tell their effects "
+                "apart. Excite each on its own, or command them together as in the data."
+            )
+    if (following := _following(states, inputs)).any():
+        found.append(
+            f"These inputs are a function of the state: {listing(names[following])}. The log "
+            "seems recorded under feedback with no excitation, so the model cannot tell the "
+            "plant from that controller. Record again with noise added to the commands."
+        )
+    if reference is not None:
+        found += _reference_warnings(runs, reference)
+    return found
+
+
+def inputs_follow_state(runs: Sequence[Trajectory]) -> bool:
+    """Tell whether some input is, all but exactly, a function of the state."""
+    states, inputs = _sample(runs)
+    moving = _varying(runs) & (inputs.std(axis=0) > 0)
+    return bool(_following(states, _standard(inputs[:, moving])).any())
+
+
+def _reference_warnings(runs: Sequence[Trajectory], reference: ArrayLike) -> list[str]:
+    names = runs[0].state_names
+    target = per_channel("The reference", reference, len(names))
+    low = np.min([run.states.min(axis=0) for run in runs], axis=0)
+    high = np.max([run.states.max(axis=0) for run in runs], axis=0)
+    margin = 0.01 * (high - low) + 1e-9 * np.abs(target) + 1e-12
+    outside = [
+        f"{names[i]} = {target[i]:.4g} (data {low[i]:.4g} to {high[i]:.4g})"
+        for i in np.flatnonzero((target < low - margin) | (target > high + margin))
+    ]
+    if not outside:
+        return []
+    return [
+        f"The reference lies outside the data: {listing(outside, 4)}. The model knows nothing "
+        "there. Give a --reference within the data, or record around this one."
+    ]
+
+
+def _varying(runs: Sequence[Trajectory]) -> Array:
+    """Tell which inputs change by more than rounding."""
+    low = np.min([run.inputs[: run.steps].min(axis=0) for run in runs], axis=0)
+    high = np.max([run.inputs[: run.steps].max(axis=0) for run in runs], axis=0)
+    return high - low > 1e-9 * np.maximum(np.abs(high), (high - low).max())
+
+
+def _sample(runs: Sequence[Trajectory]) -> tuple[Array, Array]:
+    """Return states and inputs at a bounded number of steps, in order of time."""
+    edges = np.cumsum([0, *(run.steps for run in runs)])
+    width = len(runs[0].state_names) + len(runs[0].input_names)
+    size = min(int(edges[-1]), _SAMPLE_ROWS, _SAMPLE_VALUES // width)
+    steps = np.sort(np.random.default_rng(0).choice(edges[-1], size, replace=False))
+    rows = np.split(steps, np.searchsorted(steps, edges[1:-1]))
+    picked = [(run, at - edge) for run, at, edge in zip(runs, rows, edges, strict=False) if len(at)]
+    return (
+        np.concatenate([run.states[at] for run, at in picked]),
+        np.concatenate([run.inputs[at] for run, at in picked]),
+    )
+
+
+def _standard(values: Array) -> Array:
+    spread = values.std(axis=0)
+    return (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+
+
+def _following(states: Array, inputs: Array) -> Array:
+    """Tell which standardised inputs the state predicts, on blocks of time left out of the fit.
+
+    The laws tried are a linear one, a linear one that saturates, and a smooth nonlinear one.
+    """
+    x = _standard(states)
+    linear = np.column_stack([np.ones(len(x)), x])
+    rng = np.random.default_rng(0)
+    mixing = rng.normal(size=(x.shape[1], _FEATURES)) / np.sqrt(x.shape[1])
+    smooth = np.column_stack([linear, np.cos(x @ mixing + rng.uniform(0, 2 * np.pi, _FEATURES))])
+    held = np.arange(len(x)) * 12 // len(x) % 3 == 1
+    found = np.zeros(inputs.shape[1], bool)
+
+    def predicts(features: Array, u: Array, fitted: Array) -> Array | bool:
+        if fitted.sum() < 4 * features.shape[1]:
+            return False
+        law = np.linalg.lstsq(features[fitted], u[fitted], rcond=1e-8)[0]
+        miss = np.clip(features[held] @ law, u.min(axis=0), u.max(axis=0)) - u[held]
+        spread = u[held].std(axis=0)
+        return (np.sqrt(np.mean(miss**2, axis=0)) < _UNEXPLAINED * spread) & (spread > 1e-6)
+
+    if not found.size:
+        return found
+    found |= predicts(linear, inputs, ~held) | predicts(smooth, inputs, ~held)
+    for index, u in enumerate(inputs.T):
+        free = (u > u.min()) & (u < u.max())
+        if free.mean() < 0.99:
+            found[index] |= predicts(linear, u, ~held & free)
+    return found

@@ -1,0 +1,76 @@
+"""Telling a file's format by its first bytes, and opening it with the right reader."""
+
+import gzip
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import NysKoopError
+from .array_table import ArrayTable
+from .csv_table import CsvTable
+from .echo_table import EchoTable, holds_joint_states
+from .options import DataOptions
+from .table import Table
+from .text_layout import sniff
+
+_MAGIC = {
+    b"\x89MCAP": "mcap",
+    b"SQLite format 3": "sqlite3",
+    b"#ROSBAG V": "ros1",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"PK\x03\x04": "npz",
+    b"\x93NUMPY": "npy",
+    b"MATLAB ": "mat",
+}
+BAG_SUFFIXES = {
+    ".mcap": "mcap",
+    ".db3": "sqlite3",
+    ".zstd": "zstd",
+    ".bag": "ros1",
+    ".active": "ros1",
+}
+_ARRAY_SUFFIXES = {".npz": "npz", ".npy": "npy", ".mat": "mat"}
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", *_ARRAY_SUFFIXES)
+
+
+def format_of(path: Path) -> str:
+    """Return mcap, sqlite3, ros1, zstd, npz, npy, mat or text."""
+    with path.open("rb") as stream:
+        head = stream.read(16)
+    suffix = path.suffix.lower()
+    for magic, kind in _MAGIC.items():
+        if head.startswith(magic) and suffix not in (".csv", ".tsv"):
+            return kind
+    return (BAG_SUFFIXES | _ARRAY_SUFFIXES).get(suffix, "text")
+
+
+def is_bag(path: Path) -> bool:
+    """Tell whether `path` is a bag's storage file."""
+    return format_of(path) in BAG_SUFFIXES.values()
+
+
+def open_table(path: Path, options: DataOptions, prefix: str) -> Table:
+    """Return the table in a file. Columns without names are `prefix`1, `prefix`2, …"""
+    kind = format_of(path)
+    if kind in _ARRAY_SUFFIXES.values():
+        return ArrayTable(path, kind, prefix)
+    if kind != "text":
+        raise NysKoopError(f"{path} is a bag. --input-data goes with tables only: leave it out.")
+    layout = sniff(path, options)
+    if holds_joint_states(layout):
+        return EchoTable(layout)
+    return CsvTable(layout, prefix, certain=options.decimal is not None)
+
+
+@contextmanager
+def read_failures(name: str) -> Iterator[None]:
+    """Turn a failure to read the log called `name` into the error that users see."""
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+        raise NysKoopError(f"{name} is damaged or cut off ({error}). Copy it again.") from None
+    except OSError as error:
+        raise NysKoopError(
+            f"Cannot read {error.filename or name}: {error.strerror or error}."
+        ) from None

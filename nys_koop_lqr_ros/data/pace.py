@@ -1,0 +1,63 @@
+"""How often a stream is sampled."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+GAP_FACTOR = 5
+_SAMPLE = 200_000
+
+
+@dataclass(frozen=True)
+class Pace:
+    """A stream's `period`, known to within `doubt`, and the `slow` interval: its 90th percentile.
+
+    It is `periodic` if it comes from a timer, and not only when its value changes.
+    """
+
+    period: float
+    doubt: float
+    slow: float
+    periodic: bool
+
+    @property
+    def gap(self) -> float:
+        """The longest interval that is not a hole in the recording."""
+        return GAP_FACTOR * self.slow
+
+    def rounded(self) -> float:
+        """Return the roundest period, or the period of the roundest rate, that the times allow."""
+        for digits in range(12):
+            by_period = float(f"{self.period:.{digits}e}")
+            by_rate = 1 / float(f"{1 / self.period:.{digits}e}")
+            for candidate in (by_period, by_rate):
+                if abs(candidate - self.period) <= self.doubt:
+                    return candidate
+        return self.period
+
+
+def measure_pace(clocks: Iterable[Array]) -> Pace | None:
+    """Return the pace shared by these series of times, or None if they hold no interval."""
+    parts, size, largest = [np.empty(0)], 0, 0.0
+    for time in clocks:
+        parts.append(np.diff(time[:_SAMPLE]))
+        largest = max(largest, float(np.abs(time[:1]).sum()))
+        size += len(time)
+        if size > _SAMPLE:
+            break
+    steps = np.concatenate(parts)
+    steps = np.sort(steps[steps > 0])
+    if not len(steps):
+        return None
+    middle, slow = (float(steps[int(share * (len(steps) - 1))]) for share in (0.5, 0.9))
+    periodic = len(steps) >= 10 and slow <= 2.5 * middle
+    steps = steps[steps <= GAP_FACTOR * slow]
+    # An interval of two periods is a lost sample. Bursts have no such unit, so take their mean.
+    beats = np.round(steps / middle) if slow <= 2.5 * middle else np.ones(len(steps))
+    period = float(steps.sum() / beats.sum())
+    scatter = 3 * float(np.std(steps - beats * period)) / len(steps) ** 0.5
+    doubt = min(scatter, 0.01 * period) + 1e-9 * period + np.spacing(largest) / len(steps)
+    return Pace(period, float(doubt), slow, periodic)

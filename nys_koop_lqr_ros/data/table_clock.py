@@ -1,0 +1,123 @@
+"""Finding a table's time and episode columns, and turning its times into seconds."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import NysKoopError
+from .channels import UNIT, Catalogue, Channel, fold
+from .options import TICKS_PER_SECOND, DataOptions
+from .streams import Remarks
+
+_TIME_NAMES = (
+    *("_time", "%time", "time", "timestamp", "time_stamp", "datetime", "date_time", "t"),
+    *("stamp", "header.stamp", "header.stamp.sec", "header.stamp.secs", "sec", "secs", "seconds"),
+    *("elapsed_time", "elapsed", "times", "timestamps", "tout"),
+)
+_EPISODE_NAMES = ("episode", "episode_id", "episode_index")
+_UNIT_NAMES = {
+    "s": "s|secs?|seconds?",
+    "ms": "ms|msecs?|millis|milliseconds?",
+    "us": "[uμ]s|usecs?|micros|microseconds?",
+    "ns": "ns|nsecs?|nanos|nanoseconds?",
+}
+_UNIT_SUFFIX = re.compile(rf"(?:_in)?_?[_/]_?({'|'.join(_UNIT_NAMES.values())})$")
+_EPOCH = 1e8  # seconds: any date after 1973, and longer than any recording
+
+
+def find_time(catalogue: Catalogue, options: DataOptions, required: bool) -> list[Channel]:
+    """Return no column, the time column, or the columns of seconds and of nanoseconds."""
+    found = _find(catalogue, "--time", options.time, _TIME_NAMES, options, required)
+    if found is None:
+        return []
+    stem = re.fullmatch(r"(.*?)secs?", fold(found.name))
+    fractions = [stem[1] + name for name in ("nanosec", "nsec", "nsecs")] if stem else []
+    return [found, *[each for name in fractions for each in catalogue.named(name)][:1]]
+
+
+def find_episode(catalogue: Catalogue, options: DataOptions, required: bool) -> Channel | None:
+    """Return the episode column, if there is one."""
+    return _find(catalogue, "--episode", options.episode, _EPISODE_NAMES, options, required)
+
+
+def _find(
+    catalogue: Catalogue,
+    flag: str,
+    given: str | None,
+    usual: Sequence[str],
+    options: DataOptions,
+    required: bool,
+) -> Channel | None:
+    if given is not None and fold(given) in ("none", ""):
+        return None
+    if given is not None and (required or catalogue.named(given)):
+        return catalogue.one(flag, given)
+    signals = {c.key for name in options.state + options.input for c in catalogue.named(name)}
+    candidates: dict[str, Channel] = {}
+    for channel in catalogue.channels:
+        if channel.key not in signals:
+            candidates.setdefault(_split_unit(channel.name)[0], channel)
+    return next((candidates[name] for name in usual if name in candidates), None)
+
+
+def _split_unit(name: str) -> tuple[str, str | None]:
+    """Return a folded name without its unit, and that unit as written."""
+    for pattern, text in ((UNIT, name), (_UNIT_SUFFIX, fold(name))):
+        if unit := pattern.search(text):
+            return fold(text[: unit.start()]), fold(unit[unit.lastindex or 0])
+    return fold(name), None
+
+
+def to_seconds(
+    source: str, name: str, columns: Array, options: DataOptions, remarks: Remarks
+) -> Array:
+    """Return the times in `columns`, from the column `name`, in seconds."""
+    time = columns[:, 0]
+    if columns.shape[1] == 2:
+        return time + columns[:, 1] / 1e9
+    sample = time[:10_000][np.isfinite(time[:10_000])]
+    if not len(sample):
+        return time
+    unit = options.time_unit or _stated_unit(source, name)
+    if unit is None:
+        size = np.median(np.abs(sample))
+        dated = [unit for unit, ticks in TICKS_PER_SECOND.items() if 1 < size / ticks / _EPOCH < 99]
+        unit = dated[0] if dated else "s"
+        if not dated and len(sample) > 2 and (sample == np.round(sample)).all():
+            _doubt_whole_numbers(source, name, float(np.median(np.diff(sample))), options, remarks)
+    remarks.note(f"Time is column {name}, in {unit}.")
+    if unit != "s":
+        time /= TICKS_PER_SECOND[unit]
+    return time
+
+
+def _stated_unit(source: str, name: str) -> str | None:
+    written = "ns" if name == "%time" else _split_unit(name)[1]
+    for unit, spellings in _UNIT_NAMES.items():
+        if written is None or re.fullmatch(spellings, written):
+            return written and unit
+    if written in ("utc", "iso", "gmt"):
+        return None
+    raise NysKoopError(
+        f"{source}: the time column {name} has a unit that is not s, ms, us or ns. Give "
+        "--time-unit, or ignore the column with --time none and give --dt."
+    )
+
+
+def _doubt_whole_numbers(
+    source: str, name: str, step: float, options: DataOptions, remarks: Remarks
+) -> None:
+    """Whole numbers may as well count milliseconds or rows."""
+    fix = "Give --time-unit, or ignore the column with --time none and give --dt."
+    if options.dt is not None and options.dt < step / 5:
+        raise NysKoopError(
+            f"{source}: column {name} rises by {step:g} a row, far more than --dt {options.dt:g}, "
+            f"so it may not be in seconds. {fix}"
+        )
+    if options.dt is None and step >= 1:
+        remarks.warn(
+            f"Column {name} holds whole numbers, read as seconds: {step:g} s a row. "
+            f"Is that wrong? {fix}"
+        )
