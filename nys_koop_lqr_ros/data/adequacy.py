@@ -19,7 +19,7 @@ _UNEXPLAINED = 0.05  # of an input's standard deviation
 def data_warnings(runs: Sequence[Trajectory], reference: ArrayLike | None = None) -> list[str]:
     """Return, in plain words, what these episodes cannot teach a model."""
     names = np.array(runs[0].input_names)
-    states, inputs = _sample(runs)
+    states, successors, inputs = _sample(runs)
     varies = _varying(runs)
     found = []
     if not varies.all():
@@ -39,7 +39,7 @@ def data_warnings(runs: Sequence[Trajectory], reference: ArrayLike | None = None
                 f"of {len(names)} directions were tried, so the model cannot tell their effects "
                 "apart. Excite each on its own, or command them together as in the data."
             )
-    if (following := _following(states, inputs)).any():
+    if (following := _following(states, successors, inputs)).any():
         found.append(
             f"These inputs are a function of the state: {listing(names[following])}. The log "
             "seems recorded under feedback with no excitation, so the model cannot tell the "
@@ -52,9 +52,9 @@ def data_warnings(runs: Sequence[Trajectory], reference: ArrayLike | None = None
 
 def inputs_follow_state(runs: Sequence[Trajectory]) -> bool:
     """Tell whether some input is, all but exactly, a function of the state."""
-    states, inputs = _sample(runs)
+    states, successors, inputs = _sample(runs)
     moving = _varying(runs) & (inputs.std(axis=0) > 0)
-    return bool(_following(states, _standard(inputs[:, moving])).any())
+    return bool(_following(states, successors, _standard(inputs[:, moving])).any())
 
 
 def _reference_warnings(runs: Sequence[Trajectory], reference: ArrayLike) -> list[str]:
@@ -82,8 +82,8 @@ def _varying(runs: Sequence[Trajectory]) -> Array:
     return high - low > 1e-9 * np.maximum(np.abs(high), (high - low).max())
 
 
-def _sample(runs: Sequence[Trajectory]) -> tuple[Array, Array]:
-    """Return states and inputs at a bounded number of steps, in order of time."""
+def _sample(runs: Sequence[Trajectory]) -> tuple[Array, Array, Array]:
+    """Return states, next states and inputs at a bounded number of steps, in order of time."""
     edges = np.cumsum([0, *(run.steps for run in runs)])
     width = len(runs[0].state_names) + len(runs[0].input_names)
     size = min(int(edges[-1]), _SAMPLE_ROWS, _SAMPLE_VALUES // width)
@@ -92,6 +92,7 @@ def _sample(runs: Sequence[Trajectory]) -> tuple[Array, Array]:
     picked = [(run, at - edge) for run, at, edge in zip(runs, rows, edges, strict=False) if len(at)]
     return (
         np.concatenate([run.states[at] for run, at in picked]),
+        np.concatenate([run.states[at + 1] for run, at in picked]),
         np.concatenate([run.inputs[at] for run, at in picked]),
     )
 
@@ -101,8 +102,19 @@ def _standard(values: Array) -> Array:
     return (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
 
 
-def _following(states: Array, inputs: Array) -> Array:
-    """Tell which standardised inputs the state predicts, on blocks of time left out of the fit.
+def _following(states: Array, successors: Array, inputs: Array) -> Array:
+    """Tell which standardised inputs are a function of the state.
+
+    A quick plant under slow commands also has states that give its inputs away. But there the
+    next state tells them better, and under feedback the present one does.
+    """
+    miss = _unexplained(states, inputs)
+    suspect = miss < _UNEXPLAINED
+    return suspect & (miss <= _unexplained(successors, inputs) + 1e-6) if suspect.any() else suspect
+
+
+def _unexplained(states: Array, inputs: Array) -> Array:
+    """Return the share of each input's spread that the best law misses, on held-out blocks.
 
     The laws tried are a linear one, a linear one that saturates, and a smooth nonlinear one.
     """
@@ -112,21 +124,17 @@ def _following(states: Array, inputs: Array) -> Array:
     mixing = rng.normal(size=(x.shape[1], _FEATURES)) / np.sqrt(x.shape[1])
     smooth = np.column_stack([linear, np.cos(x @ mixing + rng.uniform(0, 2 * np.pi, _FEATURES))])
     held = np.arange(len(x)) * 12 // len(x) % 3 == 1
-    found = np.zeros(inputs.shape[1], bool)
 
-    def predicts(features: Array, u: Array, fitted: Array) -> Array | bool:
-        if fitted.sum() < 4 * features.shape[1]:
-            return False
+    def miss(features: Array, u: Array, fitted: Array) -> Array:
+        if fitted.sum() < 4 * features.shape[1] or not u.size:
+            return np.ones(u.shape[1:])
         law = np.linalg.lstsq(features[fitted], u[fitted], rcond=1e-8)[0]
-        miss = np.clip(features[held] @ law, u.min(axis=0), u.max(axis=0)) - u[held]
-        spread = u[held].std(axis=0)
-        return (np.sqrt(np.mean(miss**2, axis=0)) < _UNEXPLAINED * spread) & (spread > 1e-6)
+        error = np.clip(features[held] @ law, u.min(axis=0), u.max(axis=0)) - u[held]
+        return (np.sqrt(np.mean(error**2, axis=0)) + 1e-9) / (u[held].std(axis=0) + 1e-9)
 
-    if not found.size:
-        return found
-    found |= predicts(linear, inputs, ~held) | predicts(smooth, inputs, ~held)
+    best = np.minimum(miss(linear, inputs, ~held), miss(smooth, inputs, ~held))
     for index, u in enumerate(inputs.T):
         free = (u > u.min()) & (u < u.max())
         if free.mean() < 0.99:
-            found[index] |= predicts(linear, u, ~held & free)
-    return found
+            best[index] = min(best[index], miss(linear, u, ~held & free))
+    return best

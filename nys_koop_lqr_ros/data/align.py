@@ -15,6 +15,7 @@ from .trajectory import Trajectory
 _BLOCK = 1 << 19  # values handled at a time, which bounds the temporary arrays
 _JITTER = 0.02  # of a period: samples this close to a uniform grid are on it
 _DRIFT = 1e-3  # a period this close to dt is dt
+_UNKNOWN = "samples dropped where a state or a command is unknown"
 
 Span = tuple[float, float]
 
@@ -39,6 +40,9 @@ def align(recording: Recording, dt: float, skip: float, remarks: Remarks) -> lis
     require_within("resampled values", values, MAX_RESAMPLED_VALUES, 8.0 * values, fix)
     if made:
         remarks.note(f"Resampled to dt = {dt:g} s: states interpolated, commands held.")
+    unknown = remarks.tallies[_UNKNOWN]
+    if pieces and unknown > sum(len(take.states[0].time) for take in recording.takes) / 2:
+        remarks.warn("Most of a log was dropped, as a state or a command was unknown there.")
     runs = []
     for piece in pieces:
         states = _sample(piece, piece.take.states, dt, hold=False)
@@ -85,9 +89,7 @@ def _pieces(take: Take, dt: float, skip: float, remarks: Remarks) -> list[_Piece
             pieces.append(_Piece(take, inside[0], rows, inside if on_grid else None, slack))
             used += len(inside)
     remarks.tally("samples dropped by --skip", skipped)
-    remarks.tally(
-        "samples dropped where a state or a command is unknown", len(time) - used - skipped
-    )
+    remarks.tally(_UNKNOWN, len(time) - used - skipped)
     return pieces
 
 
@@ -150,7 +152,7 @@ def _as_replies(commands: Stream, time: Array, pace: Pace, remarks: Remarks) -> 
 
 def _unbroken(stream: Stream, gap: float, kind: str, remarks: Remarks) -> tuple[Array, Array]:
     """Return the first and last rows of each stretch without a gap or a bad sample."""
-    good = np.isfinite(stream.values).all(axis=1)
+    good = np.asarray(np.isfinite(stream.values).all(axis=1))
     near = np.diff(stream.time) <= gap
     remarks.tally(f"splits at gaps in the {kind}", len(near) - near.sum())
     counted = good[:-1] if kind == "commands" else good  # the last command never acts

@@ -10,8 +10,16 @@ from dataclasses import dataclass, replace
 from ..errors import NysKoopError
 from ..limits import MAX_CHANNELS, require_within
 
+JOINT_FIELDS = ("position", "velocity", "effort")
+
 UNIT = re.compile(r"\s*(?:\[([^\]\d][^\]]*)\]|\(([^)\d][^)]*)\))$")
 """A unit after a name, as in 'angle [rad]' or 'time (ms)'."""
+
+BOOKKEEPING = re.compile(r"(^|[./])(header|layout)[./]|covariance")
+"""The fields of ROS messages that are not signals."""
+
+Names = tuple[Sequence[str] | None, Sequence[str] | None]
+"""The state and input names of an earlier log, if there was one."""
 
 
 @dataclass(frozen=True)

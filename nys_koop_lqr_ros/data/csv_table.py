@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import NysKoopError
 from . import cells
-from .channels import Channel
+from .channels import BOOKKEEPING, Channel
 from .streams import Remarks
 from .table import Labels, Table
 from .text_layout import LEGACY_ENCODING, Row, TextLayout, is_comment, next_record, split, trimmed
@@ -235,8 +235,9 @@ def _header_channel(text: str, key: int, worded: bool, rostopic: bool) -> Channe
     name = " ".join(unescape(text).split()) or f"column{key + 1}"
     if rostopic and name.startswith("field."):
         name = re.sub(r"(?<=[a-z_])(\d+)(?=\.|$)", r"[\1]", name.removeprefix("field."))
-    bookkeeping = re.search(r"(^|[./])(header|layout)[./]|covariance", name)
-    return Channel(name, key, (text,), incidental=worded or not text or bool(bookkeeping))
+    return Channel(
+        name, key, (text,), incidental=worded or not text or bool(BOOKKEEPING.search(name))
+    )
 
 
 def _is_regular(data: bytes, delimiter: str, width: int, size: int) -> bool:

@@ -3,18 +3,19 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from ..arrays import Array
 from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..progress import Progress, silent
 from .align import align
 from .angles import unwrap_angles
+from .channels import Names
 from .discovery import LogFiles, find_logs
-from .formats import is_bag, open_table, read_failures
+from .formats import is_bag, read_failures
 from .options import DataOptions
 from .pace import measure_pace
 from .streams import Recording, Remarks
-from .table_clock import to_seconds
-from .table_takes import Names, read_tables
+from .table_takes import read_tables
 from .trajectory import Trajectory
 
 
@@ -72,18 +73,11 @@ class Log:
             from .bag import read_bag
 
             return read_bag(files, options, names, remarks)
-        time = None
-        if files.times is not None and options.time is None:
-            clock = open_table(files.times, options, "time")
-            (column,), _ = clock.load([clock.channels[-1:]], None, remarks)
-            time = to_seconds(clock.name, clock.channels[-1].name, column, options, remarks)
-        table = open_table(files.files[0], options, "x")
-        inputs = None if files.inputs is None else open_table(files.inputs, options, "u")
-        return read_tables(table, inputs, time, options, dt, names, remarks)
+        return read_tables(files, options, dt, names, remarks)
 
     def _period(self, recording: Recording, dt: float | None, remarks: Remarks) -> float | None:
         """Return `dt`, or without one the period of the slowest state."""
-        clocks: dict[int, list] = {}
+        clocks: dict[int, list[Array]] = {}
         for take in recording.takes:
             for stream in take.states:
                 clocks.setdefault(stream.columns[0], []).append(stream.time)

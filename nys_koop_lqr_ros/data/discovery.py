@@ -60,7 +60,7 @@ def _natural(path: Path) -> list[str | int]:
 def _expand(items: Iterable[PathLike]) -> list[Path]:
     """Return existing paths for names, comma-separated lists and patterns."""
     paths = []
-    for item in map(os.fspath, items):
+    for item in (os.fspath(each) for each in items):
         for name in [item] if os.path.exists(item) else filter(None, item.split(",")):
             name = os.path.expanduser(name.strip())
             found = [name] if os.path.exists(name) else glob.glob(name)

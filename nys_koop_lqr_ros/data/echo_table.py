@@ -12,13 +12,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import NysKoopError
 from . import cells
-from .channels import Channel
+from .channels import JOINT_FIELDS, Channel
 from .csv_table import starts_with_stamp
 from .streams import Remarks
 from .table import Labels, Table
 from .text_layout import Row, TextLayout, split
-
-_FIELDS = ("position", "velocity", "effort")
 
 
 def holds_joint_states(layout: TextLayout) -> bool:
@@ -27,7 +25,7 @@ def holds_joint_states(layout: TextLayout) -> bool:
         return (
             layout.header[0] == "%time"
             and {"field.name0", "field.header.stamp"} <= {*layout.header}
-            and any(f"field.{field}0" in layout.header for field in _FIELDS)
+            and any(f"field.{field}0" in layout.header for field in JOINT_FIELDS)
         )
     return starts_with_stamp(layout.sample) and bool(_joint_cells(layout.sample[0][3:], None))
 
@@ -42,7 +40,9 @@ class EchoTable(Table):
         self._layout = layout
         self._cut_off = False
         # ROS 1 prints nothing for an empty array, so only the header says which are there.
-        self._present = layout.header and [f for f in _FIELDS if f"field.{f}0" in layout.header]
+        self._present = layout.header and [
+            f for f in JOINT_FIELDS if f"field.{f}0" in layout.header
+        ]
         self._clock = ["%time"] if layout.header else ["header.stamp.sec", "header.stamp.nanosec"]
         finite: dict[str, bool] = {}
         self._size = 0
@@ -99,8 +99,9 @@ class EchoTable(Table):
 def _joint_cells(row: Row, present: Sequence[str] | None) -> dict[str, str]:
     """Return cells by channel from joint names followed by their arrays; {} if they do not fit."""
     joints = list(takewhile(lambda cell: not (cells.is_value(cell) or cells.is_blank(cell)), row))
-    found, place = {}, len(joints)
-    for field in present or _FIELDS:
+    found: dict[str, str] = {}
+    place = len(joints)
+    for field in present or JOINT_FIELDS:
         values = row[place : place + len(joints)]
         if present is None and values[:1] == [""]:  # ROS 2 prints an empty array as an empty cell
             place += 1

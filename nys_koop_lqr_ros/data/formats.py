@@ -1,6 +1,7 @@
 """Telling a file's format by its first bytes, and opening it with the right reader."""
 
 import gzip
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from ..errors import NysKoopError
 from .array_table import ArrayTable
+from .compression import ZSTD_MAGIC
 from .csv_table import CsvTable
 from .echo_table import EchoTable, holds_joint_states
 from .options import DataOptions
@@ -18,7 +20,7 @@ _MAGIC = {
     b"\x89MCAP": "mcap",
     b"SQLite format 3": "sqlite3",
     b"#ROSBAG V": "ros1",
-    b"\x28\xb5\x2f\xfd": "zstd",
+    ZSTD_MAGIC: "zstd",
     b"PK\x03\x04": "npz",
     b"\x93NUMPY": "npy",
     b"MATLAB ": "mat",
@@ -48,6 +50,21 @@ def format_of(path: Path) -> str:
 def is_bag(path: Path) -> bool:
     """Tell whether `path` is a bag's storage file."""
     return format_of(path) in BAG_SUFFIXES.values()
+
+
+def is_model(path: Path) -> bool:
+    """Tell whether `path` is a model file, even a damaged one: a .npz with a `header` entry."""
+    if not path.is_file() or format_of(path) != "npz":
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "header.npy" in archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        # The list of entries is at the end, and gone. Only a file that shows other entries and
+        # none of a model's is taken for a log.
+        with path.open("rb") as stream:
+            start = stream.read(1 << 20)
+        return b".npy" not in start or b"header.npy" in start or b"landmarks.npy" in start
 
 
 def open_table(path: Path, options: DataOptions, prefix: str) -> Table:

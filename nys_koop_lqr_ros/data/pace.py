@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 
-GAP_FACTOR = 5
+_GAP_FACTOR = 5
 _SAMPLE = 200_000
 
 
@@ -26,7 +26,7 @@ class Pace:
     @property
     def gap(self) -> float:
         """The longest interval that is not a hole in the recording."""
-        return GAP_FACTOR * self.slow
+        return _GAP_FACTOR * self.slow
 
     def rounded(self) -> float:
         """Return the roundest period, or the period of the roundest rate, that the times allow."""
@@ -53,10 +53,11 @@ def measure_pace(clocks: Iterable[Array]) -> Pace | None:
     if not len(steps):
         return None
     middle, slow = (float(steps[int(share * (len(steps) - 1))]) for share in (0.5, 0.9))
-    periodic = len(steps) >= 10 and slow <= 2.5 * middle
-    steps = steps[steps <= GAP_FACTOR * slow]
+    even, gaps = slow <= 2.5 * middle, int(np.sum(steps > _GAP_FACTOR * slow))
+    periodic = even and len(steps) >= 10 and gaps <= max(2, 0.02 * len(steps))
+    steps = steps[: len(steps) - gaps]
     # An interval of two periods is a lost sample. Bursts have no such unit, so take their mean.
-    beats = np.round(steps / middle) if slow <= 2.5 * middle else np.ones(len(steps))
+    beats = np.round(steps / middle) if even else np.ones(len(steps))
     period = float(steps.sum() / beats.sum())
     scatter = 3 * float(np.std(steps - beats * period)) / len(steps) ** 0.5
     doubt = min(scatter, 0.01 * period) + 1e-9 * period + np.spacing(largest) / len(steps)

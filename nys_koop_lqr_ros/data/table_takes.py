@@ -9,13 +9,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import NysKoopError
-from .channels import Catalogue, Channel, fold, in_order, listing
+from .channels import Catalogue, Channel, Names, fold, in_order, listing
+from .discovery import LogFiles
+from .formats import open_table
 from .options import DataOptions
 from .streams import Recording, Remarks, Stream, Take
 from .table import Table
 from .table_clock import find_episode, find_time, to_seconds
 
-Names = tuple[Sequence[str] | None, Sequence[str] | None]
 _INPUT_NAME = re.compile(r"(?:u|inputs?)(?:_?\d+|\[\d+\])?")
 _SPARSE_SHARE = 0.25
 
@@ -110,16 +111,25 @@ def _backward_steps(name: str, time: Array, cuts: Array, sparse: bool, remarks: 
     return back
 
 
+def read_times(files: LogFiles, options: DataOptions, remarks: Remarks) -> Array | None:
+    """Return the seconds in a log's file of times, if it has one."""
+    if files.times is None or options.time is not None:
+        return None
+    table = open_table(files.times, options, "x")
+    (column,), _ = table.load([table.channels[-1:]], None, remarks)
+    name = table.channels[-1].name
+    return to_seconds(
+        table.name, files.times.name if name == "x1" else name, column, options, remarks
+    )
+
+
 def read_tables(
-    table: Table,
-    input_table: Table | None,
-    time: Array | None,
-    options: DataOptions,
-    dt: float | None,
-    names: Names,
-    remarks: Remarks,
+    files: LogFiles, options: DataOptions, dt: float | None, names: Names, remarks: Remarks
 ) -> Recording:
-    """Return the chosen channels. `time` is from a file of its own; `dt` serves without any."""
+    """Return the chosen channels of a log of tables. `dt` serves where they have no times."""
+    table = open_table(files.files[0], options, "x")
+    input_table = None if files.inputs is None else open_table(files.inputs, options, "u")
+    time = read_times(files, options, remarks)
     sheet = Sheet(table, options)
     if input_table is None:
         inputs = in_order(table.name, _choose_inputs(sheet, options), names[1])
@@ -245,5 +255,5 @@ def _streams(values: Array, time: Array, sparse: bool) -> list[Stream]:
     streams = []
     for blanks, columns in together.items():
         filled = ~np.frombuffer(blanks, bool)
-        streams.append(Stream(tuple(columns), time[filled], values[np.ix_(filled, columns)]))
+        streams.append(Stream(tuple(columns), time[filled], values[filled][:, columns]))
     return streams

@@ -1,0 +1,91 @@
+"""nys-koop inspect"""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..data.channels import BOOKKEEPING
+from .data_options import split_options, table_options
+from .terminal import note, warn
+
+
+@click.command()
+@click.argument("file")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@table_options
+def inspect(file: str, as_json: bool, **flags: Any) -> None:
+    """Show a log's channels and rates, or a model file.
+
+    The channel names are those that --state and --input take.
+    """
+    from ..data.dataset import plan_logs
+    from ..data.formats import is_model
+    from ..data.survey import survey
+
+    if is_model(Path(file)):
+        from .model_summary import print_model
+
+        print_model(file, as_json)
+        return
+    first, *others = plan_logs([file], split_options(flags)[0])
+    found = survey(first) | {"other_logs": [log.name for log in others]}
+    if as_json:
+        click.echo(json.dumps(found, indent=2))
+        return
+    for line in _lines(found):
+        click.echo("".join(sign if sign.isprintable() else "?" for sign in line))
+    for message in found["notes"]:
+        note(message)
+    if others:
+        note(f"This is the first of {len(others) + 1} logs in {file}.")
+    for message in found["warnings"]:
+        warn(message)
+
+
+def _lines(found: dict[str, Any]) -> Iterator[str]:
+    if "topics" not in found:
+        yield (
+            f"{found['name']}: time column {found['time'] or 'none'}, episode column "
+            f"{found['episode'] or 'none'}, episodes {found['episodes']:,}"
+        )
+        yield from _channel_lines(found["channels"])
+        return
+    yield f"{found['name']}: a bag ({found['format']}), topics {len(found['topics'])}"
+    for topic in found["topics"]:
+        offset = topic["stamp_offset"]
+        stamps = "no stamps" if offset is None else f"stamps {offset:+.3f} s from receipt"
+        yield ""
+        yield f"{topic['name']}  {topic['type']}  {_timing(topic)}, {stamps}"
+        yield from _channel_lines(
+            [
+                channel
+                for channel in found["channels"]
+                if channel["name"].startswith(f"{topic['name']}:")
+                and not BOOKKEEPING.search(channel["name"].partition(":")[2])
+            ]
+        )
+
+
+def _channel_lines(channels: list[dict[str, Any]]) -> Iterator[str]:
+    """Yield a line for each channel, or for each long series of them such as data[0] … data[63]."""
+    rows = []
+    for _, group in groupby(channels, lambda each: re.sub(r"\[\d+\].*|\d+$", "", each["name"])):
+        alike = list(group)
+        if len(alike) > 12:
+            span = f"{alike[0]['name']} … {alike[-1]['name']} ({len(alike)} channels)"
+            alike = [alike[0] | {"name": span}]
+        rows += alike
+    width = min(max((len(row["name"]) for row in rows), default=0), 56)
+    for row in rows:
+        yield f"  {row['name']:<{width}}  {_timing(row)}"
+
+
+def _timing(item: dict[str, Any]) -> str:
+    rate = f" at {item['rate']:.4g} Hz" if item["rate"] else ""
+    duration = f" over {item['duration']:,.1f} s" if item["duration"] else ""
+    return f"{item['samples']:,} sample{'s' * (item['samples'] != 1)}{rate}{duration}"
