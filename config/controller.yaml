@@ -1,0 +1,31 @@
+# Parameters of koopman_controller, at their defaults. docs/node.md lists them all.
+#   ros2 launch nys_koop_lqr_ros controller.launch.py model:=model.npz params_file:=controller.yaml
+# Write every number of a list with a decimal point: ROS refuses a list such as [1, 2.5].
+/**:  # any node name, in any namespace
+  ros__parameters:
+    # model: /path/to/model.npz
+    autostart: true
+    allow_failed_model: false  # true runs a model whose design check failed
+
+    state_type: joint_state  # or array, point_cloud, odometry
+    # Only where the message's names differ from the model's; in the model's order.
+    # state_channels: [shoulder/position, elbow/position, shoulder/velocity, elbow/velocity]
+    command_type: array  # or joint_state, twist, twist_stamped, pose_array
+    # command_channels: [linear.x, angular.z]
+
+    # One value, or one per input. They can only tighten the model's own limits.
+    # command_min: [-10.0, -5.0]
+    # command_max: [10.0, 5.0]
+    # command_rate_limit: 200.0  # per second
+
+    state_timeout: auto  # seconds; auto is 3 dt + 0.1 s, and 0 turns it off
+    max_distance: 1.0  # how far outside the training data a state may be, in widths of its range
+    on_fault: zero  # or hold (the last command), constant (fault_command), silent
+    # fault_command: [0.0, 0.0]
+
+    decimate: false  # true answers a faster stream once per dt
+    strict_reference: false  # true refuses a reference that the design does not cover
+
+    realtime_priority: 0  # 1 to 99 for SCHED_FIFO
+    # cpu_affinity: [3]
+    lock_memory: false

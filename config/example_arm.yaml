@@ -1,0 +1,33 @@
+# A two-joint arm under effort control, for record.launch.py and controller.launch.py alike.
+# The numbers suit the simulated arm. Replace all of them with your robot's.
+/**:
+  ros__parameters:
+    state_channels: [shoulder/position, elbow/position, shoulder/velocity, elbow/velocity]
+    # Commands go out in the order of the model's inputs, which is that of command_channels below.
+    # It must be the order of `joints` in the forward_command_controller's own configuration.
+    command_min: [-25.0, -25.0]  # N·m
+    command_max: [25.0, 25.0]
+    # Zero torque lets an arm fall, unless its drives compensate gravity or have brakes.
+    on_fault: zero
+
+/**/koopman_excite:
+  ros__parameters:
+    command_channels: [shoulder/effort, elbow/effort]
+    dt: 0.01
+    duration: 120.0
+    signal: random
+    amplitude: [5.0, 3.0]  # N·m, added to the hold's torque
+    min_frequency: 1.0
+    max_frequency: 30.0
+    # A PD hold carries the arm, and its pose wanders over the range to be controlled later.
+    kp: [30.0, 15.0]
+    kd: [4.0, 1.0]
+    pose_amplitude: [1.5, 1.5]  # rad to either side of the first pose
+    pose_period: 1.0
+    state_min: [-2.6, -2.6, -15.0, -15.0]  # rad and rad/s
+    state_max: [2.6, 2.6, 15.0, 15.0]
+
+/**/koopman_controller:
+  ros__parameters:
+    strict_reference: true  # refuse targets outside the range given to `train`
+    max_distance: 0.25

@@ -1,0 +1,58 @@
+"""What a model's channel names say about their place in a message."""
+
+import re
+from collections.abc import Sequence
+
+from ..errors import NysKoopError
+
+JOINT_FIELDS = ("position", "velocity", "effort")
+
+
+def choose_channels(parameter: str, given: Sequence[str], own: Sequence[str]) -> tuple[str, ...]:
+    """Return the names given as `parameter`, or else the model's `own`, without their topics."""
+    if given and len(given) != len(own):
+        raise NysKoopError(
+            f"{parameter} has {len(given)} names, but needs {len(own)}, one for each of: "
+            f"{shorten(own)}."
+        )
+    names = tuple(re.sub(r"^/[\w/]*:", "", name) for name in given or own)
+    if len(set(names)) < len(names) or not all(names):
+        raise NysKoopError(
+            f"The channels {shorten(given or own)} are not different places in one message. "
+            f"Name them in {parameter}."
+        )
+    return names
+
+
+def joint_and_field(channel: str, default: str) -> tuple[str, str]:
+    """Split `elbow/velocity`. A plain name is a joint, with the `default` field."""
+    joint, _, field = channel.rpartition("/")
+    return (joint, field) if joint and field in JOINT_FIELDS else (channel, default)
+
+
+def array_indices(channels: Sequence[str]) -> list[int] | None:
+    """Return i for each `data[i]`, or None unless all are named so."""
+    found = [re.search(r"(?:^|[./])data[\[./]?(\d{1,9})\]?$", channel) for channel in channels]
+    return [int(match[1]) for match in found if match] if all(found) else None
+
+
+def require_array_places(parameter: str, channels: Sequence[str]) -> None:
+    """Refuse names that seem to reorder an array, which has none, but would change nothing."""
+    if array_indices(channels) is None:
+        raise NysKoopError(f"For an array, {parameter} are named data[0], data[1], …")
+
+
+def point_fields(channels: Sequence[str]) -> list[tuple[int, str]] | None:
+    """Return (i, field) for each `points[i].field`, or None unless all are named so."""
+    found = [re.fullmatch(r"points\[(\d{1,9})\]\.(\w+)", channel) for channel in channels]
+    return [(int(match[1]), match[2]) for match in found if match] if all(found) else None
+
+
+def field_path(channel: str) -> str:
+    """Return a path with dots, also where an export wrote it with slashes."""
+    return channel.replace("/", ".")
+
+
+def shorten(names: Sequence[str]) -> str:
+    """List names for a message."""
+    return ", ".join(names[:12]) + (f", … ({len(names)} in all)" if len(names) > 12 else "")

@@ -1,0 +1,14 @@
+"""The koopman_controller executable."""
+
+from .process import node_process
+
+
+def main() -> None:
+    with node_process() as process:
+        from .controller import ControllerNode
+
+        process.run(ControllerNode)
+
+
+if __name__ == "__main__":
+    main()

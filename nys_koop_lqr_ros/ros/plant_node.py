@@ -1,0 +1,14 @@
+"""The koopman_plant executable."""
+
+from .process import node_process
+
+
+def main() -> None:
+    with node_process() as process:
+        from .plant import PlantNode
+
+        process.run(PlantNode)
+
+
+if __name__ == "__main__":
+    main()
