@@ -1,0 +1,75 @@
+"""Run koopman_controller on a simulated plant, on this machine only. Trains first, if need be."""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from launch.actions import ExecuteProcess
+
+from nys_koop_lqr_ros.errors import NysKoopError, require_choice
+from nys_koop_lqr_ros.plants import PLANTS
+from nys_koop_lqr_ros.resources import config_file
+from nys_koop_lqr_ros.ros.isolation import on_loopback
+from nys_koop_lqr_ros.ros.launching import describe, flag, node, then
+from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS, plant_interface, training_steps
+
+ARGUMENTS = {
+    "plant": ("duffing", f"One of {', '.join(PLANTS)}"),
+    "model": ("", "Model file; empty collects data and trains one"),
+    "params_file": ("", "YAML file of parameters for both nodes"),
+    "lockstep": ("false", "true for one step per command, rather than real time"),
+    "steps": ("0", "Stop after this many steps; 0 runs until Ctrl-C"),
+    "output": ("", "CSV file for the run; needs steps"),
+    "rviz": ("false", "true to show the cloth in RViz"),
+    "namespace": ("sim", "Namespace of both nodes, which keeps them apart from a real robot's"),
+}
+
+
+def start(values):
+    plant, model, lockstep = values["plant"], values["model"], flag(values, "lockstep")
+    require_choice("plant", plant, PLANTS)
+    if not values["steps"].isdecimal():
+        raise NysKoopError(f"steps must be a whole number, not {values['steps']!r}.")
+    environment = on_loopback(os.environ)
+    training = []
+    if not model:
+        folder = tempfile.mkdtemp(prefix="nys_koop_")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        model = str(Path(folder, "model.npz"))
+        training = training_steps(plant, Path(folder, "data.csv"), Path(model))
+
+    shared = {
+        "params_file": values["params_file"],
+        "namespace": values["namespace"],
+        "env": environment,
+        "on_exit": then(),
+    }
+    control = {"model": model, **plant_interface(plant, lockstep)}
+    run = {"lockstep": lockstep, "steps": int(values["steps"]), "output": values["output"]}
+    actions = [
+        node("controller", control, remappings=list(PLANT_TOPICS.items()), **shared),
+        node("plant", {"plant": plant, **run}, **shared),
+    ]
+    if flag(values, "rviz"):
+        actions.append(rviz(values["namespace"], environment))
+    for step in reversed(training):
+        command = [sys.executable, "-m", "nys_koop_lqr_ros", *step]
+        actions = [
+            ExecuteProcess(cmd=command, name=step[0], output="screen", on_exit=then(*actions))
+        ]
+    return actions
+
+
+def rviz(namespace, environment):
+    if shutil.which("rviz2") is None:
+        raise NysKoopError("rviz2 is not installed. Install it, or leave out rviz:=true.")
+    view = ["-d", str(config_file("cloth.rviz"))]
+    remap = ["--ros-args", "-r", f"__ns:=/{namespace.strip('/')}"]
+    return ExecuteProcess(cmd=["rviz2", *view, *remap], env=environment)
+
+
+def generate_launch_description():
+    return describe(ARGUMENTS, start)
