@@ -1,0 +1,1 @@
+"""The paper's experiments, run again, with the published values beside ours."""
