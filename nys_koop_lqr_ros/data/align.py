@@ -84,7 +84,8 @@ def _pieces(take: Take, dt: float, skip: float, remarks: Remarks) -> list[_Piece
         if len(inside) < 2:
             continue
         on_grid = _is_uniform(inside, dt)
-        rows = len(inside) if on_grid else int((end - inside[0] + slack) / dt) + 1
+        steps = min(float(end - inside[0] + slack) / dt, 1e18)
+        rows = len(inside) if on_grid else int(steps) + 1
         if rows > 1:
             pieces.append(_Piece(take, inside[0], rows, inside if on_grid else None, slack))
             used += len(inside)

@@ -20,6 +20,7 @@ from .streams import Remarks
 from .table import Labels, Table
 
 _PERIOD_NAMES = ("dt", "ts", "sample_time")
+_FEW_SAMPLES = 10
 _NUMERIC = "biufmM"
 
 
@@ -164,7 +165,10 @@ def _length_of_time(variables: list[_Variable]) -> int:
     for each in variables:
         for length in {size + more for size in each.shape if size > 1 for more in (0, 1)}:
             weight[length] += prod(each.shape)
-    return max(weight, key=lambda length: (weight[length], length))
+    # Widths agree by chance too, so a short length counts only where nothing is longer.
+    least = min(_FEW_SAMPLES, max(max(each.shape) for each in variables))
+    longest = {max(each.shape) + more for each in variables for more in (0, 1)}
+    return max((n for n in longest if n >= least), key=lambda length: (weight[length], length))
 
 
 def _time_axis(shape: tuple[int, ...], length: int) -> int:
@@ -173,7 +177,7 @@ def _time_axis(shape: tuple[int, ...], length: int) -> int:
 
 
 def _variables(
-    name: str, shape: tuple[int, ...], dtype: np.dtype[Any], read: Callable[[], Any]
+    name: str, shape: tuple[int, ...], dtype: "np.dtype[Any]", read: Callable[[], Any]
 ) -> Iterator[_Variable]:
     def within_limit() -> Any:
         size = prod(shape)

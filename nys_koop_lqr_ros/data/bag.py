@@ -31,12 +31,6 @@ def read_bag(bag: LogFiles, options: DataOptions, names: Names, remarks: Remarks
     catalogue = Catalogue(bag.name, channels)
     inputs = in_order(bag.name, catalogue.select("--input", options.input), names[1])
     states = in_order(bag.name, catalogue.select("--state", options.state, inputs), names[0])
-    for role, given, chosen in (
-        ("States", options.state, states),
-        ("Inputs", options.input, inputs),
-    ):
-        if tuple(channel.name for channel in chosen) != given:
-            remarks.note(f"{role}: {listing(channel.name for channel in chosen)}.")
     streams = [
         *_streams(states, sources, True, remarks),
         *_streams(inputs, sources, False, remarks),

@@ -52,14 +52,18 @@ def make_takes(streams: list[Heard], remarks: Remarks) -> list[Take]:
 
 
 def _jumps(order: Array, time: Array) -> Array:
-    return order[1:][np.diff(time) < -_RESTART]
+    """Return the `order` of the messages before and after each jump of `time`."""
+    return np.column_stack([order[:-1], order[1:]])[np.diff(time) < -_RESTART]
 
 
 def _split(
     streams: list[Heard], by: str, jumps: list[Array], remarks: Remarks
 ) -> Iterator[list[Heard]]:
-    remarks.tally("splits where the time goes back", max(map(len, jumps), default=0))
-    cuts = np.unique(np.concatenate([np.empty(0, np.int64), *jumps]))
+    cuts: list[int] = []
+    for after, before in sorted((after, before) for each in jumps for before, after in each):
+        if not cuts or cuts[-1] <= before:  # else another stream has shown the same jump
+            cuts.append(after)
+    remarks.tally("splits where the time goes back", len(cuts))
     edges = [[0, *np.searchsorted(getattr(s, by), cuts), len(s.place)] for s in streams]
     for spans in zip(*map(pairwise, edges), strict=True):
         yield [s.part(np.arange(*span)) for s, span in zip(streams, spans, strict=True)]

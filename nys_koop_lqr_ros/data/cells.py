@@ -12,6 +12,7 @@ _IS_BAD = re.compile(_BAD, re.IGNORECASE).fullmatch
 _WORDS = {"": math.nan, "true": 1.0, "false": 0.0}
 _SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '", "\u200b\ufeff\u200e\u200f")
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T ]\s*\d.*)?|\d{8}T\d{6}.*").fullmatch
+_DAY_FIRST = re.compile(r"\d\d?(?:\.\d\d?\.|[ -][A-Za-z]{3,9}[ -])\d{4}\b.*").fullmatch
 _LOCAL_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.*").fullmatch
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d*)?)").fullmatch
 
@@ -41,6 +42,7 @@ def is_value(cell: str) -> bool:
         any(number.fullmatch(cell) for number in _NUMBER.values())
         or cell.lower() in ("true", "false")
         or _DATE(cell)
+        or _DAY_FIRST(cell)
         or _LOCAL_DATE(cell)
         or _CLOCK(cell)
     )
@@ -83,11 +85,12 @@ def _moment(cell: str) -> float:
     if clock := _CLOCK(cell):
         hours, minutes, seconds = clock.groups("0")
         return 3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", "."))
-    if _DATE(cell):
+    if _DATE(cell) or _DAY_FIRST(cell):
         import pandas as pd
 
         try:
-            return int(pd.Timestamp(cell.replace(",", ".")).value) / 10**9
+            iso = re.sub(r"^(\d\d?)\.(\d\d?)\.(\d{4}),?", r"\3-\2-\1", cell).replace(",", ".")
+            return int(pd.Timestamp(iso).value) / 10**9
         except (ValueError, OverflowError):
             raise ValueError("is not a valid date. Write it as 2024-01-31T12:00:00.25") from None
     if _LOCAL_DATE(cell):

@@ -9,13 +9,15 @@ import io
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import NysKoopError
 from . import cells
-from .channels import BOOKKEEPING, Channel
+from .channels import BOOKKEEPING, JOINT_FIELDS, Channel
 from .streams import Remarks
 from .table import Labels, Table
 from .text_layout import LEGACY_ENCODING, Row, TextLayout, is_comment, next_record, split, trimmed
@@ -44,6 +46,8 @@ class CsvTable(Table):
         self.channels = self._name_columns(prefix)
         self.blanks_are_unsampled = True if self._header[:1] == ["__time"] else None
         self.marked_inputs = count_marked_inputs(self._header, layout.sample[0])
+        if self.marked_inputs:  # every column of such a table was chosen
+            self.channels = [replace(channel, incidental=False) for channel in self.channels]
 
     def _name_columns(self, prefix: str) -> list[Channel]:
         sample = self._layout.sample
@@ -53,13 +57,16 @@ class CsvTable(Table):
             not values and not all(map(cells.is_blank, column))
             for values, column in zip(valued, columns, strict=True)
         ]
+        rostopic = "%time" in map(str.lower, self._header)
         if any(name and not name.isdigit() for name in self._header):
             return [
-                _header_channel(name, key, worded[key], self._header[0] == "%time")
+                _header_channel(name, key, worded[key], rostopic)
                 for key, name in enumerate(self._header)
             ]
         channels = []
-        if starts_with_stamp(sample):
+        if all(map(is_stamped, sample[:-1] or sample)) and any(
+            len("".join(row[:2])) > 7 for row in sample
+        ):
             channels = [Channel("header.stamp.sec", 0), Channel("header.stamp.nanosec", 1)]
         keys = [
             key
@@ -77,6 +84,7 @@ class CsvTable(Table):
                 f"{self.name} is not UTF-8, so its names were read as Windows-1252. If they look "
                 "wrong, give --encoding."
             )
+        remarks.tally("lines skipped above the table", self._layout.skipped - bool(self._header))
         # These grow in place, so the table is never held twice.
         stores, codes = [array.array("d") for _ in groups], array.array("i")
         known: dict[str, int] = {}
@@ -143,11 +151,13 @@ class CsvTable(Table):
                 dtype=kinds,
                 keep_default_na=False,
                 na_values={key: [""] for key in keys},
-                float_precision="round_trip",
                 low_memory=False,
+                **_exact_parsing(pd.__version__),
             )
             values = frame[keys].to_numpy(np.float64)
         except (ValueError, TypeError):
+            return None
+        if np.isnan(values).any() and "nan" in text.lower():  # not to be taken for an empty cell
             return None
         if episode is None:
             return values, np.empty(0), []
@@ -181,13 +191,16 @@ class CsvTable(Table):
 
     def _rows(self, text: str, line: int, remarks: Remarks) -> Iterator[tuple[int, Row]]:
         """Yield each row of data with its line number, padded to the table's width."""
-        stream = io.StringIO(text)
+        stream, passed = io.StringIO(text), 0
         while record := next_record(stream):
             number, line = line, line + record.count("\n")
             row = split(record, self._layout.delimiter)
             filled = len(trimmed(row))
             if not filled or is_comment(record):
+                passed += 1
                 continue
+            remarks.tally("blank or comment lines skipped between rows", passed)
+            passed = 0
             if filled == len(self._header) and list(map(cells.tidy, row[:filled])) == self._header:
                 remarks.tally("splits at a repeated header")
                 row = ["nan"] * self._size
@@ -209,22 +222,16 @@ class CsvTable(Table):
         """Tell whether the last cell of the file is shorter than its column's cells ever are."""
         key, sample = len(row) - 1, self._layout.sample[:-1]
         lengths = [len(each[key].lstrip("-")) for each in sample if key < len(each)]
-        return len(lengths) > 4 and 0 < len(row[key].strip().lstrip("-")) < min(lengths) - 1
+        return len(lengths) > 4 and len(row[key].strip().lstrip("-")) < min(lengths) - 1
 
     def _cut_off(self, line: int) -> str:
         return f"{self.name} seems cut off in line {line}. What comes before the cut was read."
 
 
-def starts_with_stamp(sample: list[Row]) -> bool:
-    """Tell whether rows begin as `ros2 topic echo --csv` prints a header: sec, nanosec, frame."""
-    rows = sample[:-1] or sample
-    return all(
-        len(row) > 3
-        and row[0].isdigit()
-        and re.fullmatch(r"\d{1,9}", row[1])
-        and not cells.is_value(row[2])
-        for row in rows
-    ) and any(len(row[1]) > 6 or len(row[0]) > 8 for row in rows)
+def is_stamped(row: Row) -> bool:
+    """Tell whether a row begins as `ros2 topic echo --csv` prints a header: sec, nanosec, frame."""
+    stamp = re.fullmatch(r"\d+ \d{1,9}", " ".join(row[:2]))
+    return len(row) > 3 and bool(stamp) and not cells.is_value(row[2])
 
 
 def _filled_width(layout: TextLayout) -> int:
@@ -235,9 +242,20 @@ def _header_channel(text: str, key: int, worded: bool, rostopic: bool) -> Channe
     name = " ".join(unescape(text).split()) or f"column{key + 1}"
     if rostopic and name.startswith("field."):
         name = re.sub(r"(?<=[a-z_])(\d+)(?=\.|$)", r"[\1]", name.removeprefix("field."))
+    # PlotJuggler puts the topic before JOINT/position.
+    joint = "/".join(name.split("/")[-2:]) if name.rpartition("/")[2] in JOINT_FIELDS else text
     return Channel(
-        name, key, (text,), incidental=worded or not text or bool(BOOKKEEPING.search(name))
+        name,
+        key,
+        (text, text.removeprefix("field."), joint),
+        worded or not text or bool(BOOKKEEPING.search(name)),
     )
+
+
+def _exact_parsing(pandas_version: str) -> dict[str, Any]:
+    """Before 3.1, pandas misses the last bit of some numbers unless asked not to."""
+    release = tuple(map(int, re.findall(r"\d+", pandas_version)[:2]))
+    return {"float_precision": "round_trip"} if release < (3, 1) else {}
 
 
 def _is_regular(data: bytes, delimiter: str, width: int, size: int) -> bool:

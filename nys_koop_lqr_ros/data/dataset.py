@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Array
 from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..progress import Progress, silent
 from .align import align
 from .angles import unwrap_angles
-from .channels import Names
+from .channels import Names, listing
 from .discovery import LogFiles, find_logs
 from .formats import is_bag, read_failures
 from .options import DataOptions
@@ -53,6 +55,14 @@ class Log:
         dt = dt or self.options.dt
         with read_failures(self.name):
             recording = self._record(dt, names or (None, None), remarks)
+        for role, given, found in (
+            ("States", self.options.state, recording.state_names),
+            ("Inputs", self.options.input, recording.input_names),
+        ):
+            if found != given:
+                remarks.note(f"{role}: {listing(found)}.")
+        if recording.takes:
+            _require_values(self.name, recording)
         unwrap_angles(self.name, recording, self.options.unwrap, remarks)
         dt = self._period(recording, dt, remarks)
         runs = align(recording, dt, self.options.skip, remarks) if dt else []
@@ -91,6 +101,25 @@ class Log:
                 "are interpolated, not measured. Raise --dt."
             )
         return dt or own
+
+
+def _require_values(source: str, recording: Recording) -> None:
+    """Refuse channels that never hold a number, by name."""
+    missing = {*recording.state_names, *recording.input_names}
+    for take in recording.takes:
+        for names, streams in (
+            (recording.state_names, take.states),
+            (recording.input_names, take.inputs),
+        ):
+            for stream in streams:
+                filled = np.flatnonzero(np.isfinite(stream.values).any(axis=0))
+                missing -= {names[stream.columns[place]] for place in filled}
+        if not missing:
+            return
+    raise NysKoopError(
+        f"In {source}, these channels are always empty or NaN: {listing(sorted(missing))}. "
+        "Leave them out of --state and --input."
+    )
 
 
 def plan_logs(paths: PathLike | Iterable[PathLike], options: DataOptions) -> list[Log]:

@@ -67,10 +67,13 @@ def _expand(items: Iterable[PathLike]) -> list[Path]:
             if not found:
                 raise NysKoopError(f"There is no file or folder {name}. Check the path.")
             paths += sorted(map(Path, found), key=_natural)
-    return paths
+    # A shell expands run_10 before run_2. Any other order is the user's own.
+    by_shell = list(map(str, paths)) == sorted(map(str, paths))
+    return sorted(paths, key=_natural) if by_shell else paths
 
 
 def _logs_at(path: Path) -> list[LogFiles]:
+    path = path.absolute()  # a Dask worker has another working folder
     if path.name == "metadata.yaml":
         path = path.parent
     if path.is_file():

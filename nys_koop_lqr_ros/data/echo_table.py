@@ -13,21 +13,34 @@ from ..arrays import Array
 from ..errors import NysKoopError
 from . import cells
 from .channels import JOINT_FIELDS, Channel
-from .csv_table import starts_with_stamp
+from .csv_table import is_stamped
 from .streams import Remarks
 from .table import Labels, Table
-from .text_layout import Row, TextLayout, split
+from .text_layout import Row, TextLayout, is_comment, split, trimmed
 
 
 def holds_joint_states(layout: TextLayout) -> bool:
     """Tell whether a text table is an echo of JointState messages."""
     if layout.header:
-        return (
-            layout.header[0] == "%time"
-            and {"field.name0", "field.header.stamp"} <= {*layout.header}
-            and any(f"field.{field}0" in layout.header for field in JOINT_FIELDS)
-        )
-    return starts_with_stamp(layout.sample) and bool(_joint_cells(layout.sample[0][3:], None))
+        return bool(_printed_columns(layout.header))
+    fitting = [row for row in layout.sample if is_stamped(row) and _joint_cells(row[3:], None)]
+    return 2 * len(fitting) >= len(layout.sample)
+
+
+def _printed_columns(header: Row) -> dict[str, list[int]]:
+    """Return where rostopic's header has the time, the names and each array; {} for any other.
+
+    ROS 1 prints nothing for an empty array, so only the header says which are there.
+    """
+    places = {name.lower(): place for place, name in enumerate(header)}
+    found = {
+        field: [places[name] for k in range(len(header)) if (name := f"field.{field}{k}") in places]
+        for field in ("name", *JOINT_FIELDS)
+    }
+    found = {field: columns for field, columns in found.items() if columns}
+    if "%time" not in places or "name" not in found or len(found) < 2:
+        return {}
+    return {"%time": [places["%time"]]} | found
 
 
 class EchoTable(Table):
@@ -39,10 +52,8 @@ class EchoTable(Table):
         self.name = str(layout.path)
         self._layout = layout
         self._cut_off = False
-        # ROS 1 prints nothing for an empty array, so only the header says which are there.
-        self._present = layout.header and [
-            f for f in JOINT_FIELDS if f"field.{f}0" in layout.header
-        ]
+        self._columns = _printed_columns(layout.header or [])
+        self._present = [field for field in JOINT_FIELDS if field in self._columns]
         self._clock = ["%time"] if layout.header else ["header.stamp.sec", "header.stamp.nanosec"]
         finite: dict[str, bool] = {}
         self._size = 0
@@ -50,10 +61,12 @@ class EchoTable(Table):
             self._size += 1
             for name, cell in row.items():
                 finite[name] = finite.get(name) or cells.is_value(cell)
-        joints = [cell for cell in layout.sample[0][4:] if not cells.is_value(cell)]
+        joints = [
+            layout.sample[0][k] for k in self._columns.get("name", ()) if k < len(layout.sample[0])
+        ]
         printed = {
             f"{joint}/{field}": (f"field.{field}{place}",)
-            for field in self._present or ()
+            for field in self._present
             for place, joint in enumerate(joints)
         }
         self.channels = [
@@ -65,15 +78,22 @@ class EchoTable(Table):
         with self._layout.open() as stream:
             for number, line in enumerate(stream, self._layout.skipped + 1):
                 row = [cells.tidy(cell) for cell in split(line, self._layout.delimiter)]
-                if not any(row) or re.match(r"A message was lost|\ttotal count|---", line):
+                if (
+                    not any(row)
+                    or is_comment(line)
+                    or re.match(r"A message was lost|\ttotal count|---", line)
+                ):
                     continue
-                joints = _joint_cells(row[4 if self._present else 3 :], self._present or None)
+                start = 4 if self._present else 3  # the header's cells
+                if len(trimmed(row)) <= len(self._layout.header or ()) <= len(row):
+                    row, start = [row[k] for each in self._columns.values() for k in each], 1
+                joints = _joint_cells(row[start:], self._present or None)
                 if joints:
                     yield number, dict(zip(self._clock, row, strict=False)) | joints
                 elif line.endswith("\n"):
                     raise NysKoopError(
-                        f"{self.name}, line {number}: this is not a JointState with one value for "
-                        "each joint. Delete the line; for long arrays, echo with --full-length."
+                        f"{self.name}, line {number}: this is not a JointState with one number for "
+                        "each joint. Correct the line; for long arrays, echo with --full-length."
                     )
                 else:
                     self._cut_off = True
@@ -85,12 +105,13 @@ class EchoTable(Table):
             raise NysKoopError(f"{self.name} is an echo of a topic. Leave out --episode.")
         if self._cut_off:
             remarks.warn(f"{self.name} is cut off in its last line, which was dropped.")
+        mark = self._layout.decimal or "."
         tables = [np.empty((self._size, len(group))) for group in groups]
         names = [[self.channels[channel.key].name for channel in group] for group in groups]
         for index, (number, row) in zip(range(self._size), self._messages(), strict=False):
             for table, group in zip(tables, names, strict=True):
                 try:
-                    table[index] = [cells.parse(row.get(name, ""), ".", False) for name in group]
+                    table[index] = [cells.parse(row.get(name, ""), mark, False) for name in group]
                 except ValueError as error:
                     raise NysKoopError(f"{self.name}, line {number}: a cell {error}.") from None
         return tables, None

@@ -63,7 +63,7 @@ def is_model(path: Path) -> bool:
         # The list of entries is at the end, and gone. Only a file that shows other entries and
         # none of a model's is taken for a log.
         with path.open("rb") as stream:
-            start = stream.read(1 << 20)
+            start = stream.read(256)
         return b".npy" not in start or b"header.npy" in start or b"landmarks.npy" in start
 
 

@@ -56,8 +56,9 @@ def measure_pace(clocks: Iterable[Array]) -> Pace | None:
     even, gaps = slow <= 2.5 * middle, int(np.sum(steps > _GAP_FACTOR * slow))
     periodic = even and len(steps) >= 10 and gaps <= max(2, 0.02 * len(steps))
     steps = steps[: len(steps) - gaps]
-    # An interval of two periods is a lost sample. Bursts have no such unit, so take their mean.
-    beats = np.round(steps / middle) if even else np.ones(len(steps))
+    # On a precise clock, an interval of two periods is a lost sample. Otherwise take the mean.
+    precise = even and steps[3 * len(steps) // 4] - steps[len(steps) // 4] < 0.1 * middle
+    beats = np.round(steps / middle) if precise else np.ones(len(steps))
     period = float(steps.sum() / beats.sum())
     scatter = 3 * float(np.std(steps - beats * period)) / len(steps) ** 0.5
     doubt = min(scatter, 0.01 * period) + 1e-9 * period + np.spacing(largest) / len(steps)

@@ -24,6 +24,7 @@ _UNIT_NAMES = {
     "ns": "ns|nsecs?|nanos|nanoseconds?",
 }
 _UNIT_SUFFIX = re.compile(rf"(?:_in)?_?[_/]_?({'|'.join(_UNIT_NAMES.values())})$")
+_SERIAL_DATES = ((36_500, 73_000), (730_000, 767_000))  # the years 2000 to 2100, in days
 _EPOCH = 1e8  # seconds: any date after 1973, and longer than any recording
 
 
@@ -52,8 +53,10 @@ def _find(
 ) -> Channel | None:
     if given is not None and fold(given) in ("none", ""):
         return None
-    if given is not None and (required or catalogue.named(given)):
-        return catalogue.one(flag, given)
+    if given is not None:  # a file of inputs may call it something else
+        present = [name for name in (given, *given.split(",")) if catalogue.named(name)]
+        if present or required:
+            return catalogue.one(flag, (*present, given)[0])
     signals = {c.key for name in options.state + options.input for c in catalogue.named(name)}
     candidates: dict[str, Channel] = {}
     for channel in catalogue.channels:
@@ -85,16 +88,31 @@ def to_seconds(
         size = np.median(np.abs(sample))
         dated = [unit for unit, ticks in TICKS_PER_SECOND.items() if 1 < size / ticks / _EPOCH < 99]
         unit = dated[0] if dated else "s"
-        if not dated and len(sample) > 2 and (sample == np.round(sample)).all():
-            _doubt_whole_numbers(source, name, float(np.median(np.diff(sample))), options, remarks)
+        if not dated and len(sample) > 2:
+            _doubt_seconds(source, name, sample, options, remarks)
     remarks.note(f"Time is column {name}, in {unit}.")
     if unit != "s":
         time /= TICKS_PER_SECOND[unit]
     return time
 
 
+def warn_of_unnamed_time(
+    source: str, groups: list[list[Channel]], tables: list[Array], remarks: Remarks
+) -> None:
+    """Warn if a table without times has a first column that only ever rises, in even steps."""
+    for group, table in zip(groups, tables, strict=True):
+        for place, channel in enumerate(group):
+            if channel.key == 0 and len(table) > 10 and np.isfinite(table[:1000, place]).all():
+                steps = np.diff(table[:1000, place])
+                if steps.min() > 0.8 * steps.max() > 0:
+                    remarks.warn(
+                        f"{channel.name} of {source} rises as a clock does, but is read as a "
+                        f"signal. If it is the time, add --time {channel.name}."
+                    )
+
+
 def _stated_unit(source: str, name: str) -> str | None:
-    written = "ns" if name == "%time" else _split_unit(name)[1]
+    written = "ns" if fold(name) == "%time" else _split_unit(name)[1]
     for unit, spellings in _UNIT_NAMES.items():
         if written is None or re.fullmatch(spellings, written):
             return written and unit
@@ -106,11 +124,19 @@ def _stated_unit(source: str, name: str) -> str | None:
     )
 
 
-def _doubt_whole_numbers(
-    source: str, name: str, step: float, options: DataOptions, remarks: Remarks
+def _doubt_seconds(
+    source: str, name: str, time: Array, options: DataOptions, remarks: Remarks
 ) -> None:
-    """Whole numbers may as well count milliseconds or rows."""
+    """Question times that may as well be days, milliseconds or row numbers."""
     fix = "Give --time-unit, or ignore the column with --time none and give --dt."
+    step = float(np.median(np.diff(time)))
+    if 0 < step < 1e-4 and any(low < time[0] < high for low, high in _SERIAL_DATES):
+        raise NysKoopError(
+            f"{source}: column {name} starts at {time[0]:g} and may count days, as a spreadsheet's "
+            f"or MATLAB's dates do. Save it as seconds or as ISO times. Otherwise: {fix}"
+        )
+    if (time != np.round(time)).any():
+        return
     if options.dt is not None and options.dt < step / 5:
         raise NysKoopError(
             f"{source}: column {name} rises by {step:g} a row, far more than --dt {options.dt:g}, "

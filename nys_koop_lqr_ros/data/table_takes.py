@@ -15,7 +15,7 @@ from .formats import open_table
 from .options import DataOptions
 from .streams import Recording, Remarks, Stream, Take
 from .table import Table
-from .table_clock import find_episode, find_time, to_seconds
+from .table_clock import find_episode, find_time, to_seconds, warn_of_unnamed_time
 
 _INPUT_NAME = re.compile(r"(?:u|inputs?)(?:_?\d+|\[\d+\])?")
 _SPARSE_SHARE = 0.25
@@ -76,6 +76,8 @@ class Sheet:
             raise NysKoopError(
                 f"{name} has {len(arrays[0])} rows, but its file of times has {len(time)}."
             )
+        elif time is None:
+            warn_of_unnamed_time(name, groups, arrays, remarks)
         sparse = self.table.blanks_are_unsampled
         if sparse is None:
             sparse = any((np.isnan(a).sum(axis=0) > _SPARSE_SHARE * len(a)).any() for a in arrays)
@@ -145,14 +147,11 @@ def read_tables(
         pairs = list(
             _pair(both, sheet.read([states], remarks, time), other.read([inputs], remarks))
         )
-    for role, given, chosen in (
-        ("States", options.state, states),
-        ("Inputs", options.input, inputs),
-    ):
-        if not given:
-            remarks.note(f"{role}: {listing(channel.name for channel in chosen)}.")
     period = table.dt or dt
-    if period is None and any(x.time is None and u.time is None for x, u in pairs):
+    untimed = any(x.time is None and u.time is None for x, u in pairs)
+    if untimed and period and not (table.dt or options.dt):
+        remarks.warn(f"{table.name} has no time column. Its rows were taken as {period:g} s apart.")
+    if untimed and period is None:
         raise NysKoopError(
             f"{table.name} has no time column. Give the seconds between its rows with --dt, or "
             "name the column with --time."

@@ -23,9 +23,9 @@ _BOMS = {
 }
 LEGACY_ENCODING = "cp1252"
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|//|%(?!time))+\s*")
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|//|%(?!(?i:time)))+\s*")
 _UNITS = re.compile(
-    r"[\[(].*[\])]|[-%°1]?|(?:[mµμunkc]?(?:s|m|N|V|A|g|Hz|Pa|rad)|Nm|sec|deg|rpm|°C)"
+    r"[\[(].*[\])]|[-%°1]|(?:[mµμunkc]?(?:s|m|N|V|A|g|Hz|Pa|rad)|Nm|sec|deg|rpm|°C)"
     r"(?:[/*·.](?:s|m|sec)(?:\^?2|²)?)?"
 )
 _HEAD_BYTES = 1 << 16
@@ -152,16 +152,15 @@ def _encoding(path: Path, given: str | None) -> str:
     for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
         if start[high::2].count(0) > len(start) / 4 and 0 not in start[low::2]:
             return encoding
-    if b"\0" in head.rstrip(b"\0")[:512]:
+    if head.rstrip(b"\0")[:512].count(0) > 4:
         raise NysKoopError(
             f"{path} is neither text, a bag, nor a .npz or .mat file. If it is a spreadsheet, "
             "save it as CSV."
         )
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return LEGACY_ENCODING
-    return "utf-8"
+    # A legacy code page hardly ever yields valid UTF-8 letters, and a stray byte spoils no others.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    legacy = "\ufffd" in text and text.replace("\ufffd", "").isascii()
+    return LEGACY_ENCODING if legacy else "utf-8"
 
 
 def _first_lines(path: Path, encoding: str) -> list[str]:
@@ -213,7 +212,8 @@ def _find_header(rows: dict[int, Row], plain: dict[int, Row]) -> tuple[Row | Non
         """Count the values and the words in the columns that hold values further down."""
         cells = [cell for place, cell in enumerate(row) if place in numeric and not is_blank(cell)]
         values = sum(map(is_value, cells))
-        return values, len(cells) - values
+        timed = any(cell.lower() in ("t", "time") for cell in cells)  # above names such as 1, 2
+        return (0, len(cells)) if timed else (values, len(cells) - values)
 
     def is_data(row: Row) -> bool:
         values, words = census(row)
@@ -234,10 +234,15 @@ def _find_header(rows: dict[int, Row], plain: dict[int, Row]) -> tuple[Row | Non
         and (number in plain or len(trimmed(row)) == width)
     ]
     named = [number for number in named if number in plain] or named
-    if not named:
-        return None, top
-    names = [number for number in named if not all(map(_UNITS.fullmatch, rows[number]))]
-    return rows[names[-1] if names else named[0]], named[-1] + 1
+    if not named:  # rows that open with NaN are data too: without them, two files would slip
+        full = (n for n, row in plain.items() if len(row) == width and not census(row)[1])
+        return None, min(top, next(full, top))
+    return max((rows[number] for number in reversed(named)), key=_merit_as_names), named[-1] + 1
+
+
+def _merit_as_names(row: Row) -> tuple[bool, int]:
+    """Rank names above a row of units, of types or of group titles."""
+    return 2 * sum(bool(_UNITS.fullmatch(cell)) for cell in row) <= len(row), len({*row, ""})
 
 
 def _numbers_its_columns(row: Row, body: list[Row]) -> bool:
