@@ -9,6 +9,8 @@ from importlib.util import find_spec
 
 import pytest
 
+from nys_koop_lqr_ros.data.dataset import read_dataset
+from nys_koop_lqr_ros.data.options import DataOptions
 from nys_koop_lqr_ros.ros.children import child, node_command
 from nys_koop_lqr_ros.ros.isolation import private_namespace
 
@@ -49,6 +51,10 @@ def joints(position, names=("x1", "x2"), stamp=0.0, **fields):
 
 def array(values):
     return Float64MultiArray(data=[float(value) for value in values])
+
+
+def read_runs(path):
+    return read_dataset([path], DataOptions()).runs
 
 
 class Rig:
@@ -131,10 +137,17 @@ class Rig:
 class Peer:
     """The robot's side of a koopman_controller or koopman_excite in a rig."""
 
-    def __init__(self, rig, state=JointState, command=Float64MultiArray, name="koopman_controller"):
-        self.rig, self.name = rig, name
-        self.states = rig.node.create_publisher(state, f"{name}/measured_state", 20)
-        self.commands = rig.listen(command, f"{name}/commands")
+    def __init__(
+        self,
+        rig,
+        state=JointState,
+        command=Float64MultiArray,
+        name="koopman_controller",
+        topics=None,
+    ):
+        self.rig, self.name, self._topics = rig, name, topics or name
+        self.states = rig.node.create_publisher(state, f"{self._topics}/measured_state", 20)
+        self.commands = rig.listen(command, f"{self._topics}/commands")
         # Discovery keeps its order, so a report proves that the node knows the two above.
         self._reports = rig.listen(DiagnosticArray, "/diagnostics")
 
@@ -142,7 +155,7 @@ class Peer:
         """Wait until both topics are matched at both ends."""
         self.wait_status(status)
         self.rig.wait(self.states.get_subscription_count)
-        self.rig.wait(lambda: self.rig.node.count_publishers(f"{self.name}/commands"))
+        self.rig.wait(lambda: self.rig.node.count_publishers(f"{self._topics}/commands"))
         return self
 
     def ask(self, message):

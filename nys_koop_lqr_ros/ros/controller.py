@@ -40,7 +40,8 @@ class ControllerNode(LoopNode):
             require_array_places("command_channels", inputs)
         reader = READERS[settings.state_type](states, bool(settings.state_channels))
         writer = make_writer(settings, inputs, len(states))
-        angles = angle_channels(settings.unwrap_channels, states, model.state_names)
+        unwrapped = settings.unwrap_channels or model.settings.get("unwrap") or ()
+        angles = angle_channels(unwrapped, states, model.state_names)
         supervisor = Supervisor(law, law.policy, Merger(states, law.controller.reference, angles))
         self._settings, self._law = settings, law
         self._reference: Array | None = None

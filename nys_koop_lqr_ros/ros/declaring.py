@@ -30,7 +30,8 @@ def declare_settings(node: Node, settings: type) -> None:
 
 def read_settings(node: Node, settings: type[Settings]) -> Settings:
     """Return the node's parameters, or raise naming the one that is wrong."""
-    values = {name: node.get_parameter(name).value for name in specs(settings)}
+    names = filter(node.has_parameter, specs(settings))  # one that was deleted has its default
+    values = {name: node.get_parameter(name).value for name in names}
     return build_settings(settings, values)
 
 

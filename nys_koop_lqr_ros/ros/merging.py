@@ -37,35 +37,48 @@ class Merger:
 
     def forget(self) -> None:
         """Drop all that was received."""
+        size = len(self.names)
         self.state = np.array(self._centre, dtype=np.float64)
         self.stamp = 0
         """The last message's stamp if it held the whole state, else 0."""
         self.oldest = -math.inf
         """When the channel longest without news arrived."""
-        self.arrivals = np.full(len(self.state), -math.inf)
-        self._stamps = np.zeros(len(self.state), dtype=np.int64)
+        # Whole messages, the usual case, leave these two alone: with the caches as cold as they
+        # are between messages, each NumPy call costs about as much as the control law.
+        self._part_arrivals = np.full(size, -math.inf)
+        self._part_stamps = np.zeros(size, dtype=np.int64)
+        self._whole_stamp = self._newest_stamp = 0
+
+    @property
+    def arrivals(self) -> Array:
+        """When each channel's value arrived."""
+        return np.maximum(self._part_arrivals, self.oldest)
 
     def add(self, reading: Reading, now: float) -> None:
         """Take a message in, or raise and change nothing."""
         values, stamp, channels = reading
-        where = slice(None) if channels is None else channels
-        expected = len(self.state if channels is None else channels)
+        expected = len(self.names if channels is None else channels)
         if len(values) != expected:
             raise NysKoopError(f"it has {len(values)} values, not {expected}")
-        if not np.isfinite(values).all():
+        if not (math.isfinite(sum(values.tolist())) or np.isfinite(values).all()):
             raise NysKoopError("it holds NaN or infinity")
-        if stamp:
-            late = self._stamps[where].max() - stamp
-            if late > 0:
-                raise OutOfOrder(f"its stamp is {late / 1e9:.6g} s before that of an earlier one")
-            self._stamps[where] = stamp
-        if self._angles is None:
-            self.state[where] = values
+        if 0 < stamp < self._newest_stamp:
+            newest = self._newest_stamp
+            if channels is not None:
+                newest = max(self._whole_stamp, int(self._part_stamps[channels].max()))
+            if stamp < newest:
+                late = (newest - stamp) / 1e9
+                raise OutOfOrder(f"its stamp is {late:.6g} s before that of an earlier one")
+        before = None if self._angles is None else self.state[self._angles]
+        if channels is None:
+            self.state[:], self.stamp, self.oldest = values, stamp, now
+            self._whole_stamp = stamp or self._whole_stamp
         else:
-            before = self.state[self._angles]
-            self.state[where] = values
-            turns = np.round((self.state[self._angles] / math.tau) - before / math.tau)
+            self.state[channels], self._part_arrivals[channels] = values, now
+            self.stamp, self.oldest = 0, float(self.arrivals.min())
+            if stamp:
+                self._part_stamps[channels] = stamp
+        self._newest_stamp = max(stamp, self._newest_stamp)
+        if before is not None:
+            turns = np.round(self.state[self._angles] / math.tau - before / math.tau)
             self.state[self._angles] -= math.tau * turns
-        self.arrivals[where] = now
-        self.oldest = now if channels is None else float(self.arrivals.min())
-        self.stamp = stamp if channels is None else 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, per_channel
 from ..errors import NysKoopError
+from .channels import shorten
 from .settings import LoopSettings
 from .supervisor import Policy
 
@@ -33,19 +34,19 @@ def command_limits(settings: LoopSettings, size: int) -> tuple[Array, Array, Arr
 
 
 def angle_channels(patterns: Sequence[str], *namings: Sequence[str]) -> Array | None:
-    """Return the indices of the channels that `unwrap_channels` names, in any of `namings`."""
+    """Return the indices of the channels whose names, in any of `namings`, end in a pattern."""
     found: set[int] = set()
     for pattern in patterns:
         hits = {
             index
             for names in namings
             for index, name in enumerate(names)
-            if name == pattern or fnmatchcase(name, pattern)
+            if name == pattern or fnmatchcase(f".{name}".lower(), f"*[.:/]{pattern.lower()}")
         }
         if not hits:
             raise NysKoopError(
-                f"unwrap_channels holds {pattern!r}, which is none of the state channels: "
-                f"{', '.join(namings[0][:12])}."
+                f"{pattern!r} is to be unwrapped, but is none of the state channels. Set "
+                f"unwrap_channels to some of: {shorten(namings[0])}."
             )
         found |= hits
     return np.array(sorted(found)) if found else None

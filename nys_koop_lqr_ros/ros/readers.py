@@ -27,6 +27,8 @@ from .channels import (
 )
 from .merging import Reading
 
+_FIELD = attrgetter("name", "offset", "datatype")
+
 
 class Reader:
     """Reads `channels` from messages of one type.
@@ -143,14 +145,14 @@ class CloudReader(Reader):
         self._layout = lru_cache(maxsize=8)(self._find_layout)
 
     def read(self, message: Any) -> Reading:
-        fields = tuple((field.name, field.offset, field.datatype) for field in message.fields)
+        fields = tuple(map(_FIELD, message.fields))
         shape = message.height, message.width, message.row_step, message.point_step
         places, kind = self._layout(fields, shape, message.is_bigendian, len(message.data))
         return Reading(np.frombuffer(message.data, np.uint8)[places].view(kind), _stamp(message))
 
     def _find_layout(
         self, fields: tuple[tuple[str, int, int], ...], shape: tuple[int, ...], big: bool, size: int
-    ) -> tuple[Array, np.dtype[Any]]:
+    ) -> tuple[Array | slice, Any]:
         height, width, row_step, point_step = shape
         _require_size("points", height * width, self._size, self._exact)
         offsets = {name: offset for name, offset, _ in fields}
@@ -171,7 +173,9 @@ class CloudReader(Reader):
         first = [
             i // width * row_step + i % width * point_step + offsets[f] for i, f in self._wanted
         ]
-        return np.add.outer(first, np.arange(kind.itemsize)).ravel(), kind
+        places = np.add.outer(first, np.arange(kind.itemsize)).ravel()
+        packed = (places == np.arange(len(places))).all()
+        return slice(len(places)) if packed else places, kind
 
 
 class OdometryReader(Reader):

@@ -22,7 +22,7 @@ class LoopSettings:
         (), "Where each state channel is in the message. Empty: the model's own names."
     )
     unwrap_channels: Names = parameter(
-        (), "State channels that are angles to keep continuous across ±π. Wildcards work."
+        (), "Angles among the states, to keep continuous across ±π. Empty: as in training."
     )
     command_type: str = parameter("array", "Message type of the commands.", choices=COMMAND_TYPES)
     command_channels: Names = parameter(

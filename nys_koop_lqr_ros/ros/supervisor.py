@@ -22,7 +22,7 @@ class Law(Protocol):
     """What turns states into commands."""
 
     def command(self, x: Array, elapsed: float) -> Array:
-        """Return the command, or raise NysKoopError to say why `x` must not be answered."""
+        """Return a new command, or raise NysKoopError to say why `x` must not be answered."""
 
     def reset(self, last_command: Array | None) -> None:
         """Forget the past, but for the command that the plant is under."""
@@ -47,6 +47,14 @@ class Policy:
     hold: bool = False
     decimate: bool = False
     slowest: float = math.inf
+
+    def allows(self, command: Array) -> bool:
+        """Whether a command is finite and within the limits. For so few, lists beat NumPy."""
+        rows = zip(self.lower.tolist(), command.tolist(), self.upper.tolist(), strict=True)
+        for low, u, high in rows:  # noqa: SIM110 (nor is a generator free)
+            if not (low <= u <= high and math.isfinite(u)):
+                return False
+        return True
 
 
 class Supervisor:
@@ -207,10 +215,10 @@ class Supervisor:
     def _command(self, elapsed: float) -> Array | None:
         self._deferred = math.inf
         try:
-            u = np.array(self.law.command(self.merger.state, elapsed))
+            u = self.law.command(self.merger.state, elapsed)
         except NysKoopError as error:
             return self.trip(str(error).rstrip("."))
-        if not (np.isfinite(u) & (u >= self.policy.lower) & (u <= self.policy.upper)).all():
+        if not self.policy.allows(u):
             return self.trip("the law gave a command that is not finite or is out of limits")
         self.counts["commands"] += 1
         self.last = u

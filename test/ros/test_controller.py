@@ -190,7 +190,7 @@ def test_the_lifecycle_by_hand(rig, model):
     ("parameters", "named"),
     [
         ({"model": "absent.npz"}, "absent.npz"),
-        ({"state_type": "video"}, "state_type"),
+        ({"state_timeout": -1.0}, "state_timeout cannot be -1"),
         ({"verdict": "failed"}, "allow_failed_model"),
     ],
 )

@@ -1,0 +1,24 @@
+import re
+
+import pytest
+from ros_rig import read_runs
+
+from nys_koop_lqr_ros import load
+from nys_koop_lqr_ros.plants import make_plant
+from nys_koop_lqr_ros.plants.closed_loop import close_loop, quadratic_cost
+
+
+def test_the_demo_brings_duffing_to_the_origin_from_any_folder(nys_koop, tmp_path):
+    done = nys_koop("demo", cwd=tmp_path, timeout=900)
+    folder, plant = tmp_path / "nys-koop-demo", make_plant("duffing")
+    cost = quadratic_cost(close_loop(plant, load(folder / "duffing.npz").command), plant.task)
+    assert float(re.search(r"Cost over 2,000 steps: (\S+)", done.stdout)[1]) == pytest.approx(
+        cost, rel=1e-5
+    )
+    assert abs(read_runs(folder / "duffing_run.csv")[0].states[-1]).max() < 0.02
+    assert (folder / "duffing.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_any_work(nys_koop, tmp_path):
+    (tmp_path / "file").touch()
+    assert "Cannot create" in nys_koop("demo", "-o", tmp_path / "file" / "below", ok=False).stderr
