@@ -8,7 +8,7 @@ from ..data.trajectory import Trajectory
 from ..errors import NysKoopError, require_choice
 from ..identification.model import KoopmanModel
 from ..progress import Progress, silent
-from .check import check_design, plan_trial
+from .check import check_design, leaves_the_data, plan_trial
 from .controller import Controller
 from .integral import with_integral
 from .law import DESIGNS, Law
@@ -42,6 +42,9 @@ def design_checked(
     tried: list[tuple[Law, DesignCheck]] = []
     remarks = []
     for name in DESIGNS if design == "auto" else (design,):
+        if tried and leaves_the_data(model, problem):
+            remarks.append(f"{name} is not tried outside the data")
+            break
         try:
             if name == "lqr":
                 law = lqr_law(model, problem, hold=True, hold_now=True)

@@ -44,10 +44,15 @@ def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], se
     return Trial(scenarios, _SETTLING_TIMES * settling_steps(local.P, closed_loop, scenarios))
 
 
+def leaves_the_data(model: KoopmanModel, problem: Problem) -> bool:
+    """Whether some reference is clearly outside the recorded states."""
+    return bool(model.data.distance(problem.reference_range).max() > _OUTSIDE)
+
+
 def reason_to_doubt(model: KoopmanModel, problem: Problem) -> str | None:
     """Say why rollouts on the one-step model cannot judge a design, if they cannot."""
     dynamics = model.one_step
-    if model.data.distance(problem.reference_range).max() > _OUTSIDE:
+    if leaves_the_data(model, problem):
         return (
             "the reference lies outside the recorded states, where the model knows nothing. "
             "Set --reference inside them, or record data around it"

@@ -38,7 +38,10 @@ def make_problem(
 ) -> Problem:
     """Check the arguments of a design, which `design_lqr` describes."""
     if not isinstance(model, KoopmanModel):
-        raise NysKoopError(f"A design needs a model from identify(), not {type(model).__name__}.")
+        raise NysKoopError(
+            f"A design needs a KoopmanModel, not a {type(model).__name__}. Get one from identify(); "
+            "an eigenfunction model is for forecasts only."
+        )
     return sized_problem(
         *model.data.sizes, q, r, reference, input_limit, rate_limit, reference_range
     )

@@ -60,7 +60,7 @@ def design_refined(
             f"{model.data.sizes} at {model.dt:g} s. Give the runs that it was identified from."
         )
     kept = sample(episodes, count("seed", seed)).runs
-    model = replace(model, _dynamics=fit_one_step(kept, model.data, model.delays, progress))
+    model = replace(model, _one_step=fit_one_step(kept, model.data, model.delays, progress))
     law = refined_law(model, problem, kept, seed, progress)
     return Controller(model, with_integral(model, law) if integral else law)
 

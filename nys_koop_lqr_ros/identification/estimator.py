@@ -8,6 +8,7 @@ from ..data.sampling import DataRange, measure, sample
 from ..data.trajectory import Trajectory, as_runs
 from ..progress import Progress, silent
 from .model import KoopmanModel
+from .polish import polish
 from .regression import Basis, Regression, make_basis
 from .settings import Settings
 from .sums import Sums, accumulate
@@ -26,6 +27,8 @@ def identify(
     delays: int = Settings.delays,
     scaling: str = Settings.scaling,
     linear_regularization: float | None = Settings.linear_regularization,
+    polish: int = Settings.polish,
+    horizon: int = Settings.horizon,
     progress: Progress = silent,
 ) -> KoopmanModel:
     """Fit z⁺ = A z + B u, x = C z. The defaults are the method of Caldarelli et al.
@@ -43,6 +46,8 @@ def identify(
         delays: How many past states and inputs to append to the state.
         scaling: "standard" measures the lengthscale in each channel's standard deviations.
         linear_regularization: With `include_state`, a separate γ for the state and the input.
+        polish: With `include_state`, how many descent steps to take on the forecast error.
+        horizon: The length of those forecasts.
         progress: Called as progress(label, done, total).
     """
     settings = Settings(
@@ -56,6 +61,8 @@ def identify(
         delays,
         scaling,
         linear_regularization,
+        polish,
+        horizon,
     )
     episodes = as_runs(runs)
     settings.check(episodes[0].states.shape[1], episodes[0].inputs.shape[1])
@@ -68,5 +75,8 @@ def fit_model(
     basis: Basis, sums: Sums, settings: Settings, data: DataRange, kept: list[Trajectory]
 ) -> KoopmanModel:
     """Solve the normal equations, wherever they were summed. `kept` is a sample of the data."""
-    A, B, C = Regression(basis, sums).solve(settings.regularization, settings.linear_regularization)
-    return KoopmanModel.from_fit(A, B, C, basis.lift, data, kept, settings.to_json())
+    regression = Regression(basis, sums)
+    matrices = regression.solve(settings.regularization, settings.linear_regularization)
+    if settings.polish:
+        matrices = polish(regression, matrices, kept, settings)
+    return KoopmanModel.from_fit(*matrices, basis.lift, data, kept, settings.to_json())

@@ -15,6 +15,7 @@ from ..errors import NysKoopError
 from .embedding import at_rest, embed_at
 from .lift import Lift
 from .one_step import OneStepModel
+from .recursion import roll_forward
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,8 +32,10 @@ class KoopmanModel:
     delays: int
     data: DataRange
     settings: dict[str, Any]
-    _dynamics: OneStepModel | list[Trajectory] = field(default_factory=list)
-    """The one-step model, or a sample of the data to fit it on when it is first needed."""
+    # The two companions below come from a file, or are fitted on the sample when first needed.
+    _sample: list[Trajectory] = field(default_factory=list)
+    _one_step: OneStepModel | None = None
+    _baseline: Array | None = None
 
     @classmethod
     def from_fit(
@@ -59,11 +62,20 @@ class KoopmanModel:
     @cached_property
     def one_step(self) -> OneStepModel:
         """The nonlinear model that holding inputs, refinement and the design check rest on."""
-        if isinstance(self._dynamics, OneStepModel):
-            return self._dynamics
+        if self._one_step is not None:
+            return self._one_step
         from .one_step_fit import fit_one_step  # training code, which the node never loads
 
-        return fit_one_step(self._dynamics, self.data, self.delays)
+        return fit_one_step(self._sample, self.data, self.delays)
+
+    @cached_property
+    def baseline(self) -> Array:
+        """M of the linear model x⁺ = M [s, 1, u] with the same delays, to compare forecasts with."""
+        if self._baseline is not None:
+            return self._baseline
+        from .baseline import fit_baseline
+
+        return fit_baseline(self._sample, self.data, self.delays, self.settings)
 
     def forecast(self, x0: ArrayLike | Trajectory, inputs: ArrayLike) -> Array:
         """Return the states (len(inputs) + 1, d) from one lift of x0; row 0 is C z(x0).
@@ -94,16 +106,3 @@ class KoopmanModel:
         from .storage import save_model  # which imports this module
 
         save_model(self, path)
-
-
-def roll_forward(A: Array, B: Array, C: Array, z: Array, inputs: Array) -> Array:
-    """Return C z after each of `inputs` (H, n, n_u), from n lifted starts: (H, n, d).
-
-    An unstable model may overflow to infinity or NaN, silently.
-    """
-    states = np.empty((len(inputs), len(z), len(C)))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for step, u in enumerate(inputs):
-            z = z @ A.T + u @ B.T
-            states[step] = z @ C.T
-    return states

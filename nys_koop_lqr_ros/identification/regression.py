@@ -16,6 +16,9 @@ from .lift import Lift
 from .settings import Settings
 from .sums import Features, Sums
 
+Matrices = tuple[Array, Array, Array]
+"""A, B and C."""
+
 
 @dataclass(frozen=True, eq=False)
 class Basis:
@@ -85,7 +88,7 @@ class Regression:
     """
 
     def __init__(self, basis: Basis, sums: Sums) -> None:
-        self._basis = basis
+        self.basis = basis
         lift, features = basis.lift, basis.features
         m, total = len(lift.landmarks), len(features.landmarks)
         n_u, size = len(basis.input_scale), len(features.center)
@@ -100,28 +103,36 @@ class Regression:
             whitened = basis.input_whitening @ rows[total - m : total]
             return np.vstack([whitened, rows[linear], rows[inputs]])
 
-        self._gram = regressors(regressors(sums.now).T) / sums.pairs
-        self._cross = regressors(lifted(sums.cross).T) / sums.pairs
+        self.gram = regressors(regressors(sums.now).T) / sums.pairs
+        self._fitted = len(lift.whitening) + self._d if lift.constant else lift.size
+        self._cross = regressors(lifted(sums.cross)[: self._fitted].T) / sums.pairs
         if not lift.constant:
             after = lifted(sums.after) / sums.pairs
             self._output_gram = lifted(after.T)
             self._output_cross = after[:, total : total + self._d] * features.scale[: self._d]
             self._output_cross += np.outer(after[:, total + size], features.center[: self._d])
-        if not np.isfinite(self._gram).all():
+        if not np.isfinite(self.gram).all():
             raise NysKoopError(
                 "The sums overflowed: the data is huge or the lengthscale tiny. Rescale them."
             )
 
-    def solve(self, gamma: float, linear_gamma: float | None = None) -> tuple[Array, Array, Array]:
-        """Return A, B and C. With the state in the lift, `linear_gamma` weighs s and u."""
-        basis = self._basis
+    def penalty(self, gamma: float, linear_gamma: float | None = None) -> Array:
+        """Return each regressor's γ. With the state in the lift, s and u take `linear_gamma`."""
+        basis = self.basis
         rank, size = len(basis.lift.whitening), basis.lift.size
-        penalty = np.full(len(self._gram), gamma)
+        penalty = np.full(len(self.gram), gamma)
         if basis.lift.constant:
             penalty[rank:] = gamma if linear_gamma is None else linear_gamma
             penalty[size - 1] = 1e-14
             penalty[size:] *= basis.input_scale**2
-        G = ridge(self._gram, self._cross, penalty).T
+        return penalty
+
+    def solve(self, gamma: float, linear_gamma: float | None = None) -> Matrices:
+        """Return A, B and C."""
+        basis, penalty = self.basis, self.penalty(gamma, linear_gamma)
+        rank, size = len(basis.lift.whitening), basis.lift.size
+        G = np.zeros((size, len(penalty)))
+        G[: self._fitted] = ridge(self.gram, self._cross, penalty).T
         A, B = G[:, :size].copy(), G[:, size:].copy()
         A[:, :rank] = A[:, :rank] @ basis.transfer
         if basis.lift.constant:
@@ -129,12 +140,11 @@ class Regression:
         return A, B, ridge(self._output_gram, self._output_cross, penalty[:size]).T.copy()
 
     def _make_state_exact(self, A: Array, B: Array) -> Array:
-        """Overwrite the rows of the delays and of the constant, and return C."""
-        lift, d = self._basis.lift, self._d
+        """Fill in the rows of the delays and of the constant, and return C."""
+        lift, d = self.basis.lift, self._d
         rank = len(lift.whitening)
-        shift, feed = shift_matrices(d, B.shape[1], self._basis.features.delays)
+        shift, feed = shift_matrices(d, B.shape[1], self.basis.features.delays)
         past = slice(rank + d, -1)
-        A[rank + d :], B[rank + d :] = 0, 0
         A[past, rank:-1] = shift[d:]
         B[past] = feed[d:] / lift.scale[d:, np.newaxis]
         A[past, -1] = -feed[d:].sum(axis=1) * lift.center[d:] / lift.scale[d:]

@@ -36,6 +36,8 @@ class Settings:
     delays: int = 0
     scaling: str = "none"
     linear_regularization: float | None = None
+    polish: int = 0
+    horizon: int = 100
 
     def check(self, d: int, n_u: int) -> None:
         """Refuse what cannot work for d states and n_u inputs, before any of the work."""
@@ -46,6 +48,11 @@ class Settings:
         if self.linear_regularization is not None:
             positive("linear_regularization", self.linear_regularization)
         count("seed", self.seed)
+        count("horizon", self.horizon, 1)
+        if count("polish", self.polish) and not self.include_state:
+            raise NysKoopError(
+                "Polishing needs the state in the lift. Include it, or do not polish."
+            )
         delays = count("delays", self.delays)
         m = len(np.asarray(self.landmarks)) if self.given else count("landmarks", self.landmarks)
         if m == 0 and not self.include_state:

@@ -49,6 +49,7 @@ def pack_model(model: KoopmanModel) -> Archive:
         "lift_scale": lift.scale,
         "G": np.hstack([model.A, model.B]),
         "C": model.C,
+        "baseline": model.baseline,
     } | {f"one_step_{name}": getattr(one_step, name) for name in _ONE_STEP}
     return Archive(header, arrays)
 
@@ -87,7 +88,8 @@ def unpack_model(archive: Archive) -> KoopmanModel:
         delays,
         DataRange(count("pairs", header["data"]["pairs"]), **ranges),
         dict(header["settings"]),
-        _unpack_one_step(archive, d, n_u, delays),
+        _one_step=_unpack_one_step(archive, d, n_u, delays),
+        _baseline=archive.array("baseline", d, size + 1 + n_u),
     )
 
 

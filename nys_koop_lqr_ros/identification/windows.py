@@ -43,13 +43,21 @@ def cut_windows(
 ) -> Windows:
     """Cover each episode from sample `first` on, by default the first that has enough history.
 
-    A horizon of None is the whole episode. With `most`, about that many are kept, evenly spread.
+    A horizon of None is the whole episode. With `most`, the forecasts are not back to back:
+    that many are spread evenly, and overlap where the data is short.
     """
     first = delays if first is None else first
     runs = long_enough(runs, first)
     longest = max(run.steps for run in runs) - first
     horizon = min(horizon or longest, longest)
-    places = [(run, time) for run in runs for time in range(first, run.steps, horizon)]
+    stride = horizon
+    if most is not None:
+        stride = int(np.clip(sum(run.steps - first for run in runs) // most, 1, horizon))
+    places = [
+        (run, time)
+        for run in runs
+        for time in range(first, max(run.steps - (horizon - stride) // 2, first + 1), stride)
+    ]
     if most is not None and len(places) > most:
         places = [places[index] for index in np.linspace(0, len(places) - 1, most).astype(int)]
     inputs = np.zeros((horizon, len(places), runs[0].inputs.shape[1]))
