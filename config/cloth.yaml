@@ -1,0 +1,12 @@
+# The paper's cloth task: swing to a pose at 45°, which gravity does not let the cloth keep.
+#   nys-koop collect cloth -o cloth.csv
+#   nys-koop train cloth.csv --config config/cloth.yaml -o cloth.npz
+kernel: rbf
+lengthscale: 10.0
+regularization: 1.0e-7
+landmarks: 100
+delays: 1               # the state holds no velocities; the paper has 0
+
+q: 0.0075
+r: 1.0
+reference: cloth        # the built-in plant's target

@@ -1,0 +1,123 @@
+"""nys-koop train"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..atomic import require_writable
+from ..errors import NysKoopError
+from .config import config_option
+from .data_options import data_options, split_options
+from .model_summary import print_model
+from .terminal import note, progress_bars, warn
+from .train_options import train_options
+
+
+@click.command()
+@click.argument("data", nargs=-1, required=True)
+@click.option("-o", "--output", required=True, metavar="FILE.npz", help="The model file to write.")
+@config_option
+@data_options
+@train_options
+@click.option("--report", metavar="FILE.html", help="Also write a page of plots.")
+@click.option(
+    "--scheduler", metavar="ADDRESS", help="Spread the work over a Dask cluster, or 'local'."
+)
+def train(
+    data: tuple[str, ...], output: str, report: str | None, scheduler: str | None, **given: Any
+) -> None:
+    """Learn a model and its controller from logs.
+
+    DATA are CSV, .npz or .mat files, bags, or folders of them. Model flags that you leave out are
+    chosen by cross-validation. If the controller fails its check, the file is still written and
+    the exit code is 1.
+
+    \b
+    nys-koop train my_bag --state /joint_states --input /commands \\
+        --reference 0.5,0,0,0 --input-limit 20 -o model.npz
+    """
+    # Imported here so that --help stays quick.
+    from ..control.auto import design_checked
+    from ..data.adequacy import data_warnings
+    from ..data.dataset import plan_logs
+    from ..identification.streaming import survey_logs
+    from ..mapping import open_mapper
+    from .designing import DESIGN_FLAGS, advice, problem_arguments
+    from .fitting import fit
+
+    options, rest = split_options(given)
+    flags = {name: value for name, value in rest.items() if value is not None}
+    logs = plan_logs(data, options)
+    require_outputs(logs, output, report)
+    design, controller, failure = flags["design"], None, None
+    with open_mapper(scheduler) as mapper, progress_bars() as progress:
+        survey = survey_logs(logs, flags["seed"], mapper, progress)
+        runs, problem = survey.sample.runs, problem_arguments(flags, *survey.data.sizes)
+        for message in survey.notes:
+            note(message)
+        reference = None if design == "none" else problem["reference"]
+        warnings = survey.warnings + data_warnings(runs, reference)
+        for message in warnings:
+            warn(message)
+
+        model = fit(survey, flags, mapper, progress)
+        asked = {name: _plain(flags[name]) for name in DESIGN_FLAGS if name in flags}
+        model = replace(model, settings=options.to_settings() | model.settings | asked)
+        if design != "none":
+            choices = {"integral": flags.get("integral", False), "seed": flags["seed"]}
+            try:
+                controller = design_checked(
+                    model, runs, design, progress=progress, **choices, **problem
+                )
+            except NysKoopError as error:
+                failure = f"{error} The model alone is saved in {output}."
+        (controller or model).save(output)
+
+    click.echo(f"Wrote {output}")
+    print_model(output, as_json=False)
+    if report:
+        _write_report(report, model, controller, runs, flags.get("horizon", 100), warnings)
+    if failure:
+        raise NysKoopError(failure)
+    if controller and controller.check.verdict == "failed":
+        raise NysKoopError(
+            f"The controller failed its check. {output} is kept, but the node will refuse it. "
+            + advice(controller, design)
+        )
+    if controller and controller.check.verdict == "unchecked":
+        warn("The controller is unchecked, for the reason above. Do not trust it on hardware.")
+
+
+def require_outputs(logs: list[Any], *outputs: str | None) -> None:
+    """Refuse outputs that cannot be written, or that would replace a log or each other."""
+    paths = [path for path in outputs if path]
+    if len({Path(path).resolve() for path in paths}) < len(paths):
+        raise NysKoopError(f"The model and the report are both {paths[0]}. Give two names.")
+    for path in paths:
+        require_writable(path)
+        if Path(path).exists() and any(log.files.holds(path) for log in logs):
+            raise NysKoopError(f"{path} is one of the logs. Write to another file.")
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity, so an absent limit is saved as the text that a flag takes."""
+    return json.loads(json.dumps(value), parse_constant=lambda name: str(float(name)))
+
+
+def _write_report(
+    path: str, model: Any, controller: Any, runs: list[Any], horizon: int, warnings: list[str]
+) -> None:
+    from ..identification.cross_validation import split
+    from ..identification.evaluation import evaluate_model
+    from ..report.page import write_report
+    from .fitting import refit
+
+    held_out, *others = split(runs, model.delays, 0)
+    twin = refit(model, [run for fold in others for run in fold])
+    source = "a fifth of the data, held out from a second fit with the same settings"
+    evaluation = evaluate_model(twin, held_out, horizon)
+    write_report(path, model, controller, runs, evaluation, source, warnings)
+    click.echo(f"Wrote {path}")

@@ -1,0 +1,87 @@
+"""The flags of `nys-koop train` that shape the model and the controller."""
+
+import click
+
+from ..control.law import DESIGNS
+from ..identification.kernels import KERNELS
+from ..identification.landmarks import SAMPLINGS
+from ..identification.settings import SCALINGS
+from .data_options import Command
+from .numbers import Numbers, State
+
+_WHOLE = click.IntRange(min=0)
+_MODEL = (
+    click.option(
+        "--estimator",
+        type=click.Choice(["nystrom", "exact", "splines"]),
+        default="nystrom",
+        help="Default: nystrom. The others are the paper's baselines, and are not tuned.",
+    ),
+    click.option("--kernel", type=click.Choice(KERNELS), help="Default: matern52."),
+    click.option("--lengthscale", type=Numbers(), metavar="L", help="One, or one per state."),
+    click.option("--regularization", type=float, metavar="G", help="The ridge weight γ."),
+    click.option("--landmarks", type=_WHOLE, metavar="M", help="How many; 0 is a linear model."),
+    click.option("--delays", type=_WHOLE, metavar="N", help="Past states and inputs to remember."),
+    click.option("--sampling", type=click.Choice(SAMPLINGS), help="How landmarks are drawn."),
+    click.option(
+        "--centers", type=click.Choice(["box", "data"]), help="Where splines are centred."
+    ),
+    click.option(
+        "--scaling",
+        type=click.Choice(SCALINGS),
+        help="standard: the lengthscale is in each channel's standard deviations.",
+    ),
+    click.option(
+        "--include-state/--no-include-state", default=None, help="Add the state to the lift."
+    ),
+    click.option(
+        "--linear-regularization", type=float, metavar="G", help="γ for that part of the lift."
+    ),
+    click.option("--polish", type=_WHOLE, metavar="N", help="Descent steps on the forecast error."),
+    click.option(
+        "--horizon",
+        type=click.IntRange(min=1),
+        metavar="STEPS",
+        help="The forecast length for tuning, polishing and the report. Default: 100.",
+    ),
+    click.option(
+        "--tune",
+        type=click.Choice(["forecast", "grid", "none"]),
+        help="How unset model flags are chosen; grid is the paper's search. Default: forecast, or "
+        "none once --lengthscale, --regularization and --landmarks are all given.",
+    ),
+    click.option("--seed", type=_WHOLE, default=0, metavar="N", help="Default: 0."),
+)
+_DESIGN = (
+    click.option(
+        "--design",
+        type=click.Choice(["auto", *DESIGNS, "none"]),
+        default="auto",
+        help="lqr is the paper's, refined is optimised on rollouts, and auto (the default) keeps "
+        "the better.",
+    ),
+    click.option("--q", type=Numbers(), metavar="V", help="State weight: 2, 1,2 or '1,0;0,2'."),
+    click.option("--r", type=Numbers(), metavar="V", help="Input weight. Both default to 1."),
+    click.option(
+        "--reference",
+        type=State(),
+        metavar="V",
+        help="The state to reach, or a built-in plant's name for its target. Default: the origin.",
+    ),
+    click.option("--reference-min", type=Numbers(), metavar="V", help="Design for a range of"),
+    click.option("--reference-max", type=Numbers(), metavar="V", help="references, min to max."),
+    click.option("--input-limit", type=Numbers(), metavar="V", help="The largest |command|."),
+    click.option("--input-min", type=Numbers(), metavar="V", help="The least command."),
+    click.option("--input-max", type=Numbers(), metavar="V", help="The greatest command."),
+    click.option(
+        "--rate-limit", type=Numbers(), metavar="V", help="Its largest change per second."
+    ),
+    click.option("--integral/--no-integral", default=None, help="Add integral action."),
+)
+
+
+def train_options(command: Command) -> Command:
+    """Add the model's flags and the design's. One that is not given arrives as None."""
+    for option in reversed(_MODEL + _DESIGN):
+        command = option(command)
+    return command

@@ -1,0 +1,132 @@
+"""The report's figures."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import Array
+from ..control.check import plan_trial
+from ..control.controller import Controller
+from ..control.rollouts import ClosedLoop
+from ..data.trajectory import Trajectory
+from ..identification.evaluation import Evaluation
+from ..identification.model import KoopmanModel
+
+_PANELS = 6
+_MODEL, _LINEAR, _DATA = "tab:blue", "tab:orange", "0.15"
+
+
+def as_text(name: str) -> str:
+    """Keep a name from a user's file from being read as mathematics, or hidden from a legend."""
+    shown = "".join(sign if sign.isprintable() else "?" for sign in name)
+    shown = shown if len(shown) <= 44 else f"…{shown[-43:]}"
+    return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
+
+
+def _liveliest(spread: Array, count: int) -> Array:
+    """Return the channels to draw: all, or `count` spread over those that move most."""
+    ranked = np.argsort(-spread)[: max(count, len(spread) // 2)]
+    return np.sort(ranked[np.linspace(0, len(ranked) - 1, min(count, len(ranked))).astype(int)])
+
+
+def _grid(panels: int, columns: int, height: float) -> tuple[Figure, list[Any]]:
+    columns = min(columns, panels)
+    rows = -(-panels // columns)
+    figure = Figure(figsize=(10, height * rows + 0.3), constrained_layout=True)
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+
+
+def coverage(model: KoopmanModel, runs: list[Trajectory], reference: Array | None) -> Figure:
+    """Histograms of the channels, over the training range, with the reference marked."""
+    data = model.data
+    states, inputs = _liveliest(data.state_std, 8), _liveliest(data.input_std, 4)
+    figure, panels = _grid(len(states) + len(inputs), 4, 1.8)
+    for axes, j in zip(panels, states, strict=False):
+        axes.axvspan(data.state_min[j], data.state_max[j], color="0.93")
+        axes.hist(np.concatenate([run.states[:, j] for run in runs]), 40, color=_MODEL)
+        axes.set_title(as_text(model.state_names[j]), fontsize=9)
+        if reference is not None:
+            axes.axvline(reference[j], color="tab:red")
+    for axes, j in zip(panels[len(states) :], inputs, strict=True):
+        axes.axvspan(data.input_min[j], data.input_max[j], color="0.93")
+        axes.hist(np.concatenate([run.inputs[:, j] for run in runs]), 40, color="tab:green")
+        axes.set_title(as_text(model.input_names[j]), fontsize=9)
+    for axes in panels:
+        axes.set_yticks([])
+    return figure
+
+
+def forecasts(model: KoopmanModel, evaluation: Evaluation) -> Figure:
+    """The first few forecasts end to end, against the recording and the linear model."""
+    windows = evaluation.windows
+    channels = _liveliest(model.data.state_std, _PANELS)
+    figure, panels = _grid(len(channels), 2, 2.2)
+    lengths = windows.valid.sum(axis=0)[: int(np.clip(800 // len(windows.valid), 1, 6))]
+    curves = (
+        (windows.states, "recorded", _DATA, "-"),
+        (evaluation.linear_forecast, "linear", _LINEAR, "--"),
+        (evaluation.forecast, "model", _MODEL, "-"),
+    )
+    for axes, j in zip(panels, channels, strict=True):
+        recorded = np.concatenate([windows.states[:n, i, j] for i, n in enumerate(lengths)])
+        margin = 0.3 * np.ptp(recorded) or 1.0
+        low, high = recorded.min() - margin, recorded.max() + margin
+        for index, (end, length) in enumerate(zip(np.cumsum(lengths), lengths, strict=True)):
+            time = np.arange(end - length, end) * model.dt
+            axes.axvline(time[0], color="0.85", linewidth=0.8)
+            for values, label, color, style in curves:
+                shown = np.clip(values[:length, index, j], low - margin, high + margin)
+                axes.plot(time, shown, style, color=color, lw=1.2, label=None if index else label)
+        axes.set(ylim=(low, high), xlabel="time (s)")
+        axes.set_title(as_text(model.state_names[j]), fontsize=9)
+    panels[0].legend(fontsize="small", ncol=3)
+    return figure
+
+
+def error_growth(model: KoopmanModel, evaluation: Evaluation) -> Figure:
+    """The RMSE at each step ahead."""
+    figure, (axes,) = _grid(1, 1, 2.8)
+    steps = np.arange(1, len(evaluation.forecast) + 1)
+    for values, label, color, style in (
+        (evaluation.linear_forecast, "linear", _LINEAR, "--"),
+        (evaluation.forecast, "model", _MODEL, "-"),
+    ):
+        rmse = np.clip(evaluation.rmse(values, (1, 2)), 1e-16, 1e16)
+        axes.semilogy(steps, rmse, style, color=color, label=label, marker="." * (len(steps) < 9))
+    axes.set(xlabel=f"steps ahead, of {model.dt:g} s", ylabel="RMSE")
+    axes.grid(alpha=0.3, which="both")
+    axes.legend()
+    return figure
+
+
+def eigenvalues(model: KoopmanModel) -> Figure:
+    """The eigenvalues of A in the unit circle, and their moduli in order."""
+    values = np.linalg.eigvals(model.A)
+    figure, (plane, moduli) = _grid(2, 2, 3.4)
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    plane.plot(circle.real, circle.imag, color="0.7", linewidth=1)
+    plane.plot(values.real, values.imag, ".", color=_MODEL)
+    plane.set(aspect="equal", xlabel="real", ylabel="imaginary")
+    largest = np.sort(np.abs(values))[::-1][:40]
+    moduli.axhline(1, color="0.7", linewidth=1)
+    moduli.plot(np.arange(1, len(largest) + 1), largest, ".", color=_MODEL)
+    moduli.set(xlabel="rank", ylabel="modulus", title=f"largest: {largest[0]:.6f}")
+    return figure
+
+
+def closed_loops(controller: Controller, runs: list[Trajectory]) -> Figure:
+    """Rollouts on the one-step model, from recorded states."""
+    model, law = controller.model, controller.law
+    trial = plan_trial(model, law.problem, runs, 0)
+    rollouts = ClosedLoop(model, law).run(trial.scenarios[:24], trial.steps)
+    figure, (errors, commands) = _grid(2, 2, 3.0)
+    time = np.arange(trial.steps) * model.dt
+    j = int(model.data.input_std.argmax())
+    for index, diverged in enumerate(rollouts.diverged):
+        style = {"color": "tab:red" if diverged else _MODEL, "linewidth": 0.8, "alpha": 0.6}
+        errors.semilogy(time, np.sqrt(np.abs(rollouts.state_cost[:, index])) + 1e-6, **style)
+        commands.plot(time, rollouts.U[1:, j, index], **style)
+    errors.set(xlabel="time (s)", ylabel="error, weighted by Q")
+    commands.set(xlabel="time (s)", ylabel=as_text(model.input_names[j]))
+    return figure

@@ -1,0 +1,56 @@
+"""The HTML report: one file that needs no network and runs no script."""
+
+import base64
+import io
+import warnings as python_warnings
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from ..atomic import PathLike, atomic_write
+from ..control.controller import Controller
+from ..data.trajectory import Trajectory
+from ..identification.evaluation import Evaluation
+from ..identification.model import KoopmanModel
+from . import figures
+
+
+def write_report(
+    path: PathLike,
+    model: KoopmanModel,
+    controller: Controller | None,
+    runs: list[Trajectory],
+    evaluation: Evaluation,
+    source: str,
+    warnings: list[str],
+) -> None:
+    """Write the page. `source` says which data the forecasts in `evaluation` were made on."""
+    drawn = {
+        "coverage": figures.coverage(model, runs, controller.reference if controller else None),
+        "forecasts": figures.forecasts(model, evaluation),
+        "growth": figures.error_growth(model, evaluation),
+        "eigenvalues": figures.eigenvalues(model),
+    }
+    if controller:
+        drawn["loops"] = figures.closed_loops(controller, runs)
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True)
+    page = environment.get_template("page.html.jinja").render(
+        model=model,
+        controller=controller,
+        scores=evaluation.to_json(model.state_names),
+        source=source,
+        warnings=warnings,
+        pictures={name: _encoded(figure) for name, figure in drawn.items()},
+    )
+    with atomic_write(path) as stream:
+        stream.write(page.encode(errors="replace"))
+
+
+def _encoded(figure: Figure) -> str:
+    picture = io.BytesIO()
+    with python_warnings.catch_warnings():
+        python_warnings.filterwarnings("ignore", "Glyph")  # the table below has every name whole
+        figure.savefig(picture, format="png", dpi=110)
+    return base64.b64encode(picture.getvalue()).decode()
