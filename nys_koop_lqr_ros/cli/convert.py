@@ -8,6 +8,7 @@ import click
 from ..atomic import require_writable
 from ..data.adequacy import data_warnings
 from ..errors import NysKoopError
+from .config import config_option
 from .data_options import data_options, split_options
 from .terminal import note, progress_bars, warn
 
@@ -15,6 +16,7 @@ from .terminal import note, progress_bars, warn
 @click.command()
 @click.argument("data", nargs=-1, required=True)
 @click.option("-o", "--output", required=True, metavar="FILE.csv", help="The table to write.")
+@config_option
 @data_options
 def convert(data: tuple[str, ...], output: str, **flags: Any) -> None:
     """Write the aligned data that train would see.

@@ -23,7 +23,7 @@ def unwrap_angles(
         for stream in take.states:
             if len(stream.time) < 2:
                 continue
-            with np.errstate(invalid="ignore"):
+            with np.errstate(invalid="ignore", over="ignore"):
                 reach = np.fmax.reduce(stream.values) - np.fmin.reduce(stream.values)
             for place, column in enumerate(stream.columns):
                 angle = stream.values[:, place]

@@ -194,6 +194,10 @@ class CsvTable(Table):
         stream, passed = io.StringIO(text), 0
         while record := next_record(stream):
             number, line = line, line + record.count("\n")
+            if line > number + 1 and record.count('"') % 2:
+                raise NysKoopError(
+                    f"{self.name}, line {number}: a quote is opened and never closed. Remove it."
+                )
             row = split(record, self._layout.delimiter)
             filled = len(trimmed(row))
             if not filled or is_comment(record):

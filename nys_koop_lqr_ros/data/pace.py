@@ -41,17 +41,22 @@ class Pace:
 
 def measure_pace(clocks: Iterable[Array]) -> Pace | None:
     """Return the pace shared by these series of times, or None if they hold no interval."""
-    parts, size, largest = [np.empty(0)], 0, 0.0
+    parts, size, largest = [], 0, 0.0
     for time in clocks:
-        parts.append(np.diff(time[:_SAMPLE]))
-        largest = max(largest, float(np.abs(time[:1]).sum()))
-        size += len(time)
+        intervals = np.diff(time[:_SAMPLE])
+        if (intervals > 0).any():
+            parts.append(np.sort(intervals[intervals > 0]))
+            largest = max(largest, abs(float(time[0])))
+            size += len(time)
         if size > _SAMPLE:
             break
-    steps = np.concatenate(parts)
-    steps = np.sort(steps[steps > 0])
-    if not len(steps):
+    if not parts:
         return None
+    # Of series at different rates, those at the usual one count: their mean is nobody's period.
+    medians = [part[len(part) // 2] for part in parts]
+    usual = np.sort(np.repeat(medians, list(map(len, parts))))[sum(map(len, parts)) // 2]
+    alike = [part for part, own in zip(parts, medians, strict=True) if 0.6 < own / usual < 1.7]
+    steps = np.sort(np.concatenate(alike))
     middle, slow = (float(steps[int(share * (len(steps) - 1))]) for share in (0.5, 0.9))
     even, gaps = slow <= 2.5 * middle, int(np.sum(steps > _GAP_FACTOR * slow))
     periodic = even and len(steps) >= 10 and gaps <= max(2, 0.02 * len(steps))

@@ -60,7 +60,8 @@ def _find(
     signals = {c.key for name in options.state + options.input for c in catalogue.named(name)}
     candidates: dict[str, Channel] = {}
     for channel in catalogue.channels:
-        if channel.key not in signals:
+        # After the first column, T is more likely a temperature or a torque.
+        if channel.key not in signals and not (channel.name == "T" and channel.key):
             candidates.setdefault(_split_unit(channel.name)[0], channel)
     return next((candidates[name] for name in usual if name in candidates), None)
 

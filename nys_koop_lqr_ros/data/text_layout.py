@@ -121,7 +121,8 @@ def sniff(path: Path, options: DataOptions) -> TextLayout:
     plain = {number: row for number, row in rows.items() if not is_comment(lines[number])}
     if not any(is_value(cell) for row in plain.values() for cell in row):
         raise NysKoopError(
-            f"{path} has no rows of numbers. Give a CSV or TSV table, a .npz or .mat file or a bag."
+            f"{path} has no rows of numbers near its start. Give a CSV or TSV table, a .npz or "
+            ".mat file, or a bag."
         )
     header, first = _find_header(rows, plain)
     sample = [row for number, row in plain.items() if number >= first]
@@ -212,8 +213,8 @@ def _find_header(rows: dict[int, Row], plain: dict[int, Row]) -> tuple[Row | Non
         """Count the values and the words in the columns that hold values further down."""
         cells = [cell for place, cell in enumerate(row) if place in numeric and not is_blank(cell)]
         values = sum(map(is_value, cells))
-        timed = any(cell.lower() in ("t", "time") for cell in cells)  # above names such as 1, 2
-        return (0, len(cells)) if timed else (values, len(cells) - values)
+        # Beside the word time, numbers are names too.
+        return (0, len(cells)) if _names_time(cells) else (values, len(cells) - values)
 
     def is_data(row: Row) -> bool:
         values, words = census(row)
@@ -234,15 +235,30 @@ def _find_header(rows: dict[int, Row], plain: dict[int, Row]) -> tuple[Row | Non
         and (number in plain or len(trimmed(row)) == width)
     ]
     named = [number for number in named if number in plain] or named
+    if not named:
+        # Names may also follow a few numeric settings, or be too few for the rows below them.
+        named = [
+            number
+            for number, row in plain.items()
+            if not census(row)[0]
+            and len(trimmed(row)) > 1
+            and (number == top - 1 or (top < number < top + 20 and len(row) == width))
+            and census(row)[1] >= min(len(numeric), len(row))
+        ][:1]
     if not named:  # rows that open with NaN are data too: without them, two files would slip
         full = (n for n, row in plain.items() if len(row) == width and not census(row)[1])
         return None, min(top, next(full, top))
     return max((rows[number] for number in reversed(named)), key=_merit_as_names), named[-1] + 1
 
 
-def _merit_as_names(row: Row) -> tuple[bool, int]:
+def _merit_as_names(row: Row) -> tuple[bool, bool, int]:
     """Rank names above a row of units, of types or of group titles."""
-    return 2 * sum(bool(_UNITS.fullmatch(cell)) for cell in row) <= len(row), len({*row, ""})
+    units = 2 * sum(bool(_UNITS.fullmatch(cell)) for cell in row) > len(row)
+    return _names_time(row), not units, len({*row, ""})
+
+
+def _names_time(cells: Row) -> bool:
+    return any(cell.lower() in ("t", "time") for cell in cells)
 
 
 def _numbers_its_columns(row: Row, body: list[Row]) -> bool:

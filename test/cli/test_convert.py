@@ -17,6 +17,13 @@ def test_input_files_follow_one_flag_or_several(nys_koop, tmp_path):
     assert table[5].tolist() == [1, 1, 3, 3]
 
 
+def test_flags_come_from_a_config_file(nys_koop, tmp_path):
+    log = write_csv(tmp_path / "log.csv", "a,b,c", np.eye(3))
+    (tmp_path / "flags.yaml").write_text("state: [b, a]\ninput: c\ndt: 0.5\nlandmarks: 20\n")
+    nys_koop("convert", log, "--config", tmp_path / "flags.yaml", "-o", tmp_path / "table.csv")
+    assert (tmp_path / "table.csv").read_text().startswith("episode,time,b,a,c\n")
+
+
 def test_a_failure_keeps_the_log_and_the_earlier_table(nys_koop, tmp_path):
     log = write_csv(tmp_path / "log.csv", "angle,u", np.ones((4, 2)))
     table = write_csv(tmp_path / "table.csv", "kept", [1])

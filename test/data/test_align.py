@@ -94,6 +94,10 @@ def test_times_that_may_not_be_seconds(log):
         log(TIME[::-1])
 
 
+def test_episodes_at_two_rates_take_one_of_them(log):
+    assert log(np.append(TIME[:60], 10 * TIME[:40])).runs[0].dt == 0.01
+
+
 def test_interleaved_episodes_are_gathered(tmp_path):
     path = write_csv(tmp_path / "a.csv", "time,run,x,u", STEPS // 2 / 10, STEPS % 2, STEPS, STEPS)
     np.testing.assert_array_equal(read(path, episode="run").runs[1].states[:, 0], STEPS[1::2])

@@ -47,6 +47,7 @@ SAVED_AS = {
     "groups and types": text(f",arm,,drive\n{HEADER}\ndouble,float,float,float"),
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "titles": "Run 7 of the arm,,,\nRate,100,,\n\n" + CLEAN,
+    "settings": "Gains,1.5,2.5,3.5\n" + CLEAN,
     "comments": "# by numpy\n# " + text(row=lambda k, line: line + "\n# pause" * (k == 9)),
     "blank rows": text(row=lambda k, line: line + "\n\n,,," * (k % 7 == 0)),
     "no last newline": CLEAN.rstrip(),
@@ -98,6 +99,7 @@ def test_doubles_arrive_bit_for_bit(tmp_path):
     ("line", "cause"),
     [
         ("0.10,1.0,oops,2.0", "'oops' in column speed is not a number"),
+        ('0.10,1.0,2.0,"3.0', "never closed"),
         ("0.10,1.0,2.0", "3 cells where 4"),
         ("0.10,1,5,2.0,3.0", "5 cells where 4"),
         ('0.10,"1,5",2.0,3.0', "another decimal mark"),
@@ -173,6 +175,7 @@ def test_one_column_of_decimal_commas(save):
         (bytes(range(256)) + bytes(9) + b"1", "neither text"),
         ("x,x,u\n1,2,3\n4,5,6\n", "2 columns called 'x'"),
         ("x,y,u\n1,,3\n4,,6\n", "always empty or NaN: y"),
+        ("t,x,u\n0,1,1,5,2,5\n0,2,1,5,2,5\n", "line 2: 6 cells where 3"),
         ("time [s] x u\n0.1 2 3\n0.2 5 6\n", "4 names"),
         ("time,x,u\n" + "".join(f"{45356 + k / 86400},1,2\n" for k in range(9)), "count days"),
     ],
