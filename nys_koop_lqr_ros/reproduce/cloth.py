@@ -43,6 +43,8 @@ def reproduce_cloth(setup: Setup) -> Result:
         f"{LATE_STEPS} of 101 steps, set beside the paper's limit cycle.",
         "The running cost is the mean of 0.0075 |x − r|² + |u|² over the 101 steps. The paper "
         "plots it and publishes no value.",
+        "The refined gain also sees the previous state and input, since the state holds no "
+        "velocities.",
     ]
     return Result(TITLE, source, rows, notes, figure)
 
@@ -53,10 +55,10 @@ def rmse(states: Array, recorded: Array) -> float:
 
 
 def _fit(method: str, runs: list[Trajectory], m: int, seed: int) -> KoopmanModel:
-    """Use the settings that the authors' cross-validation chose."""
+    """Use the settings that the authors' cross-validation chose, and one delay for refining."""
     if method == SPLINES:
         return identify_splines(runs, 1e-5, m, seed, centers="data")
-    return identify(runs, "rbf", 10.0, 1e-7, m, seed)
+    return identify(runs, "rbf", 10.0, 1e-7, m, seed, delays=int(method == REFINED))
 
 
 def _forecasts(setup: Setup, runs: list[Trajectory], axes: Axes) -> list[Row]:
@@ -93,7 +95,7 @@ def _swings(setup: Setup, runs: list[Trajectory], axes: list[Axes]) -> list[Row]
             trials[method].append(run_task(plant, model, start=settled))
     for seed in setup.seeds("Cloth: refined", quick=1, full=5):
         trials[REFINED].append(
-            run_task(plant, _fit(NYSTROM, runs, SWING_SIZE, seed), runs, settled)
+            run_task(plant, _fit(REFINED, runs, SWING_SIZE, seed), runs, settled)
         )
 
     regulation, closest, running = axes
