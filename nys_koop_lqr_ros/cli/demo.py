@@ -1,5 +1,6 @@
 """nys-koop demo"""
 
+import signal
 from pathlib import Path
 
 import click
@@ -36,6 +37,7 @@ def demo(context: click.Context, plant: str, output: Path) -> None:
     from ..report.loop_plot import save_loop_plot
 
     require_ros()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes end too
     try:
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:

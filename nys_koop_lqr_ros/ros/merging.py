@@ -37,16 +37,19 @@ class Merger:
 
     def forget(self) -> None:
         """Drop all that was received."""
-        size = len(self.names)
         self.state = np.array(self._centre, dtype=np.float64)
         self.stamp = 0
         """The last message's stamp if it held the whole state, else 0."""
         self.oldest = -math.inf
         """When the channel longest without news arrived."""
-        # Whole messages, the usual case, leave these two alone: with the caches as cold as they
-        # are between messages, each NumPy call costs about as much as the control law.
-        self._part_arrivals = np.full(size, -math.inf)
-        self._part_stamps = np.zeros(size, dtype=np.int64)
+        # Whole messages, the usual case, leave the parts' arrays alone: with caches as cold as
+        # they are between messages, each NumPy call costs about as much as the control law.
+        self._part_arrivals = np.full(len(self.names), -math.inf)
+        self.forget_stamps()
+
+    def forget_stamps(self) -> None:
+        """Accept any stamp next, as from a publisher that has started again."""
+        self._part_stamps = np.zeros(len(self.names), dtype=np.int64)
         self._whole_stamp = self._newest_stamp = 0
 
     @property

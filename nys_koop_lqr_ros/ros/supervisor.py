@@ -111,7 +111,8 @@ class Supervisor:
         return self._leave_safe()
 
     def reset(self) -> None:
-        """Clear a latched fault, and wait for a new state."""
+        """Clear a latched fault, and wait for a new state. With none, forget the stamps only."""
+        self.merger.forget_stamps()
         if self.fault is not None:
             self.fault = None
             self._restart()

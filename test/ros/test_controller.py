@@ -201,6 +201,17 @@ def test_autostart_exits_non_zero_and_names_the_cause(rig, make_model, parameter
     assert named in rig.log()
 
 
+def test_models_swap_under_a_stream_without_a_gap(rig, make_model):
+    models = [make_model(q=q) for q in (1.0, 30.0)]
+    peer, state = start_controller(rig, models[0], state_timeout=2), joints([0.1, 0.1])
+    rig.node.create_timer(0.01, lambda: peer.states.publish(state))
+    expected = [load(path).command([0.1, 0.1])[0] for path in models]
+    for index in (1, 0, 1):
+        assert peer.set("model", str(models[index])).successful
+        rig.wait(lambda index=index: peer.commands and peer.commands[-1].data[0] == expected[index])
+    assert {command.data[0] for command in list(peer.commands)} <= set(expected)
+
+
 def test_an_unchecked_model_runs_with_a_warning_as_do_refused_privileges(rig, make_model):
     peer = start_controller(rig, make_model(verdict="unchecked"), cpu_affinity=[8000])
     assert peer.ask(joints([0.5, 0.5])).data[0] != 0
@@ -210,6 +221,7 @@ def test_an_unchecked_model_runs_with_a_warning_as_do_refused_privileges(rig, ma
 def test_the_process_imports_nothing_of_training_or_plotting(model):
     script = f"""
 import sys
+sys.modules["scipy.linalg"] = None  # numba looks for it by itself, and does without
 from nys_koop_lqr_ros.ros import controller, controller_node, model_law, settings
 law = model_law.ModelLaw(settings.ControllerSettings(model={str(model)!r}))
 law.vet_reference(law.controller.reference + 0.1)

@@ -47,6 +47,14 @@ def test_the_commented_config_holds_the_defaults():
     )
 
 
+@pytest.mark.parametrize("name", ["example_arm", "example_diff_drive"])
+def test_the_examples_hold_valid_parameters_for_both_nodes(name):
+    sections = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text(encoding="utf-8"))
+    for node, kind in (("controller", ControllerSettings), ("excite", ExciteSettings)):
+        shared, own = (sections[key]["ros__parameters"] for key in ("/**", f"/**/koopman_{node}"))
+        assert build_settings(kind, shared | own).command_max
+
+
 def test_whole_numbers_single_values_and_empty_lists_are_taken():
     given = {
         "state_timeout": 1,

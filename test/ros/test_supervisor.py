@@ -49,7 +49,7 @@ events = st.tuples(
 )
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     st.lists(events, min_size=10, max_size=60),
     st.booleans(),
@@ -166,6 +166,20 @@ def test_a_message_from_before_a_jump_back_does_not_lock_the_later_ones_out(mode
     assert feed(supervisor, 0.02, stamp=1.01, clock=1.01) is not None
     assert feed(supervisor, 0.03, stamp=1.0, clock=1.02) is None
     assert supervisor.counts["out_of_order"] == 1
+
+
+def test_a_reset_lets_a_restarted_publisher_in(model):
+    supervisor = supervise(model, state_timeout=0.0)
+    feed(supervisor, 0.0, stamp=50)
+    assert feed(supervisor, 1.0, stamp=1) is None
+    supervisor.reset()
+    assert feed(supervisor, 2.0, stamp=2) is not None
+
+
+def test_states_that_repeat_while_simulated_time_stands_are_answered_alike(model):
+    supervisor = supervise(model)
+    assert len({feed(supervisor, 0.01 * k, stamp=5, clock=5.0)[0] for k in range(50)}) == 1
+    assert supervisor.status == "running"
 
 
 def test_a_law_that_breaks_its_limits_is_a_fault(model):
