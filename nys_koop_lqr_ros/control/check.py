@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..data.sampling import safe_scale
 from ..data.trajectory import Trajectory
 from ..identification.model import KoopmanModel
 from .holding import find_hold
@@ -21,7 +22,8 @@ _CONVERGED = 0.03  # the final error, as a share of the typical starting error
 _NEAR = 0.5  # the same, for a target that is no equilibrium
 _PASSING_SHARE = 0.98
 _POOR_MODEL = 0.5
-_DEPENDENT_INPUT = 0.999
+_PRECISE_MODEL = 0.02
+_FAR_INPUT = 3.0
 _OUTSIDE = 0.1  # widths of the data's range
 
 
@@ -62,7 +64,7 @@ def reason_to_doubt(model: KoopmanModel, problem: Problem) -> str | None:
             f"the one-step model is too poor to judge (its held-out error is {dynamics.error:.0%} "
             "of the plant's own motion). Record more or cleaner data, or try --delays"
         )
-    if dynamics.input_dependence > _DEPENDENT_INPUT:
+    if np.sqrt(1 - dynamics.input_dependence) < 0.003 + dynamics.error / 4:
         return (
             "an input is constant or follows from the state, so the data does not show its "
             "effect. Record again with random excitation added"
@@ -74,23 +76,27 @@ def check_design(model: KoopmanModel, law: Law, trial: Trial) -> DesignCheck:
     """Roll the law out from the trial's starts, and give a verdict in plain words."""
     problem, scenarios = law.problem, trial.scenarios
     steps = trial.steps * (2 if law.integral_gain.any() else 1)
-    loop, parts = ClosedLoop(model, law), []
+    loop, parts, data = ClosedLoop(model, law), [], model.data
+    middle = (data.input_max + data.input_min)[:, np.newaxis] / 2
+    reach = safe_scale(data.input_max - data.input_min, data.input_mean)[:, np.newaxis] / 2
     for first in range(0, len(scenarios.starts), _BATCH):
         run = loop.run(scenarios[first : first + _BATCH], steps)
         final = run.state_cost[-(steps // 10) :].max(axis=0)
         saturation = np.full(len(final), run.saturation)
-        parts.append([run.state_cost[0], final, run.cost, saturation, run.diverged])
-    start, final, cost, saturation, runaway = np.hstack(parts)
+        push = (np.abs(run.U[1:] - middle) / reach).max(axis=(0, 1))
+        parts.append([run.state_cost[0], final, run.cost, saturation, run.diverged, push])
+    start, final, cost, saturation, runaway, push = np.hstack(parts)
     diverged = runaway > 0
     error = np.sqrt(np.abs(final) / (start.mean() or 1.0))
     converged = ~diverged & (error < _CONVERGED)
     arrived = converged | (~diverged & ~scenarios.holdable & (error < _NEAR))
+    share = _PASSING_SHARE - min(model.one_step.error, 0.1)  # a rough model has false attractors
     if diverged.any():
         outcome = "diverges"
-    elif converged.mean() >= _PASSING_SHARE:
+    elif converged.mean() >= share:
         outcome = "converges"
     else:
-        outcome = "settles_near" if arrived.mean() >= _PASSING_SHARE else "settles_away"
+        outcome = "settles_near" if arrived.mean() >= share else "settles_away"
     check = DesignCheck(
         verdict="passed" if outcome in ("converges", "settles_near") else "failed",
         outcome=outcome,
@@ -105,7 +111,14 @@ def check_design(model: KoopmanModel, law: Law, trial: Trial) -> DesignCheck:
         riccati_residual=law.riccati_residual,
     )
     summary = _findings(check, error[~converged]) + _holding(model, problem, scenarios)
-    if doubt := reason_to_doubt(model, problem):
+    doubt = reason_to_doubt(model, problem)
+    far = np.quantile(push, 0.9)
+    if check.verdict == "passed" and far > _FAR_INPUT and model.one_step.error > _PRECISE_MODEL:
+        doubt = doubt or (
+            f"its commands reach {far:.1f} times the recorded range, too far for a model this "
+            "rough. Set --input-limit or a larger --r, or record with larger inputs"
+        )
+    if doubt:
         summary = f"The design cannot be checked: {doubt}. For what it is worth: {summary}"
         check = replace(check, verdict="unchecked")
     return replace(check, summary=summary)

@@ -28,7 +28,7 @@ def with_integral(model: KoopmanModel, law: Law) -> Law:
     if radius >= 1:
         raise NysKoopError(
             f"Integral action needs a loop that is stable at the reference, and the {law.design} "
-            f"design's is not (spectral radius {radius:.6g}). Try the other design, or leave it off."
+            f"design's is not (spectral radius {radius:.6g}). Try the other, or leave it off."
         )
     scale = model.data.input_scale
     H = np.linalg.solve(np.eye(len(s)) - closed, B)[:d] * scale

@@ -39,8 +39,8 @@ def make_problem(
     """Check the arguments of a design, which `design_lqr` describes."""
     if not isinstance(model, KoopmanModel):
         raise NysKoopError(
-            f"A design needs a KoopmanModel, not a {type(model).__name__}. Get one from identify(); "
-            "an eigenfunction model is for forecasts only."
+            f"A design needs a KoopmanModel, not a {type(model).__name__}. Get one from "
+            "identify(); an eigenfunction model is for forecasts only."
         )
     return sized_problem(
         *model.data.sizes, q, r, reference, input_limit, rate_limit, reference_range

@@ -14,6 +14,7 @@ from .trajectory import Trajectory
 _BLOCK_STEPS = 5000
 _SAMPLE_STEPS = 100_000
 _SAMPLE_VALUES = 4_000_000
+_FIELD_CHANNELS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,16 @@ def safe_scale(spread: Array, mean: Array) -> Array:
     """Return `spread`, with the largest one for any channel that holds only rounding noise."""
     flat = (spread <= 1e-12 * np.abs(mean)) | ((spread < 1e-8) & (spread < 1e-6 * spread.max()))
     return np.where(flat, 1.0 if flat.all() else spread[~flat].max(), spread)
+
+
+def pooled(scale: Array) -> Array:
+    """Give a large state, which is a field of like quantities, one scale for all its channels.
+
+    Standardising each would let the many that barely move crowd out the motion that matters.
+    """
+    if len(scale) <= _FIELD_CHANNELS:
+        return scale
+    return np.full(len(scale), np.sqrt(np.mean(scale**2)))
 
 
 def measure(runs: Sequence[Trajectory]) -> DataRange:

@@ -27,9 +27,9 @@ class OneStepModel:
     lengthscale: Array
     step_size: Array  # (d,), the root mean square of x⁺ − x in the data
     delays: int
-    error: float
+    error: float = 1.0
     """Held-out forecast error, as a share of the error of assuming that nothing moves."""
-    input_dependence: float
+    input_dependence: float = 0.0
     """The share of the input that the state explains. Near 1, its effect cannot be told apart."""
 
     def _kernel(self, s: Array) -> Array:
