@@ -62,7 +62,8 @@ def draw_scenarios(
         nearest = np.minimum(nearest, np.sum((points - points[picks[-1]]) ** 2, axis=1))
     references = problem.reference[np.newaxis]
     if problem.has_range:
-        references = np.vstack([references, rng.uniform(*problem.reference_range, (size - 1, d))])
+        low, high = problem.reference_range
+        references = np.vstack([references, rng.uniform(low, high, (size - 1, d))])
     holds = [find_hold(model, reference, problem.input_limit) for reference in references]
     each = np.arange(size) % len(holds)
     inputs = np.array([hold.input for hold in holds])[each]

@@ -82,7 +82,7 @@ class CrossValidation:
             if index >= 2:  # what is far behind by now cannot win
                 totals = errors.sum(axis=1)
                 errors[totals > max(1.6 * totals.min(), np.sort(totals)[:2][-1])] = np.inf
-            for row in np.flatnonzero(np.isfinite(errors).all(axis=1)):
+            for row in np.flatnonzero(np.isfinite(errors).all(axis=1)).tolist():
                 matrices = regression.solve(self.gammas[row], linear_gamma)
                 errors[row, index] = self._error(matrices, windows, z)
         whole = Regression(basis, reduce(add, sums))

@@ -26,12 +26,14 @@ _LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.42860682030941723212e-6
 _DIRECT_CHANNELS = 6  # above this, a matrix product gives distances faster than differences do
 
 
-@intrinsic
-def _from_bits(context: Any, bits: Any) -> Any:
+def _bitcast(context: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.float64))
 
     return types.float64(types.int64), generate
+
+
+_from_bits: Any = intrinsic(_bitcast)
 
 
 @compiled

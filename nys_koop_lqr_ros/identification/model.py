@@ -70,7 +70,7 @@ class KoopmanModel:
 
     @cached_property
     def baseline(self) -> Array:
-        """M of the linear model x⁺ = M [s, 1, u] with the same delays, to compare forecasts with."""
+        """M of the linear model x⁺ = M [s, 1, u], which has the same delays."""
         if self._baseline is not None:
             return self._baseline
         from .baseline import fit_baseline

@@ -39,8 +39,9 @@ def make_basis(runs: Sequence[Trajectory], data: DataRange, settings: Settings) 
     lengthscale = _lengthscale(settings, len(data.state_mean), scale)
     runs = long_enough(runs, delays)
     if isinstance(settings.landmarks, int | np.integer):
+        m = int(settings.landmarks)
         outputs, inputs = draw_landmarks(
-            runs, settings.landmarks, settings.sampling, delays, kernel, lengthscale, settings.seed
+            runs, m, settings.sampling, delays, kernel, lengthscale, settings.seed
         )
     else:
         outputs, inputs = as_finite("landmarks", settings.landmarks).copy(), None

@@ -131,7 +131,7 @@ def grid_search(
 
     The score is the error one step ahead, unless a horizon is given.
     """
-    base = Settings(**{"horizon": 1} | given)
+    base = replace(Settings(horizon=1), **given)
     groups = split(thin(runs, _PAIRS, base.seed), base.delays, base.seed)
     gammas = [base.regularization] if "regularization" in given else _GRID_GAMMAS
     validation = CrossValidation(groups, data, base.delays, base.horizon, gammas)
@@ -158,7 +158,7 @@ def _delays(runs: list[Trajectory], data: DataRange, given: dict[str, Any]) -> l
 def _best_kernel(search: _Search, linear: dict[int, Score], delays: list[int]) -> Score:
     given = search.given
     scaling = "none" if "lengthscale" in given else "standard"
-    base = Settings(**{"sampling": "cholesky", "scaling": scaling, "include_state": True} | given)
+    base = replace(Settings(sampling="cholesky", scaling=scaling, include_state=True), **given)
 
     def start(n: int) -> Settings:
         gamma = base.linear_regularization or linear[n].settings.regularization
