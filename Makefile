@@ -1,0 +1,66 @@
+# make demo [PLANT=arm]   train, then run plant and controller as two ROS 2 processes
+# make test               run the tests
+# make lint               run ruff, mypy and the import rules
+# make bench              run every benchmark, which takes most of an hour
+# Each sets up .venv first: on top of a sourced ROS 2 if there is one, else with the ROS wheels.
+
+PYTHON ?= python3
+PLANT ?= duffing
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+BENCHMARKS := step training scale forecasts control cloth_plant node soak
+
+# A sourced ROS 2 was built against its system's NumPy, so that version is kept.
+ifeq ($(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes),yes)
+SOURCE := $(ROS_DISTRO)
+VENV_FLAGS := --system-site-packages
+NUMPY := $(shell $(PYTHON) -c "import numpy; print('numpy==' + numpy.__version__)")
+PROJECT := -e . $(NUMPY)
+else
+SOURCE := wheels
+PROJECT := -e ".[ros]"
+endif
+READY := $(VENV)/.ready-$(SOURCE)
+
+.PHONY: demo test lint bench clean
+
+demo: $(READY)
+	$(BIN)/nys-koop demo $(PLANT) -o out
+
+# The pytest plugins of a sourced ROS 2 are for its own pytest, so none is loaded.
+test: $(VENV)/.test
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: $(VENV)/.bench
+	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
+
+clean:
+	rm -rf $(VENV) out build dist *.egg-info
+
+$(READY): setup.py
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 10) and 'Python 3.10 or later is needed: make PYTHON=python3.12')"
+	@echo "Setting up $(VENV) with ROS 2 from: $(SOURCE). This takes a minute or two."
+	@rm -f $(VENV)/.ready-*
+	@$(PYTHON) -m venv $(VENV_FLAGS) $(VENV) || { echo "On Ubuntu: sudo apt install python3-venv"; exit 1; }
+	$(PIP) --upgrade pip
+	$(PIP) $(PROJECT)
+	@touch $@
+
+$(VENV)/.test: $(READY)
+	$(PIP) -e ".[test,dask]" $(NUMPY)
+	@touch $@
+
+$(VENV)/.lint: $(VENV)/.test .ci/requirements.txt
+	$(PIP) -r .ci/requirements.txt
+	@touch $@
+
+$(VENV)/.bench: $(READY)
+	$(PIP) pykoop $(NUMPY)
+	@touch $@
