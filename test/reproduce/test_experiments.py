@@ -1,10 +1,12 @@
 """Each experiment from end to end, on one seed and the fewest sizes that its table needs."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from nys_koop_lqr_ros import identify
-from nys_koop_lqr_ros.plants import make_plant
+from nys_koop_lqr_ros.plants import PLANTS, make_plant
 from nys_koop_lqr_ros.reproduce import cloth, cubic, duffing
 from nys_koop_lqr_ros.reproduce.recordings import cloth_runs
 from nys_koop_lqr_ros.reproduce.results import Setup, save_result
@@ -43,12 +45,15 @@ def test_duffing_forecasts_improve_with_m_and_the_refined_gain_converges(tmp_pat
 
 def test_the_cloth_is_forecast_and_swung_toward_its_target(tmp_path, monkeypatch):
     monkeypatch.setattr(cloth, "SIZES", (10, 102, 398))
+    monkeypatch.setitem(PLANTS, "cloth", partial(PLANTS["cloth"], mesh=4))  # for speed
     ours = table(cloth.reproduce_cloth(OneSeed()), tmp_path)
     for method in ("Nyström", "splines"):
         few, many = (ours["Forecast RMSE (m)", f"{method}, m = {m}"] for m in (10, 398))
         assert many < min(few, 0.1)
         closest = ours["Closest approach (m)", f"{method}, m = 100"]
         assert closest < ours["Late distance (m)", f"{method}, m = 100"] < 0.25
+    refined = ours["Running cost", "Nyström, refined gain, m = 100"]
+    assert refined < ours["Running cost", "Nyström, m = 100"]
 
 
 def test_the_cloth_plant_replays_the_authors_recordings_within_2_cm(outside_data):
