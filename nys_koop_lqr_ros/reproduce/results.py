@@ -90,7 +90,9 @@ def as_markdown(result: Result, full: bool) -> str:
         "|---|---|--:|--:|--:|--:|",
     ]
     for row in result.rows:
-        between = "" if row.low in (None, math.inf) else f"{_number(row.low)} to {_number(row.high)}"
+        between = (
+            "" if row.low in (None, math.inf) else f"{_number(row.low)} to {_number(row.high)}"
+        )
         published = "" if row.published is None else f"{row.published:g}"
         cells = (row.quantity, row.method, published, _number(row.ours), between, str(row.runs))
         lines.append(f"| {' | '.join(cells)} |")
