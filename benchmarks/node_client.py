@@ -46,9 +46,13 @@ def ros_session() -> Iterator[Path]:
         os.environ.clear()
         os.environ.update(environment)
         rclpy.init(args=[])
+        # This keeps one DDS participant for the session. Fast DDS can take until the end of a
+        # participant's first 3.5 s to connect it with a newcomer, which is no part of a start-up.
+        keeper = rclpy.create_node("keeper")
         try:
             yield Path(folder)
         finally:
+            keeper.destroy_node()
             rclpy.try_shutdown()
 
 

@@ -29,7 +29,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-DEADLINE = 90.0
+DEADLINE = 60.0
 
 
 def wait_for(condition, act=None, every=0.01, explain=str, deadline=DEADLINE):
@@ -60,13 +60,11 @@ def read_runs(path):
 class Rig:
     """A namespace of its own. Whatever it starts ends with it."""
 
-    def __init__(self, environment, folder):
-        self.environment, self.folder = environment, folder
+    def __init__(self, context, environment, folder):
+        self.context, self.environment, self.folder = context, environment, folder
         self.namespace = private_namespace()
         self._stack = ExitStack()
         self._logs = []
-        self.context = rclpy.Context()
-        rclpy.init(args=[], context=self.context)
         self.node = rclpy.create_node("test", namespace=self.namespace, context=self.context)
         self._executor = SingleThreadedExecutor(context=self.context)
         self._executor.add_node(self.node)
@@ -85,7 +83,6 @@ class Rig:
         self._thread.join(DEADLINE)
         self._executor.shutdown()
         self.node.destroy_node()
-        rclpy.shutdown(context=self.context)
         assert "Traceback" not in self.log(), self.log()
 
     def run(self, command, **environment):
@@ -148,13 +145,20 @@ class Peer:
         self.rig, self.name, self._topics = rig, name, topics or name
         self.states = rig.node.create_publisher(state, f"{self._topics}/measured_state", 20)
         self.commands = rig.listen(command, f"{self._topics}/commands")
-        # Discovery keeps its order, so a report proves that the node knows the two above.
         self._reports = rig.listen(DiagnosticArray, "/diagnostics")
 
     def connect(self, status="waiting"):
-        """Wait until both topics are matched at both ends."""
-        self.wait_status(status)
-        self.rig.wait(self.states.get_subscription_count)
+        """Wait until both topics work: the node must count a malformed state, and a subscriber."""
+        probe = self.states.msg_type()
+        if hasattr(probe, "twist"):
+            probe.twist.twist.linear.x = float("nan")
+
+        def ready():
+            report = self.report()
+            counts = report["dropped_malformed"], report["command_subscribers"]
+            return report["status"] == status and not {"", "0"} & set(counts)
+
+        self.rig.wait(ready, lambda: self.states.publish(probe), every=0.05)
         self.rig.wait(lambda: self.rig.node.count_publishers(f"{self._topics}/commands"))
         return self
 

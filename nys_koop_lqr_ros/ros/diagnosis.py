@@ -37,6 +37,7 @@ class Diagnosis:
             "model_rate_hz": 1 / supervisor.policy.dt,
             "latency_median_us": 1e6 * latencies[len(latencies) // 2] if latencies else 0.0,
             "latency_max_us": 1e6 * latencies[-1] if latencies else 0.0,
+            "command_subscribers": loop.publisher.get_subscription_count(),
             "commands": counts["commands"],
             "dropped_malformed": counts["malformed"],
             "dropped_out_of_order": counts["out_of_order"],

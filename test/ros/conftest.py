@@ -1,5 +1,4 @@
 import os
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,17 +8,32 @@ from nys_koop_lqr_ros.control.verdict import DesignCheck
 from nys_koop_lqr_ros.ros.isolation import private_environment
 
 
+@pytest.fixture(scope="session")
+def ros(tmp_path_factory):
+    """A context on loopback in a private domain, and the environment of processes to join it."""
+    import rclpy
+
+    environment = private_environment() | {"ROS_LOG_DIR": str(tmp_path_factory.mktemp("ros_log"))}
+    context = rclpy.Context()
+    with pytest.MonkeyPatch.context() as patch:
+        for name in set(os.environ) - set(environment):
+            patch.delenv(name)
+        for name, value in environment.items():
+            patch.setenv(name, value)
+        rclpy.init(args=[], context=context)
+        # One DDS participant serves all tests: a new one is slow to discover others at first.
+        keeper = rclpy.create_node("keeper", context=context)
+    yield context, environment
+    keeper.destroy_node()
+    rclpy.shutdown(context=context)
+
+
 @pytest.fixture
-def rig(tmp_path, monkeypatch):
-    """Processes and a test node on loopback, in a private domain and namespace."""
+def rig(ros, tmp_path):
+    """Processes and a test node in a namespace of their own."""
     from ros_rig import Rig
 
-    environment = private_environment() | {"ROS_LOG_DIR": str(tmp_path / "ros_log")}
-    for name in set(os.environ) - set(environment):
-        monkeypatch.delenv(name)
-    for name, value in environment.items():
-        monkeypatch.setenv(name, value)
-    made = Rig(environment, tmp_path)
+    made = Rig(*ros, tmp_path)
     yield made
     made.close()
 
@@ -39,7 +53,7 @@ def make_model(tmp_path_factory):
         model = identify(runs, landmarks=10, include_state=True, delays=delays)
         law = design_lqr(model, **design).law
         path = tmp_path_factory.mktemp("model") / "model.npz"
-        Controller(model, law, replace(DesignCheck(), verdict=verdict)).save(path)
+        Controller(model, law, DesignCheck(verdict=verdict)).save(path)
         return path
 
     return make

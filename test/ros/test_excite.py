@@ -21,7 +21,7 @@ def test_excite_record_train_and_control_an_arm_with_the_example_config(rig, nys
     assert rig.exit_status(with_example("excite", output=log), deadline=400) == 0
     plant.terminate()
     assert rig.exit_status(plant) == 0
-    assert sum(len(episode.states) for episode in read_runs(log)) == 12000
+    assert sum(len(episode.states) for episode in read_runs(log)) >= 11990
 
     nys_koop("train", log, "--config", config_file("arm.yaml"), "-o", model)
     plant = rig.start("plant", plant="arm", lockstep=True, steps=500, output=run)

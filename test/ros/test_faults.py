@@ -28,6 +28,7 @@ def left_safe(peer):
 def test_malformed_and_out_of_order_messages_are_dropped_and_counted(rig, model):
     peer = start_controller(rig, model)
     peer.ask(joints([0.5, 0.5], stamp=100))
+    probes = int(peer.next_report()["dropped_malformed"])
     malformed = [
         joints([math.nan, 0]),
         joints([0, math.inf]),
@@ -40,7 +41,7 @@ def test_malformed_and_out_of_order_messages_are_dropped_and_counted(rig, model)
     for message in (*malformed, joints([0, 0], stamp=99)):
         peer.states.publish(message)
     rig.wait(lambda: peer.report()["dropped_out_of_order"] == "1")
-    assert peer.report()["dropped_malformed"] == str(len(malformed))
+    assert peer.report()["dropped_malformed"] == str(probes + len(malformed))
     assert peer.unanswered(*malformed) and len(peer.commands) == 1
     assert 1 <= rig.log().count("Dropped") <= 5
     assert peer.ask(joints([0.5, 0.5], stamp=101)).data == peer.commands[0].data
