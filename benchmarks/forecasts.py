@@ -1,4 +1,4 @@
-"""Forecasts on the outside recordings with no hyperparameter given: python -m benchmarks.forecasts."""
+"""Tuned forecasts on the outside recordings: python -m benchmarks.forecasts."""
 
 import json
 import tempfile
@@ -41,7 +41,7 @@ def data_sets() -> Iterator[tuple[str, list, list, int | None]]:
 
 
 def best_linear(folder: Path, train: list, test: list, horizon: int | None) -> tuple[float, int]:
-    """Return the least test RMSE of any least-squares linear model, with hindsight, and its delays."""
+    """Return the test RMSE and delays of the least-squares linear model best in hindsight."""
 
     def runs(arguments: list) -> list:
         run_command("convert", *arguments, "-o", folder / "table.csv")

@@ -1,4 +1,4 @@
-"""Time and memory of `nys-koop train` as the data and the model grow: python -m benchmarks.scale."""
+"""Time and memory of training as the data and the model grow: python -m benchmarks.scale."""
 
 import tempfile
 from collections.abc import Iterator

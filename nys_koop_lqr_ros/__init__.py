@@ -14,8 +14,11 @@ if TYPE_CHECKING:
     from .control.storage import load
     from .data.trajectory import Trajectory
     from .errors import NysKoopError
+    from .identification.eigenfunctions import identify_eigenfunctions
     from .identification.estimator import identify
+    from .identification.exact import identify_exact
     from .identification.model import KoopmanModel
+    from .identification.splines import identify_splines
 
 _HOMES = {
     "Controller": "control.controller",
@@ -25,6 +28,9 @@ _HOMES = {
     "design_lqr": "control.lqr",
     "design_refined": "control.refined",
     "identify": "identification.estimator",
+    "identify_eigenfunctions": "identification.eigenfunctions",
+    "identify_exact": "identification.exact",
+    "identify_splines": "identification.splines",
     "load": "control.storage",
 }
 __all__ = [
@@ -35,6 +41,9 @@ __all__ = [
     "design_lqr",
     "design_refined",
     "identify",
+    "identify_eigenfunctions",
+    "identify_exact",
+    "identify_splines",
     "load",
 ]
 

@@ -35,7 +35,7 @@ def _read(path: str) -> dict[Any, Any]:
 
 
 def _as_typed(path: str, name: str, node: yaml.Node, depth: int = 0) -> Any:
-    """Return text as on a command line, since YAML's own guesses read 010 as 8 and `no` as false."""
+    """Return text as on a command line: YAML's own guesses read 010 as 8 and `no` as false."""
     if isinstance(node, yaml.ScalarNode):
         return None if node.tag.endswith(":null") else node.value
     if not isinstance(node, yaml.SequenceNode) or depth == 2:

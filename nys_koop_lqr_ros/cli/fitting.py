@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from ..data.trajectory import Trajectory
@@ -44,7 +45,8 @@ def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progres
     method = flags.get("tune", "none" if complete else "forecast")
     settings, findings = Settings(**given), {}
     if method != "none":
-        search = tune if method == "forecast" else grid_search
+        for_control = flags["design"] != "none"
+        search = partial(tune, for_control=for_control) if method == "forecast" else grid_search
         tuned = search(survey.sample.runs, survey.data, given, mapper, progress)
         settings = tuned.settings
         findings["tuning"] = {"rmse": tuned.rmse, "linear_rmse": tuned.linear_rmse}

@@ -57,7 +57,7 @@ def _rows(header: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _vector(values: list[float | None]) -> str:
-    return listing(["none" if value is None else f"{value:.4g}" for value in values])
+    return listing(["none" if value is None else f"{value + 0:.4g}" for value in values])
 
 
 def _flags(settings: dict[str, Any]) -> Iterator[str]:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
 from ..arrays import Array, count
-from ..data.sampling import sample
+from ..data.sampling import pooled, sample
 from ..data.trajectory import Trajectory, as_runs
 from ..errors import NysKoopError
+from ..identification.embedding import draw_states
 from ..identification.model import KoopmanModel
 from ..identification.one_step_fit import fit_one_step
 from ..progress import Progress, silent
@@ -69,16 +70,15 @@ def refined_law(
 ) -> Law:
     """Optimise the gain in a few rounds, and keep what does best from held-out starts.
 
-    Each rollout counts relative to its own cost at the start of the round, and a third of them
-    begin close to the target. Otherwise far starts would drown out local stability.
+    Each rollout counts relative to its own cost at the start of the round.
     """
     rng = np.random.default_rng(seed)
     fitting, stopping, _ = split_runs(runs, model.delays, seed)
+    recorded, _ = draw_states(runs, model.delays, 4000, rng)
+    scale = pooled(model.data.state_scale)
     fewer = 2 if model.lift.landmarks.shape[1] > _LARGE_STATE else 1
     scenarios, held_out = (
-        draw_scenarios(model, problem, part, size, seed + offset).nearer(
-            np.where(np.arange(size) % 3 == 2, rng.uniform(0.05, 0.7, size), 1.0)
-        )
+        _varied(draw_scenarios(model, problem, part, size, seed + offset), recorded, scale, rng)
         for offset, part, size in (
             (1, fitting, _STARTS // fewer),
             (2, stopping, _HELD_OUT_STARTS // fewer),
@@ -103,6 +103,25 @@ def refined_law(
             break
     progress("Refining the gain", 1, 1)
     return objective.law(gain)
+
+
+def _varied(
+    scenarios: Scenarios, recorded: Array, scale: Array, rng: np.random.Generator
+) -> Scenarios:
+    """Move a third of the starts toward their targets, and a sixth toward the data's edge.
+
+    The first keep far starts from drowning out local stability. The others keep the gain from
+    going astray where the recordings are thin.
+    """
+    n, d = len(scenarios.starts), len(scale)
+    targets, offsets = scenarios.targets[:, :d], (scenarios.starts - scenarios.targets)[:, :d]
+    along = offsets / scale**2
+    reach = np.max(recorded[:, :d] @ along.T, axis=0) - np.sum(targets * along, axis=1)
+    edge = reach / (np.sum(offsets * along, axis=1) + 1e-12)
+    shares = np.ones(n)
+    shares[2::3] = rng.uniform(0.05, 0.7, n)[2::3]
+    shares[1::6] = np.clip(edge, 1, 2)[1::6]
+    return scenarios.scaled(shares)
 
 
 class _Stalled(Exception):

@@ -30,7 +30,7 @@ class Scenarios:
             self.starts[rows], self.targets[rows], self.holding_inputs[rows], self.holdable[rows]
         )
 
-    def nearer(self, shares: Array) -> "Scenarios":
+    def scaled(self, shares: Array) -> "Scenarios":
         """Return the scenarios with each start at the given share of its way from the target."""
         starts = self.targets + shares[:, np.newaxis] * (self.starts - self.targets)
         return replace(self, starts=starts)

@@ -24,6 +24,7 @@ FOLDS = 5
 TOLERANCE = 0.98
 """A more complex candidate must have less than this share of a simpler one's error."""
 _EXACT, _OVERFLOW = 1e-10, 1e200  # mean squared errors: relative to the variance, and absolute
+_LARGE_GAIN = 0.85
 _STEPS_PER_FOLD = 4000
 _RUNAWAY_GROWTH, _RUNAWAY_HANDICAP = 1e6, 1.25
 _POLISH_WORK = 100_000  # fitted entries of A, added up over the folds that polishing is tried on
@@ -51,7 +52,7 @@ class Score:
         """Whether the gain is large, or fold by fold exceeds twice its standard error."""
         if not self.rank < TOLERANCE * other.rank:
             return False
-        if self.rank < 0.7 * other.rank:
+        if self.rank < _LARGE_GAIN * other.rank:
             return True
         gains = other.fold_errors - self.fold_errors
         return bool(gains.mean() > 2 * gains.std(ddof=1) / np.sqrt(len(gains)))

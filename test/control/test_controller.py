@@ -109,7 +109,8 @@ def allocations(job):
     before = rtsys.get_allocation_stats().alloc
     job()
     return rtsys.get_allocation_stats().alloc - before
-print(allocations(lambda: step(c._table, c._channels, c._inputs, c._status, 0.1)), len(step.signatures))
+print(allocations(lambda: step(c._table, c._channels, c._inputs, c._status, 0.1)))
+print(len(step.signatures))
 """
     # numba wraps each of the four arrays that it is passed, and nothing else is allocated.
     assert run_python(code, NUMBA_NRT_STATS="1").split() == ["4", "1"]

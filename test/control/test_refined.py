@@ -45,7 +45,7 @@ def test_a_rollout_is_the_controller_on_the_one_step_model():
     limits = {"input_limit": 2, "rate_limit": 40, "integral": True}
     refined = design_refined(model, SWINGS, reference=[0.2, 0], **limits)
     model, law = refined.model, refined.law
-    scenarios = draw_scenarios(model, law.problem, SWINGS, 3, 0).nearer(np.full(3, 0.3))
+    scenarios = draw_scenarios(model, law.problem, SWINGS, 3, 0).scaled(np.full(3, 0.3))
     rollouts, controller = ClosedLoop(model, law).run(scenarios, 40), Controller(model, law)
     controller.reset(law.holding_input)
     x = scenarios.starts[1]
