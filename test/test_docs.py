@@ -1,0 +1,104 @@
+"""The documented examples run, and the pages match the product."""
+
+import re
+import shlex
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+from bag_writing import Recorder
+from click.testing import CliRunner
+
+import nys_koop_lqr_ros
+from nys_koop_lqr_ros import load
+from nys_koop_lqr_ros.cli.main import main
+from nys_koop_lqr_ros.data.writer import write_table
+from nys_koop_lqr_ros.plants import make_plant
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text(page), re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("nys-koop ")]
+
+
+def run(arguments):
+    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readme_trains_an_arm_from_its_bag(tmp_path):
+    recorder, time = Recorder(), 0.0
+    for episode in make_plant("arm").collect(40):
+        for x, u in zip(episode.states, episode.inputs, strict=False):
+            recorder.joints(time, time, ["shoulder", "elbow"], x[:2], x[2:])
+            recorder.array(time + 0.001, u, "/effort_controller/commands")
+            time += 0.01
+        time += 5
+    recorder.save(tmp_path).rename("my_bag")
+    for arguments in commands("README.md"):
+        run(arguments)
+    controller, plant = load("model.npz"), make_plant("arm")
+    for _ in range(600):
+        x = plant.step(controller.command(plant.state))
+    assert controller.check.verdict == "passed"
+    np.testing.assert_allclose(x, [0.8, -0.5, 0, 0], atol=0.02)
+
+
+def test_the_own_robot_page_trains_an_arm_from_its_table():
+    write_table(make_plant("arm").collect(40), "arm.csv")
+    run(commands("docs/own-robot.md")[0])
+    assert load("arm.npz").check.verdict == "passed"
+
+
+def test_the_usage_page_runs():
+    for arguments in commands("docs/usage.md"):
+        run(arguments)
+    assert load("gentler.npz").law.problem.R == 10
+    (example,) = blocks("docs/usage.md", "python")
+    exec(example, {})
+
+
+def test_the_model_file_page_evaluates_the_law():
+    path, names = ROOT / "test/released/format_1.npz", {}
+    exec(*blocks("docs/model-file.md", "python"), names)
+    documented, controller = names["controller_from"](path), load(path)
+    for x in np.random.default_rng(0).uniform(-3, 3, (60, 2)):
+        np.testing.assert_allclose(documented(x), controller.command(x), atol=1e-9)
+    assert [name for name in np.load(path) if f"`{name}`" not in text("docs/model-file.md")] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_parse_and_links_lead_somewhere(page):
+    for name, *arguments in commands(page):
+        command = main.get_command(None, name)
+        command.make_parser(click.Context(command)).parse_args(arguments)
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(linked), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_flag_of_train_and_every_public_name_is_documented():
+    manual = text("docs/usage.md") + text("docs/data-formats.md")
+    flags = [option.opts[0] for option in main.get_command(None, "train").params[1:]]
+    assert [name for name in (*flags, *nys_koop_lqr_ros.__all__) if name not in manual] == []
+    assert all(callable(getattr(nys_koop_lqr_ros, name)) for name in nys_koop_lqr_ros.__all__)
