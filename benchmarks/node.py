@@ -15,6 +15,7 @@ from .reporting import print_table
 Rows = Iterator[list[object]]
 RATES = (250, 500, 1000, 1500, 2000, 3000, 4000, 6000, 8000, 12000, 16000)
 HELD = 0.99
+STARTS = 5
 
 
 def round_trips(cases: dict[str, Case], trips: int) -> Rows:
@@ -53,13 +54,16 @@ def highest_rates(case: Case, seconds: float) -> Rows:
 
 
 def start_ups(case: Case, folder: Path) -> Rows:
-    cache = str(folder / "numba")
-    for label in ("controller, cold", "controller, cached", "echo"):
-        with ExitStack() as stack:
-            yield [
-                label,
-                f"{Client(stack, case, label == 'echo', NUMBA_CACHE_DIR=cache).start_up:.2f}",
-            ]
+    """Each round starts with an empty numba cache. DDS discovery adds up to 3 s to some starts."""
+    labels = ("controller, cold", "controller, cached", "echo")
+    seconds = np.empty((STARTS, len(labels)))
+    for index, row in enumerate(seconds):
+        cache = str(folder / f"numba{index}")
+        for column, label in enumerate(labels):
+            with ExitStack() as stack:
+                row[column] = Client(stack, case, label == "echo", NUMBA_CACHE_DIR=cache).start_up
+    for label, times in zip(labels, seconds.T, strict=True):
+        yield [label, *(f"{value:.2f}" for value in np.percentile(times, [50, 0, 100]))]
 
 
 def main() -> None:
@@ -77,8 +81,8 @@ def main() -> None:
             highest_rates(cases["duffing"], max(trips / 2000, 1.0)),
         )
         print_table(
-            "From the start of the process to the first command, Duffing",
-            ["node", "seconds"],
+            f"From the start of the process to the first command, Duffing, {STARTS} starts",
+            ["node", "median, s", "shortest, s", "longest, s"],
             start_ups(cases["duffing"], folder),
         )
 

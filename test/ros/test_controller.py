@@ -48,8 +48,10 @@ def test_a_model_from_a_bag_needs_no_mapping_and_takes_parts_sent_together(rig, 
     assert list(peer.commands[0].effort) == load(model).command([0.2, 0.5]).tolist()
 
 
-def test_odometry_in_and_twist_out(rig, make_model):
-    model = make_model(inputs=("v", "w"))
+def test_odometry_in_and_twist_out_with_angles_unwrapped_as_in_training(rig, make_model):
+    controller, model = load(make_model(inputs=("v", "w"))), rig.folder / "model.npz"
+    controller.model.settings["unwrap"] = ["x2"]
+    controller.save(model)
     peer = start_controller(
         rig,
         model,
@@ -60,13 +62,15 @@ def test_odometry_in_and_twist_out(rig, make_model):
         command_type="twist_stamped",
         command_channels=["linear.x", "angular.z"],
         command_frame="base_link",
+        max_distance=0,
     )
     state = Odometry()
     state.twist.twist.linear.x = 0.25
-    state.pose.pose.orientation.z, state.pose.pose.orientation.w = math.sin(0.3), math.cos(0.3)
-    answer = peer.ask(state)
-    expected = load(model).command([0.25, 0.6])
-    assert [answer.twist.linear.x, answer.twist.angular.z] == pytest.approx(expected)
+    turn = state.pose.pose.orientation
+    for yaw in (0.6, 2.6, 4.6):
+        turn.z, turn.w = math.sin(yaw / 2), math.cos(yaw / 2)
+        answer, expected = peer.ask(state), controller.command([0.25, yaw])
+        assert [answer.twist.linear.x, answer.twist.angular.z] == pytest.approx(expected)
     assert answer.header.frame_id == "base_link" and answer.header.stamp.sec > 0
 
 
