@@ -10,3 +10,4 @@ delays: 1               # the state holds no velocities; the paper has 0
 q: 0.0075
 r: 1.0
 reference: cloth        # the built-in plant's target
+input_limit: 0.2        # m a step, twice that of the recorded swings

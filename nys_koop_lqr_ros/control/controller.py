@@ -18,7 +18,8 @@ from .law import Law
 from .step import feedback, step
 from .verdict import DesignCheck
 
-_LANES = 16  # landmarks are padded, with zero weight, to whole vector registers
+_FLOAT = np.dtype(np.float64)
+_LANES = 8  # landmarks are padded, with zero weight, to whole vector registers
 
 
 class Controller:
@@ -48,10 +49,10 @@ class Controller:
         self._inputs = np.zeros((at.INPUT_ROWS, n_u))
         self._inputs[[at.LOWER, at.UPPER, at.RATE]] = *problem.input_limit, problem.rate_limit
         self._status = np.zeros(at.PLACES)
-        settings = BASES.index(lift.kernel), model.delays, d, self.integral, model.dt
-        self._status[[at.BASIS, at.DELAYS, at.STATES, at.INTEGRATING, at.PERIOD]] = settings
-        self._x, self._u = channels[at.STATE, :d], self._inputs[at.COMMAND]
-        self._d, self._dt = d, model.dt
+        settings = BASES.index(lift.kernel), model.delays, self.integral, model.dt
+        self._status[[at.BASIS, at.DELAYS, at.INTEGRATING, at.PERIOD]] = settings
+        self._u = self._inputs[at.COMMAND]
+        self._d, self._shape, self._dt = d, (d,), model.dt
 
         self._aim(problem.reference, law.holding_input)
         self.command(problem.reference)  # compiles, so that no real state waits for it
@@ -67,14 +68,15 @@ class Controller:
         `elapsed`, the seconds since the last command, scales the rate limit and the integral;
         by default it is dt. A bad state raises, and leaves the controller as it was.
         """
-        if type(x) is not np.ndarray or x.shape != (self._d,) or x.dtype.kind != "f":
+        # Any other kind of array would make numba compile the step again.
+        plain = type(x) is np.ndarray and x.dtype is _FLOAT and x.flags.carray
+        if not plain or x.shape != self._shape:  # type: ignore[union-attr]
             x = self._state("The state", x)
-        self._x[:] = x
         if elapsed is None:
             elapsed = self._dt
         elif not 0 <= (elapsed := float(elapsed)) < math.inf:
             raise NysKoopError(f"elapsed must be a finite number of seconds ≥ 0, not {elapsed}.")
-        if not step(self._table, self._channels, self._inputs, self._status, elapsed):
+        if not step(x, self._table, self._channels, self._inputs, self._status, elapsed):
             raise NysKoopError("The state is not finite, or so large that the command is not.")
         return self._u.copy()
 
@@ -188,8 +190,8 @@ class Controller:
         return self._status.item(at.DISTANCE)
 
     def _state(self, what: str, value: ArrayLike) -> Array:
-        state = np.atleast_1d(as_finite(what, value))
-        if state.shape != (self._d,):
+        state = np.array(as_finite(what, value), ndmin=1)
+        if state.shape != self._shape:
             raise NysKoopError(f"{what} must have shape ({self._d},), not {state.shape}.")
         return state
 

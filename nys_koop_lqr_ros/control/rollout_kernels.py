@@ -10,13 +10,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..identification.kernels import apply_basis, apply_slope
-from ..jit import compiled
+from ..jit import compiled_allocating
 
 FREE, AT_LIMIT, AT_RATE_LIMIT = 0, 1, 2
 Arguments = tuple[Any, ...]
 
 
-@compiled
+@compiled_allocating
 def _squared_distances(kernel: Arguments, s: Array) -> tuple[Array, Array]:
     """Return the rows [y; 1; |y|²], y = (s − center)/ℓ, and r² to each landmark, (m, n)."""
     _, center, inverse, expansion = kernel
@@ -32,14 +32,14 @@ def _squared_distances(kernel: Arguments, s: Array) -> tuple[Array, Array]:
     return rows, np.dot(expansion, rows)
 
 
-@compiled
+@compiled_allocating
 def _kernel_values(kernel: Arguments, s: Array) -> Array:
     _, k = _squared_distances(kernel, s)
     apply_basis(kernel[0], k.reshape(k.size))
     return k
 
 
-@compiled
+@compiled_allocating
 def _pull_back(kernel: Arguments, s: Array, by_k: Array, by_s: Array) -> None:
     """Add to `by_s` the gradient that `by_k` has through the kernel values."""
     basis, center, inverse, expansion = kernel
@@ -54,14 +54,14 @@ def _pull_back(kernel: Arguments, s: Array, by_k: Array, by_s: Array) -> None:
             by_s[j, i] += (by_rows[j, i] + 2 * rows[j, i] * by_rows[size + 1, i]) * inverse[j]
 
 
-@compiled
+@compiled_allocating
 def _add_rows(target: Array, to: int, source: Array, first: int, rows: int) -> None:
     for j in range(rows):
         for i in range(target.shape[1]):
             target[to + j, i] += source[first + j, i]
 
 
-@compiled
+@compiled_allocating
 def forward(
     plant: Arguments, law: Arguments, scenario: Arguments, S: Array, U: Array, mode: Array
 ) -> None:
@@ -104,7 +104,7 @@ def forward(
             _add_rows(after, past + n_u, s, past, n_u * (delays - 1))
 
 
-@compiled
+@compiled_allocating
 def backward(
     plant: Arguments, law: Arguments, S: Array, U: Array, mode: Array, by_S: Array, by_U: Array
 ) -> tuple[Array, Array, Array]:

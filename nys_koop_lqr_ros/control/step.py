@@ -13,12 +13,12 @@ from ..arrays import Array
 from ..identification.kernels import kernel_row
 from ..jit import compiled, compiled_sum
 
-# Rows of `channels`. STATE is s: the caller writes x into its first d places.
+# Rows of `channels`. STATE is s, the state with its delays.
 STATE, SCALED, INVERSE_LENGTHSCALE, REFERENCE, OFFSET, LOW, HIGH, INVERSE_WIDTH, WEIGHTS = range(9)
 # Rows of `inputs`.
 COMMAND, WANTED, HOLDING, AT_REFERENCE, INTEGRAL, LOWER, UPPER, RATE, INPUT_ROWS = range(9)
 # Places in `status`: first what the caller sets, then what a step reports.
-BASIS, DELAYS, STATES, INTEGRATING, PERIOD, STARTED, SATURATED, ERROR, DISTANCE, PLACES = range(10)
+BASIS, DELAYS, INTEGRATING, PERIOD, STARTED, SATURATED, ERROR, DISTANCE, PLACES = range(9)
 
 
 @compiled_sum
@@ -43,14 +43,18 @@ def feedback(table: Array, channels: Array, inputs: Array, status: Array) -> Non
 
 
 @compiled
-def step(table: Array, channels: Array, inputs: Array, status: Array, elapsed: float) -> bool:
-    """Write the next command into the row COMMAND, `elapsed` seconds after the last.
+def step(
+    x: Array, table: Array, channels: Array, inputs: Array, status: Array, elapsed: float
+) -> bool:
+    """Write the command for x into the row COMMAND, `elapsed` seconds after the last.
 
     Returns False, with the command and the controller's memory as they were, if the state or
     the command is not finite.
     """
-    d, delays, n_u = int(status[STATES]), int(status[DELAYS]), inputs.shape[1]
+    d, delays, n_u = len(x), int(status[DELAYS]), inputs.shape[1]
     s, offset, reference = channels[STATE], channels[OFFSET], channels[REFERENCE]
+    for j in range(d):
+        s[j] = x[j]
     for j in range(d):
         offset[j] = reference[j] - s[j]
     squared_error = _dot(offset, offset, d)
@@ -81,11 +85,12 @@ def step(table: Array, channels: Array, inputs: Array, status: Array, elapsed: f
             if change * (wanted - u) <= 0:  # anti-windup: never push further into a limit
                 inputs[INTEGRAL, i] += change
 
-    distance = 0.0
+    outside, distance = False, 0.0
     low, high, inverse_width = channels[LOW], channels[HIGH], channels[INVERSE_WIDTH]
     for j in range(d):
-        if s[j] < low[j] or s[j] > high[j]:
-            distance = max(distance, max(low[j] - s[j], s[j] - high[j]) * inverse_width[j])
+        outside |= (s[j] < low[j]) | (s[j] > high[j])
+    for j in range(d if outside else 0):  # a maximum does not vectorise, so it runs only if needed
+        distance = max(distance, max(low[j] - s[j], s[j] - high[j]) * inverse_width[j])
     status[DISTANCE] = distance
 
     if delays:

@@ -98,22 +98,22 @@ def test_it_reports_saturation_error_and_distance():
     assert (controller.error, controller.distance) == pytest.approx((x[0], 2))
 
 
-def test_the_step_allocates_nothing(tmp_path):
+def test_the_step_allocates_nothing_and_is_compiled_once(tmp_path):
     limited().save(tmp_path / "m.npz")
     code = f"""
 from numba.core.runtime import rtsys
+import numpy as np
 import nys_koop_lqr_ros
 from nys_koop_lqr_ros.control.step import step
 c = nys_koop_lqr_ros.load({str(tmp_path / "m.npz")!r})
-def allocations(job):
-    before = rtsys.get_allocation_stats().alloc
-    job()
-    return rtsys.get_allocation_stats().alloc - before
-print(allocations(lambda: step(c._table, c._channels, c._inputs, c._status, 0.1)))
-print(len(step.signatures))
+frozen = np.ones(2)
+frozen.flags.writeable = False
+before = rtsys.get_allocation_stats().alloc
+for x in (np.ones(2), np.ones(4)[::2], np.ones(2, "f4"), np.ones(2, ">f8"), frozen, [1, 1]):
+    c.command(x, 1)
+print(rtsys.get_allocation_stats().alloc - before, len(step.signatures))
 """
-    # numba wraps each of the four arrays that it is passed, and nothing else is allocated.
-    assert run_python(code, NUMBA_NRT_STATS="1").split() == ["4", "1"]
+    assert run_python(code, NUMBA_NRT_STATS="1").split() == ["0", "1"]
 
 
 def test_it_caches_on_disk_and_works_where_it_cannot(tmp_path):
