@@ -32,7 +32,7 @@ setup(
         "numpy>=1.21",
         "pandas>=1.3",
         "pillow>=9.0",
-        "pyyaml>=5.4",
+        "pyyaml>=5.3",
         "rich>=11.2",
         "rosbags>=0.10",
         "scipy>=1.8",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_finite, as_floats, per_channel
 from ..errors import NysKoopError
 from ..identification.model import KoopmanModel
+from ..limits import MAX_MAGNITUDE
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,8 @@ def sized_problem(
         box = _pair("reference_range", as_finite("reference_range", reference_range), d)
         target = np.clip(target, *box) if reference is None else target
         box = np.array([np.minimum(box[0], target), np.maximum(box[1], target)])
+    if np.abs(box).max() > MAX_MAGNITUDE:
+        raise NysKoopError("The reference is too large to compute with. Check its units.")
     limit = as_floats("input_limit", np.inf if input_limit is None else input_limit)
     if limit.ndim < 2:
         limit = _sizes("input_limit", limit, n_u)

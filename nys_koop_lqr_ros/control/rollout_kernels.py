@@ -106,16 +106,17 @@ def forward(
 
 @compiled_allocating
 def backward(
-    plant: Arguments, law: Arguments, S: Array, U: Array, mode: Array, by_S: Array, by_U: Array
-) -> tuple[Array, Array, Array]:
-    """Return the gradients for V, G and the bias of a loop without integral action.
+    plant: Arguments, law: Arguments, S: Array, U: Array, mode: Array, gradients: Arguments
+) -> None:
+    """Add up the gradients for V, G and the bias of a loop without integral action.
 
-    `by_S` and `by_U` come in as the cost's partial derivatives, and are overwritten.
+    Those for S and U come in as the cost's partial derivatives, and are overwritten. Nothing is
+    returned: numba turns a Ctrl-C that arrives while it returns an array into a SystemError.
     """
+    by_S, by_U, by_V, by_G, by_bias = gradients
     plant_kernel, F, _, E, N, low, high, delays = plant
     law_kernel, V, G = law[0], law[1], law[2]
     (d, n_u), n = E.shape, S.shape[2]
-    by_V, by_G, by_bias = np.zeros(V.shape), np.zeros(G.shape), np.zeros((n_u, n))
     by_terms, by_feedback = np.zeros((len(N), n)), np.zeros((n_u, n))
     for t in range(len(S) - 2, -1, -1):
         s, u, by_s, by_u, by_after = S[t], U[t + 1], by_S[t], by_U[t + 1], by_S[t + 1]
@@ -148,4 +149,3 @@ def backward(
         _add_rows(by_G, 0, np.dot(by_feedback, s.T), 0, n_u)
         _add_rows(by_s, 0, np.dot(G.T, by_feedback), 0, len(s))
         _pull_back(law_kernel, s, np.dot(V.T, by_feedback), by_s)
-    return by_V, by_G, by_bias

@@ -84,9 +84,9 @@ class ClosedLoop:
         by_S[:-1, : len(self._low)] = 2 * weights * rollouts.weighted_error
         by_S[-1] = weights * by_last
         by_U[1:] = 2 * weights * rollouts.weighted_input
-        by_V, by_G, by_bias = backward(
-            self._plant, self._feedback, rollouts.S, rollouts.U, rollouts.mode, by_S, by_U
-        )
+        by_V, by_G, by_bias = (np.zeros(a.shape) for a in (*self._feedback[1:3], by_U[0]))
+        gradients = by_S, by_U, by_V, by_G, by_bias
+        backward(self._plant, self._feedback, rollouts.S, rollouts.U, rollouts.mode, gradients)
         k = self._at_targets(scenarios)
         return by_V[:, : k.shape[1]] + by_bias @ k, by_G + by_bias @ scenarios.targets
 

@@ -9,6 +9,8 @@ from operator import add
 import numpy as np
 
 from ..arrays import Array
+from ..errors import NysKoopError
+from ..limits import MAX_MAGNITUDE
 from .trajectory import Trajectory
 
 _BLOCK_STEPS = 5000
@@ -94,18 +96,23 @@ def pooled(scale: Array) -> Array:
 def measure(runs: Sequence[Trajectory]) -> DataRange:
     """Return the statistics of the episodes, working on a bounded part at a time."""
 
-    def statistics(tables: list[Array]) -> tuple[Array, ...]:
-        rows = np.concatenate([table.T for table in tables], axis=1)
-        rows = np.ascontiguousarray(rows)
-        return rows.min(axis=1), rows.max(axis=1), rows.mean(axis=1), rows.std(axis=1)
+    def statistics(names: tuple[str, ...], tables: list[Array]) -> tuple[Array, ...]:
+        rows = np.ascontiguousarray(np.concatenate([table.T for table in tables], axis=1))
+        low, high = rows.min(axis=1), rows.max(axis=1)
+        if (size := np.maximum(-low, high)).max() > MAX_MAGNITUDE:
+            raise NysKoopError(
+                f"{names[size.argmax()]} reaches {size.max():.3g}, too large to compute with. "
+                "If that value stands for a missing sample, replace it with nan."
+            )
+        return low, high, rows.mean(axis=1), rows.std(axis=1)
 
     return reduce(
         add,
         (
             DataRange(
                 sum(run.steps for run in batch),
-                *statistics([run.states for run in batch]),
-                *statistics([run.inputs[: run.steps] for run in batch]),
+                *statistics(runs[0].state_names, [run.states for run in batch]),
+                *statistics(runs[0].input_names, [run.inputs[: run.steps] for run in batch]),
             )
             for batch in batches(runs, 4 * _BLOCK_STEPS)
         ),

@@ -9,6 +9,7 @@ from ..arrays import Array, as_finite, as_floats, per_channel
 from ..data.sampling import DataRange
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
+from ..limits import MAX_MAGNITUDE
 from .embedding import at_rest, long_enough, shift_matrices
 from .kernels import inverse_root, kernel_matrix
 from .landmarks import draw_landmarks
@@ -73,8 +74,8 @@ def _lengthscale(settings: Settings, d: int, scale: Array) -> Array:
         states = np.tile(given, settings.delays + 1)
         given = np.append(states, np.full(len(scale) - len(states), given.mean()))
     lengthscale = per_channel("lengthscale", given, len(scale))
-    if (lengthscale <= 0).any():
-        raise NysKoopError(f"Every lengthscale must be above zero, not {lengthscale.min():g}.")
+    if lengthscale.min() < 1 / MAX_MAGNITUDE:
+        raise NysKoopError(f"Every lengthscale must be well above zero, not {lengthscale.min():g}.")
     return lengthscale * scale if settings.scaling == "standard" else lengthscale
 
 
@@ -112,10 +113,6 @@ class Regression:
             self._output_gram = lifted(after.T)
             self._output_cross = after[:, total : total + self._d] * features.scale[: self._d]
             self._output_cross += np.outer(after[:, total + size], features.center[: self._d])
-        if not np.isfinite(self.gram).all():
-            raise NysKoopError(
-                "The sums overflowed: the data is huge or the lengthscale tiny. Rescale them."
-            )
 
     def penalty(self, gamma: float, linear_gamma: float | None = None) -> Array:
         """Return each regressor's γ. With the state in the lift, s and u take `linear_gamma`."""

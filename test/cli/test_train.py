@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from nys_koop_lqr_ros import design_lqr, identify, load
 from nys_koop_lqr_ros.cli.main import main
 from nys_koop_lqr_ros.cli.train import train
+from nys_koop_lqr_ros.control import rollouts
 from nys_koop_lqr_ros.data.writer import write_table
 from nys_koop_lqr_ros.resources import config_file
 
@@ -150,6 +151,17 @@ def test_bad_flags_leave_every_file_as_it_was(folder, flags, message):
     before = {path: path.read_bytes() for path in folder.iterdir()}
     assert message in call("train", "log.csv", "-o", "m.npz", *flags, code=1)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_ctrl_c_during_the_refinement_leaves_the_old_model(folder, monkeypatch):
+    def interrupted(*arguments, backward=rollouts.backward):
+        backward(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(rollouts, "backward", interrupted)
+    (folder / "m.npz").write_bytes(b"old")
+    assert "Interrupted" in call("train", "log.csv", *FIXED, "-o", "m.npz", code=130)
+    assert (folder / "m.npz").read_bytes() == b"old"
 
 
 def test_a_turtlebot_bag_trains_with_one_command(outside_data):

@@ -130,6 +130,7 @@ def test_bad_settings_are_named(options, message):
         (lambda: Trajectory(np.zeros((5, 2)), np.zeros((2, 1)), 0.1), "4 or 5 inputs"),
         (lambda: Trajectory([0, np.nan], [0], 0.1), "index"),
         (lambda: Trajectory([0, 1], [0], 0), "dt"),
+        (lambda: identify(Trajectory([0, 1.7e308], [0], 0.1)), "x1 reaches"),
         (lambda: identify([]), "non-empty"),
         (lambda: identify([RUNS[0], replace(RUNS[0], dt=1.0)]), "one period"),
         (lambda: identify([RUNS[0], Trajectory([0, 1], [0], 0.02)]), "same channels"),
