@@ -1,5 +1,6 @@
 """The container of a model file: one .npz with a JSON header and no pickle."""
 
+import io
 import json
 import math
 import zipfile
@@ -50,8 +51,10 @@ class Archive:
             name: np.ascontiguousarray(array, "<f8") for name, array in self.arrays.items()
         }
         members["header"] = np.array(json.dumps(header, allow_nan=False).encode())
+        packed = io.BytesIO()  # NumPy 1 leaves a ZipFile open if the disk fills under it
+        np.savez(packed, **members)
         with atomic_write(path) as stream:
-            np.savez(stream, **members)
+            stream.write(packed.getbuffer())
 
 
 @contextmanager

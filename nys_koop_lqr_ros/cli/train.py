@@ -17,7 +17,7 @@ from .train_options import train_options
 
 
 @click.command()
-@click.argument("data", nargs=-1, required=True)
+@click.argument("data", metavar="DATA...", nargs=-1)
 @click.option("-o", "--output", required=True, metavar="FILE.npz", help="The model file to write.")
 @config_option
 @data_options
@@ -48,6 +48,10 @@ def train(
     from .designing import DESIGN_FLAGS, advice, problem_arguments
     from .fitting import fit
 
+    context = click.get_current_context()
+    data = data or (context.default_map or {}).get("data", ())  # click 8.0 does not look there
+    if not data:
+        raise click.UsageError("Missing argument 'DATA...': give the logs to train on.")
     options, rest = split_options(given)
     flags = {name: value for name, value in rest.items() if value is not None}
     logs = plan_logs(data, options)

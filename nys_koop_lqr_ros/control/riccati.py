@@ -30,7 +30,7 @@ def solve_riccati(A: Array, B: Array, Q: Array, R: Array) -> RiccatiSolution:
         for solver in (_doubling, _schur):
             try:
                 solution = _with_gain(A, B, Q, R, solver(A, B, Q, R))
-            except ValueError:  # which includes LinAlgError
+            except (np.linalg.LinAlgError, ValueError):
                 continue
             if solution.residual < _TOLERANCE and is_stable(A - B @ solution.K):
                 return solution

@@ -50,13 +50,6 @@ def data_warnings(runs: Sequence[Trajectory], reference: ArrayLike | None = None
     return found
 
 
-def inputs_follow_state(runs: Sequence[Trajectory]) -> bool:
-    """Tell whether some input is, all but exactly, a function of the state."""
-    states, successors, inputs = _sample(runs)
-    moving = _varying(runs) & (inputs.std(axis=0) > 0)
-    return bool(_following(states, successors, _standard(inputs[:, moving])).any())
-
-
 def _reference_warnings(runs: Sequence[Trajectory], reference: ArrayLike) -> list[str]:
     names = runs[0].state_names
     target = per_channel("The reference", reference, len(names))

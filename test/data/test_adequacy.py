@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
 
-from nys_koop_lqr_ros.data.adequacy import data_warnings, inputs_follow_state
+from nys_koop_lqr_ros.data.adequacy import data_warnings
 from nys_koop_lqr_ros.data.trajectory import Trajectory
+
+
+def inputs_follow_state(runs):
+    return any("function of the state" in warning for warning in data_warnings(runs))
 
 
 def record(law, noise=0.0):
