@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 from pathlib import Path
 
-from nys_koop_lqr_ros import identify, load
+from nys_koop_lqr_ros import KoopmanModel, Trajectory, identify
+from nys_koop_lqr_ros.control.storage import load_model
 from nys_koop_lqr_ros.data.dataset import read_dataset
 from nys_koop_lqr_ros.data.options import DataOptions
 from nys_koop_lqr_ros.identification.embedding import embedded_size
@@ -40,37 +41,60 @@ def data_sets() -> Iterator[tuple[str, list, list, int | None]]:
     yield "cloth", paired(*cloth, range(10, 40), 0.05), paired(*cloth, range(40, 50), 0.05), None
 
 
-def best_linear(folder: Path, train: list, test: list, horizon: int | None) -> tuple[float, int]:
-    """Return the test RMSE and delays of the least-squares linear model best in hindsight."""
+def error_from(
+    model: KoopmanModel, runs: list[Trajectory], horizon: int | None, first: int
+) -> float:
+    """Return the RMSE over the samples from `first` on."""
+    later = [run.window(first - model.delays, run.steps) for run in runs]
+    evaluation = evaluate_model(model, later, horizon)
+    return float(evaluation.rmse(evaluation.forecast))
 
-    def runs(arguments: list) -> list:
-        run_command("convert", *arguments, "-o", folder / "table.csv")
-        return read_dataset(folder / "table.csv", DataOptions()).runs
 
-    training, testing, found = runs(train), runs(test), []
-    sizes = training[0].states.shape[1], training[0].inputs.shape[1]
+def against_linear(model: KoopmanModel, train: list, test: list, horizon: int | None) -> list[str]:
+    """Compare with the least-squares linear model that is best on the test data, in hindsight.
+
+    More delays leave more of each episode's start unscored, so each pair is also compared on the
+    samples that both can forecast, and the worst such ratio is given.
+    """
+    alone, ratios = [], []
     for delays, gamma in product((0, 1, 2, 3, 5, 8, 12, 20, 30, 50), (1e-2, 1e-4, 1e-6, 1e-8)):
-        if embedded_size(*sizes, delays) <= 1000:
-            linear = {"landmarks": 0, "include_state": True, "delays": delays}
-            model = identify(training, regularization=gamma, **linear)
-            evaluation = evaluate_model(model, testing, horizon)
-            found.append((float(evaluation.rmse(evaluation.forecast)), delays))
-    return min(found)
+        if embedded_size(*model.data.sizes, delays) <= 1000:
+            options = {"landmarks": 0, "include_state": True, "delays": delays}
+            linear, first = (
+                identify(train, regularization=gamma, **options),
+                max(delays, model.delays),
+            )
+            alone.append((error_from(linear, test, horizon, delays), delays))
+            ours, theirs = (error_from(each, test, horizon, first) for each in (model, linear))
+            ratios.append(ours / theirs)
+    return ["{:.4g} ({} delays)".format(*min(alone)), f"{max(ratios):.3f}"]
 
 
 def rows(folder: Path) -> Iterator[list[object]]:
+    def runs(arguments: list) -> list[Trajectory]:
+        run_command("convert", *arguments, "-o", folder / "table.csv")
+        return read_dataset(folder / "table.csv", DataOptions()).runs
+
     path = folder / "model.npz"
     for name, train, test, horizon in data_sets():
         _, seconds, _ = run_command("train", *train, "--design", "none", "-o", path)
         steps = ["--horizon", horizon] if horizon else []
         rmse = json.loads(run_command("evaluate", path, *test, *steps, "--json")[0])["rmse"]
-        linear, delays = best_linear(folder, train, test, horizon)
-        chosen = "{landmarks} landmarks, {delays} delays".format(**load(path).settings)
-        figures = f"{rmse:.4g}", f"{linear:.4g} ({delays} delays)", f"{rmse / linear:.2f}"
-        yield [name, horizon or "whole", chosen, *figures, f"{seconds:.0f}"]
+        model = load_model(path)
+        chosen = "{landmarks} landmarks, {delays} delays".format(**model.settings)
+        linear = against_linear(model, runs(train), runs(test), horizon)
+        yield [name, horizon or "whole", chosen, f"{rmse:.4g}", *linear, f"{seconds:.0f}"]
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        header = ["Data", "Horizon", "Chosen", "RMSE", "Best linear", "Ratio", "Seconds"]
+        header = [
+            "Data",
+            "Horizon",
+            "Chosen",
+            "RMSE",
+            "Best linear",
+            "Ratio, same samples",
+            "Seconds",
+        ]
         print_table("Forecasts after tuning", header, rows(Path(scratch)))

@@ -1,8 +1,7 @@
-"""The node at 1 kHz for five minutes, then the echo node: python -m benchmarks.soak [SECONDS]."""
+"""The node and the echo node at 1 kHz, five minutes each: python -m benchmarks.soak [SECONDS]."""
 
 import os
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,6 +12,7 @@ from .node_client import Case, Client, make_case, ros_session
 from .reporting import print_table
 
 RATE = 1000
+TURN = 5.0  # s
 
 
 def resident_megabytes(pid: int) -> float:
@@ -21,24 +21,24 @@ def resident_megabytes(pid: int) -> float:
 
 
 def soak(case: Case, seconds: float) -> Iterator[list[object]]:
-    for echo in (False, True):
-        with ExitStack() as stack:
-            client, memory = Client(stack, case, echo), []
-
-            def measure(pid: int = client.process.pid, into: list[float] = memory) -> None:
-                into.append(resident_megabytes(pid))
-
-            warmed_up = threading.Timer(seconds / 5, measure)
-            warmed_up.daemon = True
-            warmed_up.start()
-            sent, reached, trips = client.stream(RATE, seconds)
-            measure()
+    """Stream to the two nodes in turns, since a machine's stalls come and go over minutes."""
+    turns = max(round(seconds / TURN), 5)
+    with ExitStack() as stack:
+        clients = [Client(stack, case, echo) for echo in (False, True)]
+        results: list[list] = [[], []]
+        for _ in range(turns):
+            for client, rows in zip(clients, results, strict=True):
+                figures = client.stream(RATE, seconds / turns)
+                rows.append((*figures, resident_megabytes(client.process.pid)))
+    for name, rows in zip(("controller", "echo"), results, strict=True):
+        sent, reached, parts, memory = zip(*rows, strict=True)
+        trips = np.concatenate(parts)
         yield [
-            "echo" if echo else "controller",
-            f"{reached:.0f}",
-            f"{len(trips) / sent:.3%}",
+            name,
+            f"{np.mean(reached):.0f}",
+            f"{len(trips) / sum(sent):.3%}",
             *(f"{1e6 * value:.0f}" for value in np.percentile(trips, [50, 99, 99.9, 100])),
-            *(f"{value:.1f}" for value in memory),
+            *(f"{value:.1f}" for value in (memory[turns // 5], memory[-1])),
         ]
 
 

@@ -49,7 +49,7 @@ class ClosedLoop:
             *_packed(dynamics.F, dynamics.f, dynamics.E, _padded(N), self._low, self._high),
             model.delays,
         )
-        self._feedback = (
+        self._feedback: Arguments = (
             _kernel(lift.kernel, lift.landmarks, lift.lengthscale),
             *_packed(_padded(law.kernel_weights), law.state_weights, law.integral_gain),
             *_packed(*problem.input_limit, problem.rate_limit * model.dt),
@@ -84,7 +84,8 @@ class ClosedLoop:
         by_S[:-1, : len(self._low)] = 2 * weights * rollouts.weighted_error
         by_S[-1] = weights * by_last
         by_U[1:] = 2 * weights * rollouts.weighted_input
-        by_V, by_G, by_bias = (np.zeros(a.shape) for a in (*self._feedback[1:3], by_U[0]))
+        _, V, G, *_ = self._feedback
+        by_V, by_G, by_bias = np.zeros(V.shape), np.zeros(G.shape), np.zeros(by_U.shape[1:])
         gradients = by_S, by_U, by_V, by_G, by_bias
         backward(self._plant, self._feedback, rollouts.S, rollouts.U, rollouts.mode, gradients)
         k = self._at_targets(scenarios)

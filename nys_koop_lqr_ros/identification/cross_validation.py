@@ -27,7 +27,7 @@ _EXACT, _OVERFLOW = 1e-10, 1e200  # mean squared errors: relative to the varianc
 _LARGE_GAIN = 0.85
 _STEPS_PER_FOLD = 4000
 _RUNAWAY_GROWTH, _RUNAWAY_HANDICAP = 1e6, 1.25
-_POLISH_WORK = 100_000  # fitted entries of A, added up over the folds that polishing is tried on
+_POLISH_WORK = 600  # the lift's length, added up over the folds that polishing is tried on
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +104,9 @@ class CrossValidation:
         """
         settings = replace(score.settings, polish=steps)
         basis, sums = self._sums(settings)
-        fitted = (len(basis.lift.whitening) + self.data.sizes[0]) * basis.lift.size
         tried = self._held_out(basis, sums, settings)
         errors, runs_away = [], False
-        for index, regression, windows, z in islice(tried, max(_POLISH_WORK // fitted, 1)):
+        for index, regression, windows, z in islice(tried, max(_POLISH_WORK // basis.lift.size, 1)):
             others = [run for fold in _without(self.folds, index) for run in fold]
             matrices = regression.solve(settings.regularization, settings.linear_regularization)
             matrices = polish(regression, matrices, others, settings)

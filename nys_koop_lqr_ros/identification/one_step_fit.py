@@ -22,6 +22,7 @@ _LANDMARKS = 200
 _MOST_DIRECTIONS = 40
 _MOST_COLUMNS = 900
 _LENGTHSCALES = (None, 4.0, 2.0, 1.0, 0.5)  # in √channels standard deviations; None is linear
+_WIDE, _WIDE_LENGTHSCALES = 200, (None, 2.0, 1.0)  # fewer for so many channels, to bound the time
 _PENALTIES = (1e-2, 1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13)
 _MARGIN = 0.975  # the share of the best error that a later, more complex candidate must beat
 _PRECISE = 3e-5
@@ -63,6 +64,7 @@ def fit_one_step(
         progress("Fitting the one-step model", done, len(_LENGTHSCALES))
         if least < _PRECISE:
             break
+    progress("Fitting the one-step model", 1, 1)
     assert best is not None
     rows, width, span, penalty = best
     equations = rows.equations(runs)
@@ -87,7 +89,7 @@ def _candidates(
     inputs = np.vstack([run.inputs[: run.steps] for run in runs])
     U = _directions(inputs - data.input_mean, data.input_scale)
     states, scales = pool[:, : d * (delays + 1)], np.tile(scale, delays + 1)
-    for factor in _LENGTHSCALES:
+    for factor in _WIDE_LENGTHSCALES if len(scales) > _WIDE else _LENGTHSCALES:
         lengthscale = (factor or 1.0) * np.sqrt(len(scales)) * scales
         m = 0 if factor is None else _LANDMARKS
         landmarks = states[pivoted_cholesky(states, m, KERNEL, lengthscale, rng)]

@@ -22,7 +22,8 @@ _WIDEST = 600  # the longest embedded state that is tried unasked
 _GAMMAS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9)
 _GRID_GAMMAS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 _GRID_LENGTHSCALES = (0.01, 0.1, 1.0, 10.0, 100.0)
-_POLISH = 20
+_POLISH, _POLISH_SMALL = 20, 60
+_SMALL = 200  # a model with this few weights is polished until it about converges
 _MARKOV_ERROR = 0.02
 _EXPECTED_CANDIDATES = 22
 
@@ -60,7 +61,9 @@ class _Search:
         """Return a linear model fitted to its forecasts, unless that is clearly the worse one."""
         if "polish" in self.given or not np.isfinite(linear.rmse):
             return linear
-        polished = self.validation.polished(linear, _POLISH)
+        d, n_u = self.validation.data.sizes
+        small = d * embedded_size(d, n_u, linear.settings.delays) <= _SMALL
+        polished = self.validation.polished(linear, _POLISH_SMALL if small else _POLISH)
         return (
             linear
             if linear.clearly_beats(polished) or polished.runs_away > linear.runs_away

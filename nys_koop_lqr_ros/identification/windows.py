@@ -53,10 +53,11 @@ def cut_windows(
     stride = horizon
     if most is not None:
         stride = int(np.clip(sum(run.steps - first for run in runs) // most, 1, horizon))
+    short = 0 if stride == horizon else horizon - 1  # overlapping forecasts run their full length
     places = [
         (run, time)
         for run in runs
-        for time in range(first, max(run.steps - (horizon - stride) // 2, first + 1), stride)
+        for time in range(first, max(run.steps - short, first + 1), stride)
     ]
     if most is not None and len(places) > most:
         places = [places[index] for index in np.linspace(0, len(places) - 1, most).astype(int)]
