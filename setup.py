@@ -36,6 +36,7 @@ setup(
         "rich>=11.2",
         "rosbags>=0.10",
         "scipy>=1.8",
+        "threadpoolctl>=3.1",
     ],
     extras_require={
         "ros": [

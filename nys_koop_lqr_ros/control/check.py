@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..data.sampling import safe_scale
 from ..data.trajectory import Trajectory
 from ..identification.model import KoopmanModel
+from ..threads import one_blas_thread
 from .holding import find_hold
 from .law import Law
 from .problem import Problem
@@ -72,6 +73,7 @@ def reason_to_doubt(model: KoopmanModel, problem: Problem) -> str | None:
     return None
 
 
+@one_blas_thread()
 def check_design(model: KoopmanModel, law: Law, trial: Trial) -> DesignCheck:
     """Roll the law out from the trial's starts, and give a verdict in plain words."""
     problem, scenarios = law.problem, trial.scenarios

@@ -16,6 +16,7 @@ from ..identification.embedding import draw_states
 from ..identification.model import KoopmanModel
 from ..identification.one_step_fit import fit_one_step
 from ..progress import Progress, silent
+from ..threads import one_blas_thread
 from .controller import Controller
 from .integral import with_integral
 from .law import Law
@@ -65,6 +66,7 @@ def design_refined(
     return Controller(model, with_integral(model, law) if integral else law)
 
 
+@one_blas_thread()
 def refined_law(
     model: KoopmanModel, problem: Problem, runs: list[Trajectory], seed: int, progress: Progress
 ) -> Law:

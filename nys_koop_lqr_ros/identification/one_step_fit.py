@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..data.sampling import DataRange, folds, pooled, safe_scale, thin
 from ..data.trajectory import Trajectory
 from ..progress import Progress, silent
+from ..threads import one_blas_thread
 from .embedding import draw_states, long_enough
 from .kernels import inverse_root, kernel_matrix
 from .landmarks import pivoted_cholesky
@@ -28,6 +29,7 @@ _MARGIN = 0.975  # the share of the best error that a later, more complex candid
 _PRECISE = 3e-5
 
 
+@one_blas_thread()
 def fit_one_step(
     runs: list[Trajectory], data: DataRange, delays: int, progress: Progress = silent
 ) -> OneStepModel:

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 
 from ..arrays import Array
 from ..data.trajectory import Trajectory
+from ..threads import one_blas_thread
 from .recursion import Recursion
 from .regression import Matrices, Regression
 from .settings import Settings
@@ -21,6 +22,7 @@ _STEPS = 15_000  # forecast steps in one evaluation
 _FIRST_STEP = 0.1  # how far a unit step moves a forecast, in standard deviations
 
 
+@one_blas_thread()
 def polish(
     regression: Regression, matrices: Matrices, runs: Sequence[Trajectory], settings: Settings
 ) -> Matrices:

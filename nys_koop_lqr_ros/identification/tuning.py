@@ -11,6 +11,7 @@ from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
 from ..mapping import Mapper
 from ..progress import Progress, silent
+from ..threads import one_blas_thread
 from .cross_validation import FOLDS, TOLERANCE, CrossValidation, Score, simplest, split
 from .embedding import at_rest, embedded_size
 from .one_step_fit import fit_one_step
@@ -81,6 +82,7 @@ class _Search:
         return replace(settings, lengthscale=_rounded(factor * (np.linalg.norm(spread) or 1.0)))
 
 
+@one_blas_thread()
 def tune(
     runs: list[Trajectory],
     data: DataRange,
