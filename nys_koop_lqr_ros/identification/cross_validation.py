@@ -58,10 +58,10 @@ class Score:
         return bool(gains.mean() > 2 * gains.std(ddof=1) / np.sqrt(len(gains)))
 
 
-def simplest(scores: Sequence[Score]) -> Score:
+def simplest(scores: Sequence[Score], tolerance: float = TOLERANCE) -> Score:
     """Return the first of `scores`, which are in order of complexity, that is close to the best."""
     least = min(score.rank for score in scores)
-    return next(score for score in scores if TOLERANCE * score.rank <= least)
+    return next(score for score in scores if tolerance * score.rank <= least)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,9 @@ class CrossValidation:
             Score(replace(settings, regularization=gamma), row)
             for gamma, row in zip(self.gammas, errors, strict=True)
         ]
-        while not (best := simplest(scores)).runs_away:
+        # A larger γ makes a kernel model more nearly linear. A linear one gains nothing by it.
+        tolerance = TOLERANCE if len(basis.lift.landmarks) else 1.0
+        while not (best := simplest(scores, tolerance)).runs_away:
             if not self._runs_away(whole.solve(best.settings.regularization, linear_gamma)[0]):
                 break
             scores[scores.index(best)] = replace(best, runs_away=True)
