@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 from ..arrays import Array
 
@@ -54,7 +55,7 @@ class Remarks:
         if message not in self.warnings:
             self.warnings.append(message)
 
-    def tally(self, what: str, amount: int = 1) -> None:
+    def tally(self, what: str, amount: SupportsInt = 1) -> None:
         """Count events of one kind, to be told in one line."""
         if amount:
             self.tallies[what] += int(amount)
