@@ -17,6 +17,10 @@ from .lift import Lift
 from .settings import Settings
 from .sums import Features, Sums
 
+# Whitening the sums, and not each row, halves the work but amplifies their rounding to about
+# 1e-10. Below this γ that would show, so the rows are whitened.
+_TINY_GAMMA = 1e-8
+
 Matrices = tuple[Array, Array, Array]
 """A, B and C."""
 
@@ -63,7 +67,10 @@ def make_basis(runs: Sequence[Trajectory], data: DataRange, settings: Settings) 
     plain = settings.include_state and inputs is None
     transfer = np.eye(len(outputs)) if plain else input_whitening @ gram @ whitening
     stacked = outputs if inputs is None else np.vstack([outputs, inputs])
-    features = Features(kernel, lengthscale, stacked, center, scale, delays)
+    whitenings: tuple[Array, ...] = ()
+    if settings.regularization < _TINY_GAMMA:
+        whitenings = (whitening,) if inputs is None else (whitening, input_whitening)
+    features = Features(kernel, lengthscale, stacked, center, scale, delays, whitenings)
     return Basis(lift, features, input_whitening, transfer, data.input_scale)
 
 
@@ -98,11 +105,15 @@ class Regression:
         linear = np.arange(total, total + size + 1) if lift.constant else np.arange(0)
         inputs = np.arange(total + size + 1, len(sums.now))
 
+        W, W_in = lift.whitening, basis.input_whitening
+        if features.whitenings:
+            W = W_in = np.eye(m)
+
         def lifted(rows: Array) -> Array:
-            return np.vstack([lift.whitening @ rows[:m], rows[linear]])
+            return np.vstack([W @ rows[:m], rows[linear]])
 
         def regressors(rows: Array) -> Array:
-            whitened = basis.input_whitening @ rows[total - m : total]
+            whitened = W_in @ rows[total - m : total]
             return np.vstack([whitened, rows[linear], rows[inputs]])
 
         self.gram = regressors(regressors(sums.now).T) / sums.pairs

@@ -56,7 +56,7 @@ def identify_splines(
         points = np.random.default_rng(seed).uniform(low, high, points.shape)
     plain = np.eye(len(points))  # splines are no kernel, so there is nothing to whiten
     lift = replace(drawn.lift, kernel="thin_plate", landmarks=points, whitening=plain)
-    features = replace(drawn.features, kernel="thin_plate", landmarks=points)
+    features = replace(drawn.features, kernel="thin_plate", landmarks=points, whitenings=())
     basis = Basis(lift, features, plain, plain, data.input_scale)
     model = fit_model(basis, accumulate(features, episodes, progress), settings, data, kept)
     described = {"estimator": "splines", "kernel": "thin_plate", "centers": centers}

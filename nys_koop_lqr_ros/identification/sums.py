@@ -25,6 +25,8 @@ class Features:
     center: Array
     scale: Array
     delays: int
+    whitenings: tuple[Array, ...] = ()
+    """If given, one for each set of landmarks in L: the kernel values are whitened by it first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,9 @@ def accumulate(features: Features, runs: Sequence[Trajectory], progress: Progres
         ends = np.cumsum([len(run.states) - delays for run in group])
         rows = np.empty((len(s), width))
         kernel_matrix(features.kernel, s, features.landmarks, features.lengthscale, rows)
+        for index, W in enumerate(features.whitenings):
+            part = rows[:, index * len(W) : (index + 1) * len(W)]
+            part[:] = part @ W.T
         rows[:, m : m + size] = (s - features.center) / features.scale
         rows[:, m + size] = 1
         padding = np.zeros((1, width - m - size - 1))

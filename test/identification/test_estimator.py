@@ -29,6 +29,14 @@ def test_it_is_the_appendix_formula(kernel, sampling):
         np.testing.assert_allclose(found, wanted, atol=1e-6 * np.abs(wanted).max())
 
 
+@pytest.mark.parametrize("sampling", ["shared", "successor"])
+def test_whitening_the_rows_for_a_tiny_gamma_is_the_same_estimator(sampling):
+    options = {"landmarks": 12, "sampling": sampling}
+    above, below = (identify(RUNS, regularization=g, **options) for g in (1e-8, 0.9999e-8))
+    for name in "ABC":
+        np.testing.assert_allclose(getattr(above, name), getattr(below, name), atol=1e-6)
+
+
 def test_a_long_episode_loses_no_pair_between_chunks():
     runs = systems.record(systems.linear, episodes=1, steps=5000) + systems.record(systems.linear)
     model = identify(runs, landmarks=8)
