@@ -1,15 +1,13 @@
 """nys-koop convert"""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from ..atomic import require_writable
 from ..data.adequacy import data_warnings
-from ..errors import NysKoopError
 from .config import config_option
 from .data_options import data_options, split_options
+from .outputs import require_outputs
 from .terminal import note, progress_bars, warn
 
 
@@ -28,9 +26,7 @@ def convert(data: tuple[str, ...], output: str, **flags: Any) -> None:
     from ..data.writer import describe_runs, write_table
 
     options, _ = split_options(flags)
-    require_writable(output)
-    if Path(output).exists() and any(log.files.holds(output) for log in plan_logs(data, options)):
-        raise NysKoopError(f"{output} is one of the logs. Write the table to another file.")
+    require_outputs(plan_logs(data, options), output)
     with progress_bars() as progress:
         dataset = read_dataset(data, options, progress)
     for message in dataset.notes:

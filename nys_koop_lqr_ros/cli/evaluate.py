@@ -11,6 +11,7 @@ from ..data.options import DataOptions
 from ..errors import NysKoopError
 from .config import config_option
 from .data_options import data_options
+from .outputs import require_outputs
 from .terminal import note, progress_bars, warn
 
 
@@ -44,7 +45,6 @@ def evaluate(
     from ..control.storage import load
     from ..data.dataset import plan_logs, read_dataset
     from ..identification.evaluation import evaluate_model
-    from .train import require_outputs
 
     loaded = load(model_file)
     model, controller = (loaded.model, loaded) if isinstance(loaded, Controller) else (loaded, None)

@@ -2,16 +2,15 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import click
 
-from ..atomic import require_writable
 from ..errors import NysKoopError
 from .config import config_option
 from .data_options import data_options, split_options
 from .model_summary import print_model
+from .outputs import require_outputs
 from .terminal import note, progress_bars, warn
 from .train_options import train_options
 
@@ -93,17 +92,6 @@ def train(
         )
     if controller and controller.check.verdict == "unchecked":
         warn("The controller is unchecked, for the reason above. Do not trust it on hardware.")
-
-
-def require_outputs(logs: list[Any], *outputs: str | None) -> None:
-    """Refuse outputs that cannot be written, or that would replace a log or each other."""
-    paths = [path for path in outputs if path]
-    if len({Path(path).resolve() for path in paths}) < len(paths):
-        raise NysKoopError(f"The model and the report are both {paths[0]}. Give two names.")
-    for path in paths:
-        require_writable(path)
-        if Path(path).exists() and any(log.files.holds(path) for log in logs):
-            raise NysKoopError(f"{path} is one of the logs. Write to another file.")
 
 
 def _plain(value: Any) -> Any:

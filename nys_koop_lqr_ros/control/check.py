@@ -49,7 +49,7 @@ def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], se
 
 def leaves_the_data(model: KoopmanModel, problem: Problem) -> bool:
     """Whether some reference is clearly outside the recorded states."""
-    return bool(model.data.distance(problem.reference_range).max() > _OUTSIDE)
+    return bool(model.data.distances(problem.reference_range).max() > _OUTSIDE)
 
 
 def reason_to_doubt(model: KoopmanModel, problem: Problem) -> str | None:

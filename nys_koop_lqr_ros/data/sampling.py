@@ -71,10 +71,10 @@ class DataRange:
         """The sides of the box around the states, safe to divide by."""
         return safe_scale(self.state_max - self.state_min, self.state_mean)
 
-    def distance(self, states: Array) -> Array:
-        """Return how far each state is outside that box, in widths of its worst channel."""
-        beyond = np.maximum(self.state_min - states, states - self.state_max)
-        return np.maximum(np.max(beyond / self.state_width, axis=-1), 0)
+    def distances(self, states: Array) -> Array:
+        """Return how far each channel is outside that box, in its widths; negative inside."""
+        with np.errstate(over="ignore"):
+            return np.maximum(self.state_min - states, states - self.state_max) / self.state_width
 
 
 def safe_scale(spread: Array, mean: Array) -> Array:

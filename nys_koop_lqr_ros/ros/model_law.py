@@ -59,7 +59,7 @@ class ModelLaw:
         """Return the doubts about a reference, or raise if it must be refused. Changes nothing."""
         controller, data = self.controller, self.model.data
         as_finite("it", reference)
-        if self._distances(reference).max() > self._settings.max_distance > 0:
+        if data.distances(reference).max() > self._settings.max_distance > 0:
             raise NysKoopError(f"it is {self._outside(reference)}")
         doubts = []
         low, high = controller.reference_range
@@ -91,13 +91,9 @@ class ModelLaw:
             raise NysKoopError(f"{failure} To run it all the same, set allow_failed_model.")
         return [f"Running, as allow_failed_model asks, although the {failure}"]
 
-    def _distances(self, x: Array) -> Array:
-        data = self.model.data
-        with np.errstate(over="ignore"):
-            return np.maximum(data.state_min - x, x - data.state_max) / data.state_width
-
     def _outside(self, x: Array) -> str:
-        worst, data = int(self._distances(x).argmax()), self.model.data
+        data = self.model.data
+        worst = int(data.distances(x).argmax())
         return (
             f"far outside the training data: {self.model.state_names[worst]} is {x[worst]:.4g}, "
             f"and the data spans {data.state_min[worst]:.4g} to {data.state_max[worst]:.4g} "
