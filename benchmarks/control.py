@@ -10,8 +10,8 @@ import scipy.linalg
 
 from nys_koop_lqr_ros import Controller, Trajectory, design_refined, identify
 from nys_koop_lqr_ros.arrays import Array
-from nys_koop_lqr_ros.control.auto import design_checked
-from nys_koop_lqr_ros.identification.kernels import kernel_matrix
+from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.models.kernels import kernel_matrix
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.arm import TORQUE_LIMIT, Arm
 from nys_koop_lqr_ros.plants.closed_loop import close_loop, quadratic_cost
@@ -89,8 +89,8 @@ def verdicts() -> None:
     results, one_step = [], None
     for seed in range(100):
         model = identify(runs, landmarks=20, seed=seed)
-        one_step = one_step or model.one_step  # it depends on the data alone
-        controller = design_checked(replace(model, _one_step=one_step), runs, "lqr", seed=seed)
+        one_step = one_step or model.dynamics  # it depends on the data alone
+        controller = design_checked(model.with_dynamics(one_step), runs, "lqr", seed=seed)
         errors = final_errors_from_disc(controller)
         end = np.linalg.norm(close_loop(plant, controller.command).states[-1])
         passed = controller.check.verdict == "passed"
@@ -165,8 +165,8 @@ def cloth() -> None:
                 costs, late, one_step = np.empty((5, 2)), np.empty((5, 2)), None
                 for seed in range(5):
                     model = identify(runs, "rbf", 10.0, 1e-7, 100, seed, delays=delays)
-                    one_step = one_step or model.one_step
-                    model = replace(model, _one_step=one_step)
+                    one_step = one_step or model.dynamics
+                    model = model.with_dynamics(one_step)
                     problem = {"q": task.q, "r": task.r, "reference": task.target, "seed": seed}
                     for column, design in enumerate(("lqr", "auto")):
                         controller = design_checked(model, runs, design, **problem)

@@ -7,11 +7,11 @@ from itertools import product
 from pathlib import Path
 
 from nys_koop_lqr_ros import KoopmanModel, Trajectory, identify
-from nys_koop_lqr_ros.control.storage import load_model
-from nys_koop_lqr_ros.data.dataset import read_dataset
-from nys_koop_lqr_ros.data.options import DataOptions
-from nys_koop_lqr_ros.identification.embedding import embedded_size
-from nys_koop_lqr_ros.identification.evaluation import evaluate_model
+from nys_koop_lqr_ros.control.loading import load_model
+from nys_koop_lqr_ros.identification.selection.evaluation import evaluate_model
+from nys_koop_lqr_ros.logs.dataset import read_dataset
+from nys_koop_lqr_ros.logs.options import DataOptions
+from nys_koop_lqr_ros.models.embedding import embedded_size
 
 from .commands import run_command
 from .reporting import data_folder, print_table

@@ -18,10 +18,10 @@ from std_msgs.msg import Float64MultiArray
 from nys_koop_lqr_ros import design_lqr, identify
 from nys_koop_lqr_ros.arrays import Array
 from nys_koop_lqr_ros.plants import make_plant
-from nys_koop_lqr_ros.ros.children import child, node_command
-from nys_koop_lqr_ros.ros.inbox import Inbox
 from nys_koop_lqr_ros.ros.isolation import private_environment, private_namespace
-from nys_koop_lqr_ros.ros.writers import CloudWriter, JointWriter
+from nys_koop_lqr_ros.ros.messages.writers import CloudWriter, JointWriter
+from nys_koop_lqr_ros.ros.nodes.inbox import Inbox
+from nys_koop_lqr_ros.ros.startup.children import child, node_command
 
 STATES = 1000
 START_DEADLINE = 120.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from nys_koop_lqr_ros import Controller, design_lqr, identify
 from nys_koop_lqr_ros.arrays import Array
-from nys_koop_lqr_ros.identification.kernels import apply_basis
+from nys_koop_lqr_ros.models.kernels import apply_basis
 from nys_koop_lqr_ros.plants import make_plant
 
 from .reporting import median_seconds, print_table

@@ -9,29 +9,29 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .control.controller import Controller
-    from .control.lqr import design_lqr
-    from .control.refined import design_refined
-    from .control.storage import load
+    from .control.design.lqr import design_lqr
+    from .control.design.refined import design_refined
+    from .control.loading import load
     from .data.trajectory import Trajectory
     from .errors import NysKoopError
-    from .identification.eigenfunctions import identify_eigenfunctions
-    from .identification.estimator import identify
-    from .identification.exact import identify_exact
-    from .identification.model import KoopmanModel
-    from .identification.splines import identify_splines
+    from .identification.koopman.eigenfunctions import identify_eigenfunctions
+    from .identification.koopman.estimator import identify
+    from .identification.koopman.exact import identify_exact
+    from .identification.koopman.splines import identify_splines
+    from .models.koopman import KoopmanModel
 
 _HOMES = {
     "Controller": "control.controller",
-    "KoopmanModel": "identification.model",
+    "KoopmanModel": "models.koopman",
     "NysKoopError": "errors",
     "Trajectory": "data.trajectory",
-    "design_lqr": "control.lqr",
-    "design_refined": "control.refined",
-    "identify": "identification.estimator",
-    "identify_eigenfunctions": "identification.eigenfunctions",
-    "identify_exact": "identification.exact",
-    "identify_splines": "identification.splines",
-    "load": "control.storage",
+    "design_lqr": "control.design.lqr",
+    "design_refined": "control.design.refined",
+    "identify": "identification.koopman.estimator",
+    "identify_eigenfunctions": "identification.koopman.eigenfunctions",
+    "identify_exact": "identification.koopman.exact",
+    "identify_splines": "identification.koopman.splines",
+    "load": "control.loading",
 }
 __all__ = [
     "Controller",

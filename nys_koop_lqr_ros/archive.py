@@ -40,6 +40,20 @@ class Archive:
             raise ValueError(f"{name} has shape {array.shape}, not ({wanted})")
         return array
 
+    def scales(self, name: str, size: int) -> Array:
+        """Return a vector of values above zero."""
+        scales = self.array(name, size)
+        if (scales <= 0).any():
+            raise ValueError(f"{name} must be above zero")
+        return scales
+
+    def names(self, key: str) -> tuple[str, ...]:
+        """Return a list of names from the header."""
+        names = self.header[key]
+        if not isinstance(names, list) or {type(name) for name in names} != {str}:
+            raise ValueError(f"{key} must be a list of names")
+        return tuple(names)
+
     def write(self, path: PathLike) -> None:
         """Write the file atomically, unless it is one that could not be read back."""
         _require_size(path, sum(array.nbytes for array in self.arrays.values()))

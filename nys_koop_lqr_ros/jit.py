@@ -1,14 +1,18 @@
-"""The numba settings that every compiled function shares."""
+"""The numba settings, the tables' layout and the inner product that compiled functions share."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
+
+from .arrays import Array
 
 # Fast-math is limited to these. The flags that assume finite values stay off, so tests for NaN
 # keep their meaning.
 _FUSE = {"contract"}
 _REORDER = {"contract", "reassoc", "nsz"}
+_LANES = 8  # the doubles in the widest vector register, and in a cache line
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -36,3 +40,20 @@ def _cached(function: Callable[..., Any], **options: Any) -> Any:
         return numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # numba found nowhere to write
         return numba.njit(error_model="numpy", **options)(function)
+
+
+def aligned_zeros(rows: int, columns: int) -> Array:
+    """Return zeros whose rows are padded to whole vector registers, and start on a cache line."""
+    columns = -(-columns // _LANES) * _LANES
+    spare = np.zeros(rows * columns + _LANES)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + rows * columns].reshape(rows, columns)
+
+
+@compiled_sum
+def dot(a: Array, b: Array, size: int) -> float:
+    """Return the inner product of the first `size` entries."""
+    total = 0.0
+    for i in range(size):
+        total += a[i] * b[i]
+    return total

@@ -3,8 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
+
+from nys_koop_lqr_ros import Controller, Trajectory, design_lqr, identify
+from nys_koop_lqr_ros.control.verdict import DesignCheck
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -31,3 +35,29 @@ def nys_koop():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def make_model(tmp_path_factory):
+    """Save a controller for a stable linear plant whose data spans about ±1."""
+
+    def make(states=("x1", "x2"), inputs=("u",), dt=0.01, delays=0, verdict="passed", **design):
+        rng, d, n_u = np.random.default_rng(0), len(states), len(inputs)
+        B, runs = rng.uniform(0.02, 0.05, (d, n_u)) + 0.05 * np.eye(d, n_u), []
+        for _ in range(30):
+            x, u = [rng.uniform(-1, 1, d)], rng.uniform(-1, 1, (30, n_u))
+            for step in u:
+                x.append(np.linspace(0.8, 0.95, d) * x[-1] + B @ step)
+            runs.append(Trajectory(x, u, dt, state_names=states, input_names=inputs))
+        model = identify(runs, landmarks=10, include_state=True, delays=delays)
+        law = design_lqr(model, **design).law
+        path = tmp_path_factory.mktemp("model") / "model.npz"
+        Controller(model, law, DesignCheck(verdict=verdict)).save(path)
+        return path
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def model(make_model):
+    return make_model()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nys_koop_lqr_ros.data.dataset import read_dataset
-from nys_koop_lqr_ros.data.options import DataOptions
+from nys_koop_lqr_ros.logs.dataset import read_dataset
+from nys_koop_lqr_ros.logs.options import DataOptions
 
 
 def read(*paths, **flags):

@@ -9,10 +9,10 @@ from importlib.util import find_spec
 
 import pytest
 
-from nys_koop_lqr_ros.data.dataset import read_dataset
-from nys_koop_lqr_ros.data.options import DataOptions
-from nys_koop_lqr_ros.ros.children import child, node_command
+from nys_koop_lqr_ros.logs.dataset import read_dataset
+from nys_koop_lqr_ros.logs.options import DataOptions
 from nys_koop_lqr_ros.ros.isolation import private_namespace
+from nys_koop_lqr_ros.ros.startup.children import child, node_command
 
 if find_spec("rclpy") is None:
     if os.environ.get("NYS_KOOP_REQUIRE_ROS"):

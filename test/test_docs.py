@@ -13,7 +13,7 @@ from click.testing import CliRunner
 import nys_koop_lqr_ros
 from nys_koop_lqr_ros import load
 from nys_koop_lqr_ros.cli.main import main
-from nys_koop_lqr_ros.data.writer import write_table
+from nys_koop_lqr_ros.logs.writer import write_table
 from nys_koop_lqr_ros.plants import make_plant
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -3,7 +3,7 @@
 import click
 
 from ..atomic import require_writable
-from ..data.writer import describe_runs, write_table
+from ..logs.writer import describe_runs, write_table
 from ..plants import PLANTS, make_plant
 from .terminal import progress_bars
 

@@ -8,11 +8,12 @@ import click
 import yaml
 
 from ..errors import NysKoopError
+from .train_options import train_flags
 
 
 def _read(path: str) -> dict[Any, Any]:
     if path.lower().endswith(".npz"):
-        from ..control.storage import load_model
+        from ..control.loading import load_model
 
         return {key: value for key, value in load_model(path).settings.items() if key != "tuning"}
     try:
@@ -49,10 +50,8 @@ def _as_typed(path: str, name: str, node: yaml.Node, depth: int = 0) -> Any:
 def _apply(context: click.Context, _: click.Parameter, path: str | None) -> None:
     if path is None:
         return
-    from .train import train  # one file serves every command, and train has the most flags
-
     own = {parameter.name: parameter for parameter in context.command.params}
-    known = {str(name) for name in (*own, *(parameter.name for parameter in train.params))}
+    known = {*map(str, own), *train_flags()}  # one file serves every command
     values = {name: value for name, value in _read(path).items() if value is not None}
     for name in sorted(values.keys() - (known - {"config"})):
         near = difflib.get_close_matches(name, known)

@@ -8,7 +8,7 @@ from ..data.adequacy import data_warnings
 from .config import config_option
 from .data_options import data_options, split_options
 from .outputs import require_outputs
-from .terminal import note, progress_bars, warn
+from .terminal import progress_bars, tell
 
 
 @click.command()
@@ -22,16 +22,13 @@ def convert(data: tuple[str, ...], output: str, **flags: Any) -> None:
     DATA are CSV, .npz or .mat files, bags, or folders of them. The table has the columns episode,
     time, states and inputs, and `nys-koop train` reads it with no further flags.
     """
-    from ..data.dataset import plan_logs, read_dataset
-    from ..data.writer import describe_runs, write_table
+    from ..logs.dataset import plan_logs, read_dataset
+    from ..logs.writer import describe_runs, write_table
 
     options, _ = split_options(flags)
     require_outputs(plan_logs(data, options), output)
     with progress_bars() as progress:
         dataset = read_dataset(data, options, progress)
-    for message in dataset.notes:
-        note(message)
-    for message in dataset.warnings + data_warnings(dataset.runs):
-        warn(message)
+    tell(dataset.notes, dataset.warnings + data_warnings(dataset.runs))
     write_table(dataset.runs, output)
     click.echo(f"Wrote {output}: {describe_runs(dataset.runs)}.")

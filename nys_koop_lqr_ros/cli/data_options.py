@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from ..data.options import DECIMAL_MARKS, TICKS_PER_SECOND, DataOptions
+from ..logs.options import DECIMAL_MARKS, TICKS_PER_SECOND, DataOptions
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -31,8 +31,8 @@ def demo(context: click.Context, plant: str, output: Path) -> None:
     and in a ROS domain of their own.
     """
     # Imported here, so that `nys-koop --help` does not wait for pandas and matplotlib.
-    from ..data.dataset import read_dataset
-    from ..data.options import DataOptions
+    from ..logs.dataset import read_dataset
+    from ..logs.options import DataOptions
     from ..report.animation import save_cloth_animation
     from ..report.loop_plot import save_loop_plot
 

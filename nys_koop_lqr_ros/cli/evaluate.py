@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from ..data.options import DataOptions
 from ..errors import NysKoopError
+from ..logs.options import DataOptions
 from .config import config_option
 from .data_options import data_options
 from .outputs import require_outputs
-from .terminal import note, progress_bars, warn
+from .terminal import note, progress_bars, tell
 
 
 @click.command()
@@ -42,9 +42,9 @@ def evaluate(
     flags default to those that the model was trained with.
     """
     from ..control.controller import Controller
-    from ..control.storage import load
-    from ..data.dataset import plan_logs, read_dataset
-    from ..identification.evaluation import evaluate_model
+    from ..control.loading import load
+    from ..identification.selection.evaluation import evaluate_model
+    from ..logs.dataset import plan_logs, read_dataset
 
     loaded = load(model_file)
     model, controller = (loaded.model, loaded) if isinstance(loaded, Controller) else (loaded, None)
@@ -57,10 +57,7 @@ def evaluate(
     require_outputs(plan_logs(logs, options), report)
     with progress_bars() as progress:
         dataset = read_dataset(logs, options, progress)
-    for message in dataset.notes:
-        note(message)
-    for message in dataset.warnings:
-        warn(message)
+    tell(dataset.notes, dataset.warnings)
     runs = [_in_order(run, model.state_names, model.input_names) for run in dataset.runs]
     evaluation = evaluate_model(model, runs, horizon)
     figures = evaluation.to_json(model.state_names)

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ..data.channels import BOOKKEEPING
+from ..logs.channels import BOOKKEEPING
 from .data_options import split_options, table_options
 from .terminal import note, warn
 
@@ -23,9 +23,9 @@ def inspect(file: str, as_json: bool, **flags: Any) -> None:
 
     The channel names are those that --state and --input take.
     """
-    from ..data.dataset import plan_logs
-    from ..data.formats import is_model
-    from ..data.survey import survey
+    from ..logs.dataset import plan_logs
+    from ..logs.formats import is_model
+    from ..logs.survey import survey
 
     if is_model(Path(file)):
         from .model_summary import print_model

@@ -9,12 +9,12 @@ from typing import Any
 import click
 
 from ..atomic import PathLike
-from ..data.channels import listing
+from ..listing import listing
 
 
 def print_model(path: PathLike, as_json: bool) -> None:
     """Print the file's header, as JSON or in words."""
-    from ..control.storage import describe
+    from ..control.loading import describe
 
     header = describe(path)
     if as_json:

@@ -34,7 +34,7 @@ def simulate(
 
     The cost is Σ (x − r)ᵀQ(x − r) + uᵀRu with the plant's standard weights.
     """
-    from ..control.storage import load_controller
+    from ..control.loading import load_controller
 
     controller, plant = load_controller(model_file), make_plant(name)
     model, sizes = controller.model, (len(plant.state_names), len(plant.input_names))

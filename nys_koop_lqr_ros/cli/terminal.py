@@ -20,6 +20,14 @@ def warn(message: str) -> None:
     click.echo(f"{click.style('Warning:', fg='yellow')} {message}", err=True)
 
 
+def tell(notes: list[str], warnings: list[str]) -> None:
+    """Pass on what a reader of logs had to say."""
+    for message in notes:
+        note(message)
+    for message in warnings:
+        warn(message)
+
+
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
     """Yield a callback that draws one bar per stage, where standard error is a terminal."""

@@ -1,7 +1,5 @@
 """nys-koop train"""
 
-import json
-from dataclasses import replace
 from typing import Any
 
 import click
@@ -11,7 +9,7 @@ from .config import config_option
 from .data_options import data_options, split_options
 from .model_summary import print_model
 from .outputs import require_outputs
-from .terminal import note, progress_bars, warn
+from .terminal import progress_bars, tell, warn
 from .train_options import train_options
 
 
@@ -21,10 +19,6 @@ from .train_options import train_options
 @config_option
 @data_options
 @train_options
-@click.option("--report", metavar="FILE.html", help="Also write a page of plots.")
-@click.option(
-    "--scheduler", metavar="ADDRESS", help="Spread the work over a Dask cluster, or 'local'."
-)
 def train(
     data: tuple[str, ...], output: str, report: str | None, scheduler: str | None, **given: Any
 ) -> None:
@@ -39,13 +33,10 @@ def train(
         --reference 0.5,0,0,0 --input-limit 20 -o model.npz
     """
     # Imported here so that --help stays quick.
-    from ..control.auto import design_checked
-    from ..data.adequacy import data_warnings
-    from ..data.dataset import plan_logs
-    from ..identification.streaming import survey_logs
+    from ..logs.dataset import plan_logs
     from ..mapping import open_mapper
-    from .designing import DESIGN_FLAGS, advice, problem_arguments
-    from .fitting import fit
+    from ..training.designing import advice
+    from ..training.pipeline import train_on_logs
 
     context = click.get_current_context()
     data = data or (context.default_map or {}).get("data", ())  # click 8.0 does not look there
@@ -55,57 +46,35 @@ def train(
     flags = {name: value for name, value in rest.items() if value is not None}
     logs = plan_logs(data, options)
     require_outputs(logs, output, report)
-    design, controller, failure = flags["design"], None, None
     with open_mapper(scheduler) as mapper, progress_bars() as progress:
-        survey = survey_logs(logs, flags["seed"], mapper, progress)
-        runs, problem = survey.sample.runs, problem_arguments(flags, *survey.data.sizes)
-        for message in survey.notes:
-            note(message)
-        reference = None if design == "none" else problem["reference"]
-        warnings = survey.warnings + data_warnings(runs, reference)
-        for message in warnings:
-            warn(message)
-
-        model = fit(survey, flags, mapper, progress)
-        asked = {name: _plain(flags[name]) for name in DESIGN_FLAGS if name in flags}
-        model = replace(model, settings=options.to_settings() | model.settings | asked)
-        if design != "none":
-            choices = {"integral": flags.get("integral", False), "seed": flags["seed"]}
-            try:
-                controller = design_checked(
-                    model, runs, design, progress=progress, **choices, **problem
-                )
-            except NysKoopError as error:
-                failure = f"{error} The model alone is saved in {output}."
+        trained = train_on_logs(logs, options, flags, tell, mapper, progress)
+        model, controller = trained.model, trained.controller
         (controller or model).save(output)
 
     click.echo(f"Wrote {output}")
     print_model(output, as_json=False)
     if report:
-        _write_report(report, model, controller, runs, flags.get("horizon", 100), warnings)
-    if failure:
-        raise NysKoopError(failure)
+        _write_report(
+            report, model, controller, trained.runs, flags.get("horizon", 100), trained.warnings
+        )
+    if trained.failure:
+        raise NysKoopError(f"{trained.failure} The model alone is saved in {output}.")
     if controller and controller.check.verdict == "failed":
         raise NysKoopError(
             f"The controller failed its check. {output} is kept, but the node will refuse it. "
-            + advice(controller, design)
+            + advice(controller, flags["design"])
         )
     if controller and controller.check.verdict == "unchecked":
         warn("The controller is unchecked, for the reason above. Do not trust it on hardware.")
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no infinity, so an absent limit is saved as the text that a flag takes."""
-    return json.loads(json.dumps(value), parse_constant=lambda name: str(float(name)))
-
-
 def _write_report(
     path: str, model: Any, controller: Any, runs: list[Any], horizon: int, warnings: list[str]
 ) -> None:
-    from ..identification.cross_validation import split
-    from ..identification.evaluation import evaluate_model
+    from ..identification.selection.cross_validation import split
+    from ..identification.selection.evaluation import evaluate_model
     from ..report.page import write_report
-    from .fitting import refit
+    from ..training.fitting import refit
 
     held_out, *others = split(runs, model.delays, 0)
     twin = refit(model, [run for fold in others for run in fold])

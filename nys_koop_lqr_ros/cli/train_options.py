@@ -2,11 +2,11 @@
 
 import click
 
-from ..control.law import DESIGNS
-from ..identification.kernels import KERNELS
+from ..control.laws import LAWS
+from ..identification.koopman.settings import SCALINGS
 from ..identification.landmarks import SAMPLINGS
-from ..identification.settings import SCALINGS
-from .data_options import Command
+from ..models.kernels import KERNELS
+from .data_options import Command, data_options
 from .numbers import Numbers, State
 
 _WHOLE = click.IntRange(min=0)
@@ -55,7 +55,7 @@ _MODEL = (
 _DESIGN = (
     click.option(
         "--design",
-        type=click.Choice(["auto", *DESIGNS, "none"]),
+        type=click.Choice(["auto", *LAWS, "none"]),
         default="auto",
         help="lqr is the paper's, refined is optimised on rollouts, and auto (the default) keeps "
         "the better.",
@@ -78,10 +78,22 @@ _DESIGN = (
     ),
     click.option("--integral/--no-integral", default=None, help="Add integral action."),
 )
+_OUTPUTS = (
+    click.option("--report", metavar="FILE.html", help="Also write a page of plots."),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Spread the work over a Dask cluster, or 'local'."
+    ),
+)
 
 
 def train_options(command: Command) -> Command:
-    """Add the model's flags and the design's. One that is not given arrives as None."""
-    for option in reversed(_MODEL + _DESIGN):
+    """Add the flags that only `train` has. One that is not given arrives as None."""
+    for option in reversed(_MODEL + _DESIGN + _OUTPUTS):
         command = option(command)
     return command
+
+
+def train_flags() -> set[str]:
+    """Return the names of all that `train` takes."""
+    probe = click.command()(data_options(train_options(lambda: None)))
+    return {"data", "output", *(str(parameter.name) for parameter in probe.params)}

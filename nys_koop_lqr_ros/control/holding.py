@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..identification.embedding import at_rest
-from ..identification.model import KoopmanModel
+from ..models.embedding import at_rest
+from ..models.koopman import KoopmanModel
 
 # In standard deviations of the data, for a perfect model. Both grow with the model's error.
 _HOLDABLE_MISS = 0.02
@@ -35,7 +35,7 @@ def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold
     The model is affine in a held input, so for a reference that can be held this is exact. An
     input too small to tell from the model's error is zero, which leaves the paper's law.
     """
-    dynamics, data = model.one_step, model.data
+    dynamics, data = model.dynamics, model.data
     (d, n_u), lags = data.sizes, model.delays
     u = data.input_mean
     for _ in range(2):  # the second round linearises at the input that the first one found

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..archive import Archive
 from ..arrays import Array, as_finite, as_floats, per_channel
 from ..errors import NysKoopError
-from ..identification.model import KoopmanModel
 from ..limits import MAX_MAGNITUDE
+from ..models.koopman import KoopmanModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,32 @@ class Problem:
     def has_range(self) -> bool:
         """Whether the design covers more than one reference."""
         return bool((self.reference_range[0] < self.reference_range[1]).any())
+
+    def pack(self, archive: Archive) -> None:
+        """Add the problem to a model file."""
+        archive.header["controller"].update(
+            input_min=_to_nulls(self.input_limit[0]),
+            input_max=_to_nulls(self.input_limit[1]),
+            rate_limit=_to_nulls(self.rate_limit),
+        )
+        archive.arrays.update(
+            Q=self.Q, R=self.R, reference=self.reference, reference_range=self.reference_range
+        )
+
+    @staticmethod
+    def unpack(archive: Archive, d: int, n_u: int) -> "Problem":
+        """Read what `pack` wrote, and check it as if a user had given it."""
+        header = archive.header["controller"]
+        return sized_problem(
+            d,
+            n_u,
+            archive.array("Q", d, d),
+            archive.array("R", n_u, n_u),
+            archive.array("reference", d),
+            [_from_nulls(header["input_min"], -np.inf), _from_nulls(header["input_max"], np.inf)],
+            _from_nulls(header["rate_limit"], np.inf),
+            archive.array("reference_range", 2, d),
+        )
 
 
 def make_problem(
@@ -105,3 +132,12 @@ def _weight(what: str, value: ArrayLike, size: int, definite: bool) -> Array:
         kind = "positive definite" if definite else "positive semidefinite and not zero"
         raise NysKoopError(f"{what} must be {kind}; its least eigenvalue is {values[0]:g}.")
     return (matrix + matrix.T) / 2
+
+
+def _to_nulls(limits: Array) -> list[float | None]:
+    """JSON has no infinity, so an absent limit is null."""
+    return [float(limit) if np.isfinite(limit) else None for limit in limits]
+
+
+def _from_nulls(limits: list[float | None], absent: float) -> list[float]:
+    return [absent if limit is None else limit for limit in limits]

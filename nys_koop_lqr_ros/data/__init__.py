@@ -1,1 +1,1 @@
-"""Logs in, trajectories out."""
+"""Episodes in memory: their range, bounded samples, and what they can teach."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, per_channel
-from .channels import listing
+from ..listing import listing
 from .trajectory import Trajectory
 
 _SAMPLE_VALUES = 2_000_000

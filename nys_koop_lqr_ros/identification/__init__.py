@@ -1,1 +1,1 @@
-"""Trajectories in, Koopman models out."""
+"""Fitting models to episodes."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.trajectory import Trajectory
-from .embedding import draw_states
-from .kernels import kernel_matrix
+from ..models.embedding import draw_states
+from ..models.kernels import kernel_matrix
 
 SAMPLINGS = ("shared", "successor", "independent", "cholesky")
 _CANDIDATES = 4000

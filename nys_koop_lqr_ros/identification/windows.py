@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.trajectory import Trajectory
-from .embedding import embed_at, long_enough
+from ..models.embedding import embed_at, long_enough
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..control.check import plan_trial
+from ..control.check.judging import plan_trial
+from ..control.check.rollouts import ClosedLoop
 from ..control.controller import Controller
-from ..control.rollouts import ClosedLoop
+from ..control.laws.feedback import FeedbackLaw
 from ..data.trajectory import Trajectory
-from ..identification.evaluation import Evaluation
-from ..identification.model import KoopmanModel
+from ..identification.selection.evaluation import Evaluation
+from ..models.koopman import KoopmanModel
 
 _PANELS = 6
 _MODEL, _LINEAR, _DATA = "tab:blue", "tab:orange", "0.15"
@@ -118,6 +119,7 @@ def eigenvalues(model: KoopmanModel) -> Figure:
 def closed_loops(controller: Controller, runs: list[Trajectory]) -> Figure:
     """Rollouts on the one-step model, from recorded states."""
     model, law = controller.model, controller.law
+    assert isinstance(law, FeedbackLaw)
     trial = plan_trial(model, law.problem, runs, 0)
     rollouts = ClosedLoop(model, law).run(trial.scenarios[:24], trial.steps)
     figure, (errors, commands) = _grid(2, 2, 3.0)

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from ..atomic import PathLike, atomic_write
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory
-from ..identification.evaluation import Evaluation
-from ..identification.model import KoopmanModel
+from ..identification.selection.evaluation import Evaluation
+from ..models.koopman import KoopmanModel
 from . import figures
 
 

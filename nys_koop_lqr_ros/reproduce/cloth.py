@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 
 from ..arrays import Array
 from ..data.trajectory import Trajectory
-from ..identification.estimator import identify
-from ..identification.model import KoopmanModel
-from ..identification.splines import identify_splines
+from ..identification.koopman.estimator import identify
+from ..identification.koopman.splines import identify_splines
+from ..models.koopman import KoopmanModel
 from ..plants import make_plant
 from .figures import COLORS, NYSTROM, REFINED, SPLINES, band, finish, panels, published_points
 from .recordings import cloth_runs

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..control.lqr import design_lqr
-from ..control.refined import design_refined
+from ..control.design.lqr import design_lqr
+from ..control.design.refined import design_refined
 from ..data.trajectory import Trajectory
-from ..identification.estimator import identify
-from ..identification.exact import identify_exact
+from ..identification.koopman.estimator import identify
+from ..identification.koopman.exact import identify_exact
 from ..plants import make_plant
 from ..plants.closed_loop import close_loop, quadratic_cost
 from .figures import COLORS, EXACT, NYSTROM, OPTIMAL, REFINED, band, finish, panels

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 
 from ..arrays import Array
 from ..data.trajectory import Trajectory
-from ..identification.eigenfunctions import identify_eigenfunctions
-from ..identification.estimator import identify
-from ..identification.model import KoopmanModel
-from ..identification.splines import identify_splines
+from ..identification.koopman.eigenfunctions import identify_eigenfunctions
+from ..identification.koopman.estimator import identify
+from ..identification.koopman.splines import identify_splines
+from ..models.koopman import KoopmanModel
 from ..plants import make_plant
 from ..plants.duffing import in_unit_disc
 from ..plants.plant import Plant

@@ -5,10 +5,10 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from ..arrays import Array
 from ..control.riccati import NotStabilizable, RiccatiSolution, is_stable, solve_riccati
-from ..identification.estimator import identify
-from ..identification.exact import identify_exact
-from ..identification.model import KoopmanModel
-from ..identification.settings import Settings
+from ..identification.koopman.estimator import identify
+from ..identification.koopman.exact import identify_exact
+from ..identification.koopman.settings import Settings
+from ..models.koopman import KoopmanModel
 from ..plants import make_plant
 from .figures import NYSTROM, band, finish, panels
 from .recordings import OWN

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from ..data.dataset import read_dataset
-from ..data.options import DataOptions
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
+from ..logs.dataset import read_dataset
+from ..logs.options import DataOptions
 from ..plants import make_plant
 
 AUTHORS, OWN = "the authors' recordings", "recorded from this package's own plant"

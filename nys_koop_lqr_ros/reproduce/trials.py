@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..control.lqr import design_lqr
-from ..control.refined import design_refined
+from ..control.design.lqr import design_lqr
+from ..control.design.refined import design_refined
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
-from ..identification.model import KoopmanModel
+from ..models.koopman import KoopmanModel
 from ..plants.closed_loop import close_loop, quadratic_cost
 from ..plants.plant import Plant
 

@@ -1,11 +1,11 @@
 """The koopman_controller executable."""
 
-from .process import node_process
+from .startup.process import node_process
 
 
 def main() -> None:
     with node_process() as process:
-        from .controller import ControllerNode
+        from .nodes.controller import ControllerNode
 
         process.run(ControllerNode)
 

@@ -1,11 +1,11 @@
 """The koopman_excite executable."""
 
-from .process import node_process
+from .startup.process import node_process
 
 
 def main() -> None:
     with node_process() as process:
-        from .excite import ExciteNode
+        from .nodes.excite import ExciteNode
 
         process.run(ExciteNode)
 

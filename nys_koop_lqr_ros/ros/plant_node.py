@@ -1,11 +1,11 @@
 """The koopman_plant executable."""
 
-from .process import node_process
+from .startup.process import node_process
 
 
 def main() -> None:
     with node_process() as process:
-        from .plant import PlantNode
+        from .nodes.plant import PlantNode
 
         process.run(PlantNode)
 

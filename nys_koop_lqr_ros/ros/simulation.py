@@ -10,9 +10,9 @@ from typing import Any
 
 from ..errors import NysKoopError
 from ..resources import config_file
-from .children import child, node_command
 from .isolation import private_environment, private_namespace
-from .process import NO_ROS
+from .startup.children import child, node_command
+from .startup.process import NO_ROS
 
 PLANT_TOPICS = {"~/measured_state": "koopman_plant/state", "~/commands": "koopman_plant/commands"}
 """Connects a controller, or koopman_excite, to the koopman_plant in its namespace."""

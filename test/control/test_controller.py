@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from reference_maths import kernel
 
 from nys_koop_lqr_ros import NysKoopError, Trajectory, design_lqr, identify
-from nys_koop_lqr_ros.identification.kernels import KERNELS
+from nys_koop_lqr_ros.models.kernels import KERNELS
 
 RUNS = systems.record(systems.linear)
 
@@ -104,7 +104,7 @@ def test_the_step_allocates_nothing_and_is_compiled_once(tmp_path):
 from numba.core.runtime import rtsys
 import numpy as np
 import nys_koop_lqr_ros
-from nys_koop_lqr_ros.control.step import step
+from nys_koop_lqr_ros.control.laws.feedback_step import step
 c = nys_koop_lqr_ros.load({str(tmp_path / "m.npz")!r})
 frozen = np.ones(2)
 frozen.flags.writeable = False
@@ -122,12 +122,13 @@ def test_it_caches_on_disk_and_works_where_it_cannot(tmp_path):
         f"import nys_koop_lqr_ros as n; print(n.load({str(tmp_path / 'm.npz')!r}).command([1, 0]))"
     )
     cached = run_python(run, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
-    assert list((tmp_path / "cache").rglob("step.step*.nbi"))
+    assert list((tmp_path / "cache").rglob("feedback_step.step*.nbi"))
     # Permissions do not bind root, so every folder is made to fail numba's test of it instead.
     read_only = (
         "import tempfile\n"
         "def refuse(*_, **__): raise PermissionError('read-only file system')\n"
         "tempfile.TemporaryFile = refuse\n"
     )
-    report = "\nfrom nys_koop_lqr_ros.control.step import step; print(step.stats.cache_path)"
+    report = "\nfrom nys_koop_lqr_ros.control.laws.feedback_step import step"
+    report += "; print(step.stats.cache_path)"
     assert run_python(read_only + run + report) == cached + "None\n"

@@ -4,7 +4,7 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from nys_koop_lqr_ros import identify
 from nys_koop_lqr_ros.control.riccati import solve_riccati
-from nys_koop_lqr_ros.identification.exact import identify_exact
+from nys_koop_lqr_ros.identification.koopman.exact import identify_exact
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.reproduce.rates import bound, gaps
 

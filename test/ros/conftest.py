@@ -1,10 +1,7 @@
 import os
 
-import numpy as np
 import pytest
 
-from nys_koop_lqr_ros import Controller, Trajectory, design_lqr, identify
-from nys_koop_lqr_ros.control.verdict import DesignCheck
 from nys_koop_lqr_ros.ros.isolation import private_environment
 
 
@@ -36,29 +33,3 @@ def rig(ros, tmp_path):
     made = Rig(*ros, tmp_path)
     yield made
     made.close()
-
-
-@pytest.fixture(scope="session")
-def make_model(tmp_path_factory):
-    """Save a controller for a stable linear plant whose data spans about ±1."""
-
-    def make(states=("x1", "x2"), inputs=("u",), dt=0.01, delays=0, verdict="passed", **design):
-        rng, d, n_u = np.random.default_rng(0), len(states), len(inputs)
-        B, runs = rng.uniform(0.02, 0.05, (d, n_u)) + 0.05 * np.eye(d, n_u), []
-        for _ in range(30):
-            x, u = [rng.uniform(-1, 1, d)], rng.uniform(-1, 1, (30, n_u))
-            for step in u:
-                x.append(np.linspace(0.8, 0.95, d) * x[-1] + B @ step)
-            runs.append(Trajectory(x, u, dt, state_names=states, input_names=inputs))
-        model = identify(runs, landmarks=10, include_state=True, delays=delays)
-        law = design_lqr(model, **design).law
-        path = tmp_path_factory.mktemp("model") / "model.npz"
-        Controller(model, law, DesignCheck(verdict=verdict)).save(path)
-        return path
-
-    return make
-
-
-@pytest.fixture(scope="session")
-def model(make_model):
-    return make_model()

@@ -16,7 +16,7 @@ from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Float64, Float64MultiArray
 
 from nys_koop_lqr_ros import load
-from nys_koop_lqr_ros.ros.writers import CloudWriter
+from nys_koop_lqr_ros.ros.messages.writers import CloudWriter
 
 
 def test_joints_are_matched_by_name_in_every_message(rig, model):
@@ -226,7 +226,9 @@ def test_the_process_imports_nothing_of_training_or_plotting(model):
     script = f"""
 import sys
 sys.modules["scipy.linalg"] = None  # numba looks for it by itself, and does without
-from nys_koop_lqr_ros.ros import controller, controller_node, model_law, settings
+from nys_koop_lqr_ros.loop import model_law, settings
+from nys_koop_lqr_ros.ros import controller_node
+from nys_koop_lqr_ros.ros.nodes import controller
 law = model_law.ModelLaw(settings.ControllerSettings(model={str(model)!r}))
 law.vet_reference(law.controller.reference + 0.1)
 print(*sys.modules)
@@ -235,7 +237,7 @@ print(*sys.modules)
         [sys.executable, "-c", script], capture_output=True, text=True, timeout=300
     )
     assert done.returncode == 0, done.stderr
-    own = "cli plants report data.dataset control.lqr control.refined identification.estimator"
+    own = "cli plants report logs training identification control.design control.check"
     unwanted = {"pandas", "matplotlib", "rosbags", "click", "rich", "scipy.optimize"}
     unwanted |= {f"nys_koop_lqr_ros.{name}" for name in own.split()}
     assert not unwanted & set(done.stdout.split())

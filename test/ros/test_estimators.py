@@ -2,8 +2,8 @@ import pytest
 from ros_rig import joints, start_controller
 
 from nys_koop_lqr_ros import design_lqr
-from nys_koop_lqr_ros.identification.exact import identify_exact
-from nys_koop_lqr_ros.identification.splines import identify_splines
+from nys_koop_lqr_ros.identification.koopman.exact import identify_exact
+from nys_koop_lqr_ros.identification.koopman.splines import identify_splines
 from nys_koop_lqr_ros.plants import make_plant
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from ros_rig import Peer, joints, read_runs
 
 from nys_koop_lqr_ros.resources import config_file
-from nys_koop_lqr_ros.ros.children import node_command
 from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS
+from nys_koop_lqr_ros.ros.startup.children import node_command
 
 
 def test_excite_record_train_and_control_an_arm_with_the_example_config(rig, nys_koop):

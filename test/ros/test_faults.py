@@ -15,7 +15,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from nys_koop_lqr_ros.ros.children import node_command
+from nys_koop_lqr_ros.ros.startup.children import node_command
 
 STATE = joints([0.5, 0.5])
 SAFE = {"on_fault": "constant", "fault_command": 0.125}
@@ -96,7 +96,8 @@ def test_a_signal_leaves_the_safe_command(rig, model, number):
 @pytest.mark.parametrize("broken", ["_answered", "_on_reference"])
 def test_an_exception_in_a_callback_leaves_the_safe_command(rig, model, broken):
     script = f"""
-from nys_koop_lqr_ros.ros import controller, controller_node
+from nys_koop_lqr_ros.ros import controller_node
+from nys_koop_lqr_ros.ros.nodes import controller
 controller.ControllerNode.{broken} = lambda self, argument: 1 / 0
 controller_node.main()
 """

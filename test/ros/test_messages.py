@@ -12,16 +12,16 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.ros.channels import choose_channels
-from nys_koop_lqr_ros.ros.readers import (
+from nys_koop_lqr_ros.loop.channels import choose_channels
+from nys_koop_lqr_ros.loop.settings import STATE_TYPES, LoopSettings
+from nys_koop_lqr_ros.ros.messages.readers import (
     READERS,
     ArrayReader,
     CloudReader,
     JointReader,
     OdometryReader,
 )
-from nys_koop_lqr_ros.ros.settings import STATE_TYPES, LoopSettings
-from nys_koop_lqr_ros.ros.writers import make_writer
+from nys_koop_lqr_ros.ros.messages.writers import make_writer
 
 SIX = [f"x{index}" for index in range(6)]
 

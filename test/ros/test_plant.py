@@ -14,8 +14,8 @@ from visualization_msgs.msg import MarkerArray
 from nys_koop_lqr_ros import NysKoopError, design_lqr, identify, load
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop, quadratic_cost
+from nys_koop_lqr_ros.ros.messages.writers import CloudWriter
 from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS, run_lockstep
-from nys_koop_lqr_ros.ros.writers import CloudWriter
 
 
 def test_lockstep_over_dds_costs_what_the_loop_in_one_process_does(tmp_path):

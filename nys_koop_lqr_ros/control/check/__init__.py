@@ -1,0 +1,1 @@
+"""Will a law work on the plant?"""

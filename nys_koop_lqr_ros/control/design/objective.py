@@ -1,0 +1,79 @@
+"""What the refined design minimises."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.sampling import pooled
+from ...models.embedding import at_rest
+from ...models.kernels import kernel_matrix
+from ...models.koopman import KoopmanModel
+from ..check.rollouts import ClosedLoop
+from ..check.scenarios import Scenarios
+from ..laws.feedback import FeedbackLaw
+
+_FLOOR = 1e-4  # of a feature direction's share of the signal: what is below is not amplified
+_DOUBT = 2.0  # held-out errors are of recorded motions, and a controller makes new ones
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The cost of a gain over φ = [s, W k(L, s)]: `steps` of rollout, then sᵀPs for the rest."""
+
+    model: KoopmanModel
+    template: FeedbackLaw
+    P: Array
+    steps: int
+
+    def law(self, gain: Array) -> FeedbackLaw:
+        """Return the law of `gain`."""
+        size = len(self.P)
+        kernel_weights = gain[:, size:] @ self.model.lift.whitening
+        return replace(
+            self.template, gain=gain, kernel_weights=kernel_weights, state_weights=gain[:, :size]
+        )
+
+    def costs(
+        self, gain: Array, scenarios: Scenarios, weights: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return each scenario's cost and, given weights, the gradient of their weighted sum."""
+        loop = ClosedLoop(self.model, self.law(gain))
+        rollouts = loop.run(scenarios, self.steps)
+        left = rollouts.S[-1] - scenarios.targets.T
+        pull = self.P @ left
+        costs = rollouts.cost + np.sum(left * pull, axis=0)
+        if weights is None:
+            return costs, np.zeros(gain.shape)
+        by_V, by_G = loop.gradient(scenarios, rollouts, weights, 2 * pull)
+        return costs, np.hstack([by_G, by_V @ self.model.lift.whitening.T])
+
+    def signals(self, gain: Array, scenarios: Scenarios, weights: Array) -> tuple[Array, Array]:
+        """Return the size of φ(s) − φ(s_r) along the rollouts, and a whitening of it.
+
+        The size is one weighted norm for the state and one for the kernel's features, repeated
+        for each entry of φ in that entry's units.
+        """
+        lift, data, size = self.model.lift, self.model.data, len(self.P)
+
+        def features(s: Array) -> Array:
+            k = kernel_matrix(lift.kernel, s, lift.landmarks, lift.lengthscale)
+            return np.hstack([s, k @ lift.whitening.T])
+
+        stride = -(-self.steps // 40)
+        visited = ClosedLoop(self.model, self.law(gain)).run(scenarios, self.steps).S[:-1:stride]
+        aims, roots = features(scenarios.targets), np.sqrt(stride * weights)[:, np.newaxis]
+        rows = np.vstack([(features(s.T) - aims) * roots for s in visited])
+        scale = np.ones(rows.shape[1])
+        scale[:size] = at_rest(pooled(data.state_scale), data.input_scale, self.model.delays)
+        for block in (slice(0, size), slice(size, None)):
+            scale[block] *= np.linalg.norm(rows[:, block] / scale[block]) or 1.0
+        rows /= scale
+        values, vectors = np.linalg.eigh(rows.T @ rows)
+        floor = _FLOOR + self.doubt**2
+        return scale, (vectors / np.sqrt(np.maximum(values, 0) + floor)).T / scale
+
+    @property
+    def doubt(self) -> float:
+        """The share of the signal by which the model may be wrong, in the worst direction."""
+        return _DOUBT * min(self.model.dynamics.error, 0.5)

@@ -1,0 +1,7 @@
+"""Each kind of law, with its compiled step and its saved fields."""
+
+from .feedback import FeedbackLaw
+from .law import Law
+
+LAWS: dict[str, type[Law]] = {name: kind for kind in (FeedbackLaw,) for name in kind.designs}
+"""The kind of law that each design gives."""

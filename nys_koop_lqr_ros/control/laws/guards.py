@@ -1,0 +1,65 @@
+"""What the compiled step of every law shares: limits, anti-windup, and the state's figures.
+
+A law keeps a table of inputs, a table of channels and a status vector. Each begins with the rows
+or places below, and the law numbers its own from the last name on.
+"""
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.sampling import DataRange
+from ...jit import compiled
+
+COMMAND, WANTED, HOLDING, LOWER, UPPER, RATE, INPUT_ROWS = range(7)
+REFERENCE, LOW, HIGH, INVERSE_WIDTH, CHANNEL_ROWS = range(5)
+STARTED, SATURATED, ERROR, DISTANCE, PLACES = range(5)
+
+
+def channel_table(rows: int, columns: int, data: DataRange) -> Array:
+    """Return a table of channels that holds the range of the data."""
+    table, d = np.zeros((rows, columns)), len(data.state_min)
+    table[[LOW, HIGH, INVERSE_WIDTH], :d] = data.state_min, data.state_max, 1 / data.state_width
+    return table
+
+
+@compiled
+def pace(wanted: float, last: float, reach: float) -> float:
+    """Return `wanted`, no further than `reach` from `last`. Any reach but a finite one is free."""
+    return min(max(wanted, last - reach), last + reach) if math.isfinite(reach) else wanted
+
+
+@compiled
+def winds_up(change: float, wanted: float, command: float) -> bool:
+    """Whether a change of an input's bias would push it further into the limit that cut it."""
+    return change * (wanted - command) > 0
+
+
+@compiled
+def apply_limits(inputs: Array, status: Array, elapsed: float) -> bool:
+    """Turn the row WANTED into the row COMMAND. Return False, and leave it, if not finite."""
+    for i in range(inputs.shape[1]):
+        if not math.isfinite(inputs[WANTED, i]):
+            return False
+    status[STARTED], status[SATURATED] = 1.0, 0.0
+    for i in range(inputs.shape[1]):
+        u = pace(inputs[WANTED, i], inputs[COMMAND, i], inputs[RATE, i] * elapsed)
+        inputs[COMMAND, i] = min(max(u, inputs[LOWER, i]), inputs[UPPER, i])
+        if inputs[COMMAND, i] != inputs[WANTED, i]:
+            status[SATURATED] = 1.0
+    return True
+
+
+@compiled
+def distance_from_data(x: Array, channels: Array) -> float:
+    """Return how far x is outside the recorded range, in its widths."""
+    outside, distance = False, 0.0
+    low, high, inverse_width = channels[LOW], channels[HIGH], channels[INVERSE_WIDTH]
+    for j in range(len(x)):
+        outside |= (x[j] < low[j]) | (x[j] > high[j])
+    for j in range(
+        len(x) if outside else 0
+    ):  # a maximum does not vectorise, so it is the rare path
+        distance = max(distance, max(low[j] - x[j], x[j] - high[j]) * inverse_width[j])
+    return distance

@@ -1,0 +1,90 @@
+"""What every kind of law offers to the controller, the check, the model file and the node."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...archive import Archive
+from ...arrays import Array
+from ...models.koopman import KoopmanModel
+from ..holding import Hold
+from ..problem import Problem
+from .guards import COMMAND, LOWER, PLACES, RATE, UPPER
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """A reference, with all that is slow about it worked out. Taking it over is a copy."""
+
+    reference: Array
+    hold: Hold
+    terms: tuple[Array, ...]  # whatever else the law needs for this reference
+
+
+class Runner(ABC):
+    """A law at work on one plant: its compiled step, and the tables that the step reads.
+
+    `inputs`, `channels` and `status` begin with the rows and places of `guards`.
+    """
+
+    channels: Array
+
+    def __init__(self, problem: Problem, input_rows: int, places: int) -> None:
+        self.inputs, self.status = np.zeros((input_rows, len(problem.R))), np.zeros(places)
+        self.inputs[[LOWER, UPPER]] = problem.input_limit
+        self.inputs[RATE] = problem.rate_limit
+
+    @property
+    def limits(self) -> Array:
+        """The rows [lower, upper] that hold now."""
+        return self.inputs[[LOWER, UPPER]]
+
+    @abstractmethod
+    def step(self, x: Array, elapsed: float) -> bool:
+        """Write the command for x, or return False and change nothing if it is not finite."""
+
+    @abstractmethod
+    def prepare(self, reference: Array) -> Aim:
+        """Work out a reference. It changes nothing, so it may run beside `step`."""
+
+    @abstractmethod
+    def aim(self, aim: Aim) -> None:
+        """Take a prepared reference over."""
+
+    def reset(self, last_command: Array | None) -> None:
+        """Forget the past, but for the command that the plant is under, if that is known."""
+        self.inputs[COMMAND] = 0 if last_command is None else last_command
+        self.status[:PLACES] = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Law(ABC):
+    """The result of a design."""
+
+    design: str
+    problem: Problem
+    holding_input: Array  # u_ref at the problem's reference
+    riccati_residual: float
+
+    designs: ClassVar[tuple[str, ...]]
+    """The values of `--design` that give this kind of law."""
+
+    @property
+    @abstractmethod
+    def integral(self) -> bool:
+        """Whether it removes a constant offset."""
+
+    @abstractmethod
+    def start(self, model: KoopmanModel) -> Runner:
+        """Return the law, ready to run and aimed at the problem's reference."""
+
+    @abstractmethod
+    def pack(self, archive: Archive) -> None:
+        """Add the fields of this kind to a model file."""
+
+    @classmethod
+    @abstractmethod
+    def unpack(cls, archive: Archive, model: KoopmanModel, **shared: Any) -> "Law":
+        """Read what `pack` wrote. `shared` are the fields that every law has."""

@@ -1,0 +1,71 @@
+"""Opening a model file. docs/model-file.md is the specification."""
+
+from dataclasses import fields
+from typing import Any
+
+from ..archive import Archive, read_archive
+from ..atomic import PathLike
+from ..errors import NysKoopError, require_choice
+from ..models.koopman import KoopmanModel
+from .controller import Controller
+from .laws import LAWS
+from .laws.law import Law
+from .problem import Problem
+from .verdict import VERDICTS, DesignCheck
+
+
+def load(path: PathLike) -> Controller | KoopmanModel:
+    """Return the Controller in a model file, or its KoopmanModel if it has no controller."""
+    model, design = _read(path)
+    return model if design is None else Controller(model, *design)
+
+
+def load_model(path: PathLike) -> KoopmanModel:
+    """Return the model in a file, with or without a controller."""
+    return _read(path)[0]
+
+
+def load_controller(path: PathLike) -> Controller:
+    """Return the controller in a file, with all that it may run later compiled."""
+    loaded = load(path)
+    if not isinstance(loaded, Controller):
+        raise NysKoopError(
+            f"{path} holds a model but no controller. Train again with --design auto."
+        )
+    loaded.prepare(loaded.model.data.state_mean)
+    return loaded
+
+
+def describe(path: PathLike) -> dict[str, Any]:
+    """Return the checked file's header, with its sizes and its reference."""
+    with read_archive(path) as archive:
+        model, design = _unpack(archive)
+    sizes = {"landmarks": len(model.lift.landmarks), "lifted_size": model.lift.size}
+    if design is not None:
+        for name in ("reference", "reference_range", "holding_input"):
+            archive.header["controller"][name] = archive.arrays[name].tolist()
+        archive.header["controller"]["integral"] = design[0].integral
+    return archive.header | sizes | {"verdict": design[1].verdict if design else None}
+
+
+def _read(path: PathLike) -> tuple[KoopmanModel, tuple[Law, DesignCheck] | None]:
+    with read_archive(path) as archive:
+        return _unpack(archive)
+
+
+def _unpack(archive: Archive) -> tuple[KoopmanModel, tuple[Law, DesignCheck] | None]:
+    model, header = KoopmanModel.unpack(archive), archive.header["controller"]
+    if header is None:
+        return model, None
+    require_choice("design", header["design"], LAWS)
+    law = LAWS[header["design"]].unpack(
+        archive,
+        model,
+        design=header["design"],
+        problem=Problem.unpack(archive, *model.data.sizes),
+        holding_input=archive.array("holding_input", len(model.input_names)),
+        riccati_residual=float(header["riccati_residual"]),
+    )
+    check = DesignCheck(**{f.name: header["check"][f.name] for f in fields(DesignCheck)})
+    require_choice("verdict", check.verdict, VERDICTS)
+    return model, (law, check)

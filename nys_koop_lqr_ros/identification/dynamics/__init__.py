@@ -1,0 +1,1 @@
+"""Fitting the nonlinear model of one step."""

@@ -1,0 +1,39 @@
+"""The linear model that a kernel model has to beat."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.sampling import DataRange
+from ...data.trajectory import Trajectory
+from ...models.embedding import advance
+from ..windows import Windows
+from .regression import Regression, make_basis
+from .settings import Settings
+from .sums import accumulate
+
+_GAMMA = 1e-8
+
+
+def fit_baseline(
+    runs: list[Trajectory], data: DataRange, delays: int, settings: dict[str, Any]
+) -> Array:
+    """Return M of x⁺ = M [s, 1, u], regularised as the linear part of a model's `settings` is."""
+    gamma = settings.get("linear_regularization")
+    if gamma is None:
+        gamma = settings["regularization"] if settings.get("landmarks") == 0 else _GAMMA
+    basis = make_basis(runs, data, Settings(landmarks=0, include_state=True, delays=delays))
+    A, B, C = Regression(basis, accumulate(basis.features, runs)).solve(gamma)
+    _, by_state = basis.lift.fold(C @ A)
+    return np.column_stack([by_state, C @ A[:, -1] - by_state @ basis.lift.center, C @ B])
+
+
+def forecast_baseline(M: Array, windows: Windows, delays: int) -> Array:
+    """Return the linear model's forecasts, (H, n, d)."""
+    s, states = windows.starts, np.empty(windows.states.shape)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for step, u in enumerate(windows.inputs):
+            states[step] = np.column_stack([s, np.ones(len(s)), u]) @ M.T
+            s = advance(s, states[step], u, delays)
+    return states

@@ -1,0 +1,1 @@
+"""Scoring Koopman models, and choosing their settings."""

@@ -1,0 +1,158 @@
+"""Scoring settings on held-out forecasts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import islice
+from operator import add
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.sampling import DataRange, folds
+from ...data.trajectory import Trajectory
+from ...errors import NysKoopError
+from ...models.embedding import long_enough
+from ...models.recursion import roll_forward
+from ..koopman.polish import polish
+from ..koopman.regression import Basis, Matrices, Regression, make_basis
+from ..koopman.settings import Settings
+from ..koopman.sums import Sums, accumulate
+from ..windows import Windows, cut_windows
+
+FOLDS = 5
+TOLERANCE = 0.98
+"""A more complex candidate must have less than this share of a simpler one's error."""
+_EXACT, _OVERFLOW = 1e-10, 1e200  # mean squared errors: relative to the variance, and absolute
+_LARGE_GAIN = 0.85
+_STEPS_PER_FOLD = 4000
+_RUNAWAY_GROWTH, _RUNAWAY_HANDICAP = 1e6, 1.25
+_POLISH_WORK = 600  # the lift's length, added up over the folds that polishing is tried on
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """Settings and their held-out errors, which are infinite if any forecast overflowed."""
+
+    settings: Settings
+    fold_errors: Array  # mean squared
+    runs_away: bool = False  # whether it would blow up over a whole episode
+
+    @property
+    def rmse(self) -> float:
+        """The error over all folds, in the data's units."""
+        return float(np.sqrt(self.fold_errors.mean()))
+
+    @property
+    def rank(self) -> float:
+        """The error with a handicap for running away, which only an unstable plant excuses."""
+        return self.rmse * (_RUNAWAY_HANDICAP if self.runs_away else 1)
+
+    def clearly_beats(self, other: "Score") -> bool:
+        """Whether the gain is large, or fold by fold exceeds twice its standard error."""
+        if not self.rank < TOLERANCE * other.rank:
+            return False
+        if self.rank < _LARGE_GAIN * other.rank:
+            return True
+        gains = other.fold_errors - self.fold_errors
+        return bool(gains.mean() > 2 * gains.std(ddof=1) / np.sqrt(len(gains)))
+
+
+def simplest(scores: Sequence[Score], tolerance: float = TOLERANCE) -> Score:
+    """Return the first of `scores`, which are in order of complexity, that is close to the best."""
+    least = min(score.rank for score in scores)
+    return next(score for score in scores if tolerance * score.rank <= least)
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """Folds by episode or time block, on which every candidate forecasts the same samples."""
+
+    folds: list[list[Trajectory]]
+    data: DataRange
+    history: int  # the samples at the start of each block that are never forecast
+    longest: int  # the steps in the longest episode
+    gammas: Sequence[float]  # falling
+
+    def score(self, settings: Settings) -> Score:
+        """Return the settings with the best of `gammas`. The data is summed once for them all."""
+        basis, sums = self._sums(settings)
+        linear_gamma = settings.linear_regularization
+        errors = np.zeros((len(self.gammas), len(self.folds)))
+        for index, regression, windows, z in self._held_out(basis, sums, settings):
+            if index >= 2:  # what is far behind by now cannot win
+                totals = errors.sum(axis=1)
+                errors[totals > max(1.6 * totals.min(), np.sort(totals)[:2][-1])] = np.inf
+            for row in np.flatnonzero(np.isfinite(errors).all(axis=1)).tolist():
+                matrices = regression.solve(self.gammas[row], linear_gamma)
+                errors[row, index] = self._error(matrices, windows, z)
+        whole = Regression(basis, reduce(add, sums))
+        scores = [
+            Score(replace(settings, regularization=gamma), row)
+            for gamma, row in zip(self.gammas, errors, strict=True)
+        ]
+        # A larger γ makes a kernel model more nearly linear. A linear one gains nothing by it.
+        tolerance = TOLERANCE if len(basis.lift.landmarks) else 1.0
+        while not (best := simplest(scores, tolerance)).runs_away:
+            if not self._runs_away(whole.solve(best.settings.regularization, linear_gamma)[0]):
+                break
+            scores[scores.index(best)] = replace(best, runs_away=True)
+        return best
+
+    def polished(self, score: Score, steps: int) -> Score:
+        """Return the score of the same settings after polishing.
+
+        A large model is polished on fewer folds, and the others are taken to gain as much.
+        """
+        settings = replace(score.settings, polish=steps)
+        basis, sums = self._sums(settings)
+        tried = self._held_out(basis, sums, settings)
+        errors, runs_away = [], False
+        for index, regression, windows, z in islice(tried, max(_POLISH_WORK // basis.lift.size, 1)):
+            others = [run for fold in _without(self.folds, index) for run in fold]
+            matrices = regression.solve(settings.regularization, settings.linear_regularization)
+            matrices = polish(regression, matrices, others, settings)
+            errors.append(self._error(matrices, windows, z))
+            runs_away |= self._runs_away(matrices[0])
+        ratio = sum(errors) / score.fold_errors[: len(errors)].sum()
+        return Score(
+            settings, np.append(errors, ratio * score.fold_errors[len(errors) :]), runs_away
+        )
+
+    def _sums(self, settings: Settings) -> tuple[Basis, list[Sums]]:
+        basis = make_basis([run for fold in self.folds for run in fold], self.data, settings)
+        return basis, [accumulate(basis.features, fold) for fold in self.folds]
+
+    def _held_out(
+        self, basis: Basis, sums: list[Sums], settings: Settings
+    ) -> Iterator[tuple[int, Regression, Windows, Array]]:
+        """Yield for each fold the regression on the others, its windows and their lifted starts."""
+        most = max(_STEPS_PER_FOLD // settings.horizon, 20)
+        for index, fold in enumerate(self.folds):
+            windows = cut_windows(fold, settings.delays, settings.horizon, self.history, most)
+            regression = Regression(basis, reduce(add, _without(sums, index)))
+            yield index, regression, windows, basis.lift(windows.starts)
+
+    def _error(self, matrices: Matrices, windows: Windows, z: Array) -> float:
+        error = windows.mean_squared_error(roll_forward(*matrices, z, windows.inputs))
+        exact = float(_EXACT * np.mean(self.data.state_std**2))  # below it, simplicity decides
+        return max(error, exact, 1 / _OVERFLOW) if error < _OVERFLOW else np.inf
+
+    def _runs_away(self, A: Array) -> bool:
+        with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+            return (
+                not np.linalg.norm(np.linalg.matrix_power(A, 2 ** round(np.log2(self.longest))))
+                < _RUNAWAY_GROWTH
+            )
+
+
+def split(runs: list[Trajectory], history: int, seed: int) -> list[list[Trajectory]]:
+    """Return the folds, whose time blocks each begin with `history` samples of their past."""
+    groups = folds(long_enough(runs, history), FOLDS, seed, history)
+    if len(groups) < 2:
+        raise NysKoopError("There is too little data to cross-validate. Record more.")
+    return groups
+
+
+def _without(items: list, index: int) -> list:
+    return items[:index] + items[index + 1 :]

@@ -1,0 +1,58 @@
+"""Measuring a model's forecasts on recordings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.trajectory import Trajectory
+from ...errors import NysKoopError
+from ...models.koopman import KoopmanModel
+from ...models.recursion import roll_forward
+from ..koopman.baseline import forecast_baseline
+from ..windows import Windows, cut_windows
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Back-to-back forecasts by a model and by its linear baseline, each (H, n, d)."""
+
+    windows: Windows
+    forecast: Array
+    linear_forecast: Array
+
+    def rmse(self, forecast: Array, axis: tuple[int, ...] = (0, 1, 2)) -> Array:
+        """Return the root mean square error over the given axes of (step, forecast, channel)."""
+        counts = np.broadcast_to(self.windows.valid[..., np.newaxis], forecast.shape).sum(axis)
+        with np.errstate(over="ignore"):
+            return np.sqrt(self.windows.squared_error(forecast).sum(axis) / counts)
+
+    def to_json(self, names: tuple[str, ...]) -> dict[str, Any]:
+        """Return the figures. An error that overflowed is None."""
+
+        def plain(value: Array) -> float | None:
+            return float(value) if np.isfinite(value) else None
+
+        by_channel = map(plain, self.rmse(self.forecast, (0, 1)))
+        return {
+            "rmse": plain(self.rmse(self.forecast)),
+            "linear_rmse": plain(self.rmse(self.linear_forecast)),
+            "horizon": len(self.forecast),
+            "forecasts": len(self.windows.starts),
+            "steps": int(self.windows.valid.sum()),
+            "channel_rmse": dict(zip(names, by_channel, strict=True)),
+        }
+
+
+def evaluate_model(model: KoopmanModel, runs: list[Trajectory], horizon: int | None) -> Evaluation:
+    """Forecast `horizon` steps at a time, by default whole episodes, after the model's delays."""
+    found = runs[0].states.shape[1], runs[0].inputs.shape[1]
+    if found != model.data.sizes:
+        raise NysKoopError(
+            f"The data has (states, inputs) = {found}, but the model has {model.data.sizes}. "
+            "Choose the channels with --state and --input."
+        )
+    windows = cut_windows(runs, model.delays, horizon)
+    forecast = roll_forward(model.A, model.B, model.C, model.lift(windows.starts), windows.inputs)
+    return Evaluation(windows, forecast, forecast_baseline(model.baseline, windows, model.delays))

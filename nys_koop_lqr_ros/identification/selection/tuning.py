@@ -1,0 +1,206 @@
+"""Choosing the settings that the user left open."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...data.sampling import DataRange, thin
+from ...data.trajectory import Trajectory
+from ...errors import NysKoopError
+from ...mapping import Mapper
+from ...models.embedding import at_rest, embedded_size
+from ...progress import Progress, silent
+from ...threads import one_blas_thread
+from ..dynamics.fit import fit_dynamics
+from ..koopman.settings import Settings
+from .cross_validation import FOLDS, TOLERANCE, CrossValidation, Score, simplest, split
+
+_PAIRS = 30_000
+_DELAYS = (0, 1, 2, 3, 5, 8, 12, 20, 30, 50)
+_WIDEST = 600  # the longest embedded state that is tried unasked
+_GAMMAS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9)
+_GRID_GAMMAS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+_GRID_LENGTHSCALES = (0.01, 0.1, 1.0, 10.0, 100.0)
+_POLISH, _POLISH_SMALL = 20, 60
+_SMALL = 200  # a model with this few weights is polished until it about converges
+_MARKOV_ERROR = 0.02
+_EXPECTED_CANDIDATES = 22
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The chosen settings, with their held-out RMSE and that of the best linear model."""
+
+    settings: Settings
+    rmse: float
+    linear_rmse: float | None
+
+
+@dataclass
+class _Search:
+    validation: CrossValidation
+    given: dict[str, Any]
+    mapper: Mapper
+    progress: Progress
+    tried: list[Score] = field(default_factory=list)
+
+    def score(self, candidates: Iterable[Settings]) -> list[Score]:
+        first = len(self.tried)
+        for score in self.mapper(self.validation.score, list(candidates)):
+            self.tried.append(score)
+            done = len(self.tried)
+            self.progress("Tuning", done, max(done + 1, _EXPECTED_CANDIDATES))
+        return self.tried[first:]
+
+    def vary(self, best: Score, name: str, candidates: Iterable[Settings]) -> Score:
+        """Return the better of `best` and the candidates, unless the user has set `name`."""
+        return best if name in self.given else simplest([best, *self.score(candidates)])
+
+    def polished(self, linear: Score) -> Score:
+        """Return a linear model fitted to its forecasts, unless that is clearly the worse one."""
+        if "polish" in self.given or not np.isfinite(linear.rmse):
+            return linear
+        d, n_u = self.validation.data.sizes
+        small = d * embedded_size(d, n_u, linear.settings.delays) <= _SMALL
+        polished = self.validation.polished(linear, _POLISH_SMALL if small else _POLISH)
+        return (
+            linear
+            if linear.clearly_beats(polished) or polished.runs_away > linear.runs_away
+            else polished
+        )
+
+    def with_width(self, settings: Settings, factor: float = 1.0) -> Settings:
+        """Set the lengthscale to `factor` times the data's radius, unless the user has set it."""
+        if "lengthscale" in self.given:
+            return settings
+        data = self.validation.data
+        spread = at_rest(data.state_std, data.input_std, settings.delays)
+        if settings.scaling == "standard":
+            spread = spread / at_rest(data.state_scale, data.input_scale, settings.delays)
+        return replace(settings, lengthscale=_rounded(factor * (np.linalg.norm(spread) or 1.0)))
+
+
+@one_blas_thread()
+def tune(
+    runs: list[Trajectory],
+    data: DataRange,
+    given: dict[str, Any],
+    mapper: Mapper = map,
+    progress: Progress = silent,
+    for_control: bool = False,
+) -> Tuned:
+    """Fill in what `given` leaves out of the Settings, by cross-validated multi-step forecasts.
+
+    Linear models with more and more delays come first. Kernel models are then searched one
+    setting at a time, and one is taken only if it clearly beats the best linear model.
+
+    Where the state alone decides the next one, delays can still help a linear forecast, but only
+    burden a controller. They are then left out `for_control`, and otherwise unless they win.
+    """
+    base = Settings(**given)
+    runs = thin(runs, _PAIRS, base.seed)
+    ladder = _delays(runs, data, given)
+    gammas = [base.regularization] if "regularization" in given else _GAMMAS
+    groups = split(runs, ladder[-1], base.seed)
+    validation = CrossValidation(groups, data, ladder[-1], max(run.steps for run in runs), gammas)
+    search = _Search(validation, given, mapper, progress)
+
+    plain = replace(base, landmarks=0, include_state=True, polish=0)
+    linear = {s.settings.delays: s for s in search.score(replace(plain, delays=n) for n in ladder)}
+    baseline = simplest(list(linear.values()))
+    if given.get("landmarks") == 0:
+        return _finish(search, search.polished(baseline), baseline)
+    may_be_linear = "landmarks" not in given and given.get("include_state", True)
+    if len(ladder) > 1 and fit_dynamics(runs, data, 0).error < _MARKOV_ERROR:
+        best = _best_kernel(search, linear, [0])
+        if may_be_linear:
+            best = simplest([linear[0], best])
+        if for_control or TOLERANCE * best.rank <= baseline.rank:
+            return _finish(search, best, baseline)
+    knee = next(n for n in ladder if 0.85 * linear[n].rank <= baseline.rank)
+    best = _best_kernel(search, linear, sorted({ladder[0], knee, baseline.settings.delays}))
+    if may_be_linear:
+        polished = search.polished(baseline)
+        if not (best.clearly_beats(baseline) and best.clearly_beats(polished)):
+            best = polished
+    return _finish(search, best, baseline)
+
+
+def grid_search(
+    runs: list[Trajectory],
+    data: DataRange,
+    given: dict[str, Any],
+    mapper: Mapper = map,
+    progress: Progress = silent,
+) -> Tuned:
+    """The paper's way: its estimator, and 5 folds over decades of lengthscale and of γ.
+
+    The score is the error one step ahead, unless a horizon is given.
+    """
+    base = replace(Settings(horizon=1), **given)
+    groups = split(thin(runs, _PAIRS, base.seed), base.delays, base.seed)
+    gammas = [base.regularization] if "regularization" in given else _GRID_GAMMAS
+    validation = CrossValidation(groups, data, base.delays, base.horizon, gammas)
+    search = _Search(validation, given, mapper, progress)
+    widths = [base.lengthscale] if "lengthscale" in given else _GRID_LENGTHSCALES
+    scores = search.score(replace(base, lengthscale=width) for width in widths)
+    return _finish(search, min(scores, key=lambda score: score.rmse), None)
+
+
+def _delays(runs: list[Trajectory], data: DataRange, given: dict[str, Any]) -> list[int]:
+    """Return the delay counts that the data is long enough to fit and to validate."""
+    if "delays" in given:
+        return [given["delays"]]
+    pairs = sum(run.steps for run in runs)
+    length = min(float(np.median([run.steps for run in runs])), pairs / FOLDS)
+    widest = min(_WIDEST, pairs / 5)
+    return [
+        n
+        for n in _DELAYS
+        if n == 0 or (n <= length / 4 and embedded_size(*data.sizes, n) <= widest)
+    ]
+
+
+def _best_kernel(search: _Search, linear: dict[int, Score], delays: list[int]) -> Score:
+    given = search.given
+    scaling = "none" if "lengthscale" in given else "standard"
+    base = replace(Settings(sampling="cholesky", scaling=scaling, include_state=True), **given)
+
+    def start(n: int) -> Settings:
+        gamma = base.linear_regularization or linear[n].settings.regularization
+        return search.with_width(replace(base, delays=n, linear_regularization=gamma))
+
+    best = simplest(search.score(map(start, delays)))
+    if "lengthscale" not in given:
+        unscaled = search.with_width(replace(best.settings, scaling="none"))
+        best = search.vary(best, "scaling", [unscaled])
+    if not base.polish:
+        best = search.vary(best, "include_state", [replace(best.settings, include_state=False)])
+    best = search.vary(best, "lengthscale", [search.with_width(best.settings, f) for f in (0.5, 3)])
+    for m in (200, 400):
+        behind = best.rank > min(score.rank for score in linear.values()) * 1.1
+        if behind or m > search.validation.data.pairs / 10:
+            break
+        last, best = best, search.vary(best, "landmarks", [replace(best.settings, landmarks=m)])
+        if best is last:
+            break
+    return best
+
+
+def _finish(search: _Search, best: Score, linear: Score | None) -> Tuned:
+    if not np.isfinite(best.rmse):
+        raise NysKoopError(
+            "The forecasts of every candidate overflowed. Use a shorter --horizon or a larger "
+            "--regularization, and check the data for wild values."
+        )
+    search.progress("Tuning", 1, 1)
+    settings = replace(best.settings, polish=search.given.get("polish", best.settings.polish))
+    linear_rmse = linear.rmse if linear and np.isfinite(linear.rmse) else None
+    return Tuned(settings, best.rmse, linear_rmse)
+
+
+def _rounded(value: Any) -> float:
+    """Keep three digits, so that the printed setting is the exact one."""
+    return float(f"{value:.3g}")

@@ -1,0 +1,1 @@
+"""Logs in, trajectories out."""

@@ -1,0 +1,157 @@
+"""Finding the channels that a name or a wildcard stands for."""
+
+import difflib
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from ..errors import NysKoopError
+from ..limits import MAX_CHANNELS, require_within
+from ..listing import listing
+
+JOINT_FIELDS = ("position", "velocity", "effort")
+
+UNIT = re.compile(r"\s*(?:\[([^\]\d][^\]]*)\]|\(([^)\d][^)]*)\))$")
+"""A unit after a name, as in 'angle [rad]' or 'time (ms)'."""
+
+BOOKKEEPING = re.compile(r"(^|[./])(header|layout)[./]|covariance")
+"""The fields of ROS messages that are not signals."""
+
+Names = tuple[Sequence[str] | None, Sequence[str] | None]
+"""The state and input names of an earlier log, if there was one."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One series of a log. `key` is what its reader finds it by.
+
+    An `incidental` channel (a stamp, a covariance, text) is no signal, so a wildcard or a parent
+    takes it only where it matches nothing else.
+    """
+
+    name: str
+    key: int
+    aliases: tuple[str, ...] = ()
+    incidental: bool = False
+
+
+def fold(name: str) -> str:
+    """Return a name as it is compared: without letter case, outer slash or odd spacing."""
+    plain = unicodedata.normalize("NFKC", name).casefold().strip().lstrip("/")
+    return re.sub(r"[\s_]+", "_", plain)
+
+
+def wildcard(pattern: str) -> str:
+    """Return a regular expression for folded names. Only * and ? are special."""
+    return re.sub(r"(\\\*)+", ".*", re.escape(fold(pattern))).replace(r"\?", ".")
+
+
+class Catalogue:
+    """The channels of the log called `source`."""
+
+    def __init__(self, source: str, channels: Sequence[Channel]) -> None:
+        self.source = source
+        self.channels = list(channels)
+        self._spellings: list[dict[str, list[Channel]]] = [{}, {}]
+        for channel in channels:
+            self._spellings[0].setdefault(fold(channel.name), []).append(channel)
+            others = (*channel.aliases, UNIT.sub("", channel.name))
+            for other in dict.fromkeys(map(fold, others)):
+                self._spellings[1].setdefault(other, []).append(channel)
+
+    def named(self, name: str) -> list[Channel]:
+        """Return the channels called `name`, by the closest kind of match that finds any."""
+        same, aliased = (spelling.get(fold(name), []) for spelling in self._spellings)
+        return [channel for channel in same if channel.name == name] or same or aliased
+
+    def one(self, flag: str, name: str) -> Channel:
+        """Return the only channel called `name`."""
+        found = self.named(name)
+        if not found:
+            raise self._unknown(flag, name)
+        if len(found) > 1:
+            raise NysKoopError(
+                f"{flag} {name} fits {len(found)} channels of {self.source}: "
+                f"{listing(channel.name for channel in found)}. Give the full name, or rename one."
+            )
+        return found[0]
+
+    def select(
+        self, flag: str, patterns: Sequence[str], taken: Collection[Channel] = ()
+    ) -> list[Channel]:
+        """Return the channels for `patterns`, in that order. Groups leave out those `taken`."""
+        chosen: dict[int, Channel] = {}
+        used = {channel.key for channel in taken}
+        for pattern in patterns:
+            if self.named(pattern):
+                channel = self.one(flag, pattern)
+                if channel.key in used:
+                    raise NysKoopError(
+                        f"{flag} {pattern}: that channel of {self.source} already serves as an "
+                        "input, the time or the episode. Give each channel one role."
+                    )
+                # The user's spelling is kept, so that files which differ only in it agree.
+                if fold(pattern) == fold(channel.name) and ":" not in channel.name:
+                    channel = replace(channel, name=pattern)
+                chosen.setdefault(channel.key, channel)
+            else:
+                for channel in self._group(flag, pattern, used):
+                    chosen.setdefault(channel.key, channel)
+        return self.checked(flag, list(chosen.values()))
+
+    def checked(self, flag: str, chosen: list[Channel]) -> list[Channel]:
+        """Return `chosen`, refusing too many channels or two of one name."""
+        require_channels(f"{flag} channels in {self.source}", len(chosen))
+        for name, times in Counter(channel.name for channel in chosen).items():
+            if times > 1:
+                raise NysKoopError(
+                    f"{self.source} has {times} columns called {name!r}. Rename all but one."
+                )
+        return chosen
+
+    def _group(self, flag: str, pattern: str, used: Collection[int]) -> list[Channel]:
+        """Return what a wildcard matches, or else everything below a topic, joint or field."""
+        stem = wildcard(pattern.rstrip(":./"))
+        for tail in ("", r"[:.\[].*", "/.*"):
+            fits = re.compile(stem + tail, re.DOTALL).fullmatch
+            free = [channel for channel in self.channels if channel.key not in used]
+            found = [channel for channel in free if fits(fold(channel.name))] or [
+                channel for channel in free if any(fits(fold(name)) for name in channel.aliases)
+            ]
+            if found:
+                found = [channel for channel in found if not channel.incidental] or found
+                if tail and flag == "--state":
+                    # A joint's effort is what drives it, and no part of its state.
+                    return [each for each in found if not each.name.endswith("/effort")] or found
+                return found
+        raise self._unknown(flag, pattern)
+
+    def _unknown(self, flag: str, pattern: str) -> NysKoopError:
+        names = {fold(channel.name): channel.name for channel in self.channels}
+        near = difflib.get_close_matches(fold(pattern), names, n=5, cutoff=0.5)
+        hint = f"The nearest are: {listing(names[name] for name in near)}."
+        return NysKoopError(
+            f"{flag} {pattern} matches no free channel of {self.source}. "
+            f"{hint if near else f'It has: {listing(names.values())}.'} "
+            "`nys-koop inspect` lists them all."
+        )
+
+
+def require_channels(what: str, amount: int) -> None:
+    """Refuse more channels than a model can take, giving the size of its normal equations."""
+    require_within(what, amount, MAX_CHANNELS, 24.0 * amount**2, "Select fewer.")
+
+
+def in_order(source: str, chosen: list[Channel], names: Sequence[str] | None) -> list[Channel]:
+    """Return `chosen` ordered and spelled as `names`, the channels of an earlier log."""
+    if names is None or [channel.name for channel in chosen] == list(names):
+        return chosen
+    by_name = {fold(channel.name): channel for channel in chosen}
+    if len(chosen) != len(names) or sorted(by_name) != sorted(map(fold, names)):
+        raise NysKoopError(
+            f"{source} gives the channels {listing(channel.name for channel in chosen)}, but the "
+            f"first log gave {listing(names)}. Name channels that every log has."
+        )
+    return [replace(by_name[fold(name)], name=name) for name in names]

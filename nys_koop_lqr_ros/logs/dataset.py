@@ -1,0 +1,150 @@
+"""Reading logs into episodes at one period."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..atomic import PathLike
+from ..data.trajectory import Trajectory
+from ..errors import NysKoopError
+from ..listing import listing
+from ..progress import Progress, silent
+from .align import align
+from .angles import unwrap_angles
+from .channels import Names
+from .discovery import LogFiles, find_logs
+from .formats import is_bag, read_failures
+from .options import DataOptions
+from .pace import measure_pace
+from .streams import Recording, Remarks
+from .table_takes import read_tables
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Episodes, with `notes` on what was assumed or dropped and `warnings` of what looks wrong."""
+
+    runs: list[Trajectory]
+    notes: list[str]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Log:
+    """One table, folder or bag, not yet read."""
+
+    files: LogFiles
+    options: DataOptions
+
+    @property
+    def name(self) -> str:
+        """The log's path, for messages."""
+        return self.files.name
+
+    def read(
+        self, dt: float | None = None, names: tuple[Sequence[str], Sequence[str]] | None = None
+    ) -> Dataset:
+        """Return the log's episodes, at `dt`, else at the options' period, else at its own.
+
+        `names` are the state and input names of an earlier log, whose order this one then takes.
+        """
+        remarks = Remarks()
+        if self.files.doubt:
+            remarks.warn(self.files.doubt)
+        dt = dt or self.options.dt
+        with read_failures(self.name):
+            recording = self._record(dt, names or (None, None), remarks)
+        for role, given, found in (
+            ("States", self.options.state, recording.state_names),
+            ("Inputs", self.options.input, recording.input_names),
+        ):
+            if found != given:
+                remarks.note(f"{role}: {listing(found)}.")
+        if recording.takes:
+            _require_values(self.name, recording)
+        unwrap_angles(self.name, recording, self.options.unwrap, remarks)
+        dt = self._period(recording, dt, remarks)
+        runs = align(recording, dt, self.options.skip, remarks) if dt else []
+        if not runs:
+            raise NysKoopError(
+                f"{self.name} has no two samples in a row with every state and command known"
+                f"{f' ({remarks.counted()})' if remarks.tallies else ''}. "
+                f"{''.join(f'{warning} ' for warning in remarks.warnings)}Check the channels and "
+                "their times with `nys-koop inspect`, and --dt and --skip."
+            )
+        if remarks.tallies:
+            remarks.note(f"{self.name}: {remarks.counted()}.")
+        return Dataset(runs, remarks.notes, remarks.warnings)
+
+    def _record(self, dt: float | None, names: Names, remarks: Remarks) -> Recording:
+        files, options = self.files, self.options
+        if is_bag(files.files[0]) and files.inputs is None:
+            from .bags.bag import read_bag
+
+            return read_bag(files, options, names, remarks)
+        return read_tables(files, options, dt, names, remarks)
+
+    def _period(self, recording: Recording, dt: float | None, remarks: Remarks) -> float | None:
+        """Return `dt`, or without one the period of the slowest state."""
+        clocks: dict[int, list[Array]] = {}
+        for take in recording.takes:
+            for stream in take.states:
+                clocks.setdefault(stream.columns[0], []).append(stream.time)
+        paces = [pace for pace in map(measure_pace, clocks.values()) if pace]
+        if not paces:
+            return dt
+        own = max(paces, key=lambda pace: pace.period).rounded()
+        if dt is not None and dt < own / 1.5:
+            remarks.warn(
+                f"{self.name} has a state only every {own:.3g} s, so at dt = {dt:g} s many samples "
+                "are interpolated, not measured. Raise --dt."
+            )
+        return dt or own
+
+
+def _require_values(source: str, recording: Recording) -> None:
+    """Refuse channels that never hold a number, by name."""
+    missing = {*recording.state_names, *recording.input_names}
+    for take in recording.takes:
+        for names, streams in (
+            (recording.state_names, take.states),
+            (recording.input_names, take.inputs),
+        ):
+            for stream in streams:
+                filled = np.flatnonzero(np.isfinite(stream.values).any(axis=0))
+                missing -= {names[stream.columns[place]] for place in filled}
+        if not missing:
+            return
+    raise NysKoopError(
+        f"In {source}, these channels are always empty or NaN: {listing(sorted(missing))}. "
+        "Leave them out of --state and --input."
+    )
+
+
+def plan_logs(paths: PathLike | Iterable[PathLike], options: DataOptions) -> list[Log]:
+    """Return the logs at `paths`, without reading them."""
+    with read_failures("the logs"):
+        return [Log(files, options) for files in find_logs(paths, options.input_data)]
+
+
+def read_dataset(
+    paths: PathLike | Iterable[PathLike], options: DataOptions, progress: Progress = silent
+) -> Dataset:
+    """Read every log, at the period and in the channel order of the first."""
+    logs = plan_logs(paths, options)
+    parts: list[Dataset] = []
+    for log in logs:
+        progress("Reading", len(parts), len(logs))
+        if parts:
+            first = parts[0].runs[0]
+            parts.append(log.read(first.dt, (first.state_names, first.input_names)))
+        else:
+            parts.append(log.read())
+    progress("Reading", len(logs), len(logs))
+    return Dataset(
+        [run for part in parts for run in part.runs],
+        list(dict.fromkeys(note for part in parts for note in part.notes)),
+        list(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+    )

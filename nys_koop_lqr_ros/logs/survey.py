@@ -1,0 +1,107 @@
+"""What a log holds: its channels and their rates."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import NysKoopError
+from .channels import Channel
+from .dataset import Log
+from .formats import format_of, is_bag, open_table, read_failures
+from .pace import measure_pace
+from .streams import Remarks
+from .table_takes import Sheet, read_times
+from .tables.table import Table
+
+_LARGE_FILE = 200_000_000  # bytes: beyond this, one column stands for all
+
+
+def survey(log: Log) -> dict[str, Any]:
+    """Return a log's description as JSON. docs/data-formats.md lists the keys."""
+    remarks = Remarks()
+    path = log.files.files[0]
+    with read_failures(log.name):
+        found = _survey_bag(log, remarks) if is_bag(path) else _survey_tables(log, remarks)
+        head = {"kind": "log", "name": log.name, "format": format_of(path)}
+    counted = [f"{remarks.counted()}."] if remarks.tallies else []
+    return head | found | {"notes": remarks.notes + counted, "warnings": remarks.warnings}
+
+
+def _timing(clocks: Iterable[Array]) -> dict[str, Any]:
+    clocks = [time for time in clocks if len(time)]
+    pace = measure_pace(clocks)
+    return {
+        "samples": sum(map(len, clocks)),
+        "rate": pace and float(f"{1 / pace.rounded():.6g}"),
+        "duration": pace and round(float(sum(np.ptp(time) for time in clocks)), 6),
+    }
+
+
+def _survey_bag(log: Log, remarks: Remarks) -> dict[str, Any]:
+    from .bags.bag import why_no_channels
+    from .bags.scan import list_channels, scan_bag
+
+    logs = scan_bag(log.files, None, remarks)
+    topics, seconds = [], {}
+    for each in logs:
+        received, stamped = (np.frombuffer(a, np.int64) for a in (each.received, each.stamped))
+        seconds[each.topic.name] = (received - received[0]) / 1e9
+        ahead = (stamped - received)[stamped != 0] / 1e9
+        topics.append(
+            {"name": each.topic.name, "type": each.topic.type}
+            | _timing([seconds[each.topic.name]])
+            | {"stamp_offset": round(float(np.median(ahead)), 6) if len(ahead) else None}
+        )
+        if not each.known:
+            remarks.note(f"{each.topic.name} has no channels: {why_no_channels(each)}.")
+        for path, size in each.oversized.items():
+            remarks.note(f"{each.topic.name}:{path} has {size:,} numbers, too many for channels.")
+    timings: dict[tuple[int, ...], dict[str, Any]] = {}
+    listed = []
+    for channel, source in zip(*list_channels(logs), strict=True):
+        key = tuple(id(series) for series, _ in source.columns)
+        if key not in timings:
+            timings[key] = _timing([seconds[source.log.topic.name][np.sort(source.rows())]])
+        listed.append({"name": channel.name} | timings[key])
+    return {"topics": topics, "channels": listed}
+
+
+def _survey_tables(log: Log, remarks: Remarks) -> dict[str, Any]:
+    files, options = log.files, log.options
+    sheet = Sheet(open_table(files.files[0], options, "x"), options)
+    every = files.files[0].stat().st_size < _LARGE_FILE
+    episodes, channels = _survey_sheet(sheet, read_times(files, options, remarks), every, remarks)
+    if files.inputs is not None:
+        other = Sheet(open_table(files.inputs, options, "u"), options, required=False)
+        channels += _survey_sheet(other, None, every, remarks)[1]
+        remarks.note(f"The inputs are in {files.inputs}.")
+    return {
+        "time": sheet.time[0].name if sheet.time else None,
+        "episode": sheet.episode.name if sheet.episode else None,
+        "episodes": episodes,
+        "channels": channels,
+    }
+
+
+def _survey_sheet(
+    sheet: Sheet, time: Array | None, every: bool, remarks: Remarks
+) -> tuple[int, list[dict[str, Any]]]:
+    signals = sheet.signals()
+    read = signals if every else signals[:1]
+    try:
+        parts = sheet.read([read], remarks, time)
+    except NysKoopError as error:  # a column that train would never read must not hide the rest
+        read = signals[:1]
+        parts = sheet.read([read], remarks, time)
+        remarks.warn(str(error))
+
+    def describe(channel: Channel, column: int, table: Table) -> dict[str, Any]:
+        filled = [np.isfinite(rows.groups[0][:, min(column, len(read) - 1)]) for rows in parts]
+        samples = int(sum(mask.sum() for mask in filled))
+        clocks = [r.time[f] for r, f in zip(parts, filled, strict=True) if r.time is not None]
+        stated = {} if clocks or not table.dt else {"rate": 1 / table.dt}
+        return {"name": channel.name} | _timing(clocks) | {"samples": samples} | stated
+
+    return len(parts), [describe(each, place, sheet.table) for place, each in enumerate(signals)]

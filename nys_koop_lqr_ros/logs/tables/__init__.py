@@ -1,0 +1,1 @@
+"""Tables of named columns, one file for each format."""

@@ -1,0 +1,134 @@
+"""JointState messages printed by `ros2 topic echo --csv` or `rostopic echo -p`.
+
+Each row names its own joints, so rows may differ in length and order.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import NysKoopError
+from ..channels import JOINT_FIELDS, Channel
+from ..streams import Remarks
+from . import cells
+from .csv_table import is_stamped
+from .table import Labels, Table
+from .text_layout import Row, TextLayout, is_comment, split, trimmed
+
+
+def holds_joint_states(layout: TextLayout) -> bool:
+    """Tell whether a text table is an echo of JointState messages."""
+    if layout.header:
+        return bool(_printed_columns(layout.header))
+    fitting = [row for row in layout.sample if is_stamped(row) and _joint_cells(row[3:], None)]
+    return 2 * len(fitting) >= len(layout.sample)
+
+
+def _printed_columns(header: Row) -> dict[str, list[int]]:
+    """Return where rostopic's header has the time, the names and each array; {} for any other.
+
+    ROS 1 prints nothing for an empty array, so only the header says which are there.
+    """
+    places = {name.lower(): place for place, name in enumerate(header)}
+    found = {
+        field: [places[name] for k in range(len(header)) if (name := f"field.{field}{k}") in places]
+        for field in ("name", *JOINT_FIELDS)
+    }
+    found = {field: columns for field, columns in found.items() if columns}
+    if "%time" not in places or "name" not in found or len(found) < 2:
+        return {}
+    return {"%time": [places["%time"]]} | found
+
+
+class EchoTable(Table):
+    """The columns time and JOINT/position, /velocity and /effort, blank where a row lacks one."""
+
+    blanks_are_unsampled = True
+
+    def __init__(self, layout: TextLayout) -> None:
+        self.name = str(layout.path)
+        self._layout = layout
+        self._cut_off = False
+        self._columns = _printed_columns(layout.header or [])
+        self._present = [field for field in JOINT_FIELDS if field in self._columns]
+        self._clock = ["%time"] if layout.header else ["header.stamp.sec", "header.stamp.nanosec"]
+        finite: dict[str, bool] = {}
+        self._size = 0
+        for _, row in self._messages():
+            self._size += 1
+            for name, cell in row.items():
+                finite[name] = finite.get(name) or cells.is_value(cell)
+        joints = [
+            layout.sample[0][k] for k in self._columns.get("name", ()) if k < len(layout.sample[0])
+        ]
+        printed = {
+            f"{joint}/{field}": (f"field.{field}{place}",)
+            for field in self._present
+            for place, joint in enumerate(joints)
+        }
+        self.channels = [
+            Channel(name, key, printed.get(name, ()), incidental=not valued)
+            for key, (name, valued) in enumerate(finite.items())
+        ]
+
+    def _messages(self) -> Iterator[tuple[int, dict[str, str]]]:
+        with self._layout.open() as stream:
+            for number, line in enumerate(stream, self._layout.skipped + 1):
+                row = [cells.tidy(cell) for cell in split(line, self._layout.delimiter)]
+                if (
+                    not any(row)
+                    or is_comment(line)
+                    or re.match(r"A message was lost|\ttotal count|---", line)
+                ):
+                    continue
+                start = 4 if self._present else 3  # the header's cells
+                if len(trimmed(row)) <= len(self._layout.header or ()) <= len(row):
+                    row, start = [row[k] for each in self._columns.values() for k in each], 1
+                joints = _joint_cells(row[start:], self._present or None)
+                if joints:
+                    yield number, dict(zip(self._clock, row, strict=False)) | joints
+                elif line.endswith("\n"):
+                    raise NysKoopError(
+                        f"{self.name}, line {number}: this is not a JointState with one number for "
+                        "each joint. Correct the line; for long arrays, echo with --full-length."
+                    )
+                else:
+                    self._cut_off = True
+
+    def load(
+        self, groups: Sequence[Sequence[Channel]], episode: Channel | None, remarks: Remarks
+    ) -> tuple[list[Array], Labels | None]:
+        if episode is not None:
+            raise NysKoopError(f"{self.name} is an echo of a topic. Leave out --episode.")
+        if self._cut_off:
+            remarks.warn(f"{self.name} is cut off in its last line, which was dropped.")
+        mark = self._layout.decimal or "."
+        tables = [np.empty((self._size, len(group))) for group in groups]
+        names = [[self.channels[channel.key].name for channel in group] for group in groups]
+        for index, (number, row) in zip(range(self._size), self._messages(), strict=False):
+            for table, group in zip(tables, names, strict=True):
+                try:
+                    table[index] = [cells.parse(row.get(name, ""), mark, False) for name in group]
+                except ValueError as error:
+                    raise NysKoopError(f"{self.name}, line {number}: a cell {error}.") from None
+        return tables, None
+
+
+def _joint_cells(row: Row, present: Sequence[str] | None) -> dict[str, str]:
+    """Return cells by channel from joint names followed by their arrays; {} if they do not fit."""
+    joints = list(takewhile(lambda cell: not (cells.is_value(cell) or cells.is_blank(cell)), row))
+    found: dict[str, str] = {}
+    place = len(joints)
+    for field in present or JOINT_FIELDS:
+        values = row[place : place + len(joints)]
+        if present is None and values[:1] == [""]:  # ROS 2 prints an empty array as an empty cell
+            place += 1
+        elif len(values) == len(joints):
+            found |= {f"{joint}/{field}": cell for joint, cell in zip(joints, values, strict=True)}
+            place += len(joints)
+        else:
+            return {}
+    return {} if any(row[place:]) else found

@@ -1,0 +1,150 @@
+"""Finding a table's time and episode columns, and turning its times into seconds."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import NysKoopError
+from ..channels import UNIT, Catalogue, Channel, fold
+from ..options import TICKS_PER_SECOND, DataOptions
+from ..streams import Remarks
+
+_TIME_NAMES = (
+    *("_time", "%time", "time", "timestamp", "time_stamp", "datetime", "date_time", "t"),
+    *("stamp", "header.stamp", "header.stamp.sec", "header.stamp.secs", "sec", "secs", "seconds"),
+    *("elapsed_time", "elapsed", "times", "timestamps", "tout"),
+)
+_EPISODE_NAMES = ("episode", "episode_id", "episode_index")
+_UNIT_NAMES = {
+    "s": "s|secs?|seconds?",
+    "ms": "ms|msecs?|millis|milliseconds?",
+    "us": "[uμ]s|usecs?|micros|microseconds?",
+    "ns": "ns|nsecs?|nanos|nanoseconds?",
+}
+_UNIT_SUFFIX = re.compile(rf"(?:_in)?_?[_/]_?({'|'.join(_UNIT_NAMES.values())})$")
+_SERIAL_DATES = ((36_500, 73_000), (730_000, 767_000))  # the years 2000 to 2100, in days
+_EPOCH = 1e8  # seconds: any date after 1973, and longer than any recording
+
+
+def find_time(catalogue: Catalogue, options: DataOptions, required: bool) -> list[Channel]:
+    """Return no column, the time column, or the columns of seconds and of nanoseconds."""
+    found = _find(catalogue, "--time", options.time, _TIME_NAMES, options, required)
+    if found is None:
+        return []
+    stem = re.fullmatch(r"(.*?)secs?", fold(found.name))
+    fractions = [stem[1] + name for name in ("nanosec", "nsec", "nsecs")] if stem else []
+    return [found, *[each for name in fractions for each in catalogue.named(name)][:1]]
+
+
+def find_episode(catalogue: Catalogue, options: DataOptions, required: bool) -> Channel | None:
+    """Return the episode column, if there is one."""
+    return _find(catalogue, "--episode", options.episode, _EPISODE_NAMES, options, required)
+
+
+def _find(
+    catalogue: Catalogue,
+    flag: str,
+    given: str | None,
+    usual: Sequence[str],
+    options: DataOptions,
+    required: bool,
+) -> Channel | None:
+    if given is not None and fold(given) in ("none", ""):
+        return None
+    if given is not None:  # a file of inputs may call it something else
+        present = [name for name in (given, *given.split(",")) if catalogue.named(name)]
+        if present or required:
+            return catalogue.one(flag, (*present, given)[0])
+    signals = {c.key for name in options.state + options.input for c in catalogue.named(name)}
+    candidates: dict[str, Channel] = {}
+    for channel in catalogue.channels:
+        # After the first column, T is more likely a temperature or a torque.
+        if channel.key not in signals and not (channel.name == "T" and channel.key):
+            candidates.setdefault(_split_unit(channel.name)[0], channel)
+    return next((candidates[name] for name in usual if name in candidates), None)
+
+
+def _split_unit(name: str) -> tuple[str, str | None]:
+    """Return a folded name without its unit, and that unit as written."""
+    for pattern, text in ((UNIT, name), (_UNIT_SUFFIX, fold(name))):
+        if unit := pattern.search(text):
+            return fold(text[: unit.start()]), fold(unit[unit.lastindex or 0])
+    return fold(name), None
+
+
+def to_seconds(
+    source: str, name: str, columns: Array, options: DataOptions, remarks: Remarks
+) -> Array:
+    """Return the times in `columns`, from the column `name`, in seconds."""
+    time = columns[:, 0]
+    if columns.shape[1] == 2:
+        return time + columns[:, 1] / 1e9
+    sample = time[:10_000][np.isfinite(time[:10_000])]
+    if not len(sample):
+        return time
+    unit = options.time_unit or _stated_unit(source, name)
+    if unit is None:
+        size = np.median(np.abs(sample))
+        dated = [unit for unit, ticks in TICKS_PER_SECOND.items() if 1 < size / ticks / _EPOCH < 99]
+        unit = dated[0] if dated else "s"
+        if not dated and len(sample) > 2:
+            _doubt_seconds(source, name, sample, options, remarks)
+    remarks.note(f"Time is column {name}, in {unit}.")
+    if unit != "s":
+        time /= TICKS_PER_SECOND[unit]
+    return time
+
+
+def warn_of_unnamed_time(
+    source: str, groups: list[list[Channel]], tables: list[Array], remarks: Remarks
+) -> None:
+    """Warn if a table without times has a first column that only ever rises, in even steps."""
+    for group, table in zip(groups, tables, strict=True):
+        for place, channel in enumerate(group):
+            if channel.key == 0 and len(table) > 10 and np.isfinite(table[:1000, place]).all():
+                steps = np.diff(table[:1000, place])
+                if steps.min() > 0.8 * steps.max() > 0:
+                    remarks.warn(
+                        f"{channel.name} of {source} rises as a clock does, but is read as a "
+                        f"signal. If it is the time, add --time {channel.name}."
+                    )
+
+
+def _stated_unit(source: str, name: str) -> str | None:
+    written = "ns" if fold(name) == "%time" else _split_unit(name)[1]
+    for unit, spellings in _UNIT_NAMES.items():
+        if written is None or re.fullmatch(spellings, written):
+            return written and unit
+    if written in ("utc", "iso", "gmt"):
+        return None
+    raise NysKoopError(
+        f"{source}: the time column {name} has a unit that is not s, ms, us or ns. Give "
+        "--time-unit, or ignore the column with --time none and give --dt."
+    )
+
+
+def _doubt_seconds(
+    source: str, name: str, time: Array, options: DataOptions, remarks: Remarks
+) -> None:
+    """Question times that may as well be days, milliseconds or row numbers."""
+    fix = "Give --time-unit, or ignore the column with --time none and give --dt."
+    step = float(np.median(np.diff(time)))
+    if 0 < step < 1e-4 and any(low < time[0] < high for low, high in _SERIAL_DATES):
+        raise NysKoopError(
+            f"{source}: column {name} starts at {time[0]:g} and may count days, as a spreadsheet's "
+            f"or MATLAB's dates do. Save it as seconds or as ISO times. Otherwise: {fix}"
+        )
+    if (time != np.round(time)).any():
+        return
+    if options.dt is not None and options.dt < step / 5:
+        raise NysKoopError(
+            f"{source}: column {name} rises by {step:g} a row, far more than --dt {options.dt:g}, "
+            f"so it may not be in seconds. {fix}"
+        )
+    if options.dt is None and step >= 1:
+        remarks.warn(
+            f"Column {name} holds whole numbers, read as seconds: {step:g} s a row. "
+            f"Is that wrong? {fix}"
+        )

@@ -1,0 +1,1 @@
+"""All that a node decides, with no ROS."""

@@ -1,0 +1,126 @@
+"""The parameters of the nodes that command. A test holds docs/node.md against these."""
+
+# ruff: noqa: RUF009 (`parameter` returns a dataclass field)
+
+from dataclasses import dataclass
+
+from .parameters import Indices, Names, Numbers, parameter
+
+STATE_TYPES = ("joint_state", "array", "point_cloud", "odometry")
+COMMAND_TYPES = ("array", "joint_state", "twist", "twist_stamped", "pose_array")
+
+
+@dataclass(frozen=True)
+class LoopSettings:
+    """What `koopman_controller` and `koopman_excite` share."""
+
+    autostart: bool = parameter(True, "Configure and activate at start; exit if that fails.")
+    state_type: str = parameter(
+        "joint_state", "Message type of the state and the reference.", choices=STATE_TYPES
+    )
+    state_channels: Names = parameter(
+        (), "Where each state channel is in the message. Empty: the model's own names."
+    )
+    unwrap_channels: Names = parameter(
+        (), "Angles among the states, to keep continuous across ±π. Empty: as in training."
+    )
+    command_type: str = parameter("array", "Message type of the commands.", choices=COMMAND_TYPES)
+    command_channels: Names = parameter(
+        (), "Where each input goes in the message. Empty: the model's own names."
+    )
+    command_frame: str = parameter("", "The frame_id of stamped commands.")
+    command_min: Numbers = parameter(
+        (), "Lowest command: one value, or one per input. Only tightens the model's.", infinite=True
+    )
+    command_max: Numbers = parameter((), "Highest command, likewise.", infinite=True)
+    command_rate_limit: Numbers = parameter(
+        (), "Largest change of a command per second, likewise.", low=0, infinite=True
+    )
+    incremental: bool = parameter(
+        False, "Commands are displacements per step. Always so for pose_array."
+    )
+    state_timeout: float | None = parameter(
+        None,
+        "Seconds without a valid state that make a fault. 0: off. auto: 3 dt + 0.1 s.",
+        low=0,
+        high=86400,
+    )
+    rate_tolerance: float = parameter(
+        0.2, "Share by which the period of the states may differ from dt.", low=0.01, high=100
+    )
+    on_fault: str = parameter(
+        "zero",
+        "What to publish on a fault or a stop: zeros, the last command, fault_command or nothing.",
+        choices=("zero", "hold", "constant", "silent"),
+    )
+    fault_command: Numbers = parameter((), "For on_fault constant: one value, or one per input.")
+    gripper_points: Indices = parameter(
+        (), "For pose_array: the state's points at which the grippers start.", low=0
+    )
+    gripper_start: Numbers = parameter(
+        (), "For pose_array, in place of gripper_points: x, y, z of each gripper at the start."
+    )
+    gripper_orientation: Numbers = parameter(
+        (), "For pose_array: a quaternion x, y, z, w, or one per gripper. Empty: no rotation."
+    )
+    workspace_min: Numbers = parameter((), "For pose_array: lowest x, y, z of a gripper.")
+    workspace_max: Numbers = parameter((), "For pose_array: highest x, y, z of a gripper.")
+    realtime_priority: int = parameter(
+        0, "SCHED_FIFO priority of the control thread. 0: ordinary scheduling.", low=0, high=99
+    )
+    cpu_affinity: Indices = parameter((), "The cores to run on. Empty: any.", low=0, high=8191)
+    lock_memory: bool = parameter(False, "Keep the process's memory out of swap.")
+
+    @property
+    def displaces(self) -> bool:
+        """Whether commands add up, so that repeating one or sending them faster moves further."""
+        return self.incremental or self.command_type == "pose_array"
+
+
+@dataclass(frozen=True)
+class ControllerSettings(LoopSettings):
+    """The parameters of `koopman_controller`."""
+
+    model: str = parameter("", "Path of the model file. Set it again to swap models.", live=True)
+    allow_failed_model: bool = parameter(False, "Run a model whose design check failed.", live=True)
+    max_distance: float = parameter(
+        1.0,
+        "Distance outside the training data, in widths of its range, that makes a fault. 0: off.",
+        low=0,
+    )
+    decimate: bool = parameter(
+        False, "Answer a faster stream once per dt. Always so with delays or displacements."
+    )
+    strict_reference: bool = parameter(
+        False, "Refuse a reference outside the designed range or not holdable, rather than warn."
+    )
+
+
+@dataclass(frozen=True)
+class ExciteSettings(LoopSettings):
+    """The parameters of `koopman_excite`."""
+
+    output: str = parameter("", "The CSV file to write. It must not exist yet.")
+    dt: float = parameter(0.01, "Seconds between commands and recorded rows.", low=1e-4, high=3600)
+    duration: float = parameter(60.0, "Seconds to record.", low=0)
+    signal: str = parameter(
+        "random", "Shape of the excitation.", choices=("random", "multisine", "chirp")
+    )
+    amplitude: Numbers = parameter((), "Peak of the signal: one value, or one per input.", low=0)
+    offset: Numbers = parameter((), "Constant added to the signal. Empty: zero.")
+    min_frequency: float = parameter(0.1, "Lowest frequency of the signal, in Hz.", low=1e-6)
+    max_frequency: float | None = parameter(
+        None, "Highest frequency of the signal, in Hz. auto: 0.2 / dt.", low=1e-6
+    )
+    seed: int = parameter(0, "Seed of the signal.", low=0)
+    kp: Numbers = parameter((), "Position gain of a PD hold. Empty: no hold.", low=0)
+    kd: Numbers = parameter((), "Velocity gain of the hold. Empty: zero.", low=0)
+    hold_pose: Numbers = parameter((), "The pose to hold. Empty: the first one measured.")
+    pose_amplitude: Numbers = parameter(
+        (), "How far the held pose wanders to either side. Empty: it stays.", low=0
+    )
+    pose_period: float = parameter(2.0, "Seconds that each move of the held pose takes.", low=1e-3)
+    state_min: Numbers = parameter(
+        (), "A state below this is a fault: one value, or one per channel.", infinite=True
+    )
+    state_max: Numbers = parameter((), "A state above this is a fault, likewise.", infinite=True)

@@ -1,0 +1,1 @@
+"""What a fitted model is. Nothing here fits one."""

@@ -1,0 +1,1 @@
+"""The nodes, which convert, call and publish."""

@@ -1,0 +1,187 @@
+"""The koopman_plant node."""
+
+import time
+from threading import Lock
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseArray
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from ...arrays import Array, as_finite
+from ...atomic import require_writable
+from ...errors import NysKoopError
+from ...loop.plant_settings import PlantSettings
+from ...plants import make_plant
+from ...plants.cloth import Cloth
+from ..messages.cloth_markers import cloth_markers
+from ..messages.readers import READERS, JointReader
+from ..messages.writers import ArrayWriter, CloudWriter, JointWriter, Writer
+from ..startup.process import Process
+from .declaring import declare_settings, read_settings
+
+FRAME = "world"
+SETTLE = 0.5  # s for the other side to see a match too, or for a second answer to arrive
+RESEND = 3.0  # s without an answer before a state is taken for lost
+GIVE_UP = 30.0  # s without an answer before a run of set length fails
+
+
+class PlantNode(Node):
+    """A simulated plant. It rests at its start until the first command.
+
+    In real time it then keeps the last command, as forward_command_controller does; a displacement
+    is used once. In lockstep each command makes one step, and stamps count the steps.
+    """
+
+    def __init__(self, process: Process) -> None:
+        super().__init__("koopman_plant")
+        declare_settings(self, PlantSettings)
+        self._process, self._settings = process, read_settings(self, PlantSettings)
+        settings = self._settings
+        options = {"tip_mass": settings.tip_mass, "mesh": settings.mesh}
+        self._plant = make_plant(
+            settings.plant, **{k: v for k, v in options.items() if v is not None}
+        )
+        self._cloth = self._plant if isinstance(self._plant, Cloth) else None
+        if len(settings.start) not in (0, len(self._plant.state_names)):
+            raise NysKoopError(f"start needs {len(self._plant.state_names)} values.")
+        if settings.output:
+            if not settings.steps:
+                raise NysKoopError("output needs steps: the length of the run to record.")
+            require_writable(settings.output)
+        self._states, self._inputs = [self._plant.reset(settings.start or None)], list[Array]()
+        self._step = 0
+        self._command: Array | None = None
+        self._recording = Lock()
+
+        self._writer = self._state_writer()
+        self._publisher = self.create_publisher(type(self._writer.message), "~/state", 10)
+        self._commands = self._subscribe()
+        if self._cloth is not None:
+            self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
+            self.create_timer(self._plant.dt, self._draw)
+        if settings.lockstep:
+            self._sent, self._sends, self._stepped = time.monotonic(), 0, 0.0
+            self.create_timer(0.1, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        else:
+            self.create_timer(self._plant.dt, self._tick)
+
+    def start(self) -> None:
+        pace = "in lockstep" if self._settings.lockstep else "in real time"
+        self.get_logger().info(f"Simulating {self._settings.plant} {pace}")
+
+    def stop(self) -> None:
+        """Write the run, also one cut short."""
+        with self._recording:
+            run = self._plant.trajectory(self._states, self._inputs) if self._inputs else None
+        if run is not None:
+            from ...logs.writer import write_table  # with pandas, which only this needs
+
+            write_table([run], self._settings.output)
+
+    def _state_writer(self) -> Writer:
+        kind, names = self._settings.state_type, self._plant.state_names
+        if kind == "array":
+            return ArrayWriter(names)
+        if kind == "joint_state" or (kind == "auto" and self._cloth is None):
+            return JointWriter(names, field="position")
+        if self._cloth is None:
+            raise NysKoopError("state_type point_cloud is for the cloth only.")
+        writer = CloudWriter(len(names) // 3)
+        writer.message.header.frame_id = FRAME
+        return writer
+
+    def _subscribe(self) -> Any:
+        kind, names = self._settings.command_type, self._plant.input_names
+        if kind == "pose_array":
+            if self._cloth is None:
+                raise NysKoopError("command_type pose_array is for the cloth only.")
+            return self.create_subscription(PoseArray, "~/commands", self._on_command, 10)
+        joints = kind == "joint_state"
+        self._reader = JointReader(names, field="effort") if joints else READERS[kind](names)
+        return self.create_subscription(
+            self._reader.message_type, "~/commands", self._on_command, 10
+        )
+
+    def _read(self, message: Any) -> Array:
+        if self._cloth is not None and isinstance(message, PoseArray):
+            if len(message.poses) != len(self._cloth.held):
+                raise NysKoopError(f"it has {len(message.poses)} poses, not one for each gripper")
+            targets = [(p.position.x, p.position.y, p.position.z) for p in message.poses]
+            corners = self._cloth.state.reshape(-1, 3)[list(self._cloth.held)]
+            return as_finite("it", targets - corners).ravel()
+        reading = self._reader.read(message)
+        if reading is None or reading.channels is not None:
+            raise NysKoopError(f"it does not give all of {', '.join(self._plant.input_names)}")
+        return as_finite("it", reading.values)
+
+    def _on_command(self, message: Any) -> None:
+        try:
+            command = self._read(message)
+        except NysKoopError as error:
+            self.get_logger().warning(f"Dropped a command: {error}", throttle_duration_sec=5.0)
+            return
+        if not self._settings.lockstep:
+            adds_up = self._cloth is not None and self._settings.command_type != "pose_array"
+            self._command = (
+                command + self._command if adds_up and self._command is not None else command
+            )
+        elif self._sends and self._advance(command):
+            # A state sent twice may be answered twice. Let the second answer pass before going on.
+            again, self._sends = self._sends > 1, 0
+            self._sent = self._stepped = time.monotonic()
+            if not again:
+                self._send()
+
+    def _tick(self) -> None:
+        if self._command is not None:
+            if not self._advance(self._command):
+                return
+            if self._cloth is not None:
+                self._command = np.zeros_like(self._command)
+        self._publish(self.get_clock().now().nanoseconds)
+
+    def _watch(self) -> None:
+        now = time.monotonic()
+        if self._settings.steps and self._step and now - self._stepped > GIVE_UP:
+            raise NysKoopError(f"No command for {GIVE_UP:g} s after step {self._step}.")
+        if not (
+            self._publisher.get_subscription_count()
+            and self.count_publishers(self._commands.topic_name)
+        ):
+            self._sent = now
+        elif now - self._sent > (RESEND if self._sends else SETTLE):
+            self._send()
+
+    def _send(self) -> None:
+        self._sent, self._sends = time.monotonic(), self._sends + 1
+        self._publish((self._step + 1) * round(self._plant.dt * 1e9))
+
+    def _advance(self, command: Array) -> bool:
+        """Take a step, and return whether the run goes on."""
+        limit = self._settings.steps or np.inf
+        if self._step < limit:
+            state = self._plant.step(command)
+            self._step += 1
+            if self._settings.output:
+                with self._recording:
+                    self._states.append(state)
+                    self._inputs.append(command)
+        if self._step >= limit:
+            self._process.finish()
+        return self._step < limit
+
+    def _publish(self, stamp: int) -> None:
+        self._writer.write(self._plant.state)
+        message = self._writer.message
+        if hasattr(message, "header"):
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
+        self._publisher.publish(message)
+
+    def _draw(self) -> None:
+        if self._cloth is not None and self._markers.get_subscription_count():
+            header = Header(stamp=self.get_clock().now().to_msg(), frame_id=FRAME)
+            self._markers.publish(cloth_markers(self._cloth, header))

@@ -1,0 +1,100 @@
+"""Identifying from logs one at a time, so that memory does not grow with their number.
+
+The first pass takes each log's statistics and a bounded sample, which fix the settings and the
+landmarks. The second adds up the normal equations.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+from ..data.sampling import DataRange, Sample, measure, sample
+from ..data.trajectory import Trajectory, as_runs
+from ..identification.koopman.estimator import fit_model
+from ..identification.koopman.regression import make_basis
+from ..identification.koopman.settings import Settings
+from ..identification.koopman.sums import Features, Sums, accumulate
+from ..logs.dataset import Log
+from ..mapping import Mapper
+from ..models.koopman import KoopmanModel
+from ..progress import Progress, silent
+
+_KEPT_VALUES = 10_000_000  # logs up to this size are kept from the first pass, not read again
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What the first pass found."""
+
+    data: DataRange
+    sample: Sample
+    episodes: int
+    notes: list[str]
+    warnings: list[str]
+    sources: list[Log | list[Trajectory]]
+
+
+def survey_logs(
+    logs: list[Log], seed: int, mapper: Mapper = map, progress: Progress = silent
+) -> Survey:
+    """Read every log, at the period and in the channel order of the first."""
+    local = mapper is map
+    progress("Reading", 0, len(logs))
+    (total,) = mapper(partial(_survey, None, seed, local), [(0, logs[0])])
+    job = partial(_survey, total.sample.runs[0].window(0, 1), seed, local)
+    for done, part in enumerate(mapper(job, list(enumerate(logs))[1:]), 2):
+        total = Survey(
+            total.data + part.data,
+            total.sample + part.sample,
+            total.episodes + part.episodes,
+            list(dict.fromkeys(total.notes + part.notes)),
+            list(dict.fromkeys(total.warnings + part.warnings)),
+            total.sources + part.sources,
+        )
+        if total.data.pairs * sum(total.data.sizes) > _KEPT_VALUES:
+            total.sources[:] = logs[:done]
+        progress("Reading", done, len(logs))
+    progress("Reading", len(logs), len(logs))
+    return total
+
+
+def identify_logs(
+    survey: Survey, settings: Settings, mapper: Mapper = map, progress: Progress = silent
+) -> KoopmanModel:
+    """Return the model that `identify` gives for the logs' episodes."""
+    runs, sources = survey.sample.runs, survey.sources
+    settings.check(*survey.data.sizes)
+    basis = make_basis(runs, survey.data, settings)
+    within = progress if mapper is map and len(sources) == 1 else silent
+    parts = mapper(partial(_sums, runs[0].window(0, 1), basis.features, within), sources)
+    total = next(parts)
+    for done, part in enumerate(parts, 2):
+        total += part
+        progress("Identifying", done, len(sources))
+    return fit_model(basis, total, settings, survey.data, runs)
+
+
+def all_runs(survey: Survey) -> list[Trajectory]:
+    """Return every episode at once, for the estimators that cannot stream."""
+    return [run for source in survey.sources for run in _runs(survey.sample.runs[0], source)]
+
+
+def _survey(like: Trajectory | None, seed: int, keep: bool, job: tuple[int, Log]) -> Survey:
+    index, log = job
+    found = log.read(like.dt, (like.state_names, like.input_names)) if like else log.read()
+    runs = as_runs(found.runs)
+    kept = sample(runs, (seed, index))
+    return Survey(
+        measure(runs), kept, len(runs), found.notes, found.warnings, [runs if keep else log]
+    )
+
+
+def _runs(like: Trajectory, source: Log | list[Trajectory]) -> list[Trajectory]:
+    if isinstance(source, list):
+        return source
+    return source.read(like.dt, (like.state_names, like.input_names)).runs
+
+
+def _sums(
+    like: Trajectory, features: Features, progress: Progress, source: Log | list[Trajectory]
+) -> Sums:
+    return accumulate(features, _runs(like, source), progress)

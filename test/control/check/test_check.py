@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import systems
+
+from nys_koop_lqr_ros import Trajectory, design_lqr, identify
+from nys_koop_lqr_ros.control.check.judging import check_design, plan_trial
+from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.plants import make_plant
+from nys_koop_lqr_ros.plants.closed_loop import close_loop
+
+RUNS = systems.record(systems.linear)
+LINEAR = {"landmarks": 0, "include_state": True}
+
+
+def checked(runs, **problem):
+    return design_checked(identify(runs, **LINEAR), runs, "lqr", **problem).check
+
+
+def test_verdicts_on_duffing_are_what_the_plant_does_and_auto_repairs_a_failure():
+    plant = make_plant("duffing")
+    runs, one_step, failed = plant.collect(), None, []
+    for seed in range(8):
+        model = identify(runs, landmarks=20, seed=seed)
+        one_step = one_step or model.dynamics
+        controller = design_checked(model.with_dynamics(one_step), runs, "lqr")
+        ends = [
+            close_loop(plant, controller.command, start).states[-1]
+            for start in ([-0.5, 0], [0.5, 0], [0, 0.95], [0, -0.95], [0.95, 0], [-0.95, 0])
+        ]
+        assert (controller.check.verdict == "passed") == (np.abs(ends).max() < 0.02)
+        failed += [controller.model] * (controller.check.verdict == "failed")
+    repaired = design_checked(failed[0], runs)
+    assert repaired.check.verdict == "passed" and "Kept the refined" in repaired.check.summary
+
+
+def test_a_good_design_passes_with_its_figures():
+    check = checked(RUNS, input_limit=0.2)
+    assert (check.verdict, check.outcome, check.converged) == ("passed", "converges", 1)
+    assert 0 < check.saturation < 0.5 and check.riccati_residual < 1e-9 and check.cost > 0
+
+
+def test_a_gain_of_the_wrong_sign_diverges():
+    model = identify(RUNS, **LINEAR)
+    law = design_lqr(model, r=0.01).law
+    wrong = replace(law, state_weights=-law.state_weights)
+    check = check_design(model, wrong, plan_trial(model, law.problem, RUNS, 0))
+    assert (check.verdict, check.outcome) == ("failed", "diverges")
+
+
+def test_a_target_that_is_no_equilibrium_is_settled_near():
+    check = checked(RUNS, reference=[0.2, 0.2])
+    assert (check.verdict, check.outcome, check.holdable) == ("passed", "settles_near", False)
+    assert "cannot be held" in check.summary
+
+
+def test_a_target_beyond_the_limits_is_reported():
+    check = checked(RUNS, reference=[0.6, 0.093], input_limit=0.05)
+    assert check.verdict == "failed" and "beyond the limits" in check.summary
+
+
+def under_feedback():
+    runs = systems.record(lambda x, u: systems.linear(x, -0.5 * x[:1]))
+    return [replace(run, inputs=-0.5 * run.states[:, :1]) for run in runs]
+
+
+def noise():
+    rng = np.random.default_rng(0)
+    return [Trajectory(rng.normal(size=(60, 2)), rng.normal(size=60), 0.1) for _ in range(20)]
+
+
+@pytest.mark.parametrize(
+    ("runs", "problem", "reason"),
+    [
+        (noise(), {}, "too poor"),
+        (under_feedback(), {}, "follows from the state"),
+        (RUNS, {"reference": [30, 0]}, "outside the recorded"),
+    ],
+)
+def test_it_says_when_it_cannot_judge(runs, problem, reason):
+    check = checked(runs, **problem)
+    assert check.verdict == "unchecked" and reason in check.summary

@@ -1,0 +1,80 @@
+"""The signals, the hold and the recording of koopman_excite, without ROS."""
+
+import numpy as np
+import pytest
+import yaml
+
+from nys_koop_lqr_ros import NysKoopError
+from nys_koop_lqr_ros.loop.excitation import Excitation, Recording
+from nys_koop_lqr_ros.loop.parameters import build_settings
+from nys_koop_lqr_ros.loop.settings import ExciteSettings
+from nys_koop_lqr_ros.loop.signals import make_signal
+from nys_koop_lqr_ros.plants import make_plant
+from nys_koop_lqr_ros.plants.closed_loop import close_loop
+from nys_koop_lqr_ros.resources import config_file
+
+
+def excitation(states=("q", "v"), inputs=("u",), **values):
+    settings = build_settings(ExciteSettings, {"amplitude": 1, "duration": 5} | values)
+    return Excitation(settings, states, inputs)
+
+
+@pytest.mark.parametrize("kind", ["random", "multisine", "chirp"])
+def test_signals_are_bounded_independent_and_in_their_band(kind):
+    signal = make_signal(kind, 6000, 3, 0.01, (0.5, 5.0), seed=0)
+    assert np.abs(signal).max() <= 1 and np.abs(signal).max(axis=0).min() > 0.9
+    assert np.abs(np.corrcoef(signal.T) - np.eye(3)).max() < 0.3
+    power = np.abs(np.fft.rfft(signal, axis=0)) ** 2
+    assert power[np.fft.rfftfreq(6000, 0.01) < 5.5].sum() > 0.85 * power.sum()
+
+
+@pytest.mark.parametrize(("config", "name"), [("example_arm", "arm"), ("excite", "duffing")])
+def test_the_example_configs_explore_their_plant_within_the_state_limits(config, name):
+    sections = yaml.safe_load(config_file(f"{config}.yaml").read_text(encoding="utf-8"))
+    own = sections.get("/**/koopman_excite", {}).get("ros__parameters", {})
+    settings, plant = (
+        build_settings(ExciteSettings, sections["/**"]["ros__parameters"] | own),
+        make_plant(name),
+    )
+    law = Excitation(settings, settings.state_channels, settings.command_channels)
+    run = close_loop(plant, lambda x: law.command(x, plant.dt), steps=law.steps)
+    assert np.ptp(run.states, axis=0).min() > 1
+    assert (run.inputs >= law.lower).all() and (run.inputs <= law.upper).all()
+
+
+def test_the_hold_pairs_joints_by_name_and_keeps_to_the_limits():
+    states, inputs = (
+        ("a/velocity", "b/position", "a/position", "b/velocity"),
+        ("a/effort", "b/effort"),
+    )
+    limits = {"command_min": -5, "command_max": 5, "command_rate_limit": 3}
+    law = excitation(states, inputs, amplitude=0, kp=2, kd=1, hold_pose=[1, 0], **limits)
+    assert law.command(np.array([0.5, 1.0, 0.0, 0.25]), 1.0).tolist() == [1.5, -2.25]
+    assert law.command(np.array([0.0, 9.0, -9.0, 0.0]), 1.0).tolist() == [4.5, -5]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"amplitude": []},
+        {"amplitude": [1, 2]},
+        {"duration": 0},
+        {"duration": 1e300},
+        {"max_frequency": 80},
+        {"kp": 1},
+        {"pose_amplitude": 1},
+        {"state_min": 1, "state_max": 0},
+    ],
+    ids=str,
+)
+def test_bad_settings_are_refused_by_name(values):
+    with pytest.raises(NysKoopError, match=next(iter(values))):
+        excitation(**values)
+
+
+def test_a_missed_state_starts_a_new_episode():
+    recording = Recording(8, 0.1, ["x"], ["u"])
+    for step in (0, 1, 2, 4, 6, 7, 8, 9, 10):
+        recording.add(np.array([step]), np.array([-step]), 0.1 * step)
+    assert [run.states[:, 0].tolist() for run in recording.runs()] == [[0, 1, 2], [6, 7, 8, 9]]
+    assert recording.full and recording.runs()[0].inputs[:, 0].tolist() == [0, -1, -2]
