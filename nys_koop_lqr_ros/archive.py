@@ -19,7 +19,8 @@ from .errors import NysKoopError
 from .limits import MAX_MODEL_BYTES, format_bytes
 
 FORMAT = "nys_koop_lqr_ros"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest format. A file is written in the oldest one that holds it."""
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, SyntaxError, TokenError)
 
 
@@ -54,13 +55,13 @@ class Archive:
             raise ValueError(f"{key} must be a list of names")
         return tuple(names)
 
-    def write(self, path: PathLike) -> None:
+    def write(self, path: PathLike, version: int = 1) -> None:
         """Write the file atomically, unless it is one that could not be read back."""
         _require_size(path, sum(array.nbytes for array in self.arrays.values()))
         for name, array in self.arrays.items():
             if not np.isfinite(array).all():
                 raise NysKoopError(f"Cannot save {path}: {name} is not finite. Fit it again.")
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION} | self.header
+        header = {"format": FORMAT, "format_version": version} | self.header
         members: dict[str, Any] = {
             name: np.ascontiguousarray(array, "<f8") for name, array in self.arrays.items()
         }

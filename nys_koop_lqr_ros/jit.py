@@ -34,6 +34,11 @@ def compiled_allocating(function: Callable[..., Any]) -> Any:
     return _cached(function, fastmath=_FUSE)
 
 
+def compiled_unlocked(function: Callable[..., Any]) -> Any:
+    """Like `compiled_allocating`, for long work that must let a control thread run beside it."""
+    return _cached(function, fastmath=_FUSE, nogil=True)
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, and cache on disk where some cache folder is writable."""
     try:

@@ -5,6 +5,8 @@ from .errors import NysKoopError
 MAX_CHANNELS = 4096
 MAX_LANDMARKS = 8000
 MAX_DELAYS = 200
+MAX_LATENCY = 200
+MAX_PLAN_VALUES = 100_000_000  # the gains and states along one path: 0.8 GB
 MAX_EMBEDDED_CHANNELS = 8192
 MAX_RESAMPLED_VALUES = 500_000_000
 MAX_MAGNITUDE = 1e50  # so that squares and their products stay finite

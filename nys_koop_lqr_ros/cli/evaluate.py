@@ -74,6 +74,9 @@ def evaluate(
     for key in ("rmse", "linear_rmse"):
         value = "overflowed" if figures[key] is None else f"{figures[key]:.5g}"
         click.echo(f"{key:<12} {value}")
+    if figures["dynamics_error"] is not None:
+        error, steps = 100 * figures["dynamics_error"], figures["dynamics_horizon"]
+        click.echo(f"{'dynamics':<12} {error:.3g}% of the motion, {steps} steps ahead")
 
 
 def _in_order(run: Any, states: tuple[str, ...], inputs: tuple[str, ...]) -> Any:

@@ -79,6 +79,8 @@ def _write_report(
     held_out, *others = split(runs, model.delays, 0)
     twin = refit(model, [run for fold in others for run in fold])
     source = "a fifth of the data, held out from a second fit with the same settings"
-    evaluation = evaluate_model(twin, held_out, horizon)
+    evaluation = evaluate_model(
+        twin.with_dynamics(model.dynamics), held_out, horizon, held_out=True
+    )
     write_report(path, model, controller, runs, evaluation, source, warnings)
     click.echo(f"Wrote {path}")

@@ -22,6 +22,12 @@ _MODEL = (
     click.option("--regularization", type=float, metavar="G", help="The ridge weight γ."),
     click.option("--landmarks", type=_WHOLE, metavar="M", help="How many; 0 is a linear model."),
     click.option("--delays", type=_WHOLE, metavar="N", help="Past states and inputs to remember."),
+    click.option(
+        "--latency",
+        type=Numbers(),
+        metavar="STEPS",
+        help="The commands' dead time: one, or one per input. Default: found from the log.",
+    ),
     click.option("--sampling", type=click.Choice(SAMPLINGS), help="How landmarks are drawn."),
     click.option(
         "--centers", type=click.Choice(["box", "data"]), help="Where splines are centred."
@@ -57,8 +63,8 @@ _DESIGN = (
         "--design",
         type=click.Choice(["auto", *LAWS, "none"]),
         default="auto",
-        help="lqr is the paper's, refined is optimised on rollouts, and auto (the default) keeps "
-        "the better.",
+        help="lqr is the paper's, refined is optimised on rollouts, scheduled makes up for latency "
+        "and leaves no offset, and auto (the default) keeps the best.",
     ),
     click.option("--q", type=Numbers(), metavar="V", help="State weight: 2, 1,2 or '1,0;0,2'."),
     click.option("--r", type=Numbers(), metavar="V", help="Input weight. Both default to 1."),
@@ -76,7 +82,9 @@ _DESIGN = (
     click.option(
         "--rate-limit", type=Numbers(), metavar="V", help="Its largest change per second."
     ),
-    click.option("--integral/--no-integral", default=None, help="Add integral action."),
+    click.option(
+        "--integral/--no-integral", default=None, help="Add integral action to lqr or refined."
+    ),
 )
 _OUTPUTS = (
     click.option("--report", metavar="FILE.html", help="Also write a page of plots."),

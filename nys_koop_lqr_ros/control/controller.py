@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,23 @@ from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..models.koopman import KoopmanModel
 from .holding import Hold
-from .laws.guards import COMMAND, DISTANCE, ERROR, HOLDING, LOWER, RATE, REFERENCE, SATURATED, UPPER
-from .laws.law import Aim, Law
+from .laws.aim import Aim, Course, seek
+from .laws.guards import COMMAND, DISTANCE, ERROR, LOWER, RATE, SATURATED, UPPER
+from .laws.law import Law
+from .paths.planning import plan_path
+from .paths.shapes import resample, smooth_move
+from .paths.tracking import track
 from .verdict import DesignCheck
 
+_CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
 _FLOAT = np.dtype(np.float64)
 
 
 class Controller:
-    """u = u_ref + K (z(r) − z(x)), within the limits, by a compiled kernel.
+    """A law at work: it answers each state with a command within the limits, by a compiled kernel.
 
-    It remembers its last command, the delayed states and the integral, so one controller serves
-    one plant and one thread. Get one from `design_lqr`, `design_refined` or `load`.
+    It remembers its last command and what its law needs of the past, so one controller serves one
+    plant and one thread. Get one from `design_lqr`, `design_refined` or `load`.
     """
 
     def __init__(self, model: KoopmanModel, law: Law, check: DesignCheck | None = None) -> None:
@@ -35,6 +40,7 @@ class Controller:
         self._step, self._inputs, self._status = runner.step, runner.inputs, runner.status
         self._u, d = runner.inputs[COMMAND], len(model.state_names)
         self._d, self._shape, self._dt = d, (d,), model.dt
+        self.aim(runner.first_aim)
         self.command(law.problem.reference)  # compiles, so that no real state waits for it
         self.reset()
 
@@ -45,8 +51,9 @@ class Controller:
     def command(self, x: ArrayLike, elapsed: float | None = None) -> Array:
         """Return the command (n_u,) for the state x (d,).
 
-        `elapsed`, the seconds since the last command, scales the rate limit and the integral;
-        by default it is dt. A bad state raises, and leaves the controller as it was.
+        `elapsed`, the seconds since the last command, scales the rate limit and the integral, and
+        advances a path; by default it is dt.
+        A bad state raises, and leaves the controller as it was.
         """
         # Any other kind of array would make numba compile the step again.
         plain = type(x) is np.ndarray and x.dtype is _FLOAT and x.flags.carray
@@ -56,12 +63,13 @@ class Controller:
             elapsed = self._dt
         elif not 0 <= (elapsed := float(elapsed)) < math.inf:
             raise NysKoopError(f"elapsed must be a finite number of seconds ≥ 0, not {elapsed}.")
-        if not self._step(x, elapsed):  # type: ignore[arg-type]
+        answer = self._step if self._course is None else self._step_on_course
+        if not answer(x, elapsed):  # type: ignore[arg-type]
             raise NysKoopError("The state is not finite, or so large that the command is not.")
         return self._u.copy()
 
     def reset(self, last_command: ArrayLike | None = None) -> None:
-        """Forget the history and the integral.
+        """Forget the history and the integral or disturbance. The reference or path stays.
 
         `last_command` is what the plant is under now. The rate limit starts from it (by default
         from zero), and it fills the delayed inputs (by default the holding input does).
@@ -71,7 +79,7 @@ class Controller:
         self._runner.reset(last_command)
 
     def set_reference(self, reference: ArrayLike) -> Hold:
-        """Aim at another state, and return its holding input and whether it can be held."""
+        """Step to another state, and return its holding input and whether it can be held."""
         aim = self.prepare(reference)
         self.aim(aim)
         return aim.hold
@@ -85,9 +93,47 @@ class Controller:
                 return aim
         raise NysKoopError("The reference is too large to compute with. Check its units.")
 
+    def follow(self, times: ArrayLike, states: ArrayLike) -> None:
+        """Follow a path, with the inputs that the dynamics need for it sent ahead.
+
+        The state measured at time t is to equal the path at t. After its end the last state is
+        the reference. `set_reference` ends a path.
+
+        Args:
+            times: (T,) rising seconds. 0 is the next `command`, and each one advances by `elapsed`.
+            states: (T, d) in the model's units, joined by straight lines. Begin where the plant is.
+        """
+        self.aim(self.prepare_path(times, states))
+
+    def prepare_path(self, times: ArrayLike, states: ArrayLike) -> Aim:
+        """Do the slow half of `follow`, as `prepare` does."""
+        return self._charted(resample(self.model, times, states), exact=True)
+
+    def prepare_move(
+        self, start: ArrayLike, reference: ArrayLike, speed: ArrayLike | None = None
+    ) -> Aim:
+        """Like `prepare`, for a smooth move from the state `start`.
+
+        `speed` bounds each channel's change per second, by default within the recorded speeds.
+        """
+        ends = self._state("The start", start), self._state("The reference", reference)
+        return self._charted(smooth_move(self.model, *ends, speed), exact=False)
+
     def aim(self, aim: Aim) -> None:
         """Do the quick half, between two commands."""
         self._runner.aim(aim)
+        self._aim, self._course = aim, aim.course
+        self._clock: float | None = None  # the steps along the course at the last command
+        if aim.course is not None:
+            self._seek(aim.course, 0.0)
+
+    def warm_up(self) -> None:
+        """Compile what references and paths need, so that none waits for it later."""
+        self.prepare(self.model.data.state_mean)
+        cube, table, which = np.ones((2, 1, 2)), np.ones((2, 1)), np.zeros(2, np.int64)
+        one = table[:1]
+        track(cube, which, one, one, one, table, table, table, table.copy(), one.copy())
+        seek(table, cube, which, 0.0, np.ones(1), np.ones((1, 2)))
 
     def tighten(
         self,
@@ -125,12 +171,29 @@ class Controller:
         archive.arrays["holding_input"] = law.holding_input
         law.problem.pack(archive)
         law.pack(archive)
-        archive.write(path)
+        # Readers of format 1 know no friction, and would hold a moving reference wrongly.
+        sliding = self.model.dynamics.has_friction_at(law.problem.reference_range)
+        archive.write(path, max(law.format_version, 2 * sliding))
 
     @property
     def reference(self) -> Array:
-        """The state that is aimed at."""
-        return self._runner.channels[REFERENCE, : self._d].copy()
+        """The set point, or the end of the path."""
+        return self._aim.reference.copy()
+
+    @property
+    def target(self) -> Array:
+        """The state that is aimed at right now: a point of the path, or else the reference."""
+        return self._runner.terms[: self._d].copy()
+
+    @property
+    def moving(self) -> bool:
+        """Whether a path or a move has yet to run out."""
+        return self._course is not None
+
+    @property
+    def fixed_rate(self) -> bool:
+        """Whether `command` must be called once for each dt."""
+        return self.law.remembers or self.model.delays > 0
 
     @property
     def reference_range(self) -> tuple[Array, Array]:
@@ -141,7 +204,7 @@ class Controller:
     @property
     def holding_input(self) -> Array:
         """u_ref, the command at the reference."""
-        return self._inputs[HOLDING].copy()
+        return self._aim.terms[self._d : self._d + len(self._u)].copy()
 
     @property
     def lower(self) -> Array:
@@ -160,7 +223,7 @@ class Controller:
 
     @property
     def integral(self) -> bool:
-        """Whether the law has integral action."""
+        """Whether the law removes a constant offset, by an integral or an observer."""
         return self.law.integral
 
     @property
@@ -170,7 +233,7 @@ class Controller:
 
     @property
     def error(self) -> float:
-        """|x − r| at the last state."""
+        """The distance of the last state from the target."""
         return self._status.item(ERROR)
 
     @property
@@ -183,3 +246,32 @@ class Controller:
         if state.shape != self._shape:
             raise NysKoopError(f"{what} must have shape ({self._d},), not {state.shape}.")
         return state
+
+    def _charted(self, wanted: Array, exact: bool) -> Aim:
+        """Plan a motion. Unless it is to be `exact`, the plan's own states are the targets."""
+        end, law = self.prepare(wanted[-1]), self.law
+        R = law.input_weight * (_CLOSELY if exact else 1)
+        try:
+            with np.errstate(all="ignore"):
+                plan = plan_path(self.model, wanted, law.problem.Q, R, self._runner.limits)
+                targets = plan.wanted if exact else plan.S[:, : self._d]
+                return replace(end, course=self._runner.chart(plan, targets))
+        except np.linalg.LinAlgError:
+            raise NysKoopError("The path is too large to compute with. Check its units.") from None
+
+    def _seek(self, course: Course, step: float) -> None:
+        seek(course.terms, course.gains, course.which, step, self._runner.terms, self._runner.gains)
+
+    def _step_on_course(self, x: Array, elapsed: float) -> bool:
+        course, clock = (
+            self._course,
+            0.0 if self._clock is None else self._clock + elapsed / self._dt,
+        )
+        assert course is not None
+        over = clock >= len(course.terms) - 1
+        self._runner.aim(self._aim) if over else self._seek(course, clock)
+        if not self._step(x, elapsed):
+            self._seek(course, self._clock or 0.0)
+            return False
+        self._clock, self._course = clock, None if over else course
+        return True

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..models.embedding import at_rest
 from ..models.koopman import KoopmanModel
 
-# In standard deviations of the data, for a perfect model. Both grow with the model's error.
+# In standard deviations of the data, for a perfect model. The first two grow with its error.
 _HOLDABLE_MISS = 0.02
 _NEGLIGIBLE_INPUT = 0.002
+_MISS_BY_LIMITS = 0.01
+_AT_REST = 100.0
+"""The weight of drift against offset. A drift of 1% of a typical step is then as bad as a whole
+standard deviation of offset, so the point found is an equilibrium for all purposes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,38 +33,76 @@ class Hold:
 
 
 def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold:
-    """Return the input of the equilibrium nearest to `reference`, on the one-step model.
+    """Return the input, within the limits, of the equilibrium nearest to `reference`.
 
-    The model is affine in a held input, so for a reference that can be held this is exact. An
-    input too small to tell from the model's error is zero, which leaves the paper's law.
+    The dynamics are affine in a held input, so for a reference that can be held this is exact.
+    Where several inputs would do, it is the one nearest to zero; but an input that was only ever
+    used on one side of zero, such as a tendon, stays near its recorded mean, with room both ways.
+    An input too small to tell from the model's error is zero, which leaves the paper's law.
     """
-    dynamics, data = model.dynamics, model.data
-    (d, n_u), lags = data.sizes, model.delays
-    u = data.input_mean
+    dynamics, data, (d, n_u) = model.dynamics, model.data, model.data.sizes
+    two_sided = (np.maximum(input_limit[0], data.input_min) < 0) & (
+        np.minimum(input_limit[1], data.input_max) > 0
+    )
+    preferred = np.where(two_sided, 0, data.input_mean) / data.input_scale
+    u, box = data.input_mean, input_limit / data.input_scale
     for _ in range(2):  # the second round linearises at the input that the first one found
-        s = at_rest(reference, u, lags)
-        by_state, by_input = dynamics.jacobians(s, u)
-        by_input = by_input + by_state[:, d * (lags + 1) :].reshape(d, lags, n_u).sum(axis=1)
-        by_state = by_state[:, : d * (lags + 1)].reshape(d, lags + 1, d).sum(axis=1) - np.eye(d)
-        drift = dynamics.predict(s[np.newaxis], u[np.newaxis])[0] - reference - by_input @ u
+        by_state, by_input = resting_slopes(model, reference, u)
+        after = dynamics.predict(dynamics.at_rest(reference, u)[np.newaxis], u[np.newaxis])[0]
+        drift = after - reference - by_input @ u
         # In units of the data: drift by typical steps, offset and input by standard deviations.
         rows = np.column_stack([by_state * data.state_scale, by_input * data.input_scale, drift])
         rows /= dynamics.step_size[:, np.newaxis]
-        u = _nearest(rows, d, 100.0)[d:] * data.input_scale
-    compromise = _nearest(rows, d, 1.0)
-    left = np.append(compromise[:d], rows @ np.append(compromise, 1))
-    miss, doubt = float(np.sqrt(left @ left / d)), min(dynamics.error, 1) / 2
-    if np.abs(u / data.input_scale).max() < _NEGLIGIBLE_INPUT + doubt:
+        H, g = _cost_of_input(rows, d, _AT_REST, preferred)
+        limited = solve_box(H, g, *box)
+        u = np.clip(limited * data.input_scale, *input_limit)
+    shortfall = limited + np.linalg.solve(H, g)
+    within = bool(shortfall @ H @ shortfall < d * _MISS_BY_LIMITS**2)
+    H, g = _cost_of_input(rows, d, 1.0, preferred)
+    drift = rows[:, d:] @ np.append(-np.linalg.solve(H, g), 1)
+    M = rows[:, :d]
+    miss = float(np.sqrt(abs(drift @ np.linalg.solve(np.eye(d) + M @ M.T, drift)) / d))
+    slack = min(dynamics.error, 1) / 2
+    if np.abs(limited).max() < _NEGLIGIBLE_INPUT + slack and two_sided.all():
         u = np.zeros(n_u)
-    limited = np.clip(u, *input_limit)
-    within = bool(np.abs((u - limited) / data.input_scale).max() < 0.01)
-    return Hold(limited, miss, miss < _HOLDABLE_MISS + doubt, within)
+    return Hold(u, miss, miss < _HOLDABLE_MISS + slack, within)
 
 
-def _nearest(rows: Array, d: int, weight: float) -> Array:
-    """Minimise |offset|² + weight² |drift|² over [offset, input]."""
-    M, drift = weight * rows[:, :-1], weight * rows[:, -1]
-    normal = M.T @ M
-    tiny = 1e-9 * np.diag(normal)[d:].max() + 1e-12
-    normal[np.diag_indices_from(normal)] += np.where(np.arange(len(normal)) < d, 1.0, tiny)
-    return -np.linalg.solve(normal, M.T @ drift)
+def resting_slopes(model: KoopmanModel, x: Array, u: Array) -> tuple[Array, Array]:
+    """Return the slopes of x⁺ − x by x (d, d) and by u (d, n_u), for a plant that rests at both."""
+    dynamics, (d, n_u) = model.dynamics, model.data.sizes
+    by_past, by_input = dynamics.jacobians(dynamics.at_rest(x, u), u)
+    states, inputs = np.split(by_past, [d * (dynamics.delays + 1)], axis=1)
+    by_input = by_input + inputs.reshape(d, dynamics.history, n_u).sum(axis=1)
+    return states.reshape(d, -1, d).sum(axis=1) - np.eye(d), by_input
+
+
+def solve_box(H: Array, g: Array, low: Array, high: Array) -> Array:
+    """Minimise uᵀHu/2 + gᵀu for low ≤ u ≤ high, with H positive definite, by active sets.
+
+    SciPy's bounded solvers would do, but take the node half a second to import.
+    """
+    u, bound = np.clip(np.zeros(len(g)), low, high), low == high
+    for _ in range(10 * len(g) + 10):
+        free, move = np.flatnonzero(~bound), np.zeros(len(g))
+        move[free] = -np.linalg.solve(H[np.ix_(free, free)], (H @ u + g)[free])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            room = np.where(move == 0, np.inf, (np.where(move > 0, high, low) - u) / move)
+        first = int(room.argmin())
+        u = np.clip(u + min(room[first], 1) * move, low, high)
+        if room[first] < 1:
+            bound[first], u[first] = True, (high if move[first] > 0 else low)[first]
+            continue
+        pull = np.where(bound & (low < high), (H @ u + g) * np.where(u == high, 1, -1), 0)
+        if not pull.max() > 0:
+            break
+        bound[pull.argmax()] = False
+    return u
+
+
+def _cost_of_input(rows: Array, d: int, weight: float, preferred: Array) -> tuple[Array, Array]:
+    """Return H and g of the least |offset|² + weight² |drift|² that each input allows."""
+    M, rest = weight * rows[:, :d], weight * rows[:, d:]
+    both = rest.T @ np.linalg.solve(np.eye(d) + M @ M.T, rest)
+    tiny = 1e-9 * np.sum(rest[:, :-1] ** 2, axis=0).max() + 1e-12  # it only settles ties
+    return both[:-1, :-1] + tiny * np.eye(len(preferred)), both[:-1, -1] - tiny * preferred

@@ -1,6 +1,5 @@
 """Opening a model file. docs/model-file.md is the specification."""
 
-from dataclasses import fields
 from typing import Any
 
 from ..archive import Archive, read_archive
@@ -11,7 +10,7 @@ from .controller import Controller
 from .laws import LAWS
 from .laws.law import Law
 from .problem import Problem
-from .verdict import VERDICTS, DesignCheck
+from .verdict import DesignCheck
 
 
 def load(path: PathLike) -> Controller | KoopmanModel:
@@ -32,7 +31,7 @@ def load_controller(path: PathLike) -> Controller:
         raise NysKoopError(
             f"{path} holds a model but no controller. Train again with --design auto."
         )
-    loaded.prepare(loaded.model.data.state_mean)
+    loaded.warm_up()
     return loaded
 
 
@@ -66,6 +65,5 @@ def _unpack(archive: Archive) -> tuple[KoopmanModel, tuple[Law, DesignCheck] | N
         holding_input=archive.array("holding_input", len(model.input_names)),
         riccati_residual=float(header["riccati_residual"]),
     )
-    check = DesignCheck(**{f.name: header["check"][f.name] for f in fields(DesignCheck)})
-    require_choice("verdict", check.verdict, VERDICTS)
+    check = DesignCheck.unpack(header["check"])
     return model, (law, check)

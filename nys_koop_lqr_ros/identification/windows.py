@@ -40,13 +40,14 @@ def cut_windows(
     horizon: int | None,
     first: int | None = None,
     most: int | None = None,
+    history: int | None = None,
 ) -> Windows:
     """Cover each episode from sample `first` on, by default the first that has enough history.
 
     A horizon of None is the whole episode. With `most`, the forecasts are not back to back:
     that many are spread evenly, and overlap where the data is short.
     """
-    first = delays if first is None else first
+    first = max(delays, history or 0) if first is None else first
     runs = long_enough(runs, first)
     longest = max(run.steps for run in runs) - first
     horizon = min(horizon or longest, longest)
@@ -69,5 +70,5 @@ def cut_windows(
         inputs[:steps, index] = run.inputs[time : time + steps]
         states[:steps, index] = run.states[time + 1 : time + steps + 1]
         valid[:steps, index] = True
-    starts = np.vstack([embed_at(run, np.array([time]), delays) for run, time in places])
+    starts = np.vstack([embed_at(run, np.array([time]), delays, history) for run, time in places])
     return Windows(starts, inputs, states, valid)

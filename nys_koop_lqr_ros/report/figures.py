@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Array
-from ..control.check.judging import plan_trial
-from ..control.check.rollouts import ClosedLoop
+from ..control.check.loops import Loops
+from ..control.check.trial import plan_trial
 from ..control.controller import Controller
-from ..control.laws.feedback import FeedbackLaw
 from ..data.trajectory import Trajectory
 from ..identification.selection.evaluation import Evaluation
 from ..models.koopman import KoopmanModel
@@ -117,18 +116,20 @@ def eigenvalues(model: KoopmanModel) -> Figure:
 
 
 def closed_loops(controller: Controller, runs: list[Trajectory]) -> Figure:
-    """Rollouts on the one-step model, from recorded states."""
-    model, law = controller.model, controller.law
-    assert isinstance(law, FeedbackLaw)
-    trial = plan_trial(model, law.problem, runs, 0)
-    rollouts = ClosedLoop(model, law).run(trial.scenarios[:24], trial.steps)
+    """Closed loops on the dynamics, from recorded states."""
+    model, Q = controller.model, controller.law.problem.Q
+    loops = Loops(plan_trial(model, controller.law.problem, runs, 0), controller.law)
     figure, (errors, commands) = _grid(2, 2, 3.0)
-    time = np.arange(trial.steps) * model.dt
+    time = np.arange(loops.steps) * model.dt
     j = int(model.data.input_std.argmax())
-    for index, diverged in enumerate(rollouts.diverged):
-        style = {"color": "tab:red" if diverged else _MODEL, "linewidth": 0.8, "alpha": 0.6}
-        errors.semilogy(time, np.sqrt(np.abs(rollouts.state_cost[:, index])) + 1e-6, **style)
-        commands.plot(time, rollouts.U[1:, j, index], **style)
+    for move in loops.trial.moves[:24]:
+        X, U = loops.close(move)
+        color = "tab:red" if loops.diverged(X) else _MODEL
+        style, offsets = {"color": color, "linewidth": 0.8, "alpha": 0.6}, X[:-1] - move.reference
+        errors.semilogy(
+            time, np.sqrt(np.abs(np.sum(offsets @ Q * offsets, axis=1))) + 1e-6, **style
+        )
+        commands.plot(time, U[:, j], **style)
     errors.set(xlabel="time (s)", ylabel="error, weighted by Q")
     commands.set(xlabel="time (s)", ylabel=as_text(model.input_names[j]))
     return figure

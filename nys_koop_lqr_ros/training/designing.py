@@ -43,8 +43,8 @@ def problem_arguments(flags: dict[str, Any], d: int, n_u: int) -> dict[str, Any]
 def advice(controller: Controller, design: str) -> str:
     """Return what to try after a failed check."""
     check, ideas = controller.check, []
-    if design == "lqr":
-        ideas.append("--design auto, which also tries the refined gain")
+    if design in ("lqr", "refined"):
+        ideas.append("--design auto, which also tries the other designs")
     if not check.holdable:
         ideas.append("a --reference that the plant can rest at, within the input limits")
     if (check.saturation or 0) > 0.05:

@@ -3,16 +3,19 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import fields, replace
-from functools import partial
 from typing import Any
 
+from ..arrays import Array, per_channel
+from ..control.laws.feedback import FeedbackLaw
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
+from ..identification.dynamics.fit import fit_dynamics, fit_with_fewest_delays
 from ..identification.koopman.estimator import identify
 from ..identification.koopman.exact import identify_exact
 from ..identification.koopman.settings import Settings
 from ..identification.koopman.splines import identify_splines
 from ..identification.selection.tuning import grid_search, tune
+from ..limits import MAX_LATENCY
 from ..mapping import Mapper
 from ..models.koopman import KoopmanModel
 from ..progress import Progress
@@ -28,25 +31,46 @@ _MODEL_FLAGS = {field.name for field in fields(Settings)} | {"centers"}
 
 def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progress) -> KoopmanModel:
     """Return the model. Its `settings` are the flags that make it again with no tuning."""
-    estimator = flags["estimator"]
-    given = _arguments(estimator, flags)
+    estimator, runs, data = flags["estimator"], survey.sample.runs, survey.data
+    given, latency = _arguments(estimator, flags), _latency(flags, data.sizes[1])
     for name in sorted(flags.keys() & _MODEL_FLAGS - given.keys() - {"seed", "horizon"}):
         raise NysKoopError(
             f"--{name.replace('_', '-')} does not apply to --estimator {estimator}. Leave it out."
         )
-    if estimator != "nystrom":
+    dynamics = None
+    if estimator == "nystrom":
+        if given.get("landmarks") == 0 or given.get("polish"):
+            given.setdefault("include_state", True)
+        Settings(**given).check(*data.sizes)
+        complete = {"lengthscale", "regularization", "landmarks"} <= given.keys()
+        method = flags.get("tune", "none" if complete else "forecast")
+        if method == "forecast" and flags["design"] != "none" and "delays" not in given:
+            dynamics = fit_with_fewest_delays(runs, data, progress, latency)
+            # A gain on the Koopman model's lift learns of a dead time through its delays alone.
+            through_lift = flags["design"] in FeedbackLaw.designs
+            given["delays"] = dynamics.history if through_lift else dynamics.delays
+        model = _fit_nystrom(survey, given, method, mapper, progress)
+    else:
         model = _ESTIMATORS[estimator](all_runs(survey), **given)
-        return replace(model, settings=given | {"estimator": estimator})
+        model = replace(model, settings=given | {"estimator": estimator})
+    if dynamics is None or dynamics.delays != model.delays:
+        dynamics = fit_dynamics(runs, data, model.delays, progress, latency)
+    asked = {} if latency is None else {"latency": flags["latency"]}
+    return replace(model, settings=model.settings | asked).with_dynamics(dynamics)
 
-    if given.get("landmarks") == 0 or given.get("polish"):
-        given.setdefault("include_state", True)
-    Settings(**given).check(*survey.data.sizes)
-    complete = {"lengthscale", "regularization", "landmarks"} <= given.keys()
-    method = flags.get("tune", "none" if complete else "forecast")
+
+def refit(model: KoopmanModel, runs: list[Trajectory]) -> KoopmanModel:
+    """Return the model that the same settings give on other episodes."""
+    estimator = model.settings.get("estimator", "nystrom")
+    return _ESTIMATORS[estimator](runs, **_arguments(estimator, model.settings))
+
+
+def _fit_nystrom(
+    survey: Survey, given: dict[str, Any], method: str, mapper: Mapper, progress: Progress
+) -> KoopmanModel:
     settings, findings = Settings(**given), {}
     if method != "none":
-        for_control = flags["design"] != "none"
-        search = partial(tune, for_control=for_control) if method == "forecast" else grid_search
+        search = tune if method == "forecast" else grid_search
         tuned = search(survey.sample.runs, survey.data, given, mapper, progress)
         settings = tuned.settings
         findings["tuning"] = {"rmse": tuned.rmse, "linear_rmse": tuned.linear_rmse}
@@ -54,10 +78,16 @@ def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progres
     return replace(model, settings=model.settings | {"tune": "none"} | findings)
 
 
-def refit(model: KoopmanModel, runs: list[Trajectory]) -> KoopmanModel:
-    """Return the model that the same settings give on other episodes."""
-    estimator = model.settings.get("estimator", "nystrom")
-    return _ESTIMATORS[estimator](runs, **_arguments(estimator, model.settings))
+def _latency(flags: dict[str, Any], n_u: int) -> Array | None:
+    if "latency" not in flags:
+        return None
+    latency = per_channel("--latency", flags["latency"], n_u)
+    if not 0 <= latency.min() <= latency.max() <= MAX_LATENCY:
+        raise NysKoopError(
+            f"--latency must be from 0 to {MAX_LATENCY}, not {flags['latency']}. It counts steps "
+            "of dt, not milliseconds."
+        )
+    return latency
 
 
 def _arguments(estimator: str, flags: dict[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from nys_koop_lqr_ros import design_lqr, identify, load
 from nys_koop_lqr_ros.cli.main import main
 from nys_koop_lqr_ros.cli.train import train
-from nys_koop_lqr_ros.control.check import rollouts
+from nys_koop_lqr_ros.control.design import rollouts
 from nys_koop_lqr_ros.logs.writer import write_table
 from nys_koop_lqr_ros.resources import config_file
 

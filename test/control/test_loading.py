@@ -24,7 +24,7 @@ RUNS = systems.record(systems.linear)
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     model = identify(RUNS, landmarks=6, delays=1, include_state=True)
-    controller = design_checked(model, RUNS, input_limit=[[-1], [np.inf]], integral=True)
+    controller = design_checked(model, RUNS, "refined", input_limit=[[-1], [np.inf]], integral=True)
     path = tmp_path_factory.mktemp("saved") / "model.npz"
     controller.save(path)
     return controller, path
@@ -72,7 +72,7 @@ def test_a_model_alone_loads_as_one_and_the_node_is_told(saved, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"format_version": 2}}, "newer model format 2"),
+        ({"header": {"format_version": 3}}, "newer model format 3"),
         ({"header": {"format": "other"}}, "no model file"),
         ({"header": {"dt": -1}}, "dt"),
         ({"header": {"kernel": "x"}}, "kernel"),

@@ -8,17 +8,22 @@ from ...data.trajectory import Trajectory
 from ...errors import NysKoopError, require_choice
 from ...models.koopman import KoopmanModel
 from ...progress import Progress, silent
-from ..check.judging import check_design, leaves_the_data, plan_trial
+from ..check.judging import check_design, with_margins
+from ..check.loops import Loops
+from ..check.trial import Trial, plan_trial
+from ..check.wording import PRECISE_MODEL, expectations, leaves_the_data
 from ..controller import Controller
 from ..laws import LAWS
-from ..laws.feedback import FeedbackLaw
+from ..laws.law import Law
 from ..problem import make_problem
 from ..verdict import DesignCheck
 from .integral import with_integral
 from .lqr import lqr_law
 from .refined import refined_law
+from .scheduled import scheduled_law
 
 _OUTCOMES = ("converges", "settles_near", "settles_away", "diverges")
+_AUTO = ("scheduled", "lqr", "refined")
 
 
 def design_checked(
@@ -31,37 +36,69 @@ def design_checked(
     progress: Progress = silent,
     **problem_arguments: Any,
 ) -> Controller:
-    """Return a controller with its check. "auto" tries both designs on the same held-out starts.
+    """Return a controller with its check. "auto" tries the designs on the same held-out starts.
 
-    It keeps the better outcome, and of equal outcomes the lower cost. `problem_arguments` are
+    It keeps the best outcome, and of equal outcomes the lowest cost. `problem_arguments` are
     q, r, the reference and the limits, as `design_lqr` takes them.
     """
     require_choice("design", design, ("auto", *LAWS))
     problem = make_problem(model, **problem_arguments)
     runs = sample(runs, seed).runs
     trial = plan_trial(model, problem, runs, seed)
-    tried: list[tuple[FeedbackLaw, DesignCheck]] = []
-    remarks = []
-    for name in LAWS if design == "auto" else (design,):
-        if tried and leaves_the_data(model, problem):
-            remarks.append(f"{name} is not tried outside the data")
+    tried: list[tuple[Loops, DesignCheck]] = []
+    remarks, errors = [], []
+    for name in _AUTO if design == "auto" else (design,):
+        if reason := _needless(name, trial, tried):
+            remarks.append(reason)
             break
         try:
-            if name == "lqr":
-                law = lqr_law(model, problem, hold=True, hold_now=True)
-            else:
-                law = refined_law(model, problem, runs, seed, progress)
-            law = with_integral(model, law) if integral else law
+            loops = Loops(trial, _law(name, trial, runs, integral, progress))
+            check = check_design(loops)
         except NysKoopError as error:
-            if design != "auto" or (remarks and not tried):
-                raise
+            errors.append(error)
             remarks.append(f"{name} has no gain ({str(error).split('. ')[0]})")
             continue
-        check = check_design(model, law, trial)
-        tried.append((law, check))
+        tried.append((loops, check))
         remarks.append(f"{name} {check.outcome.replace('_', ' ')} at mean cost {check.cost:.4g}")
-    law, check = min(tried, key=lambda pair: (_OUTCOMES.index(pair[1].outcome), pair[1].cost))
+    if not tried:
+        raise errors[0]
+    loops, check = min(tried, key=lambda pair: _rank(*pair))
+    law, check = loops.law, with_margins(check, loops)
+    summary = check.summary + expectations(check, model, problem) + law.remark
     if design == "auto":
-        choice = f" Kept the {law.design} design: {'; '.join(remarks)}."
-        check = replace(check, summary=check.summary + choice)
-    return Controller(model, law, check)
+        summary += f" Kept the {law.design} design: {'; '.join(remarks)}."
+    return Controller(model, law, replace(check, summary=summary))
+
+
+def _law(
+    name: str, trial: Trial, runs: list[Trajectory], integral: bool, progress: Progress
+) -> Law:
+    model, problem = trial.model, trial.problem
+    if name == "scheduled":
+        return scheduled_law(trial, progress)
+    if name == "lqr":
+        law = lqr_law(model, problem, hold=True, hold_now=True)
+    else:
+        law = refined_law(model, problem, runs, trial.seed, progress)
+    return with_integral(model, law) if integral else law
+
+
+def _needless(name: str, trial: Trial, tried: list[tuple[Loops, DesignCheck]]) -> str | None:
+    """Say why this design and the later ones are not worth their time, if they are not."""
+    dynamics = trial.model.dynamics
+    if name == "refined" and tried and leaves_the_data(trial.model, trial.problem):
+        return "refined is not tried outside the data"
+    if not any(loops.law.remembers and check.outcome == "converges" for loops, check in tried):
+        return None
+    if dynamics.latency.min() >= 1:
+        return "the others would not make up for the latency"
+    if dynamics.friction.size or (trial.problem.has_range and dynamics.error > PRECISE_MODEL):
+        return "the others would leave an offset where the model is wrong"
+    return None
+
+
+def _rank(loops: Loops, check: DesignCheck) -> tuple[int, float]:
+    """Costs are known only as well as the model. Within that, a law that leaves no offset wins."""
+    offset_free = loops.law.integral and check.outcome == "converges"
+    bonus = min(loops.trial.model.dynamics.error, 0.5) * offset_free
+    return _OUTCOMES.index(check.outcome), (check.cost or 0.0) * (1 - bonus)

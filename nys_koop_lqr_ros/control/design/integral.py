@@ -1,11 +1,10 @@
-"""Integral action for any law."""
+"""Integral action for the feedback law."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ...errors import NysKoopError
-from ...models.embedding import at_rest
 from ...models.kernels import kernel_jacobian
 from ...models.koopman import KoopmanModel
 from ..laws.feedback import FeedbackLaw
@@ -20,15 +19,19 @@ def with_integral(model: KoopmanModel, law: FeedbackLaw) -> FeedbackLaw:
     the value that settles fastest, to leave a margin.
     """
     lift, d = model.lift, len(model.state_names)
-    s = at_rest(law.problem.reference, law.holding_input, model.delays)
+    s, seen = (
+        model.dynamics.at_rest(law.problem.reference, law.holding_input),
+        len(lift.lengthscale),
+    )
     A, B = model.dynamics.linearize(s, law.holding_input)
-    slopes = kernel_jacobian(lift.kernel, s, lift.landmarks, lift.lengthscale)
-    closed = A - B @ (law.state_weights + law.kernel_weights @ slopes)
+    slopes = kernel_jacobian(lift.kernel, s[:seen], lift.landmarks, lift.lengthscale)
+    closed = A.copy()
+    closed[:, :seen] -= B @ (law.state_weights + law.kernel_weights @ slopes)
     radius = spectral_radius(closed)
     if radius >= 1:
         raise NysKoopError(
             f"Integral action needs a loop that is stable at the reference, and the {law.design} "
-            f"design's is not (spectral radius {radius:.6g}). Try the other, or leave it off."
+            f"design's is not (spectral radius {radius:.6g}). Try another, or leave it off."
         )
     scale = model.data.input_scale
     H = np.linalg.solve(np.eye(len(s)) - closed, B)[:d] * scale

@@ -9,12 +9,12 @@ from ...data.sampling import pooled
 from ...models.embedding import at_rest
 from ...models.kernels import kernel_matrix
 from ...models.koopman import KoopmanModel
-from ..check.rollouts import ClosedLoop
-from ..check.scenarios import Scenarios
 from ..laws.feedback import FeedbackLaw
+from ..scenarios import Scenarios
+from .rollouts import ClosedLoop
 
 _FLOOR = 1e-4  # of a feature direction's share of the signal: what is below is not amplified
-_DOUBT = 2.0  # held-out errors are of recorded motions, and a controller makes new ones
+_UNSEEN = 2.0  # held-out errors are of recorded motions, and a controller makes new ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Objective:
 
     def law(self, gain: Array) -> FeedbackLaw:
         """Return the law of `gain`."""
-        size = len(self.P)
+        size = len(self.model.lift.lengthscale)
         kernel_weights = gain[:, size:] @ self.model.lift.whitening
         return replace(
             self.template, gain=gain, kernel_weights=kernel_weights, state_weights=gain[:, :size]
@@ -54,9 +54,10 @@ class Objective:
         The size is one weighted norm for the state and one for the kernel's features, repeated
         for each entry of φ in that entry's units.
         """
-        lift, data, size = self.model.lift, self.model.data, len(self.P)
+        lift, data, size = self.model.lift, self.model.data, len(self.model.lift.lengthscale)
 
         def features(s: Array) -> Array:
+            s = s[:, :size]
             k = kernel_matrix(lift.kernel, s, lift.landmarks, lift.lengthscale)
             return np.hstack([s, k @ lift.whitening.T])
 
@@ -70,10 +71,10 @@ class Objective:
             scale[block] *= np.linalg.norm(rows[:, block] / scale[block]) or 1.0
         rows /= scale
         values, vectors = np.linalg.eigh(rows.T @ rows)
-        floor = _FLOOR + self.doubt**2
+        floor = _FLOOR + self.model_error**2
         return scale, (vectors / np.sqrt(np.maximum(values, 0) + floor)).T / scale
 
     @property
-    def doubt(self) -> float:
+    def model_error(self) -> float:
         """The share of the signal by which the model may be wrong, in the worst direction."""
-        return _DOUBT * min(self.model.dynamics.error, 0.5)
+        return _UNSEEN * min(self.model.dynamics.error, 0.5)

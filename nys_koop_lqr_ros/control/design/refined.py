@@ -1,4 +1,4 @@
-"""The paper's law, with its gain optimised on rollouts of the one-step model."""
+"""The paper's law, with its gain optimised on rollouts of the dynamics."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -16,10 +16,11 @@ from ...models.embedding import draw_states
 from ...models.koopman import KoopmanModel
 from ...progress import Progress, silent
 from ...threads import one_blas_thread
-from ..check.scenarios import Scenarios, draw_scenarios, local_lqr, settling_steps, split_runs
 from ..controller import Controller
 from ..laws.feedback import FeedbackLaw
+from ..local import local_lqr
 from ..problem import Problem, make_problem
+from ..scenarios import Scenarios, draw_scenarios, settling_steps, split_runs
 from .integral import with_integral
 from .objective import Objective
 
@@ -46,8 +47,8 @@ def design_refined(
 ) -> Controller:
     """Return u = u_ref + K (φ(r) − φ(x)), φ = [x, z(x)], with K optimised on learned rollouts.
 
-    A nonlinear one-step model is fitted to `runs`. Starting from the LQR of its linearisation,
-    K minimises the quadratic cost of its closed loops, limits applied, from recorded states.
+    Nonlinear dynamics are fitted to `runs`. Starting from the LQR of their linearisation,
+    K minimises the quadratic cost of their closed loops, limits applied, from recorded states.
     `seed` fixes the draw of those states. The other arguments are those of `design_lqr`.
     """
     problem = make_problem(model, q, r, reference, input_limit, rate_limit, reference_range)
@@ -74,7 +75,7 @@ def refined_law(
     Each rollout counts relative to its own cost at the start of the round.
     """
     rng = np.random.default_rng(seed)
-    fitting, stopping, _ = split_runs(runs, model.delays, seed)
+    fitting, stopping, _ = split_runs(runs, model.dynamics.history, seed)
     recorded, _ = draw_states(runs, model.delays, 4000, rng)
     scale = pooled(model.data.state_scale)
     fewer = 2 if model.lift.landmarks.shape[1] > _LARGE_STATE else 1
@@ -86,14 +87,16 @@ def refined_law(
         )
     )
     u_ref = scenarios.holding_inputs[0]
-    local, closed_loop = local_lqr(model, problem, u_ref)
-    (d, n_u), lift = model.data.sizes, model.lift
-    gain = np.hstack([local.K, np.zeros((n_u, len(lift.whitening)))])
-    weights = np.zeros((n_u, len(lift.landmarks))), local.K, np.zeros((n_u, d))
-    template = FeedbackLaw("refined", problem, u_ref, local.residual, gain, *weights, True)
-    objective = Objective(model, template, local.P, settling_steps(local.P, closed_loop, scenarios))
-    _, B = model.dynamics.linearize(scenarios.targets[0], u_ref)
-    curvature = problem.R + B.T @ local.P @ B  # what an error in the command costs
+    local = local_lqr(model.dynamics, problem.Q, problem.R, scenarios.targets[0], u_ref)
+    (d, n_u), lift, solution = model.data.sizes, model.lift, local.solution
+    K = solution.K[:, : len(lift.lengthscale)]  # the law sees no input older than its delays
+    gain = np.hstack([K, np.zeros((n_u, len(lift.whitening)))])
+    weights = np.zeros((n_u, len(lift.landmarks))), K, np.zeros((n_u, d))
+    template = FeedbackLaw("refined", problem, u_ref, solution.residual, gain, *weights, True)
+    objective = Objective(
+        model, template, solution.P, settling_steps(local, scenarios.starts - scenarios.targets)
+    )
+    curvature = problem.R + local.B.T @ solution.P @ local.B  # what an error in the command costs
     for index in range(_ROUNDS):
 
         def report(done: int, index: int = index) -> None:
@@ -152,7 +155,7 @@ def _improve(
         return gain + input_whitening @ theta.reshape(gain.shape) @ whitening
 
     def exposure(trial: Array) -> tuple[float, Array]:
-        half_gradient = curvature @ trial * (objective.doubt * size) ** 2
+        half_gradient = curvature @ trial * (objective.model_error * size) ** 2
         return float(np.sum(trial * half_gradient)), 2 * half_gradient
 
     def evaluate(theta: Array) -> tuple[float, Array]:

@@ -2,6 +2,9 @@
 
 from .feedback import FeedbackLaw
 from .law import Law
+from .scheduled import ScheduledLaw
 
-LAWS: dict[str, type[Law]] = {name: kind for kind in (FeedbackLaw,) for name in kind.designs}
+LAWS: dict[str, type[Law]] = {
+    name: kind for kind in (FeedbackLaw, ScheduledLaw) for name in kind.designs
+}
 """The kind of law that each design gives."""

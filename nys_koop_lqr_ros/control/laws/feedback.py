@@ -3,17 +3,21 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ...archive import Archive
 from ...arrays import Array
 from ...jit import aligned_zeros
 from ...models.embedding import at_rest
 from ...models.kernels import BASES
 from ...models.koopman import KoopmanModel
-from ..holding import find_hold
+from ..holding import Hold, find_hold
+from ..paths.planning import Plan
 from . import feedback_step as rows
-from .feedback_step import feedback, step
-from .guards import HOLDING, REFERENCE, WANTED, channel_table
-from .law import Aim, Law, Runner
+from .aim import Aim, Course
+from .guards import channel_table
+from .law import Law, Runner
+from .rehearsal import Rehearsal
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,8 @@ class FeedbackLaw(Law):
     hold: bool  # whether u_ref follows the reference, or stays as it is
 
     designs = ("lqr", "refined")
+    format_version = 1
+    remembers = False
 
     @property
     def integral(self) -> bool:
@@ -75,30 +81,45 @@ class FeedbackRunner(Runner):
         channels[rows.WEIGHTS + n_u :, :d] = law.integral_gain
         settings = BASES.index(lift.kernel), model.delays, law.integral, model.dt
         self.status[[rows.BASIS, rows.DELAYS, rows.INTEGRATING, rows.PERIOD]] = settings
-        self._set(law.problem.reference, law.holding_input)
+        reference = law.problem.reference
+        self._begin(self._aim(reference, Hold(law.holding_input, 0, True, True), law.holding_input))
 
     def step(self, x: Array, elapsed: float) -> bool:
-        return step(x, self._table, self.channels, self.inputs, self.status, elapsed)
+        return rows.step(
+            x, self._table, self.terms, self.channels, self.inputs, self.status, elapsed
+        )
 
-    def prepare(self, reference: Array) -> Aim:
-        hold = find_hold(self._model, reference, self.limits)
-        return Aim(reference, hold, (hold.input if self._law.hold else self._law.holding_input,))
+    def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
+        memory = self.channels, self.inputs, self.status
+        rows.rehearse(rehearsal, steps, self._table, self.terms, *memory, self._model.dt)
 
-    def aim(self, aim: Aim) -> None:
-        self._set(aim.reference, *aim.terms)
+    def prepare(self, reference: Array, hold: Hold | None = None) -> Aim:
+        hold, law = hold or find_hold(self._model, reference, self.limits), self._law
+        return self._aim(reference, hold, hold.input if law.hold else law.holding_input)
+
+    def chart(self, plan: Plan, targets: Array) -> Course:
+        delays, d = self._model.delays, targets.shape[1]
+        sent = [plan.sent(plan.U, lag) for lag in range(delays + 1)]
+        S = np.hstack([plan.S[:, : d * (delays + 1)], *sent[1:]])
+        terms = np.hstack([targets, sent[0], self._feedback(S)])
+        return Course(terms, self.gains[np.newaxis], np.zeros(len(S), np.int64))
 
     def reset(self, last_command: Array | None) -> None:
         super().reset(last_command)
-        past = self.inputs[HOLDING] if last_command is None else last_command
-        reference = self.channels[REFERENCE, : len(self._model.state_names)]
-        self.channels[rows.STATE] = at_rest(reference, past, self._model.delays)
+        d, n_u = self._model.data.sizes
+        past = self.terms[d : d + n_u] if last_command is None else last_command
+        self.channels[rows.STATE] = at_rest(self.terms[:d], past, self._model.delays)
         self.inputs[rows.INTEGRAL] = 0
 
-    def _set(self, reference: Array, holding_input: Array) -> None:
-        """Cache the reference's term by the step's own arithmetic, so that it cancels exactly."""
-        history = self.channels[rows.STATE].copy()
-        self.channels[rows.STATE] = at_rest(reference, holding_input, self._model.delays)
-        feedback(self._table, self.channels, self.inputs, self.status)
-        self.channels[rows.STATE] = history
-        self.channels[REFERENCE, : len(reference)] = reference
-        self.inputs[[HOLDING, rows.AT_REFERENCE]] = holding_input, self.inputs[WANTED]
+    def _aim(self, reference: Array, hold: Hold, u: Array) -> Aim:
+        (term,) = self._feedback(at_rest(reference, u, self._model.delays)[np.newaxis])
+        return Aim(reference, hold, np.concatenate([reference, u, term]), np.zeros((len(u), 0)))
+
+    def _feedback(self, S: Array) -> Array:
+        """Return V k(L, s) + G s for each row, by the step's own arithmetic, so that it cancels."""
+        table = aligned_zeros(
+            *self._table.shape
+        )  # its last row is scratch, which `step` may be using
+        table[:-1], out = self._table[:-1], np.empty((len(S), len(self._law.holding_input)))
+        rows.feedback_of_rows(S, table, self.channels.copy(), self.inputs.copy(), self.status, out)
+        return out

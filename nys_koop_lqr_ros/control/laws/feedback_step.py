@@ -1,6 +1,7 @@
-"""The compiled step of the feedback law. It allocates nothing: all it needs is in three tables.
+"""The compiled step of the feedback law. It allocates nothing: all it needs is in these tables.
 
     table      (D + n_u + 1, m)   the landmarks as columns, divided by ℓ; V; a row of scratch
+    terms      (d + 2 n_u)        the state aimed at, its input, and its V k(L, s) + G s
     channels   (rows, D)          the rows below, then G (n_u rows), then K_i (n_u rows)
     inputs     (rows, n_u)        the rows below
 
@@ -10,26 +11,16 @@ Few arguments make a quick call: numba checks the type of each one every time.
 import math
 
 from ...arrays import Array
-from ...jit import compiled, dot
+from ...jit import compiled, compiled_unlocked, dot
 from ...models.kernels import kernel_row
 from . import guards
-from .guards import (
-    COMMAND,
-    DISTANCE,
-    ERROR,
-    HOLDING,
-    REFERENCE,
-    STARTED,
-    WANTED,
-    apply_limits,
-    distance_from_data,
-    winds_up,
-)
+from .guards import COMMAND, OFFSET, STARTED, WANTED, apply_limits, report_state, winds_up
+from .rehearsal import Rehearsal, act
 
 # Rows of `channels`. STATE is s, the state with its delays.
-STATE, SCALED, INVERSE_LENGTHSCALE, OFFSET, WEIGHTS = (guards.CHANNEL_ROWS + i for i in range(5))
+STATE, SCALED, INVERSE_LENGTHSCALE, WEIGHTS = (guards.CHANNEL_ROWS + i for i in range(4))
 # Rows of `inputs`.
-AT_REFERENCE, INTEGRAL, INPUT_ROWS = (guards.INPUT_ROWS + i for i in range(3))
+INTEGRAL, INPUT_ROWS = guards.INPUT_ROWS, guards.INPUT_ROWS + 1
 # Places in `status`.
 BASIS, DELAYS, INTEGRATING, PERIOD, PLACES = (guards.PLACES + i for i in range(5))
 
@@ -47,9 +38,28 @@ def feedback(table: Array, channels: Array, inputs: Array, status: Array) -> Non
         inputs[WANTED, i] = dot(table[size + i], k, m) + dot(channels[WEIGHTS + i], s, size)
 
 
+@compiled_unlocked
+def feedback_of_rows(
+    S: Array, table: Array, channels: Array, inputs: Array, status: Array, out: Array
+) -> None:
+    """Write the `feedback` of each row of S into `out`."""
+    for row in range(len(S)):
+        for j in range(S.shape[1]):
+            channels[STATE, j] = S[row, j]
+        feedback(table, channels, inputs, status)
+        for i in range(out.shape[1]):
+            out[row, i] = inputs[WANTED, i]
+
+
 @compiled
 def step(
-    x: Array, table: Array, channels: Array, inputs: Array, status: Array, elapsed: float
+    x: Array,
+    table: Array,
+    terms: Array,
+    channels: Array,
+    inputs: Array,
+    status: Array,
+    elapsed: float,
 ) -> bool:
     """Write the command for x into the row COMMAND, `elapsed` seconds after the last.
 
@@ -57,24 +67,21 @@ def step(
     the command is not finite.
     """
     d, delays, n_u = len(x), int(status[DELAYS]), inputs.shape[1]
-    s, offset, reference = channels[STATE], channels[OFFSET], channels[REFERENCE]
+    s, offset = channels[STATE], channels[OFFSET]
+    if not math.isfinite(dot(x, x, d)):
+        return False
     for j in range(d):
         s[j] = x[j]
-    for j in range(d):
-        offset[j] = reference[j] - s[j]
-    squared_error = dot(offset, offset, d)
-    if not math.isfinite(squared_error):
-        return False
     if status[STARTED] == 0:  # with no history yet, the plant is taken to be at rest
         for j in range(d, d * (delays + 1)):
             s[j] = s[j - d]
     feedback(table, channels, inputs, status)
     for i in range(n_u):
-        correction = inputs[AT_REFERENCE, i] - inputs[WANTED, i]
-        inputs[WANTED, i] = inputs[HOLDING, i] + correction + inputs[INTEGRAL, i]
+        correction = terms[d + n_u + i] - inputs[WANTED, i]
+        inputs[WANTED, i] = terms[d + i] + correction + inputs[INTEGRAL, i]
     if not apply_limits(inputs, status, elapsed):
         return False
-    status[ERROR], status[DISTANCE] = math.sqrt(squared_error), distance_from_data(x, channels)
+    report_state(x, terms, channels, status)
     for i in range(n_u if status[INTEGRATING] else 0):
         change = dot(channels[WEIGHTS + n_u + i], offset, d) * elapsed / status[PERIOD]
         if not winds_up(change, inputs[WANTED, i], inputs[COMMAND, i]):
@@ -89,3 +96,21 @@ def step(
         for i in range(n_u):
             s[past_inputs + i] = inputs[COMMAND, i]
     return True
+
+
+@compiled
+def rehearse(
+    rehearsal: Rehearsal,
+    steps: int,
+    table: Array,
+    terms: Array,
+    channels: Array,
+    inputs: Array,
+    status: Array,
+    dt: float,
+) -> None:
+    """Close the loop of `step` on a stand-in for the plant."""
+    for t in range(steps):
+        answered = step(rehearsal[0], table, terms, channels, inputs, status, dt)
+        if not (answered and act(rehearsal, t, inputs[COMMAND])):
+            break

@@ -10,10 +10,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...data.sampling import DataRange
-from ...jit import compiled
+from ...jit import compiled, dot
 
-COMMAND, WANTED, HOLDING, LOWER, UPPER, RATE, INPUT_ROWS = range(7)
-REFERENCE, LOW, HIGH, INVERSE_WIDTH, CHANNEL_ROWS = range(5)
+COMMAND, WANTED, LOWER, UPPER, RATE, INPUT_ROWS = range(6)
+OFFSET, LOW, HIGH, INVERSE_WIDTH, CHANNEL_ROWS = range(5)
 STARTED, SATURATED, ERROR, DISTANCE, PLACES = range(5)
 
 
@@ -52,8 +52,11 @@ def apply_limits(inputs: Array, status: Array, elapsed: float) -> bool:
 
 
 @compiled
-def distance_from_data(x: Array, channels: Array) -> float:
-    """Return how far x is outside the recorded range, in its widths."""
+def report_state(x: Array, target: Array, channels: Array, status: Array) -> None:
+    """Note target − x, its length, and how far x is outside the recorded range, in its widths."""
+    offset = channels[OFFSET]
+    for j in range(len(x)):
+        offset[j] = target[j] - x[j]
     outside, distance = False, 0.0
     low, high, inverse_width = channels[LOW], channels[HIGH], channels[INVERSE_WIDTH]
     for j in range(len(x)):
@@ -62,4 +65,4 @@ def distance_from_data(x: Array, channels: Array) -> float:
         len(x) if outside else 0
     ):  # a maximum does not vectorise, so it is the rare path
         distance = max(distance, max(low[j] - x[j], x[j] - high[j]) * inverse_width[j])
-    return distance
+    status[ERROR], status[DISTANCE] = math.sqrt(dot(offset, offset, len(x))), distance

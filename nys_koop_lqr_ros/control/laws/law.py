@@ -10,17 +10,11 @@ from ...archive import Archive
 from ...arrays import Array
 from ...models.koopman import KoopmanModel
 from ..holding import Hold
+from ..paths.planning import Plan
 from ..problem import Problem
+from .aim import Aim, Course
 from .guards import COMMAND, LOWER, PLACES, RATE, UPPER
-
-
-@dataclass(frozen=True, eq=False)
-class Aim:
-    """A reference, with all that is slow about it worked out. Taking it over is a copy."""
-
-    reference: Array
-    hold: Hold
-    terms: tuple[Array, ...]  # whatever else the law needs for this reference
+from .rehearsal import Rehearsal
 
 
 class Runner(ABC):
@@ -30,6 +24,8 @@ class Runner(ABC):
     """
 
     channels: Array
+    terms: Array  # those of the present `Aim`
+    gains: Array
 
     def __init__(self, problem: Problem, input_rows: int, places: int) -> None:
         self.inputs, self.status = np.zeros((input_rows, len(problem.R))), np.zeros(places)
@@ -46,12 +42,24 @@ class Runner(ABC):
         """Write the command for x, or return False and change nothing if it is not finite."""
 
     @abstractmethod
-    def prepare(self, reference: Array) -> Aim:
-        """Work out a reference. It changes nothing, so it may run beside `step`."""
+    def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
+        """Run `step` against a stand-in for the plant, in compiled code."""
 
     @abstractmethod
+    def prepare(self, reference: Array, hold: Hold | None = None) -> Aim:
+        """Work out a set point. It changes nothing, so it may run beside `step`."""
+
+    @abstractmethod
+    def chart(self, plan: Plan, targets: Array) -> Course:
+        """Work out a planned path, likewise. Errors are measured from `targets`."""
+
     def aim(self, aim: Aim) -> None:
-        """Take a prepared reference over."""
+        """Take a prepared set point over."""
+        self.terms[:], self.gains[:] = aim.terms, aim.gains
+
+    def _begin(self, aim: Aim) -> None:
+        """Take the first set point, which gives the tables their size."""
+        self.first_aim, self.terms, self.gains = aim, aim.terms.copy(), aim.gains.copy()
 
     def reset(self, last_command: Array | None) -> None:
         """Forget the past, but for the command that the plant is under, if that is known."""
@@ -70,6 +78,20 @@ class Law(ABC):
 
     designs: ClassVar[tuple[str, ...]]
     """The values of `--design` that give this kind of law."""
+    format_version: ClassVar[int]
+    """The oldest format of the model file that holds it."""
+    remembers: ClassVar[bool]
+    """Whether it counts on one step for each dt, also with no delays."""
+
+    @property
+    def remark(self) -> str:
+        """What the user should know of the design, in sentences that each follow a space."""
+        return ""
+
+    @property
+    def input_weight(self) -> Array:
+        """The R that the gain answers to."""
+        return self.problem.R
 
     @property
     @abstractmethod

@@ -1,109 +1,114 @@
-"""Fitting the one-step model, with every choice made on held-out forecasts."""
+"""Fitting the dynamics, with every choice made on held-out data."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from functools import reduce
+from itertools import count
+from operator import add
 
 import numpy as np
 
 from ...arrays import Array
-from ...data.sampling import DataRange, folds, pooled, safe_scale, thin
+from ...data.sampling import DataRange, thin
 from ...data.trajectory import Trajectory
-from ...models.dynamics import KERNEL, Dynamics
-from ...models.embedding import draw_states, long_enough
-from ...models.kernels import inverse_root, kernel_matrix
+from ...errors import NysKoopError
+from ...models.dynamics import Dynamics
+from ...models.embedding import as_arrived, long_enough
 from ...progress import Progress, silent
 from ...threads import one_blas_thread
-from ..landmarks import pivoted_cholesky
-from ..windows import cut_windows
-from .rows import Rows
+from .latency import find_latency
+from .noise import sensor_noise
+from .regressors import Frame, Regressors
+from .search import CANDIDATES, search
+from .validation import SPANS, Validation
 
 _PAIRS = 40_000
-_LANDMARKS = 200
-_MOST_DIRECTIONS = 40
-_MOST_COLUMNS = 900
-_LENGTHSCALES = (None, 4.0, 2.0, 1.0, 0.5)  # in √channels standard deviations; None is linear
-_WIDE, _WIDE_LENGTHSCALES = 200, (None, 2.0, 1.0)  # fewer for so many channels, to bound the time
-_PENALTIES = (1e-2, 1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13)
-_MARGIN = 0.975  # the share of the best error that a later, more complex candidate must beat
-_PRECISE = 3e-5
+_SPREAD = 2.0  # a fit to 4 folds of 5 lies half a standard error from the fit to all
+_LADDER = (1, 2, 4, 8, 12, 20)
+_WIDEST = 600  # the longest embedded state that is tried unasked
+_WHOLE_STATE = 0.005  # an error so small leaves nothing hidden
+# Delays help a little on every plant, by averaging out noise. They are worth their burden on a
+# controller where they about halve the error, and more of them where they save another third.
+_HIDDEN_STATE, _SERVES = 0.55, 1.5
 
 
 @one_blas_thread()
 def fit_dynamics(
-    runs: list[Trajectory], data: DataRange, delays: int, progress: Progress = silent
-) -> Dynamics:
-    """Try linear and kernel models, and refit the best on all the data."""
-    runs = thin(long_enough(runs, delays), _PAIRS, 0)
-    held_out, *others = folds(runs, 5, 0, delays)
-    training = [run for fold in others for run in fold] or held_out
-    rng = np.random.default_rng(0)
-    now, after = draw_states(runs, delays, 4000, rng)
-    d = len(data.state_mean)
-    scale = pooled(data.state_scale)
-    moves = np.sqrt(np.mean((after - now)[:, :d] ** 2, axis=0))
-    step_size = pooled(safe_scale(moves, data.state_mean))
-    # Long enough for the state to cross about twice its own spread.
-    horizon = int(np.clip(2 * np.median(scale / step_size), 20, 100))
-    windows = cut_windows(held_out, delays, horizon, most=100)
-    still = windows.mean_squared_error(windows.starts[:, :d], scale) or 1.0
-
-    best, least = None, np.inf
-    for done, rows in enumerate(_candidates(runs, now, data, scale, delays, rng), 1):
-        equations = rows.equations(training)
-        widths = sorted({rows.linear + len(rows.W), len(equations[1][0])})
-        for width, span in product(widths, equations):
-            previous = np.inf
-            for penalty in _PENALTIES:
-                model = rows.solve(equations[span], width, penalty, step_size)
-                forecast = model.roll_forward(windows.starts, windows.inputs)
-                error = min(np.sqrt(windows.mean_squared_error(forecast, scale) / still), 1e6)
-                if error < _MARGIN * least:
-                    best, least = (rows, width, span, penalty), error
-                if error > 1.2 * previous and previous < 0.5:  # overfitting has set in
-                    break
-                previous = error
-        progress("Fitting the one-step model", done, len(_LENGTHSCALES))
-        if least < _PRECISE:
-            break
-    progress("Fitting the one-step model", 1, 1)
-    assert best is not None
-    rows, width, span, penalty = best
-    equations = rows.equations(runs)
-    model = rows.solve(equations[span], width, penalty, step_size)
-    return replace(
-        model,
-        error=float(least) if others else 1.0,
-        input_dependence=rows.input_dependence(equations[1][0]),
-    )
-
-
-def _candidates(
     runs: list[Trajectory],
-    pool: Array,
     data: DataRange,
-    scale: Array,
     delays: int,
-    rng: np.random.Generator,
-) -> Iterator[Rows]:
-    d = len(scale)
-    X = _directions(pool[:, :d] - data.state_mean, scale)
-    inputs = np.vstack([run.inputs[: run.steps] for run in runs])
-    U = _directions(inputs - data.input_mean, data.input_scale)
-    states, scales = pool[:, : d * (delays + 1)], np.tile(scale, delays + 1)
-    for factor in _WIDE_LENGTHSCALES if len(scales) > _WIDE else _LENGTHSCALES:
-        lengthscale = (factor or 1.0) * np.sqrt(len(scales)) * scales
-        m = 0 if factor is None else _LANDMARKS
-        landmarks = states[pivoted_cholesky(states, m, KERNEL, lengthscale, rng)]
-        W = inverse_root(kernel_matrix(KERNEL, landmarks, landmarks, lengthscale), 1e-10)
-        columns = len(W) * (1 + len(U))
-        bilinear = columns <= _MOST_COLUMNS and d <= _MOST_DIRECTIONS
-        yield Rows(data, delays, scale, X, U, landmarks, lengthscale, W, bilinear)
+    progress: Progress = silent,
+    latency: Array | None = None,
+) -> Dynamics:
+    """Return the best of the linear and kernel models. `latency`, in steps, is found if None."""
+    runs = thin(long_enough(runs, delays), _PAIRS, 0)
+    frame, ticks = Frame.of(runs, data), count()
+    latency = find_latency(runs, frame, delays) if latency is None else latency
+    validation, label = _validation(runs, frame, latency, delays), "Fitting the dynamics"
+    best = search(
+        validation, delays, lambda: progress(label, min(next(ticks), CANDIDATES), CANDIDATES)
+    )
+    progress(label, 1, 1)
+
+    fitted, several = best.fit(), len(validation.folds) > 1
+    single_steps = best.parts if best.span == 1 else validation.equations(best.regressors, 1)
+    dynamics = replace(
+        fitted,
+        latency=latency,
+        noise=sensor_noise(fitted, validation.runs),
+        error=best.error if several else 1.0,
+        horizon=validation.horizon,
+        input_dependence=best.regressors.input_dependence(reduce(add, single_steps)),
+    )
+    others = (best.fit(without=fold) for fold in range(len(validation.folds) * several))
+    return replace(dynamics, alternatives=tuple(_stretched(dynamics, other) for other in others))
 
 
-def _directions(centered: Array, scale: Array) -> Array:
-    """Return the standardised principal directions that hold more than rounding noise."""
-    standard = centered / scale
-    variances, vectors = np.linalg.eigh(standard.T @ standard / len(standard))
-    kept = np.flatnonzero(variances > 1e-7)[-_MOST_DIRECTIONS:]
-    return vectors[:, kept].T / scale
+@one_blas_thread()
+def fit_with_fewest_delays(
+    runs: list[Trajectory],
+    data: DataRange,
+    progress: Progress = silent,
+    latency: Array | None = None,
+) -> Dynamics:
+    """Like `fit_dynamics`, with delays only as far as the measurements hide a part of the state."""
+    plain = fit_dynamics(runs, data, 0, progress, latency)
+    some = thin(runs, _PAIRS // 3, 0)
+    frame, pairs = Frame.of(some, data), sum(run.steps for run in some)
+    longest = min(float(np.median([run.steps for run in some])), pairs / 5) / 4
+    longest = min(longest, pairs / 10 / (len(frame.X) + len(frame.U) + 1e-9) - 1)
+    ladder = [n for n in _LADDER if n <= min(longest, _WIDEST / sum(data.sizes) - 1)]
+    if plain.error < _WHOLE_STATE or not ladder:
+        return plain
+    found = find_latency(some, frame, 1) if latency is None else latency
+    errors: list[float] = []
+    for delays in ladder:
+        progress("Choosing the delays", len(errors), len(ladder))
+        validation = _validation(some, frame, found, delays, plain.horizon)
+        regressors = Regressors.drawn(frame, validation.runs, delays, min(60, pairs // 50))
+        errors.append(min(validation.score(regressors, span).error for span in SPANS))
+        if errors[-1] < _WHOLE_STATE or (delays >= 4 and min(errors) > 0.85 * plain.error):
+            break
+    progress("Choosing the delays", 1, 1)
+    if min(errors) > _HIDDEN_STATE * plain.error:
+        return plain
+    enough = min(max(_SERVES * min(errors), _WHOLE_STATE), _HIDDEN_STATE * plain.error)
+    delays = next(n for n, error in zip(ladder, errors, strict=False) if error <= enough)
+    return fit_dynamics(runs, data, delays, progress, latency)
+
+
+def _validation(
+    runs: list[Trajectory], frame: Frame, latency: Array, delays: int, horizon: int | None = None
+) -> Validation:
+    usable = [run for run in runs if run.steps > delays + np.ceil(latency.max())]
+    if not usable:
+        raise NysKoopError(
+            f"No episode outlasts a latency of {latency.max():g} steps and {delays} delays. "
+            "Check --latency, which counts steps, or record longer episodes."
+        )
+    return Validation([as_arrived(run, latency) for run in usable], frame, delays, horizon)
+
+
+def _stretched(dynamics: Dynamics, other: Dynamics) -> Dynamics:
+    """Return the model that lies a standard error from `dynamics`, in the direction of `other`."""
+    own = {name: getattr(dynamics, name) for name in ("F", "f", "E", "N", "friction")}
+    return replace(dynamics, **{k: v + _SPREAD * (getattr(other, k) - v) for k, v in own.items()})

@@ -10,8 +10,11 @@ from ...data.trajectory import Trajectory
 from ...errors import NysKoopError
 from ...models.koopman import KoopmanModel
 from ...models.recursion import roll_forward
+from ..dynamics.validation import LEAST_HORIZON, relative_error
 from ..koopman.baseline import forecast_baseline
 from ..windows import Windows, cut_windows
+
+_FORECASTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,7 @@ class Evaluation:
     windows: Windows
     forecast: Array
     linear_forecast: Array
+    dynamics: dict[str, Any]  # the figures of the nonlinear dynamics
 
     def rmse(self, forecast: Array, axis: tuple[int, ...] = (0, 1, 2)) -> Array:
         """Return the root mean square error over the given axes of (step, forecast, channel)."""
@@ -42,11 +46,16 @@ class Evaluation:
             "forecasts": len(self.windows.starts),
             "steps": int(self.windows.valid.sum()),
             "channel_rmse": dict(zip(names, by_channel, strict=True)),
-        }
+        } | self.dynamics
 
 
-def evaluate_model(model: KoopmanModel, runs: list[Trajectory], horizon: int | None) -> Evaluation:
-    """Forecast `horizon` steps at a time, by default whole episodes, after the model's delays."""
+def evaluate_model(
+    model: KoopmanModel, runs: list[Trajectory], horizon: int | None, held_out: bool = False
+) -> Evaluation:
+    """Forecast `horizon` steps at a time, by default whole episodes, after the model's delays.
+
+    The dynamics are scored on `runs` too, or with `held_out` by the error from their own fit.
+    """
     found = runs[0].states.shape[1], runs[0].inputs.shape[1]
     if found != model.data.sizes:
         raise NysKoopError(
@@ -55,4 +64,24 @@ def evaluate_model(model: KoopmanModel, runs: list[Trajectory], horizon: int | N
         )
     windows = cut_windows(runs, model.delays, horizon)
     forecast = roll_forward(model.A, model.B, model.C, model.lift(windows.starts), windows.inputs)
-    return Evaluation(windows, forecast, forecast_baseline(model.baseline, windows, model.delays))
+    linear = forecast_baseline(model.baseline, windows, model.delays)
+    return Evaluation(
+        windows, forecast, linear, _dynamics_figures(model, None if held_out else runs)
+    )
+
+
+def _dynamics_figures(model: KoopmanModel, runs: list[Trajectory] | None) -> dict[str, Any]:
+    """Return the dynamics' error a few steps ahead, which is None if no episode is long enough."""
+    dynamics, horizon = model.dynamics, model.dynamics.horizon or LEAST_HORIZON
+    error: float | None = dynamics.error if runs is None else None
+    if runs and max(run.steps for run in runs) > dynamics.history:
+        windows = cut_windows(
+            runs, model.delays, horizon, most=_FORECASTS, history=dynamics.history
+        )
+        forecast = dynamics.roll_forward(windows.starts, windows.inputs)
+        error = relative_error([windows], [forecast], model.data)
+    return {
+        "dynamics_error": error,
+        "dynamics_horizon": horizon,
+        "latency_ms": (1000 * model.dt * dynamics.latency).round(6).tolist(),
+    }

@@ -89,15 +89,13 @@ def tune(
     given: dict[str, Any],
     mapper: Mapper = map,
     progress: Progress = silent,
-    for_control: bool = False,
 ) -> Tuned:
     """Fill in what `given` leaves out of the Settings, by cross-validated multi-step forecasts.
 
     Linear models with more and more delays come first. Kernel models are then searched one
     setting at a time, and one is taken only if it clearly beats the best linear model.
 
-    Where the state alone decides the next one, delays can still help a linear forecast, but only
-    burden a controller. They are then left out `for_control`, and otherwise unless they win.
+    Where the state alone decides the next one, delays are left out unless they win.
     """
     base = Settings(**given)
     runs = thin(runs, _PAIRS, base.seed)
@@ -117,7 +115,7 @@ def tune(
         best = _best_kernel(search, linear, [0])
         if may_be_linear:
             best = simplest([linear[0], best])
-        if for_control or TOLERANCE * best.rank <= baseline.rank:
+        if TOLERANCE * best.rank <= baseline.rank:
             return _finish(search, best, baseline)
     knee = next(n for n in ladder if 0.85 * linear[n].rank <= baseline.rank)
     best = _best_kernel(search, linear, sorted({ladder[0], knee, baseline.settings.delays}))

@@ -5,7 +5,9 @@ import pytest
 import systems
 
 from nys_koop_lqr_ros import Trajectory, design_lqr, identify
-from nys_koop_lqr_ros.control.check.judging import check_design, plan_trial
+from nys_koop_lqr_ros.control.check.judging import check_design
+from nys_koop_lqr_ros.control.check.loops import Loops
+from nys_koop_lqr_ros.control.check.trial import plan_trial
 from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop
@@ -45,7 +47,7 @@ def test_a_gain_of_the_wrong_sign_diverges():
     model = identify(RUNS, **LINEAR)
     law = design_lqr(model, r=0.01).law
     wrong = replace(law, state_weights=-law.state_weights)
-    check = check_design(model, wrong, plan_trial(model, law.problem, RUNS, 0))
+    check = check_design(Loops(plan_trial(model, law.problem, RUNS, 0), wrong))
     assert (check.verdict, check.outcome) == ("failed", "diverges")
 
 

@@ -5,9 +5,9 @@ import pytest
 import systems
 
 from nys_koop_lqr_ros import Controller, NysKoopError, design_lqr, design_refined, identify
-from nys_koop_lqr_ros.control.check.rollouts import ClosedLoop
-from nys_koop_lqr_ros.control.check.scenarios import draw_scenarios
 from nys_koop_lqr_ros.control.design.objective import Objective
+from nys_koop_lqr_ros.control.design.rollouts import ClosedLoop
+from nys_koop_lqr_ros.control.scenarios import draw_scenarios
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop, quadratic_cost
 
@@ -42,7 +42,7 @@ def test_the_adjoint_is_the_finite_difference(kernel, delays, limits):
 
 def test_a_rollout_is_the_controller_on_the_one_step_model():
     model = identify(SWINGS, landmarks=10, include_state=True)
-    limits = {"input_limit": 2, "rate_limit": 40, "integral": True}
+    limits = {"input_limit": 2, "rate_limit": 40}
     refined = design_refined(model, SWINGS, reference=[0.2, 0], **limits)
     model, law = refined.model, refined.law
     scenarios = draw_scenarios(model, law.problem, SWINGS, 3, 0).scaled(np.full(3, 0.3))

@@ -1,0 +1,104 @@
+"""What a law is tried on: starts, targets, and plausible plants. It is the same for every law."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import cycle
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.trajectory import Trajectory
+from ...models.dynamics import Dynamics
+from ...models.koopman import KoopmanModel
+from ..holding import Hold, find_hold, resting_slopes
+from ..local import local_lqr
+from ..problem import Problem
+from ..riccati import NotStabilizable
+from ..scenarios import draw_scenarios, settling_steps, split_runs
+
+_STARTS, _TARGETS = 128, 24
+_LARGE_STATE, _FEWER_STARTS = 100, 32  # from this many channels on, to bound the time
+_SETTLING_TIMES = 6
+_OBSERVER_TIMES = 20  # the least length of a run, in the model's horizons: an observer needs that
+_UNKNOWN_STEPS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One closed loop to run."""
+
+    start: Array  # embedded, as the model's dynamics take it
+    reference: Array
+    hold: Hold
+    plant: Dynamics
+    latency: float = 0.0  # steps more than the plant's
+    gain: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Moves from held-out starts, each on one of the models that the data supports."""
+
+    model: KoopmanModel
+    problem: Problem
+    moves: list[Case]
+    seed: int
+
+    @cached_property
+    def commanded_states(self) -> Array | None:
+        """For each input the state that it commands, as a position does; None if any has none.
+
+        Moving such a state and its input by the same amount leaves the plant at rest.
+        """
+        data, step_size = self.model.data, self.model.dynamics.step_size[:, np.newaxis]
+        by_state, by_input = (
+            slopes / step_size
+            for slopes in resting_slopes(self.model, data.state_mean, data.input_mean)
+        )
+        left = np.linalg.norm(by_state[:, :, np.newaxis] + by_input[:, np.newaxis], axis=0)
+        follows = left.min(axis=0) < 0.25 * np.linalg.norm(by_input, axis=0)
+        return left.argmin(axis=0) if follows.all() else None
+
+    def cases(self, latency: float, gain: float) -> list[Case]:
+        """Return the moves on plants that are so many steps late, or this much stronger.
+
+        Others are early or weak by as much, and some have half of each fault.
+        """
+        faults = [(0, 0), (1, 0), (0, 1), (0.5, 0.5), (-1, 0), (0, -1), (0.5, -0.5)]
+        return [
+            replace(move, latency=late * latency, gain=gain**strong)
+            for move, (late, strong) in zip(self.moves, cycle(faults))
+        ]
+
+    def steps(self, R: Array) -> int:
+        """Return the length of a run, for a law about as brisk as the LQR with this R."""
+        dynamics, first = self.model.dynamics, self.moves[0]
+        resting = np.array([dynamics.at_rest(m.reference, m.hold.input) for m in self.moves])
+        try:
+            local = local_lqr(dynamics, self.problem.Q, R, resting[0], first.hold.input)
+        except NotStabilizable:
+            return _UNKNOWN_STEPS
+        settling = settling_steps(local, np.array([move.start for move in self.moves]) - resting)
+        return max(_SETTLING_TIMES * settling, _OBSERVER_TIMES * dynamics.horizon)
+
+
+def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], seed: int) -> Trial:
+    """Draw starts from episodes that the refinement does not start from.
+
+    With a range of references, every third start rests at another of them, as between two moves.
+    """
+    dynamics, d = model.dynamics, len(problem.reference)
+    _, _, held_out = split_runs(runs, dynamics.history, seed)
+    size = _STARTS if dynamics.size <= _LARGE_STATE else _FEWER_STARTS
+    drawn = draw_scenarios(model, problem, held_out, size, seed, _TARGETS)
+    plants, moves = [dynamics, *dynamics.alternatives], []
+    rng = np.random.default_rng(seed)
+    for index, (start, target, hold) in enumerate(
+        zip(drawn.starts, drawn.targets, drawn.holds, strict=True)
+    ):
+        if problem.has_range and index % 3 == 2:
+            pose = rng.uniform(problem.reference_range[0], problem.reference_range[1])
+            resting = find_hold(model, pose, problem.input_limit)
+            start = dynamics.at_rest(pose, resting.input) if resting.holdable else start
+        moves.append(Case(start, target[:d], hold, plants[int(rng.integers(len(plants)))]))
+    return Trial(model, problem, moves, seed)

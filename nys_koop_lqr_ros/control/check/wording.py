@@ -1,0 +1,110 @@
+"""The check's findings in words, and the reasons not to believe them."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...models.koopman import KoopmanModel
+from ..paths.shapes import rate_channels
+from ..problem import Problem
+from ..verdict import DesignCheck
+from .loops import Loop
+from .trial import Trial
+
+_POOR_MODEL = 0.5
+PRECISE_MODEL = 0.02
+"""The error of dynamics that can be trusted far from their data, and to leave no offset."""
+_FAR_INPUT = 3.0  # half widths of the recorded commands
+_OUTSIDE = 0.1  # widths of the data's range
+# An input's effect is known from the part of it that the state does not explain. That part must
+# exceed rounding in the log, and what the model's own error could pass off as it.
+_ROUNDING, _BY_ERROR = 0.003, 0.25
+
+
+def leaves_the_data(model: KoopmanModel, problem: Problem) -> bool:
+    """Whether some reference is clearly outside the recorded states."""
+    return bool(model.data.distances(problem.reference_range).max() > _OUTSIDE)
+
+
+def reason_to_doubt(trial: Trial, check: DesignCheck, runs: list[Loop]) -> str | None:
+    """Say why runs on the dynamics cannot judge a design, if they cannot."""
+    dynamics, data = trial.model.dynamics, trial.model.data
+    if leaves_the_data(trial.model, trial.problem):
+        return (
+            "the reference lies outside the recorded states, where the model knows nothing. "
+            "Set --reference inside them, or record data around it"
+        )
+    if dynamics.error > _POOR_MODEL:
+        return (
+            f"the dynamics are too poor to judge (their held-out error is {dynamics.error:.0%} "
+            "of the plant's own motion). Record more or cleaner data, or try --delays"
+        )
+    if np.sqrt(1 - dynamics.input_dependence) < _ROUNDING + _BY_ERROR * dynamics.error:
+        return (
+            "an input is constant or follows from the state, so the data does not show its "
+            "effect. Record again with random excitation added"
+        )
+    if check.verdict != "passed" or dynamics.error <= PRECISE_MODEL:
+        return None
+    middle = (data.input_max + data.input_min) / 2
+    reach = np.maximum(data.input_max - middle, data.input_scale)
+    far = np.quantile([(np.abs(run.command_range - middle) / reach).max() for run in runs], 0.9)
+    if far > _FAR_INPUT and not np.isfinite(trial.problem.input_limit).all():
+        return (
+            f"its commands reach {far:.1f} times the recorded range, too far for a model this "
+            "rough. Set --input-limit or a larger --r, or record with larger inputs"
+        )
+    return None
+
+
+def findings(check: DesignCheck, runs: list[Loop]) -> str:
+    """Say how the runs ended."""
+    on, starts = "On plausible models of the plant it", f"{check.starts} held-out starts"
+    if check.outcome == "converges":
+        return f"{on} reaches the reference from {check.converged:.0%} of {starts}."
+    if check.outcome == "diverges":
+        return f"{on} diverges from {check.diverged:.0%} of {starts}."
+    others = [run for run in runs if not run.converged]
+    left = f"{np.median([run.distance for run in others]):.0%} of the typical starting error"
+    if check.outcome == "settles_near":
+        return f"{on} settles near the reference from {starts}, leaving {left}."
+    return (
+        f"{on} reaches the reference from only {check.converged:.0%} of {starts}. The others "
+        f"stay bounded, but stall or cycle at about {left}."
+    )
+
+
+def holding_remark(trial: Trial) -> str:
+    """Say which references cannot be held, if any."""
+    holds = [move.hold for move in trial.moves]
+    if not holds[0].equilibrium:
+        return " The reference cannot be held: no constant input makes it an equilibrium."
+    if not holds[0].within_limits:
+        return " The reference cannot be held: it needs a standing input beyond the limits."
+    if share := np.mean([not hold.holdable for hold in holds]):
+        return f" {share:.0%} of the reference range cannot be held."
+    return ""
+
+
+def expectations(check: DesignCheck, model: KoopmanModel, problem: Problem) -> str:
+    """Say what a step of the reference will look like, by the channels that are worst off."""
+    if not (check.errors and check.peak_speeds and check.peak_commands and check.gain_margin):
+        return ""
+    poses = np.diag(problem.Q) > 0
+    poses[list(rate_channels(model).values())] = False
+
+    poses |= not poses.any()
+
+    def worst(values: list[float], names: tuple[str, ...], among: Array | bool = True) -> str:
+        j = int(np.argmax(np.where(among, values, -1)))
+        return f"{values[j]:.3g} ({names[j]})"
+
+    error = worst(check.errors, model.state_names, poses)
+    speed = worst(check.peak_speeds, model.state_names, poses)
+    command = worst(check.peak_commands, model.input_names)
+    settling = f", settling within {check.settling_time:.3g} s" if check.settling_time else ""
+    return (
+        f" After a step of the reference, expect a final error of up to {error}{settling}, "
+        f"commands of up to {command} and speeds of up to {speed} per second. The loop bears "
+        f"{1000 * (check.latency_margin or 0):.4g} ms more latency, or {check.gain_margin:g} times "
+        "the gain."
+    )

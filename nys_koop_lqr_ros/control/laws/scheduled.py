@@ -1,0 +1,135 @@
+"""The LQR of the dynamics at the present reference, with a predictor and a disturbance observer."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...archive import Archive
+from ...arrays import Array, positive
+from ...models.koopman import KoopmanModel
+from ..holding import Hold, find_hold, resting_slopes
+from ..local import local_lqr, without_dead_time
+from ..paths.planning import Plan
+from . import scheduled_step as rows
+from .aim import Aim, Course
+from .guards import channel_table
+from .law import Law, Runner
+from .rehearsal import Rehearsal
+
+_SURPRISE = 3.0  # typical steps: the most that one sample, which may be wild, tells the observer
+_NO_EFFECT = 3e-3  # of the strongest direction of the inputs: below this, one moves nothing at rest
+
+
+@dataclass(frozen=True, eq=False)
+class ScheduledLaw(Law):
+    """u = u_ff − K (ŝ − s_r) + M w + a, with u_ff, K and M worked out for each reference.
+
+    ŝ is the embedded state carried over the dead time by the dynamics and the commands on their
+    way. The disturbance w is added to each step of the model, and follows w⁺ = w + g (x − x̂), where
+    x̂ is what the model expected. M w is the input that cancels its effect on the settled state.
+
+    Where inputs are to spare, a⁺ = a + g Z (limited − wanted) hands what a limit refuses to the
+    others; Z projects on the mixes of inputs that do not move the settled state. J is the slope of
+    the holding input by the state, from which a first step guesses the commands before it.
+    """
+
+    observer_gain: float  # g
+    backoff: float  # K is the LQR for Q and this many times R
+
+    designs = ("scheduled",)
+    format_version = 2
+    remembers = True
+
+    @property
+    def integral(self) -> bool:
+        return True
+
+    @property
+    def remark(self) -> str:
+        if self.backoff == 1:
+            return ""
+        return (
+            " The weights ask for more than the data supports, so the gain is backed off to that "
+            f"of {self.backoff:g} times --r."
+        )
+
+    @property
+    def input_weight(self) -> Array:
+        return self.backoff * self.problem.R
+
+    def start(self, model: KoopmanModel) -> Runner:
+        return ScheduledRunner(model, self)
+
+    def pack(self, archive: Archive) -> None:
+        archive.header["controller"].update(observer_gain=self.observer_gain, backoff=self.backoff)
+
+    @classmethod
+    def unpack(cls, archive: Archive, model: KoopmanModel, **shared: Any) -> Law:
+        header = archive.header["controller"]
+        if not 0 <= (observer_gain := float(header["observer_gain"])) <= 1:
+            raise ValueError("observer_gain must be from 0 to 1")
+        return cls(
+            **shared, observer_gain=observer_gain, backoff=positive("backoff", header["backoff"])
+        )
+
+
+class ScheduledRunner(Runner):
+    """It remembers past states, the commands on their way and the disturbance."""
+
+    def __init__(self, model: KoopmanModel, law: ScheduledLaw) -> None:
+        self._model, self._law, (d, n_u) = model, law, model.data.sizes
+        self._plant, lead = plant, _ = without_dead_time(model.dynamics)
+        super().__init__(law.problem, rows.QUEUE + lead, rows.PLACES)
+        self.channels = channel_table(rows.CHANNEL_ROWS, plant.size + n_u, model.data)
+        self.channels[rows.SURPRISE, :d] = _SURPRISE * plant.step_size
+        settings = d * (plant.delays + 1), law.observer_gain, model.dynamics.history
+        self.status[[rows.STATES, rows.OBSERVER_GAIN, rows.HISTORY]] = settings
+        self._begin(self.prepare(law.problem.reference))
+        memory = self.channels, self.inputs, self.status
+        self._tables = plant.for_step(), self.terms, self.gains, *memory
+
+    def step(self, x: Array, elapsed: float) -> bool:
+        return rows.step(x, *self._tables, elapsed)
+
+    def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
+        rows.rehearse(rehearsal, steps, *self._tables, self._model.dt)
+
+    def prepare(self, reference: Array, hold: Hold | None = None) -> Aim:
+        hold = hold or find_hold(self._model, reference, self.limits)
+        u, s = hold.input, self._plant.at_rest(reference, hold.input)
+        gains = self._gains(s, u)
+        drift = self._plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
+        feedforward = u + gains[:, len(s) : len(s) + len(drift)] @ drift
+        return Aim(reference, hold, np.concatenate([reference, u, feedforward, s]), gains)
+
+    def chart(self, plan: Plan, targets: Array) -> Course:
+        U, S = plan.sent(plan.U), plan.sent(plan.S)
+        gains = np.array([self._gains(plan.S[t], plan.U[t]) for t in plan.knots])
+        return Course(np.hstack([targets, U, U, S]), gains, plan.sent(plan.which))
+
+    def reset(self, last_command: Array | None) -> None:
+        super().reset(last_command)
+        self.status[[rows.AGE, rows.INFORMED]] = 0, last_command is not None
+        self.channels[rows.DISTURBANCE], self.inputs[rows.SHARING] = 0, 0
+
+    def _gains(self, s: Array, u: Array) -> Array:
+        """Return [K, M, Z, J] at one point."""
+        model, Q, (d, n_u) = self._model, self._law.problem.Q, self._model.data.sizes
+        local = local_lqr(self._plant, Q, self._law.input_weight, s, u)
+        scale, unit = model.data.input_scale, np.eye(len(s))
+        # How a constant input, in standard deviations, and a constant w shift the settled state.
+        shifts = np.linalg.solve(
+            unit - local.closed_loop, np.hstack([local.B * scale, unit[:, :d]])
+        )
+        H, by_disturbance = shifts[:d, :n_u], shifts[:d, n_u:]
+        weighed = (np.diag(Q) > 0) / model.data.state_scale
+        _, strengths, directions = np.linalg.svd(H * weighed[:, np.newaxis])
+        useful, spare = np.split(directions, [np.sum(strengths > _NO_EFFECT * strengths[0])])
+        HQ = useful @ H.T @ Q
+        M = -useful.T @ np.linalg.lstsq(HQ @ H @ useful.T, HQ @ by_disturbance, rcond=None)[0]
+        by_state, by_input = resting_slopes(model, s[:d], u)
+        steps = self._plant.step_size[:, np.newaxis]
+        J = -np.linalg.lstsq(by_input * scale / steps, by_state / steps, rcond=_NO_EFFECT)[0]
+        in_units = scale[:, np.newaxis] * np.hstack([M, spare.T @ spare / scale, J])
+        return np.hstack([local.solution.K, in_units])

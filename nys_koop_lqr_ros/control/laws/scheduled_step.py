@@ -1,0 +1,149 @@
+"""The compiled step of the scheduled law. It allocates nothing.
+
+    model      the tables of the dynamics without their common dead time; s is theirs
+    terms      the state aimed at, its input, the feed-forward u_ff, and the s aimed at
+    gains      (n_u, …): K, M, Z and J side by side, as `ScheduledLaw` defines them
+    channels   (rows, D + n_u)    the rows below
+    inputs     (rows, n_u)        the rows below, then the commands on their way, oldest first
+
+Few arguments make a quick call: numba checks the type of each one every time.
+"""
+
+import math
+
+from ...arrays import Array
+from ...jit import compiled, dot
+from ...models.dynamics_step import Tables, advance, predict
+from . import guards
+from .guards import COMMAND, LOWER, SATURATED, STARTED, UPPER, WANTED, apply_limits, report_state
+from .rehearsal import Rehearsal, act
+
+# Rows of `channels`. PAST is [s, u] with its newest state still to come, and AHEAD is that carried
+# over the dead time. EXPECTED and DISTURBANCE are worked out in FIRST and ESTIMATE, so that a step
+# which fails leaves no trace. SURPRISE bounds what the observer takes from one sample.
+PAST, AHEAD, NEXT, EXPECTED, DISTURBANCE, FIRST, ESTIMATE, SURPRISE, CHANNEL_ROWS = (
+    guards.CHANNEL_ROWS + i for i in range(9)
+)
+SHARING, GAP, QUEUE = (guards.INPUT_ROWS + i for i in range(3))
+# Places in `status`. AGE counts the commands since a reset. INFORMED: whether that gave the last.
+STATES, OBSERVER_GAIN, HISTORY, AGE, INFORMED, PLACES = (guards.PLACES + i for i in range(6))
+_RETURN = 0.1  # how fast the inputs go back to their usual shares, relative to the observer
+
+
+@compiled
+def _begin(
+    x: Array, terms: Array, gains: Array, channels: Array, inputs: Array, status: Array
+) -> None:
+    """Take the plant to have rested at x, under the last command or else the one that holds x."""
+    d, n_u, past, offset = len(x), len(gains), channels[PAST], channels[NEXT]
+    states = int(status[STATES])
+    for j in range(states):
+        past[j] = x[j % d]
+    for j in range(d):
+        offset[j] = x[j] - terms[j]
+    for i in range(n_u):
+        u = terms[d + i] + dot(gains[i][gains.shape[1] - d :], offset, d)
+        u = (
+            inputs[COMMAND, i]
+            if status[INFORMED]
+            else min(max(u, inputs[LOWER, i]), inputs[UPPER, i])
+        )
+        for j in range(states + i, len(past), n_u):
+            past[j] = u
+        for row in range(QUEUE, len(inputs)):
+            inputs[row, i] = u
+
+
+@compiled
+def _expect(model: Tables, point: Array, disturbance: Array, x: Array, d: int) -> None:
+    predict(model, point, x)
+    for j in range(d):
+        x[j] += disturbance[j]
+
+
+@compiled
+def step(
+    x: Array,
+    model: Tables,
+    terms: Array,
+    gains: Array,
+    channels: Array,
+    inputs: Array,
+    status: Array,
+    elapsed: float,
+) -> bool:
+    """Write the command for x into the row COMMAND, `elapsed` seconds after the last.
+
+    Returns False, with the command and the controller's memory as they were, if the state or
+    the command is not finite.
+    """
+    d, n_u, lead, rate = len(x), len(gains), len(inputs) - QUEUE, status[OBSERVER_GAIN]
+    past, ahead, after, w = channels[PAST], channels[AHEAD], channels[NEXT], channels[ESTIMATE]
+    expected, size = channels[EXPECTED], len(past) - n_u
+    if not math.isfinite(dot(x, x, d)):
+        return False
+    if status[STARTED] == 0:
+        _begin(x, terms, gains, channels, inputs, status)
+    for j in range(len(past)):
+        ahead[j] = x[j] if j < d else past[j]
+    for j in range(d):
+        w[j] = channels[DISTURBANCE, j]
+        if status[AGE] > status[HISTORY]:  # before that, the expectation rests on a guessed past
+            w[j] += rate * min(
+                max(x[j] - expected[j], -channels[SURPRISE, j]), channels[SURPRISE, j]
+            )
+
+    first = channels[FIRST]
+    for row in range(lead):
+        for i in range(n_u):
+            ahead[size + i] = inputs[QUEUE + row, i]
+        _expect(model, ahead, w, after, d)
+        advance(model, ahead, after)
+        for j in range(d if row == 0 else 0):
+            first[j] = after[j]
+    for j in range(size):
+        ahead[j] -= terms[d + 2 * n_u + j]
+    for i in range(n_u):
+        correction = dot(gains[i][size:], w, d) - dot(gains[i], ahead, size)
+        inputs[WANTED, i] = terms[d + n_u + i] + inputs[SHARING, i] + correction
+    if not apply_limits(inputs, status, elapsed):
+        return False
+    report_state(x, terms, channels, status)
+
+    for i in range(n_u):
+        wanted = inputs[WANTED, i]
+        inputs[GAP, i] = min(max(wanted, inputs[LOWER, i]), inputs[UPPER, i]) - wanted
+    for i in range(n_u):
+        if status[SATURATED]:
+            inputs[SHARING, i] += rate * dot(gains[i][size + d :], inputs[GAP], n_u)
+        else:
+            inputs[SHARING, i] *= 1 - _RETURN * rate
+        past[size + i] = inputs[QUEUE if lead else COMMAND, i]
+        for row in range(QUEUE, len(inputs)):
+            inputs[row, i] = inputs[row + 1 if row + 1 < len(inputs) else COMMAND, i]
+    for j in range(d):
+        past[j], expected[j], channels[DISTURBANCE, j] = x[j], first[j], w[j]
+    if not lead:
+        _expect(model, past, w, expected, d)
+    advance(model, past, x)
+    status[AGE] += 1
+    return True
+
+
+@compiled
+def rehearse(
+    rehearsal: Rehearsal,
+    steps: int,
+    model: Tables,
+    terms: Array,
+    gains: Array,
+    channels: Array,
+    inputs: Array,
+    status: Array,
+    dt: float,
+) -> None:
+    """Close the loop of `step` on a stand-in for the plant."""
+    for t in range(steps):
+        answered = step(rehearsal[0], model, terms, gains, channels, inputs, status, dt)
+        if not (answered and act(rehearsal, t, inputs[COMMAND])):
+            break

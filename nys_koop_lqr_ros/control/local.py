@@ -1,0 +1,46 @@
+"""The dynamics near one point, and their LQR."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..models.dynamics import Dynamics
+from .riccati import NotStabilizable, RiccatiSolution, solve_riccati
+
+_DISCOUNT = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class LocalLqr:
+    """s⁺ = A s + B u for small changes, and the solution of its Riccati equation."""
+
+    A: Array
+    B: Array
+    solution: RiccatiSolution
+
+    @property
+    def closed_loop(self) -> Array:
+        """A − BK."""
+        return self.A - self.B @ self.solution.K
+
+
+def local_lqr(dynamics: Dynamics, Q: Array, R: Array, s: Array, u: Array) -> LocalLqr:
+    """Linearise at the embedded state s under u. Q weighs the present state only.
+
+    A mode on the unit circle that the inputs cannot reach, as in a wheeled base at rest, is let
+    through by a slight discount. The design check judges what comes of it.
+    """
+    A, B = dynamics.linearize(s, u)
+    Q = np.pad(Q, (0, len(A) - len(Q)))
+    try:
+        return LocalLqr(A, B, solve_riccati(A, B, Q, R))
+    except NotStabilizable:
+        A, B = _DISCOUNT * A, _DISCOUNT * B
+        return LocalLqr(A, B, solve_riccati(A, B, Q, R))
+
+
+def without_dead_time(dynamics: Dynamics) -> tuple[Dynamics, int]:
+    """Return the dynamics less the whole steps of latency that all inputs share, and those."""
+    steps = int(dynamics.latency.min())
+    return dynamics.with_latency(dynamics.latency - steps), steps

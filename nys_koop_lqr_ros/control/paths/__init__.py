@@ -1,0 +1,1 @@
+"""From a wanted motion to one that the dynamics can make."""

@@ -1,0 +1,82 @@
+"""Wanted motions at the model's period: a user's path, or a smooth move to a set point."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Array, as_finite, per_channel
+from ...errors import NysKoopError
+from ...limits import MAX_MAGNITUDE, MAX_PLAN_VALUES
+from ...models.koopman import KoopmanModel
+from ..holding import resting_slopes
+
+_BRISK = 1.5  # times the root mean square of the recorded speed, which the log often exceeds
+_PEAK = 1.875  # a minimum-jerk move's greatest speed over its mean one
+
+
+def rate_channels(model: KoopmanModel) -> dict[int, int]:
+    """Return, for each channel whose speed per second is measured too, that speed's channel."""
+    data, dt = model.data, model.dt
+    slopes = resting_slopes(model, data.state_mean, data.input_mean)[0]
+    shares = slopes * data.state_scale / model.dynamics.step_size[:, np.newaxis]
+    np.fill_diagonal(shares, 0)
+    # Damping within a step makes the slope less than dt, and noise its share of the motion.
+    paired = (shares > 0.5) & (slopes > 0.4 * dt) & (slopes < 1.3 * dt)
+    return {
+        int(j): int(np.argmax(shares[j] * paired[j])) for j in np.flatnonzero(paired.any(axis=1))
+    }
+
+
+def resample(model: KoopmanModel, times: ArrayLike, states: ArrayLike) -> Array:
+    """Return a user's path at 0, dt, 2 dt …, by straight lines. It waits at its first state."""
+    t, x, d = as_finite("times", times), as_finite("states", states), len(model.state_names)
+    x = x[:, np.newaxis] if x.ndim == 1 and d == 1 else x
+    if t.ndim != 1 or not len(t) or x.shape != (len(t), d):
+        raise NysKoopError(
+            f"A path needs times of shape (T,) and states of shape (T, {d}), not {t.shape} and "
+            f"{x.shape}."
+        )
+    if t[0] < 0 or (np.diff(t) <= 0).any():
+        raise NysKoopError("times must rise, from 0 or later. They are seconds from now.")
+    if np.abs(x).max() > MAX_MAGNITUDE:
+        raise NysKoopError("The path is too large to compute with. Check its units.")
+    grid = _grid(model, t[-1])
+    return np.column_stack([np.interp(grid, t, column) for column in x.T])
+
+
+def smooth_move(
+    model: KoopmanModel, start: Array, end: Array, speed: ArrayLike | None = None
+) -> Array:
+    """Return a minimum-jerk move at the model's period. Measured speeds carry over at both ends."""
+    dynamics, rates = model.dynamics, rate_channels(model)
+    poses, speeds = list(rates), list(rates.values())
+    usual = _BRISK * dynamics.step_size / model.dt
+    allowed = usual if speed is None else per_channel("speed", speed, len(end), finite=False)
+    if not (allowed > 0).all():
+        raise NysKoopError(f"speed must be above zero, not {allowed.min():g}.")
+    allowed[speeds] = usual[speeds]  # those are accelerations
+    way = np.abs(end - start)
+    # The greatest acceleration of such a move is 5.8 ways per duration squared.
+    seconds = max(
+        (_PEAK * way / allowed).max(), np.sqrt(5.8 * way[poses] / usual[speeds]).max(initial=0)
+    )
+    grid = _grid(model, max(seconds, 2 * model.dt))
+    duration, t = grid[-1], (grid / grid[-1])[:, np.newaxis]
+    path = start + (end - start) * t**3 * (10 - 15 * t + 6 * t**2)
+    path[:, poses] += duration * start[speeds] * t * (1 - t) ** 3 * (1 + 3 * t)
+    path[:, poses] -= duration * end[speeds] * t**3 * (1 - t) * (4 - 3 * t)
+    path[1:-1, speeds] = (path[2:, poses] - path[:-2, poses]) / (2 * model.dt)
+    return path
+
+
+def longest_path(model: KoopmanModel) -> int:
+    """Return the most steps that a plan for this model may have."""
+    return MAX_PLAN_VALUES // ((len(model.input_names) + 8) * model.dynamics.size)
+
+
+def _grid(model: KoopmanModel, seconds: float) -> Array:
+    if not seconds / model.dt <= longest_path(model):
+        raise NysKoopError(
+            f"The motion takes {seconds:.4g} s, and this model can plan "
+            f"{longest_path(model) * model.dt:.4g} s at once. Send it in parts, or speed it up."
+        )
+    return np.arange(int(np.ceil(seconds / model.dt - 1e-6)) + 1) * model.dt

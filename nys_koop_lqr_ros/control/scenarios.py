@@ -1,0 +1,86 @@
+"""The starts and references that a design is optimised and checked on, and for how long."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.sampling import folds
+from ..data.trajectory import Trajectory
+from ..models.embedding import draw_states, long_enough
+from ..models.koopman import KoopmanModel
+from .holding import Hold, find_hold
+from .local import LocalLqr
+from .problem import Problem
+
+_LONGEST = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """n embedded starts, each with its target at rest and that target's holding input."""
+
+    starts: Array  # (n, D)
+    targets: Array  # (n, D)
+    holds: list[Hold]
+
+    @property
+    def holding_inputs(self) -> Array:
+        """(n, n_u)."""
+        return np.array([hold.input for hold in self.holds])
+
+    def scaled(self, shares: Array) -> "Scenarios":
+        """Return the scenarios with each start at the given share of its way from the target."""
+        starts = self.targets + shares[:, np.newaxis] * (self.starts - self.targets)
+        return replace(self, starts=starts)
+
+
+def split_runs(runs: list[Trajectory], history: int, seed: int) -> list[list[Trajectory]]:
+    """Return the episodes or time blocks to optimise on, to stop on, and to check on."""
+    groups = folds(long_enough(runs, history), 5, seed, history)
+    if len(groups) < 3:
+        return [groups[0], groups[0], groups[-1]]
+    return [[run for group in groups[2:] for run in group], groups[1], groups[0]]
+
+
+def draw_scenarios(
+    model: KoopmanModel,
+    problem: Problem,
+    runs: list[Trajectory],
+    size: int,
+    seed: int,
+    targets: int | None = None,
+) -> Scenarios:
+    """Draw starts from the recordings, and so many `targets` from the problem's range, or one each.
+
+    Every other start is drawn by its distance from the earlier ones, since recordings dwell
+    near their equilibria and a design must hold away from them too.
+    """
+    rng = np.random.default_rng(seed)
+    data, d = model.data, len(problem.reference)
+    pool, _ = draw_states(runs, model.delays, 2000, rng, model.dynamics.history)
+    points, nearest, picks = pool[:, :d] / data.state_scale, np.full(len(pool), np.inf), []
+    for index in range(size):
+        spread = index % 2 and nearest.sum() > 0
+        picks.append(rng.choice(len(pool), p=nearest / nearest.sum() if spread else None))
+        nearest = np.minimum(nearest, np.sum((points - points[picks[-1]]) ** 2, axis=1))
+    references = problem.reference[np.newaxis]
+    if problem.has_range:
+        low, high = problem.reference_range
+        references = np.vstack([references, rng.uniform(low, high, ((targets or size) - 1, d))])
+    holds = [find_hold(model, reference, problem.input_limit) for reference in references]
+    each = np.arange(size) % len(holds)
+    resting = model.dynamics.at_rest(references, np.array([hold.input for hold in holds]))
+    return Scenarios(pool[picks], resting[each], [holds[index] for index in each])
+
+
+def settling_steps(local: LocalLqr, offsets: Array) -> int:
+    """Return the steps from `offsets` until the linear loop has a thousandth of its cost left."""
+    P, offsets = local.solution.P, offsets[:16].T
+    first = np.sum(offsets * (P @ offsets))
+    leap = np.linalg.matrix_power(local.closed_loop, 10)
+    for steps in range(10, _LONGEST, 10):
+        offsets = leap @ offsets
+        if np.sum(offsets * (P @ offsets)) <= 1e-3 * first:
+            return max(steps, 30)
+    return _LONGEST

@@ -1,0 +1,88 @@
+"""Finding the commands' dead time, by which lag of them explains the next step best."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.trajectory import Trajectory
+from ...models.embedding import lag_weights, long_enough
+from ..ridge import ridge
+from .regressors import Frame, Regressors
+
+_LONGEST = 60  # steps: 0.12 s at 500 Hz. A longer one can be given.
+_MOST_COLUMNS = 700
+_STEPS = 12_000
+_FRACTIONS = np.arange(-2, 2.01, 0.1)  # steps by which one input may differ from the rest
+_CLEAR = 0.02  # a gain of this share of the error, in one channel, is no accident
+
+
+def find_latency(runs: list[Trajectory], frame: Frame, delays: int) -> Array:
+    """Return each input's dead time in steps, for a model with the given delays.
+
+    With no delays, the best lag is the dead time, to a tenth of a step. With delays, the model
+    mixes several lags by itself, so the dead time is the longest that loses nothing.
+    """
+    n_u, typical = len(frame.data.input_mean), int(np.median([run.steps for run in runs]))
+    pairs = sum(run.steps for run in runs)
+    longest = min(_LONGEST, typical // 4, pairs // 20, _MOST_COLUMNS // n_u) - delays
+    if longest < 1 or not len(frame.U):
+        return np.zeros(n_u)
+    fits = _LagFits(runs, frame, delays, longest)
+    common = np.array([fits.loss(np.full(n_u, lag)) for lag in range(longest + 1)])
+    lag, slack = int(common.argmin()), fits.slack
+    if common[-1] - common[lag] < slack and common[0] - common[lag] < slack:
+        return np.zeros(n_u)  # no lag matters: the log does not show what the inputs do
+    if delays:
+        while lag < longest and common[lag + 1] < common.min() + slack:
+            lag += 1
+    elif common[0] < common[lag] + slack:
+        lag = 0
+    latency = np.full(n_u, float(lag))
+    if delays:
+        return latency
+    # All inputs together, then each alone, unless some only ever moved together.
+    for direction in np.vstack([np.ones(n_u), np.eye(n_u)[: n_u * (1 < n_u == len(frame.U))]]):
+        trials = np.clip(latency + np.outer(_FRACTIONS, direction), 0, longest).round(1)
+        losses = [fits.loss(trial) for trial in trials]
+        if min(losses) < fits.loss(latency) - slack:
+            latency = trials[np.argmin(losses)]
+    return latency
+
+
+class _LagFits:
+    """Least squares on any mix of lags, after what the states explain is taken out."""
+
+    def __init__(self, runs: list[Trajectory], frame: Frame, delays: int, longest: int) -> None:
+        self._delays, self._history = delays, delays + longest
+        data, history = frame.data, self._history
+        kept, room = [], _STEPS
+        for run in long_enough(runs, history):
+            if room > 0:
+                kept.append(run.window(0, min(run.steps, history + room)))
+                room -= kept[-1].steps - history
+        regressors = Regressors.drawn(frame, kept, delays, min(60, (_STEPS - room) // 50))
+        rows, moves = regressors.table([run.window(longest, run.steps) for run in kept])
+        constant = regressors.linear - len(frame.U) - 1
+        rows = rows[
+            :, np.r_[: (delays + 1) * len(frame.X), constant, regressors.plain : rows.shape[1]]
+        ]
+        lags = np.arange(history + 1)
+        sent = np.vstack(
+            [run.inputs[np.arange(history, run.steps)[:, None] - lags] for run in kept]
+        )
+        both = np.hstack(
+            [((sent - data.input_mean) / data.input_scale).reshape(len(sent), -1), moves]
+        )
+        cross, n = rows.T @ both / len(rows), len(rows)
+        self._left = both.T @ both / n - cross.T @ ridge(rows.T @ rows / n, cross, 1e-10)
+        self._floor = 1e-8 * np.mean(moves**2, axis=0) + 1e-300
+        # What chance alone gains by the choice of a lag, with a wide margin.
+        self.slack = _CLEAR + 4 * np.sqrt(moves.shape[1] * sent.shape[2] * (delays + 1)) / n
+
+    def loss(self, latency: Array) -> float:
+        """Return the sum over the targets of the logarithm of the error."""
+        mix = lag_weights(latency, self._delays, self._history)
+        size = mix.shape[1]
+        cross = mix @ self._left[:size, size:]
+        explained = cross * ridge(mix @ self._left[:size, :size] @ mix.T, cross, 1e-9)
+        left = np.diag(self._left)[size:] - explained.sum(axis=0)
+        return float(np.log(np.maximum(left, 0) + self._floor).sum() / 2)

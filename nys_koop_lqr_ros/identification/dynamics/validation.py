@@ -1,0 +1,142 @@
+"""Scoring candidate dynamics a few steps ahead, on blocks that they were not fitted to.
+
+Long forecasts are the wrong score for control. A plant that is unstable, or was logged under
+feedback, drifts off in every one of them, and a damped model that controls badly then wins.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from ...arrays import Array
+from ...data.sampling import DataRange, folds, pooled, safe_scale
+from ...data.trajectory import Trajectory
+from ...models.dynamics import Dynamics
+from ..windows import Windows, cut_windows
+from .regressors import Equations, Frame, Regressors
+
+SPANS = (1, 8)
+"""The steps that one row of the regression covers; see `Regressors.equations`."""
+LEAST_HORIZON, _MOST_HORIZON = 8, 40
+_FOLDS = 5
+_TESTED_STEPS = 4000  # folds are held out in turn until they add up to this, and at least two are
+_FORECASTS = 300
+_PENALTIES = (1e0, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9, 1e-11, 1e-13)
+_LINEAR_PENALTY = 1e-7  # at most, so that a heavy penalty leaves the linear model and not none
+_GAIN, _OVERFIT = 0.99, 1.05  # shares of the least squared error: to take a penalty, and to stop
+_WORST = 1e6
+
+
+def control_horizon(frame: Frame) -> int:
+    """Return the steps in which a typical channel moves by half its spread.
+
+    Too few would score sensor noise, and too many the drift that feedback removes.
+    """
+    return int(np.clip(np.median(frame.scale / frame.step_size) / 2, LEAST_HORIZON, _MOST_HORIZON))
+
+
+def relative_error(
+    windows: Sequence[Windows], forecasts: Sequence[Array], data: DataRange
+) -> float:
+    """Return the forecasts' error as a share of that of assuming no motion, channel by channel."""
+    d = len(data.state_mean)
+    with np.errstate(over="ignore"):
+        missed = sum(
+            w.squared_error(x).sum((0, 1)) for w, x in zip(windows, forecasts, strict=True)
+        )
+        moved = sum(w.squared_error(w.starts[:, :d]).sum((0, 1)) for w in windows)
+        shares = missed / pooled(safe_scale(np.sqrt(moved), data.state_mean)) ** 2
+        return float(min(np.sqrt(np.mean(shares)), _WORST))
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Regressors, how many of their columns are used, and the error that they leave."""
+
+    regressors: Regressors
+    span: int
+    parts: list[Equations]  # one for each fold
+    penalties: Array  # one for each target
+    error: float
+
+    def fit(self, without: int | None = None) -> Dynamics:
+        """Return the dynamics of all the folds, or of all but one."""
+        total = reduce(add, self.parts)
+        total = total if without is None else total - self.parts[without]
+        weights = np.empty(total.cross.shape)
+        for penalty in np.unique(self.penalties):
+            targets = self.penalties == penalty
+            weights[:, targets] = _solve(total, self.regressors.plain, penalty)[:, targets]
+        return self.regressors.dynamics(weights)
+
+
+class Validation:
+    """Folds of episodes or time blocks, whose commands are as they arrived."""
+
+    def __init__(
+        self, runs: list[Trajectory], frame: Frame, delays: int, horizon: int | None = None
+    ) -> None:
+        self.runs, self.frame, self.horizon = runs, frame, horizon or control_horizon(frame)
+        self.folds = folds(runs, _FOLDS, 0, delays)
+        steps = sum(run.steps for run in runs) / len(self.folds)
+        tested = self.folds[: max(int(np.ceil(_TESTED_STEPS / steps)), 2)]
+        most = _FORECASTS // len(tested)
+        self._windows = [cut_windows(fold, delays, self.horizon, most=most) for fold in tested]
+
+    def equations(self, regressors: Regressors, span: int) -> list[Equations]:
+        """Return each fold's equations."""
+        return [regressors.equations(fold, span) for fold in self.folds]
+
+    def with_constant_input(self, candidate: Candidate) -> Candidate:
+        """Return the same candidate, but for an input whose effect is the same in every state."""
+        if not candidate.regressors.leading:
+            return candidate
+        simpler = replace(candidate.regressors, bilinear=False)
+        parts = [part.first(simpler.plain + len(simpler.W)) for part in candidate.parts]
+        return self.score(simpler, candidate.span, parts)
+
+    def score(
+        self, regressors: Regressors, span: int, parts: list[Equations] | None = None
+    ) -> Candidate:
+        """Choose each target's penalty by its held-out fit, and score the forecasts that follow."""
+        parts = parts or self.equations(regressors, span)
+        total, count = reduce(add, parts), len(self._windows)
+        if min((total - part).count for part in parts) == 0:
+            return Candidate(regressors, span, parts, np.full(total.cross.shape[1], 1e-7), _WORST)
+        weights = np.zeros((count, *total.cross.shape))
+        least, penalties = np.full((2, total.cross.shape[1]), np.inf)
+        others = [total - part for part in parts[:count]]
+        for penalty in _PENALTIES:
+            tried = np.array([_solve(other, regressors.plain, penalty) for other in others])
+            loss = np.abs(sum(part.squared_error(w) for w, part in zip(tried, parts, strict=False)))
+            better = loss < _GAIN * least
+            weights[..., better], least[better] = tried[..., better], loss[better]
+            penalties[better] = penalty
+            if (loss > _OVERFIT * least).all():
+                break
+        windows = self._windows
+        forecasts = [
+            regressors.dynamics(w).roll_forward(part.starts, part.inputs)
+            for w, part in zip(weights, windows, strict=True)
+        ]
+        error = relative_error(windows, forecasts, self.frame.data)
+        return Candidate(regressors, span, parts, penalties, error)
+
+
+def _solve(equations: Equations, plain: int, penalty: float) -> Array:
+    """Return the ridge weights. The first `plain` columns are hardly penalised."""
+    system = equations.gram.copy()
+    penalties = np.full(len(system), penalty)
+    if len(system) > plain:
+        penalties[:plain] = min(penalty, _LINEAR_PENALTY)
+    system[np.diag_indices_from(system)] += equations.count * penalties
+    try:
+        return cho_solve(
+            cho_factor(system.T, check_finite=False), equations.cross, check_finite=False
+        )
+    except LinAlgError:  # the penalty was lost to rounding
+        return np.linalg.lstsq(system, equations.cross, rcond=None)[0]
