@@ -25,7 +25,8 @@ READY := $(VENV)/.ready-$(SOURCE)
 
 .PHONY: demo test lint bench clean
 
-demo: $(READY)
+# Every plant but these four is simulated by MuJoCo.
+demo: $(if $(filter cubic duffing arm cloth,$(PLANT)),$(READY),$(VENV)/.mujoco)
 	$(BIN)/nys-koop demo $(PLANT) -o out
 
 # The pytest plugins of a sourced ROS 2 are for its own pytest, so none is loaded.
@@ -51,6 +52,10 @@ $(READY): setup.py
 	@$(PYTHON) -m venv $(VENV_FLAGS) $(VENV) || { echo "On Ubuntu: sudo apt install python3-venv"; exit 1; }
 	$(PIP) --upgrade pip
 	$(PIP) $(PROJECT)
+	@touch $@
+
+$(VENV)/.mujoco: $(READY)
+	$(PIP) -e ".[mujoco]" $(NUMPY)
 	@touch $@
 
 $(VENV)/.test: $(READY)

@@ -16,7 +16,11 @@ setup(
     license="MIT",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"], f"{NAME}.report": ["*.jinja"]},
+    package_data={
+        NAME: ["py.typed"],
+        f"{NAME}.plants": ["descriptions/*.xml"],
+        f"{NAME}.report": ["*.jinja"],
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -52,6 +56,7 @@ setup(
             "ros-visualization-msgs",
         ],
         "dask": ["dask[distributed]"],
+        "mujoco": ["mujoco>=3.3.5"],
         "test": ["pytest", "hypothesis"],
     },
     entry_points={

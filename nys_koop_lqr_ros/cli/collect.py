@@ -1,15 +1,21 @@
 """nys-koop collect"""
 
+import shlex
+from pathlib import Path
+
 import click
 
 from ..atomic import require_writable
+from ..errors import NysKoopError
 from ..logs.writer import describe_runs, write_table
-from ..plants import PLANTS, make_plant
-from .terminal import progress_bars
+from ..loop.plant_settings import parse_options
+from ..ros.simulation import task_flags
+from .plant_options import chosen_plant, open_plant, plant_options
+from .terminal import note, progress_bars
 
 
 @click.command()
-@click.argument("plant", type=click.Choice(list(PLANTS)))
+@click.argument("plant", required=False)
 @click.option("-o", "--output", required=True, metavar="FILE.csv", help="The table to write.")
 @click.option(
     "--episodes",
@@ -24,13 +30,23 @@ from .terminal import progress_bars
     metavar="N",
     help="The random seed. Default: 0.",
 )
-def collect(plant: str, output: str, episodes: int | None, seed: int) -> None:
+@plant_options
+def collect(
+    plant: str | None, name: str | None, output: str, episodes: int | None, seed: int, **texts: str
+) -> None:
     """Record training data from a simulated plant.
 
-    `nys-koop train` reads the table with no further flags.
+    PLANT is as for --plant. `nys-koop train` reads the table with no further flags.
     """
+    name, options = chosen_plant(plant, name), parse_options(texts)
     require_writable(output)
+    if Path(name).is_file() and Path(name).resolve() == Path(output).resolve():
+        raise NysKoopError(f"{output} is the description. Write to another file.")
+    simulated = open_plant(name, options)
     with progress_bars() as progress:
-        runs = make_plant(plant).collect(episodes, seed, progress)
+        runs = simulated.collect(episodes, seed, progress)
     write_table(runs, output)
     click.echo(f"Wrote {output}: {describe_runs(runs)}.")
+    if simulated.task.references is not None:
+        train = ["nys-koop", "train", output, *task_flags(name, simulated, options)]
+        note(f"To train for this robot's task:\n{shlex.join(train)} -o model.npz")

@@ -1,19 +1,23 @@
 """nys-koop demo"""
 
+import shlex
 import signal
 from pathlib import Path
 
 import click
 
 from ..errors import NysKoopError
-from ..plants import PLANTS, make_plant
+from ..loop.plant_settings import parse_options
+from ..plants import make_plant
 from ..plants.closed_loop import quadratic_cost
+from ..plants.cloth import Cloth
 from ..ros.simulation import require_ros, run_lockstep, training_steps
+from .plant_options import chosen_plant, plant_options
 from .terminal import note
 
 
 @click.command()
-@click.argument("plant", type=click.Choice(list(PLANTS)), default="duffing")
+@click.argument("plant", required=False)
 @click.option(
     "-o",
     "--output",
@@ -23,12 +27,15 @@ from .terminal import note
     metavar="FOLDER",
     help="Where the data, the model, the run and its plot go.",
 )
+@plant_options
 @click.pass_context
-def demo(context: click.Context, plant: str, output: Path) -> None:
+def demo(
+    context: click.Context, plant: str | None, name: str | None, output: Path, **texts: str
+) -> None:
     """Collect, train and control a simulated plant over ROS 2.
 
-    The plant (by default duffing) and the controller run as two processes, on this machine only
-    and in a ROS domain of their own.
+    PLANT is as for --plant, by default duffing. It and the controller run as two processes, on this
+    machine only and in a ROS domain of their own.
     """
     # Imported here, so that `nys-koop --help` does not wait for pandas and matplotlib.
     from ..logs.dataset import read_dataset
@@ -36,7 +43,9 @@ def demo(context: click.Context, plant: str, output: Path) -> None:
     from ..report.animation import save_cloth_animation
     from ..report.loop_plot import save_loop_plot
 
+    name, options = chosen_plant(plant, name, "duffing"), parse_options(texts)
     require_ros()
+    simulated, stem = make_plant(name, **options), Path(name).stem
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes end too
     try:
         output.mkdir(parents=True, exist_ok=True)
@@ -45,22 +54,23 @@ def demo(context: click.Context, plant: str, output: Path) -> None:
             f"Cannot create {output}: {error.strerror}. Choose another -o."
         ) from None
     data, model, log, plot, animation = (
-        output / f"{plant}{ending}" for ending in ("_data.csv", ".npz", "_run.csv", ".png", ".gif")
+        output / f"{stem}{ending}" for ending in ("_data.csv", ".npz", "_run.csv", ".png", ".gif")
     )
-    for step in training_steps(plant, data, model):
-        note(f"$ nys-koop {' '.join(step)}")
+    for step in training_steps(name, simulated, options, data, model):
+        note(f"$ nys-koop {shlex.join(step)}")
         if status := context.find_root().command.main(step, standalone_mode=False):
             context.exit(status)
 
-    task = make_plant(plant).task
+    task = simulated.task
     note(f"Running koopman_plant and koopman_controller in lockstep for {task.steps:,} steps")
-    run_lockstep(plant, model.absolute(), task.steps, log.absolute())
+    run_lockstep(name, model.absolute(), task.steps, log.absolute(), **options)
     (run,) = read_dataset([log], DataOptions()).runs
-    errors = abs(run.states[[0, -1]] - task.target).max(axis=1)
+    simulated.replay(None, run.inputs[: run.steps])  # for the last state without its noise
+    errors = [abs(state - task.target).max() for state in (task.start, simulated.truth)]
     click.echo(f"Cost over {run.steps:,} steps: {quadratic_cost(run, task):.6g}")
     click.echo(f"Largest error: {errors[0]:.3g} at the start, {errors[1]:.3g} at the end")
-    save_loop_plot(run, task.target, plot, f"{plant}, controlled over ROS 2")
+    save_loop_plot(run, task.target, plot, f"{stem}, controlled over ROS 2")
     click.echo(f"Plot: {plot}")
-    if plant == "cloth":
+    if isinstance(simulated, Cloth):
         save_cloth_animation(run, task.target, animation)
         click.echo(f"Animation: {animation}")

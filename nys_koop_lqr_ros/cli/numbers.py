@@ -25,12 +25,14 @@ class Numbers(click.ParamType):
 
 
 class State(Numbers):
-    """Numbers, or the name of a built-in plant, which stands for its task's target."""
+    """Numbers, or a plant's name or file, which stands for its task's target."""
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        if isinstance(value, str) and value.isalpha():
-            from ..plants import PLANTS, make_plant
+        try:
+            return super().convert(value, param, ctx)
+        except click.BadParameter:
+            from ..plants import make_plant, names_a_plant
 
-            if value in PLANTS:
+            if isinstance(value, str) and names_a_plant(value):
                 return make_plant(value).task.target.tolist()
-        return super().convert(value, param, ctx)
+            raise

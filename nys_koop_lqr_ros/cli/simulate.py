@@ -1,56 +1,62 @@
 """nys-koop simulate"""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import click
 import numpy as np
 
 from ..errors import NysKoopError
-from ..plants import PLANTS, make_plant
+from ..loop.channels import joint_and_field, shorten
+from ..loop.plant_settings import parse_options
 from ..plants.closed_loop import close_loop, quadratic_cost
+from ..plants.plant import Plant
 from .numbers import State
+from .plant_options import chosen_plant, open_plant, plant_options
 from .terminal import warn
 
 
 @click.command()
 @click.argument("model_file", metavar="MODEL")
-@click.option("--plant", "name", required=True, type=click.Choice(list(PLANTS)))
 @click.option("--start", type=State(), metavar="V", help="The first state. Default: the plant's.")
 @click.option("--reference", type=State(), metavar="V", help="The target. Default: the model's.")
 @click.option("--steps", type=click.IntRange(1, 10**6), metavar="N", help="Default: the plant's.")
 @click.option("--plot", metavar="FILE.png", help="Also draw the run.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@plant_options
 def simulate(
     model_file: str,
-    name: str,
+    name: str | None,
     start: Any,
     reference: Any,
     steps: int | None,
     plot: str | None,
     as_json: bool,
+    **texts: str,
 ) -> None:
     """Run a controller on a simulated plant, with no ROS.
 
-    The cost is Σ (x − r)ᵀQ(x − r) + uᵀRu with the plant's standard weights.
+    The cost is Σ (x − r)ᵀQ(x − r) + uᵀRu with the plant's standard weights. For a robot's
+    joints, u counts from the command that holds r. The final error is without measurement noise.
     """
     from ..control.loading import load_controller
 
-    controller, plant = load_controller(model_file), make_plant(name)
-    model, sizes = controller.model, (len(plant.state_names), len(plant.input_names))
-    if sizes != model.data.sizes or abs(plant.dt - model.dt) > 1e-6 * plant.dt:
-        raise NysKoopError(
-            f"The model has (states, inputs) = {model.data.sizes} at dt = {model.dt:g} s, but the "
-            f"{name} plant has {sizes} at {plant.dt:g} s. Train on `nys-koop collect {name}`."
-        )
+    name = chosen_plant(None, name)
+    controller, plant = load_controller(model_file), open_plant(name, parse_options(texts))
+    _require_match(controller.model, plant, name)
     if controller.check.verdict == "failed":
         warn(f"This controller failed its check. {controller.check.summary}")
     if reference is not None and not controller.set_reference(reference).holdable:
         warn("The reference cannot be held: no input within the limits makes it an equilibrium.")
-    controller.reset()
+    plant.reset(start)  # which refuses a bad one
+    controller.reset(plant.holding_command(plant.task.start if start is None else np.ravel(start)))
     run, target = close_loop(plant, controller.command, start, steps), controller.reference
-    cost = quadratic_cost(run, plant.task, target)
-    error = float(np.linalg.norm(run.states[-1] - target))
+    task = plant.task
+    if task.holding is not None:
+        task = replace(task, holding=plant.holding_command(target))
+    cost = quadratic_cost(run, task, target)
+    error = float(np.linalg.norm(plant.truth - target))
     if plot:
         from ..report.loop_plot import save_loop_plot
 
@@ -59,3 +65,22 @@ def simulate(
         click.echo(json.dumps({"cost": cost, "final_error": error, "steps": run.steps}, indent=2))
     else:
         click.echo(f"Cost {cost:.6g} over {run.steps:,} steps, final error {error:.3g}")
+
+
+def _require_match(model: Any, plant: Plant, name: str) -> None:
+    """Refuse a model whose channels, as far as their names tell, are not the plant's."""
+    sizes, fix = (len(plant.state_names), len(plant.input_names)), f"`nys-koop collect {name}`"
+    if sizes != model.data.sizes or abs(plant.dt - model.dt) > 1e-6 * plant.dt:
+        raise NysKoopError(
+            f"The model has (states, inputs) = {model.data.sizes} at dt = {model.dt:g} s, but the "
+            f"{name} plant has {sizes} at {plant.dt:g} s. Train on {fix}, with the same options."
+        )
+    for pair in ((model.state_names, plant.state_names), (model.input_names, plant.input_names)):
+        ours, theirs = ([n.rpartition(":")[2] for n in names] for names in pair)
+        fields = [{joint_and_field(n, "")[1] for n in names} - {""} for names in (ours, theirs)]
+        reordered = ours != theirs and sorted(ours) == sorted(theirs)
+        if reordered or (all(fields) and fields[0] != fields[1]):
+            raise NysKoopError(
+                f"The model has {shorten(ours)}, but the {name} plant has {shorten(theirs)}. "
+                f"Give the --command that it was recorded with, or train on {fix}."
+            )

@@ -2,20 +2,82 @@
 
 # ruff: noqa: RUF009 (`parameter` returns a dataclass field)
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
-from .parameters import Numbers, parameter
+from ..plants import PLANTS
+from ..plants.arm import MIN_TIP_MASS
+from ..plants.cloth import MAX_MESH, MIN_MESH
+from ..plants.described.options import BOUNDS, COMMANDS
+from .parameters import AUTO, Names, Numbers, build_settings, parameter, specs
+
+
+def _bounded(name: str, description: str) -> Any:
+    return parameter(None, description, low=BOUNDS[name][0], high=BOUNDS[name][1])
 
 
 @dataclass(frozen=True)
-class PlantSettings:
-    """The parameters of `koopman_plant`."""
+class PlantOptions:
+    """The options of `make_plant`, which are also flags, launch arguments and parameters."""
 
-    plant: str = parameter("duffing", "The plant to simulate: cubic, duffing, arm or cloth.")
+    command: str = parameter(
+        AUTO, "What a robot's joints take. auto: what its actuators do.", choices=COMMANDS
+    )
+    dt: float | None = _bounded("dt", "Seconds between commands. auto: 0.01, or 0.02 for a tip.")
+    latency: float | None = _bounded(
+        "latency", "Steps until a command acts, also a fraction. auto: 0 for a file."
+    )
+    noise: Numbers = parameter(
+        (),
+        "Standard deviation of measurements: one value, position and velocity, or one per state.",
+        low=0,
+    )
+    friction: Numbers = parameter(
+        (), "Dry friction in N·m or N, in place of the file's: one value, or one per joint.", low=0
+    )
+    armature: Numbers = parameter((), "Rotor inertia in kg·m² or kg, likewise.", low=0)
+    payload: float | None = _bounded("payload", "Extra kg on the last link, or at the tip.")
+    joints: Names = parameter((), "The joints that move. Empty: all but a gripper's.")
+    tip: str = parameter("", "The site or body to measure, in place of the joints.")
+    tip_mass: float | None = parameter(
+        None, "The two-link arm's tip mass in kg. auto: 1.", low=MIN_TIP_MASS
+    )
+    mesh: int | None = parameter(
+        None, "The cloth's points along an edge. auto: 8.", low=MIN_MESH, high=MAX_MESH
+    )
+
+    def given(self) -> dict[str, Any]:
+        """Return the options that are set, for `make_plant`."""
+        values = {name: getattr(self, name) for name in specs(PlantOptions)}
+        return {name: value for name, value in values.items() if value != _DEFAULTS[name]}
+
+
+_DEFAULTS = vars(PlantOptions())
+
+
+def parse_options(texts: Mapping[str, str | None]) -> dict[str, Any]:
+    """Return the options that are set among `texts`, in which commas separate a list."""
+    values: dict[str, Any] = {}
+    for name, spec in specs(PlantOptions).items():
+        if text := texts.get(name):
+            words: list[Any] = text.strip("[] ").split(",") if spec.is_list else [text]
+            words = [word.strip() for word in words]
+            if spec.element is not str:
+                with suppress(ValueError):  # the check below says what it takes
+                    words = list(map(float, words))
+            values[name] = words if spec.is_list else words[0]
+    return build_settings(PlantOptions, values).given()
+
+
+@dataclass(frozen=True)
+class _Node:
+    plant: str = parameter("duffing", f"An MJCF or URDF file, or one of {', '.join(PLANTS)}.")
     state_type: str = parameter(
-        "auto",
+        AUTO,
         "Message type of the state. auto: point_cloud for the cloth, else joint_state.",
-        choices=("auto", "joint_state", "array", "point_cloud"),
+        choices=(AUTO, "joint_state", "array", "point_cloud"),
     )
     command_type: str = parameter(
         "array",
@@ -26,5 +88,8 @@ class PlantSettings:
     steps: int = parameter(0, "Exit after this many steps. 0: never.", low=0)
     start: Numbers = parameter((), "The first state. Empty: the start of the plant's task.")
     output: str = parameter("", "A CSV file for the run, written on exit. Needs steps.")
-    tip_mass: float | None = parameter(None, "The arm's tip mass in kg. auto: 1.", low=0)
-    mesh: int | None = parameter(None, "The cloth's points along an edge. auto: 8.", low=1)
+
+
+@dataclass(frozen=True)
+class PlantSettings(PlantOptions, _Node):
+    """The parameters of `koopman_plant`: its own, then the plant's options."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, positive
 from ..data.trajectory import Trajectory
+from ..errors import NysKoopError
 from .plant import ContinuousPlant, Task
 
 LINK = 0.5  # m
@@ -13,6 +14,7 @@ ELBOW_MASS = 1.0  # kg
 FRICTION = 0.3  # N·m·s
 GRAVITY = 9.81  # m/s²
 TORQUE_LIMIT = 25.0  # N·m
+MIN_TIP_MASS = 0.005  # kg: under a lighter one, friction acts too fast for the integration step
 
 
 class Arm(ContinuousPlant):
@@ -35,7 +37,12 @@ class Arm(ContinuousPlant):
 
     def __init__(self, tip_mass: float = 1.0) -> None:
         self.tip_mass = positive("tip_mass", tip_mass)
+        if self.tip_mass < MIN_TIP_MASS:
+            raise NysKoopError(f"tip_mass must be at least {MIN_TIP_MASS:g} kg, not {tip_mass}.")
         super().__init__()
+
+    def holding_command(self, state: Array) -> Array:
+        return np.clip(self.gravity_torque(state), -TORQUE_LIMIT, TORQUE_LIMIT)
 
     def gravity_torque(self, x: Array) -> Array:
         """Return the torques that hold the pose `x` still."""

@@ -25,6 +25,10 @@ def close_loop(
 
 
 def quadratic_cost(run: Trajectory, task: Task, target: ArrayLike | None = None) -> float:
-    """Return Σ eᵀQe + uᵀRu over the run's steps, with e = x − target and the task's weights."""
+    """Return Σ eᵀQe + uᵀRu over the run's steps, with e = x − target and the task's weights.
+
+    Where the task has a holding command, u counts from it.
+    """
+    effort = run.inputs[: run.steps] - (0 if task.holding is None else task.holding)
     error = run.states[:-1] - (task.target if target is None else np.asarray(target))
-    return float(np.sum(error**2 @ task.q) + np.sum(run.inputs[: run.steps] ** 2 @ task.r))
+    return float(np.sum(error**2 @ task.q) + np.sum(effort**2 @ task.r))

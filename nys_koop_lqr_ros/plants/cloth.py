@@ -7,7 +7,7 @@ from ..arrays import Array, count
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
 from .cloth_mesh import Sheet
-from .plant import Plant, Task
+from .plant import Plant, Shape, Task
 
 DENSITY = 0.3  # ρ, kg/m²
 BENDING = 5e-4  # θ
@@ -33,6 +33,9 @@ class Cloth(Plant):
     dt = 0.05
     input_names = tuple(f"{side}.d{axis}" for side in ("left", "right") for axis in "xyz")
     episodes = 30
+    state_types = ("point_cloud", "joint_state", "array")
+    command_types = ("array", "joint_state", "pose_array")
+    incremental = True
 
     def __init__(self, mesh: int = 8) -> None:
         size = count("mesh", mesh, least=MIN_MESH)
@@ -58,6 +61,22 @@ class Cloth(Plant):
         self._velocity = np.zeros_like(points)
         self._earlier = (points, self._velocity)
         return start
+
+    def command_for_poses(self, positions: Array) -> Array:
+        if len(positions) != len(self.held):
+            raise NysKoopError(f"it has {len(positions)} poses, not one for each gripper")
+        return (positions - self.state.reshape(-1, 3)[list(self.held)]).ravel()
+
+    def shapes(self) -> list[Shape]:
+        """Return the cloth as a surface, its target as a wire mesh, and the grippers as balls."""
+        now, target = self.state.reshape(-1, 3), self.task.target.reshape(-1, 3)
+        triangles = self.faces[:, [0, 1, 2, 0, 2, 3]].ravel()
+        edges = self.faces[:, [0, 1, 1, 2, 2, 3, 3, 0]].ravel()
+        return [
+            Shape("cloth", "triangles", now[triangles], 1.0, (0.2, 0.5, 0.9, 1.0)),
+            Shape("target", "lines", target[edges], 0.004, (1.0, 0.6, 0.1, 0.8)),
+            Shape("grippers", "balls", now[list(self.held)], 0.05, (0.9, 0.9, 0.9, 1.0)),
+        ]
 
     def _advance(self, u: Array) -> Array:
         """Take a BDF2 step under extrapolated forces, then project onto the constraints."""

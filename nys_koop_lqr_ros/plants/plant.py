@@ -14,13 +14,33 @@ from ..progress import Progress, silent
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A plant's standard problem: from `start` to `target` in `steps`, weights diag(q), diag(r)."""
+    """A plant's standard problem: from `start` to `target` in `steps`, weights diag(q), diag(r).
+
+    Attributes:
+        references: The corners of the box of targets, where no config file has to give them.
+        limits: The least and the greatest command, likewise.
+        holding: The command from which the cost counts effort, if that is not zero.
+    """
 
     start: Array
     target: Array
     q: Array
     r: Array
     steps: int
+    references: tuple[Array, Array] | None = None
+    limits: tuple[Array, Array] | None = None
+    holding: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Something to draw: (n, 3) points as "triangles", "lines" or "balls" of a size, in RGBA."""
+
+    name: str
+    kind: str
+    points: Array
+    size: float
+    colour: tuple[float, float, float, float]
 
 
 class Plant(ABC):
@@ -33,6 +53,38 @@ class Plant(ABC):
     episodes: int
     """How many episodes `collect` makes by default."""
     state: Array
+    """The last measurement."""
+    state_types: tuple[str, ...] = ("joint_state", "array")
+    """The messages that can carry the state, the default first."""
+    command_types: tuple[str, ...] = ("array", "joint_state")
+    """Those that can carry a command. With pose_array, a plant has `command_for_poses`."""
+    incremental = False
+    """Whether a command is a displacement, to be used once."""
+    commands_positions = False
+    """Whether a command is a pose, so that zero is no safe one."""
+    notes: tuple[str, ...] = ()
+    """What a user should know of how the plant was made."""
+
+    @property
+    def truth(self) -> Array:
+        """The state without the noise of measuring it."""
+        return self.state.copy()
+
+    def measure(self) -> Array:
+        """Measure the state again, without advancing."""
+        return self.state.copy()
+
+    def holding_command(self, state: Array) -> Array | None:
+        """Return the command that keeps the plant at `state`, if the plant knows one."""
+        return None
+
+    def command_for_poses(self, positions: Array) -> Array:
+        """Return the command that takes the grippers to (n, 3) positions."""
+        raise NysKoopError("the plant has no grippers")
+
+    def shapes(self) -> list[Shape]:
+        """Return a picture of the plant as it is now, if it has one."""
+        return []
 
     def reset(self, state: ArrayLike | None = None) -> Array:
         """Start again from `state`, by default the task's start, and return it."""

@@ -1,6 +1,8 @@
 """A closed loop's states and commands over time."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,28 +13,63 @@ from ..data.trajectory import Trajectory
 from ..errors import require_choice
 from .figures import as_text
 
-_MOST_LINES = 8
+_MOST_LINES = 20  # in one panel: ten colours, solid and then dashed
+_LEGEND_ROWS = 10
+_FIELDS = ("position", "velocity", "effort")
 
 
 def save_loop_plot(run: Trajectory, target: ArrayLike, path: PathLike, title: str) -> None:
-    """Draw the run. With many states, their RMS distance from the target stands for them."""
+    """Draw the run, with a panel for each field of the joints and one colour for each joint.
+
+    With many states, their RMS distance from the target stands for them.
+    """
     kind = Path(path).suffix.lstrip(".").lower() or "png"
     require_choice("picture format", kind, ("png", "svg", "pdf"))
-    figure = Figure(figsize=(8, 4.4), constrained_layout=True)
-    states, commands = figure.subplots(2, 1, sharex=True)
     time, aims = np.arange(len(run.states)) * run.dt, np.asarray(target)
-    if len(run.state_names) > _MOST_LINES:
-        states.plot(time, np.sqrt(np.mean((run.states - aims) ** 2, axis=1)), label="RMS error")
-    else:
-        for values, aim, name in zip(run.states.T, aims, run.state_names, strict=True):
-            (line,) = states.plot(time, values, label=as_text(name))
-            states.axhline(aim, color=line.get_color(), linestyle=":", linewidth=1)
-    for values, name in zip(run.inputs[: run.steps].T, run.input_names, strict=True):
-        commands.step(time[:-1], values, where="post", label=as_text(name))
-    states.set(title=as_text(title), ylabel="state")
-    commands.set(xlabel="time (s)", ylabel="command")
-    for axes in (states, commands):
-        axes.legend(loc="upper right", ncol=2, fontsize="small")
+    groups = _by_field(run.state_names, "state")
+    figure = Figure(figsize=(9, 2.2 * (len(groups) + 1)), constrained_layout=True)
+    *panels, commands = figure.subplots(len(groups) + 1, 1, sharex=True)
+    for axes, (field, channels) in zip(panels, groups.items(), strict=True):
+        axes.set_ylabel(field)
+        if len(channels) > _MOST_LINES:
+            error = (run.states - aims)[:, list(channels)]
+            axes.plot(time, np.sqrt(np.mean(error**2, axis=1)), label="RMS error")
+            continue
+        for place, (index, name) in enumerate(channels.items()):
+            (line,) = axes.plot(time, run.states[:, index], **_style(place, name))
+            axes.axhline(aims[index], color=line.get_color(), linestyle=":", linewidth=1)
+    inputs = _by_field(run.input_names, "")
+    (field, channels), *others = inputs.items()
+    for index, name in enumerate(run.input_names if others else channels.values()):
+        commands.step(
+            time[:-1], run.inputs[: run.steps, index], where="post", **_style(index, name)
+        )
+    panels[0].set_title(as_text(title))
+    commands.set(xlabel="time (s)", ylabel="command" if others else f"{field} command".strip())
+    for axes in figure.axes:
         axes.grid(alpha=0.3)
+        if (lines := len(axes.get_legend_handles_labels()[0])) <= _MOST_LINES:
+            columns = 1 + (lines > _LEGEND_ROWS)
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncol=columns, fontsize="small")
     with atomic_write(path) as stream:
         figure.savefig(stream, format=kind, dpi=110)
+
+
+def _by_field(names: Sequence[str], other: str) -> dict[str, dict[int, str]]:
+    """Return the index and the joint of each channel, by its field. The rest are `other`."""
+    groups: dict[str, dict[int, str]] = {}
+    for index, name in enumerate(names):
+        joint, _, field = name.rpartition(":")[2].rpartition("/")
+        field, label = (field, joint) if joint and field in _FIELDS else (other, name)
+        groups.setdefault(field, {})[index] = label
+    return groups
+
+
+def _style(place: int, name: str) -> dict[str, Any]:
+    dashes = "-" if place < 10 else "--"
+    return {
+        "label": as_text(name),
+        "color": f"C{place % 10}",
+        "linestyle": dashes,
+        "linewidth": 1.2,
+    }

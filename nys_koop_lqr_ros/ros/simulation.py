@@ -3,12 +3,17 @@
 import subprocess
 import tempfile
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import NysKoopError
+from ..plants import PLANTS, make_plant
+from ..plants.plant import Plant
 from ..resources import config_file
 from .isolation import private_environment, private_namespace
 from .startup.children import child, node_command
@@ -26,28 +31,54 @@ def require_ros() -> None:
         raise NysKoopError(NO_ROS.format(error="no module named rclpy"))
 
 
-def training_steps(plant: str, data: Path, model: Path) -> list[list[str]]:
-    """Return the arguments of the nys-koop commands that make a model for a built-in plant."""
-    config = str(config_file(f"{plant}.yaml"))
+def training_steps(
+    name: str, plant: Plant, options: Mapping[str, Any], data: Path, model: Path
+) -> list[list[str]]:
+    """Return the arguments of the nys-koop commands that make a model for a plant."""
+    flags = [_flag(option, value) for option, value in options.items()]
     return [
-        ["collect", plant, "-o", str(data)],
-        ["train", str(data), "--config", config, "-o", str(model)],
+        ["collect", name, *flags, "-o", str(data)],
+        ["train", str(data), *task_flags(name, plant, options), "-o", str(model)],
     ]
 
 
-def plant_interface(plant: str, lockstep: bool) -> dict[str, Any]:
+def task_flags(name: str, plant: Plant, options: Mapping[str, Any]) -> list[str]:
+    """Return the flags of `train` for a plant's task: its config, or what its description gives."""
+    task = plant.task
+    # These options change the channels, for which a config was written.
+    reshaped = options.keys() & {"command", "joints", "tip"}
+    if task.references is None or task.limits is None or (name in PLANTS and not reshaped):
+        target = [_flag("reference", task.target)] if "mesh" in options else []
+        return ["--config", str(config_file(f"{name}.yaml")), *target]
+    names = ("q", "r", "reference", "reference_min", "reference_max", "input_min", "input_max")
+    return list(map(_flag, names, (task.q, task.r, task.target, *task.references, *task.limits)))
+
+
+def _flag(name: str, value: Any) -> str:
+    words = (v if isinstance(v, str) else f"{v + 0.0:.12g}" for v in np.ravel(value).tolist())
+    return f"--{name.replace('_', '-')}={','.join(words)}"
+
+
+def plant_interface(plant: Plant, lockstep: bool) -> dict[str, Any]:
     """Return the parameters that a controller needs for koopman_plant's default messages."""
-    cloth = {"state_type": "point_cloud", "incremental": True} if plant == "cloth" else {}
-    # A plant in lockstep waits for each command, so no state can be late.
-    return cloth | ({"state_timeout": 0} if lockstep else {})
+    parameters: dict[str, Any] = {"state_type": plant.state_types[0]}
+    if parameters["state_type"] == "joint_state":  # the default, left for a params file to change
+        parameters = {}
+    if plant.incremental:
+        parameters["incremental"] = True
+    if plant.commands_positions:
+        parameters["on_fault"] = "hold"
+    if lockstep:  # the plant waits for each command, so no state can be late
+        parameters["state_timeout"] = 0
+    return parameters
 
 
-def run_lockstep(plant: str, model: Path, steps: int, output: Path) -> None:
-    """Record `steps` of the loop in the CSV file `output`."""
+def run_lockstep(plant: str, model: Path, steps: int, output: Path, **options: Any) -> None:
+    """Record `steps` of the loop in the CSV file `output`. `options` are the plant's."""
     environment, namespace = private_environment(), private_namespace()
-    parameters = {"model": model, **plant_interface(plant, lockstep=True)}
+    parameters = {"model": model, **plant_interface(make_plant(plant, **options), lockstep=True)}
     control = node_command("controller", namespace, parameters, PLANT_TOPICS)
-    parameters = {"plant": plant, "lockstep": True, "steps": steps, "output": output}
+    parameters = {"plant": plant, "lockstep": True, "steps": steps, "output": output, **options}
     simulate = node_command("plant", namespace, parameters)
     with tempfile.TemporaryDirectory() as folder:
         environment |= {"ROS_LOG_DIR": folder, "RCUTILS_CONSOLE_OUTPUT_FORMAT": LOG_FORMAT}

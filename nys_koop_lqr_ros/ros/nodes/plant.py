@@ -9,15 +9,16 @@ from geometry_msgs.msg import PoseArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_msgs.msg import Header
+from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from ...arrays import Array, as_finite
 from ...atomic import require_writable
 from ...errors import NysKoopError
+from ...loop.channels import choose_channels
 from ...loop.plant_settings import PlantSettings
 from ...plants import make_plant
-from ...plants.cloth import Cloth
-from ..messages.cloth_markers import cloth_markers
+from ..messages.markers import markers
 from ..messages.readers import READERS, JointReader
 from ..messages.writers import ArrayWriter, CloudWriter, JointWriter, Writer
 from ..startup.process import Process
@@ -26,6 +27,7 @@ from .declaring import declare_settings, read_settings
 FRAME = "world"
 SETTLE = 0.5  # s for the other side to see a match too, or for a second answer to arrive
 RESEND = 3.0  # s without an answer before a state is taken for lost
+DRAW = 0.05  # s between pictures
 GIVE_UP = 30.0  # s without an answer before a run of set length fails
 
 
@@ -41,11 +43,7 @@ class PlantNode(Node):
         declare_settings(self, PlantSettings)
         self._process, self._settings = process, read_settings(self, PlantSettings)
         settings = self._settings
-        options = {"tip_mass": settings.tip_mass, "mesh": settings.mesh}
-        self._plant = make_plant(
-            settings.plant, **{k: v for k, v in options.items() if v is not None}
-        )
-        self._cloth = self._plant if isinstance(self._plant, Cloth) else None
+        self._plant = make_plant(settings.plant, **settings.given())
         if len(settings.start) not in (0, len(self._plant.state_names)):
             raise NysKoopError(f"start needs {len(self._plant.state_names)} values.")
         if settings.output:
@@ -60,16 +58,20 @@ class PlantNode(Node):
         self._writer = self._state_writer()
         self._publisher = self.create_publisher(type(self._writer.message), "~/state", 10)
         self._commands = self._subscribe()
-        if self._cloth is not None:
+        if self._plant.shapes():
             self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
-            self.create_timer(self._plant.dt, self._draw)
+            self.create_timer(DRAW, self._draw)
         if settings.lockstep:
             self._sent, self._sends, self._stepped = time.monotonic(), 0, 0.0
             self.create_timer(0.1, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
         else:
             self.create_timer(self._plant.dt, self._tick)
+            if not settings.output:  # a recording is one run
+                self.create_service(Trigger, "~/reset", self._on_reset)
 
     def start(self) -> None:
+        for note in self._plant.notes:
+            self.get_logger().warning(note)
         pace = "in lockstep" if self._settings.lockstep else "in real time"
         self.get_logger().info(f"Simulating {self._settings.plant} {pace}")
 
@@ -82,37 +84,39 @@ class PlantNode(Node):
 
             write_table([run], self._settings.output)
 
+    def _offered(self, name: str, kinds: tuple[str, ...]) -> str:
+        """Return the message type that a parameter asks for, if the plant has it."""
+        kind: str = getattr(self._settings, name)
+        if kind not in ("auto", *kinds):
+            raise NysKoopError(
+                f"{self._settings.plant} has no {name} {kind}. Choose one of: {', '.join(kinds)}."
+            )
+        return kinds[0] if kind == "auto" else kind
+
     def _state_writer(self) -> Writer:
-        kind, names = self._settings.state_type, self._plant.state_names
+        kind, names = self._offered("state_type", self._plant.state_types), self._plant.state_names
         if kind == "array":
             return ArrayWriter(names)
-        if kind == "joint_state" or (kind == "auto" and self._cloth is None):
+        if kind == "joint_state":
             return JointWriter(names, field="position")
-        if self._cloth is None:
-            raise NysKoopError("state_type point_cloud is for the cloth only.")
         writer = CloudWriter(len(names) // 3)
         writer.message.header.frame_id = FRAME
         return writer
 
     def _subscribe(self) -> Any:
-        kind, names = self._settings.command_type, self._plant.input_names
+        kind = self._offered("command_type", self._plant.command_types)
         if kind == "pose_array":
-            if self._cloth is None:
-                raise NysKoopError("command_type pose_array is for the cloth only.")
             return self.create_subscription(PoseArray, "~/commands", self._on_command, 10)
-        joints = kind == "joint_state"
+        names, joints = choose_channels("joints", (), self._plant.input_names), kind != "array"
         self._reader = JointReader(names, field="effort") if joints else READERS[kind](names)
         return self.create_subscription(
             self._reader.message_type, "~/commands", self._on_command, 10
         )
 
     def _read(self, message: Any) -> Array:
-        if self._cloth is not None and isinstance(message, PoseArray):
-            if len(message.poses) != len(self._cloth.held):
-                raise NysKoopError(f"it has {len(message.poses)} poses, not one for each gripper")
+        if isinstance(message, PoseArray):
             targets = [(p.position.x, p.position.y, p.position.z) for p in message.poses]
-            corners = self._cloth.state.reshape(-1, 3)[list(self._cloth.held)]
-            return as_finite("it", targets - corners).ravel()
+            return self._plant.command_for_poses(as_finite("it", targets))
         reading = self._reader.read(message)
         if reading is None or reading.channels is not None:
             raise NysKoopError(f"it does not give all of {', '.join(self._plant.input_names)}")
@@ -125,7 +129,7 @@ class PlantNode(Node):
             self.get_logger().warning(f"Dropped a command: {error}", throttle_duration_sec=5.0)
             return
         if not self._settings.lockstep:
-            adds_up = self._cloth is not None and self._settings.command_type != "pose_array"
+            adds_up = self._plant.incremental and self._settings.command_type != "pose_array"
             self._command = (
                 command + self._command if adds_up and self._command is not None else command
             )
@@ -136,12 +140,19 @@ class PlantNode(Node):
             if not again:
                 self._send()
 
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        self._plant.reset(self._settings.start or None)
+        self._command = None
+        response.success, response.message = True, "At the start, resting until the next command."
+        return response
+
     def _tick(self) -> None:
-        if self._command is not None:
-            if not self._advance(self._command):
-                return
-            if self._cloth is not None:
-                self._command = np.zeros_like(self._command)
+        if self._command is None:
+            self._plant.measure()
+        elif not self._advance(self._command):
+            return
+        elif self._plant.incremental:
+            self._command = np.zeros_like(self._command)
         self._publish(self.get_clock().now().nanoseconds)
 
     def _watch(self) -> None:
@@ -182,6 +193,6 @@ class PlantNode(Node):
         self._publisher.publish(message)
 
     def _draw(self) -> None:
-        if self._cloth is not None and self._markers.get_subscription_count():
+        if self._markers.get_subscription_count():
             header = Header(stamp=self.get_clock().now().to_msg(), frame_id=FRAME)
-            self._markers.publish(cloth_markers(self._cloth, header))
+            self._markers.publish(markers(self._plant.shapes(), header))
