@@ -21,6 +21,7 @@ _COMPILER = {
 def urdf_spec(robot: Element) -> tuple[Any, list[str]]:
     """Return the MjSpec of a <robot>, with its mimic joints and effort limits, and notes."""
     notes = _strip_links(robot) + _mend_inertias(robot)
+    _name_the_world(robot)
     _child(_child(robot, "mujoco"), "compiler").attrib.update(_COMPILER)
     spec = mujoco.MjSpec.from_string(ElementTree.tostring(robot, encoding="unicode"))
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
@@ -56,6 +57,16 @@ def passive_joints(robot: Element) -> frozenset[str]:
 def _effort(joint: Element) -> float | None:
     limit = joint.find("limit[@effort]")
     return None if limit is None else abs(float(limit.attrib["effort"]))
+
+
+def _name_the_world(robot: Element) -> None:
+    """Call a root link from which another floats `world`, as MuJoCo knows no other such link."""
+    children = {child.get("link") for child in robot.findall("joint/child")}
+    roots = {p.get("link") for p in robot.findall("joint[@type='floating']/parent")} - children
+    for path, key in (("link", "name"), ("joint/parent", "link")):
+        for element in robot.findall(path):
+            if element.get(key) in roots:
+                element.set(key, "world")
 
 
 def _strip_links(robot: Element) -> list[str]:

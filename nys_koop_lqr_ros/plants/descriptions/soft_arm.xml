@@ -6,7 +6,7 @@
 
   <default>
     <geom type="capsule" fromto="0 0 0 0 0 -0.06" size="0.014" mass="0.035"/>
-    <joint type="ball" damping="0.015" armature="0.00005"/>
+    <joint type="ball" damping="0.05" armature="0.00005"/>
     <general gear="-1" ctrlrange="0 5" dyntype="filter" dynprm="0.06"/>
   </default>
 

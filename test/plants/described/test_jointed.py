@@ -118,7 +118,8 @@ def test_a_recording_covers_the_references_and_stays_near_them(tmp_path, text, o
     assert np.abs(run.states - plant.task.start)[:, :2].max() < 0.9 * width
     # The excitation is what the state does not explain.
     regressors = np.c_[run.states[:-1], np.ones(run.steps)]
-    assert (np.linalg.lstsq(regressors, run.inputs, rcond=None)[1] > 0.3).all()
+    unexplained = np.sqrt(np.linalg.lstsq(regressors, run.inputs, rcond=None)[1] / run.steps)
+    assert (unexplained > 0.02 * run.inputs.std(axis=0)).all()
 
 
 @pytest.mark.parametrize(
