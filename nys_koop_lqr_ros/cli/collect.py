@@ -47,6 +47,7 @@ def collect(
         runs = simulated.collect(episodes, seed, progress)
     write_table(runs, output)
     click.echo(f"Wrote {output}: {describe_runs(runs)}.")
-    if simulated.task.references is not None:
+    in_demo = click.get_current_context().obj == "demo"  # which trains by itself
+    if simulated.task.references is not None and not in_demo:
         train = ["nys-koop", "train", output, *task_flags(name, simulated, options)]
         note(f"To train for this robot's task:\n{shlex.join(train)} -o model.npz")

@@ -58,7 +58,7 @@ def demo(
     )
     for step in training_steps(name, simulated, options, data, model):
         note(f"$ nys-koop {shlex.join(step)}")
-        if status := context.find_root().command.main(step, standalone_mode=False):
+        if status := context.find_root().command.main(step, standalone_mode=False, obj="demo"):
             context.exit(status)
 
     task = simulated.task

@@ -8,9 +8,10 @@ import numpy as np
 from ...arrays import Array
 from .description import Description
 from .linkage import Linkage
+from .physics import LONGEST_SUBSTEP, set_joint_values
 from .roles import Roles, on_joint
 
-SERVO_RATE = 30.0  # rad/s: an added servo follows within about 0.1 s, as industrial arms do
+SERVO_RATE = 20.0  # rad/s: an added servo lags by about 0.1 s, as industrial arms do
 SERVO_STICKING = 0.002  # of the span: how far from its command friction may stop that servo
 SPARE_ACCELERATION = 100.0  # spans/s² that a guessed effort limit allows beyond holding the pose
 _PLAIN_DYNAMICS = [
@@ -58,7 +59,10 @@ def fit_drives(
     for number, actuator in enumerate(list(spec.actuators)):
         if number not in kept:
             spec.delete(actuator)
-    forces = _force_limits(description, roles, own, linkage, home, span)
+    forces, guessed = _force_limits(description, roles, own, linkage, home, span)
+    servos = [joint for joint in own if own[joint] in kept and command == "position"]
+    if assumed := [text for joint, text in guessed.items() if joint not in servos]:
+        description.notes.append(f"It gives no effort limits, so assuming: {', '.join(assumed)}.")
     inertia = np.diag(linkage.inertia(home))
     damping, friction = linkage.drag(home)
     kp = SERVO_RATE * (SERVO_RATE * inertia + damping) + friction / (SERVO_STICKING * span)
@@ -69,6 +73,8 @@ def fit_drives(
         if kind == command:
             number = sorted(kept).index(own[joint])
             scale, stiffness, limits = _units(description, own[joint], command)
+            gear, bias = model.actuator_gear[own[joint], 0], model.actuator_biasprm[own[joint]]
+            gain[1] = -bias[2] * gear**2 * (joint not in guessed)
         else:
             _add_actuator(description, joint, force, gain if command == "position" else None)
             number, added = added, added + 1
@@ -80,11 +86,25 @@ def fit_drives(
         rows.append((number, scale, stiffness, np.abs(force).min() or np.ptp(force), *limits))
     if command == "position":
         spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST  # for stiff servos
+        _steady_servos(description, roles, linkage, home, gains[:, 1])
         if not kept and linkage.driven.all():  # a maker's servo does not sag under the arm's weight
             for body in spec.bodies[1:]:
                 body.gravcomp = 1.0
     numbers, *columns = np.array(rows).T
     return Drives(command, numbers.astype(int), *columns)
+
+
+def _steady_servos(
+    description: Description, roles: Roles, linkage: Linkage, home: Array, kd: Array
+) -> None:
+    """Add the inertia that keeps a servo at its force limit from chattering at every substep.
+
+    MuJoCo integrates a saturated servo explicitly. The cost is at most one substep of lag.
+    """
+    model, lightest = description.model, 1 / np.diag(np.linalg.inv(linkage.inertia(home)))
+    lacking = np.maximum(kd * LONGEST_SUBSTEP - lightest[linkage.driven], 0)
+    present = model.dof_armature[model.jnt_dofadr[roles.driven]]
+    set_joint_values(description, roles.driven, armature=present + lacking)
 
 
 def _kind(description: Description, actuator: int) -> str:
@@ -119,9 +139,9 @@ def _force_limits(
     linkage: Linkage,
     home: Array,
     span: Array,
-) -> Array:
-    """Return the least and the greatest force of each driven joint, guessed where none is given."""
-    model, rng, rows, unlimited = description.model, np.random.default_rng(0), [], []
+) -> tuple[Array, dict[int, str]]:
+    """Return the least and the greatest force of each driven joint, and which are guessed."""
+    model, rng, rows, unlimited = description.model, np.random.default_rng(0), [], {}
     poses = home + 2 * span * rng.uniform(-1, 1, (50, len(home)))
     load = np.abs([linkage.load(pose) for pose in poses]).max(axis=0)
     damping, friction = linkage.drag(home)
@@ -136,11 +156,9 @@ def _force_limits(
                 force = np.clip(force, *_units(description, a, "torque")[2])
         if not np.isfinite(force).all():
             force = float(f"{guess:.2g}") * np.array([-1, 1])
-            unlimited.append(f"{description.joint_name(joint)} ±{force[1]:g}")
+            unlimited[joint] = f"{description.joint_name(joint)} ±{force[1]:g}"
         rows.append(force)
-    if unlimited:
-        description.notes.append(f"It gives no effort limits, so assuming: {', '.join(unlimited)}.")
-    return np.array(rows)
+    return np.array(rows), unlimited
 
 
 def _add_actuator(description: Description, joint: int, force: Array, gains: Array | None) -> None:

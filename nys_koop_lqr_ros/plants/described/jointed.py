@@ -124,6 +124,8 @@ class JointedRobot(Robot):
         driven, rate = self._linkage.driven, hold_rate(self.dt, self._physics.latency)
         reach, span = TOURED * self._span * driven, self._span[driven]
         move = max(MOVE, 8 / rate) * (1 if driven.all() else 2)
+        if self.commands_positions and driven.all():
+            move = MOVE / 2  # to reach the speeds at which servos answer a step of the reference
         time = self.dt * np.arange(steps)
         aims = np.hstack(tour(self._home, self._home - reach, self._home + reach, move, time, rng))
         if self.commands_positions:

@@ -19,7 +19,9 @@ def find_mesh(name: str, folder: Path, meshdir: str = "") -> Path | None:
         package, _, inside = path.partition("/")
         places = [root / inside for root in _package_folders(package, folder)]
     else:
-        places = [folder / meshdir / path, folder / path]
+        # Where it misses an included file's mesh, MuJoCo puts that file's folder in front.
+        inside = path.removeprefix(f"{folder.as_posix()}/")
+        places = [folder / meshdir / path, folder / path, folder / meshdir / inside]
     return next(filter(os.path.isfile, [*places, folder / meshdir / Path(path).name]), None)
 
 

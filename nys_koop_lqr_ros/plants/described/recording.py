@@ -27,7 +27,7 @@ def tour(
 
 def jitter(steps: int, size: int, rng: np.random.Generator) -> Array:
     """Return (steps, size) random levels within ±1, each kept for a random time."""
-    current = np.cumsum(rng.random((steps, size)) < 1 / LEVEL_STEPS, axis=0)
+    current = np.cumsum(rng.random((steps, size)) < 1 / LEVEL_STEPS, axis=0, dtype=np.intp)
     return np.take_along_axis(rng.uniform(-1, 1, (steps + 1, size)), current, axis=0)
 
 

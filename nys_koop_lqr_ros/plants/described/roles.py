@@ -12,6 +12,9 @@ from ...errors import require_choice
 from .description import Description
 
 _GRIPPER = re.compile("gripper|finger|knuckle|jaw|claw|thumb", re.IGNORECASE)
+_FINGER = re.compile(
+    "finger|knuckle|thumb", re.IGNORECASE
+)  # a link called gripper may be a wrist's
 _JOINT, _TRANSMISSION = mujoco.mjtJoint, mujoco.mjtTrn
 
 
@@ -56,7 +59,7 @@ def assign_roles(description: Description, named: Sequence[str]) -> Roles:
         indirect == actuators or any(_on_cable(description, a) for a in indirect)
     )
     if indirect and not by_tendons:  # among joint motors, a coupled drive is a tool's
-        free -= set().union(*(moves[a] for a in indirect)) - set(direct.values())
+        free -= _tool(description, set().union(*(moves[a] for a in indirect))) - {*direct.values()}
         actuators = [a for a in actuators if a in direct]
     followers = {joint: tie for joint, tie in followers.items() if _lead(joint, followers) in free}
     locked = sorted(set(range(model.njnt)) - free - set(followers))
@@ -111,8 +114,18 @@ def _joints_above(description: Description, body: int) -> set[int]:
     return joints
 
 
+def _tool(description: Description, driven: set[int]) -> set[int]:
+    """Return every joint beyond the bodies that carry `driven`, such as a gripper's linkage."""
+    model = description.model
+    carriers = [
+        _joints_above(description, model.body_parentid[model.jnt_bodyid[j]]) for j in driven
+    ]
+    chains = {j: _joints_above(description, model.jnt_bodyid[j]) for j in range(model.njnt)}
+    return driven | {j for j in chains if any(arm and arm < chains[j] for arm in carriers)}
+
+
 def _followers(description: Description, motors: set[int]) -> dict[int, tuple[int, Array]]:
-    model, followers = description.model, {}
+    model, followers = description.model, dict[int, tuple[int, Array]]()
     for tie in np.flatnonzero((model.eq_type == int(mujoco.mjtEq.mjEQ_JOINT)) & model.eq_active0):
         first, second = int(model.eq_obj1id[tie]), int(model.eq_obj2id[tie])
         terms = model.eq_data[tie, :5].copy()
@@ -148,7 +161,8 @@ def _accessories(description: Description, joints: list[int], moves: list[set[in
     named = {
         joint
         for joint in joints
-        if _GRIPPER.search(f"{model.joint(joint).name} {model.body(model.jnt_bodyid[joint]).name}")
+        if _GRIPPER.search(model.joint(joint).name)
+        or _FINGER.search(model.body(model.jnt_bodyid[joint]).name)
     }
     grippers = {j for j in joints if named & _joints_above(description, model.jnt_bodyid[j])}
     rest = set(joints) - grippers - loose

@@ -80,7 +80,10 @@ def test_a_file_saved_on_windows_is_read(tmp_path, encoding):
 
 
 def test_a_scene_includes_its_robot_and_its_loose_objects_stay_put(tmp_path):
-    write(tmp_path, mjcf(MOTORS))
+    (tmp_path / "assets").mkdir()
+    (tmp_path / "assets" / "a.obj").write_text(CORNER)
+    asset = '<compiler meshdir="assets"/><asset><mesh file="a.obj"/></asset>'
+    write(tmp_path, mjcf(MOTORS, '<geom type="mesh" mesh="a"/>', asset))
     cube = '<body><freejoint name="cube"/><geom size="0.1"/></body>'
     scene = tmp_path / "scene.xml"
     scene.write_text(f'<mujoco><include file="robot.xml"/><worldbody>{cube}</worldbody></mujoco>')

@@ -56,6 +56,13 @@ def test_the_holding_command_holds_a_pose_under_either_command(tmp_path, text, c
         assert keep(plant, holding, 1.5) == pytest.approx(pose, abs=1e-3)
 
 
+def test_a_saturated_servo_on_a_light_joint_does_not_chatter(tmp_path):
+    servo = '<position joint="a" kp="800" kv="80" forcerange="-20 20"/>'
+    text = WHEEL.replace("2 2 2", "1e-3 1e-3 1e-3").split("<motor")[0]
+    plant = plant_of(tmp_path, f"{text}{servo}</actuator></mujoco>")
+    assert keep(plant, [0.3], 1.5) == pytest.approx([0.3, 0], abs=1e-4)
+
+
 def test_a_mimic_joint_follows_and_its_leader_bears_its_weight(tmp_path):
     mimic = f'{LIMIT}<mimic joint="a" multiplier="-1"/>'
     parts = link("a", "base"), link("b", "a", joint=mimic), link("tool", "b", "fixed")
@@ -82,8 +89,10 @@ def test_a_gripper_is_held_still_unless_its_joint_is_named(tmp_path):
 
 def test_a_tool_on_a_fixed_tendon_leaves_an_arm_of_servos(tmp_path):
     tendon = '<tendon><fixed name="t"><joint joint="c" coef="1"/></fixed></tendon>'
-    text = mjcf(f'<position tendon="t"/>{SERVOS}', f'<body><joint name="c"/>{ROD}</body>', tendon)
-    plant = plant_of(tmp_path, text)
+    tool = f'<body><joint name="c"/>{ROD}</body><body><joint name="coupler"/>{ROD}</body>'
+    text = mjcf(f'<position tendon="t"/>{SERVOS}', tool, tendon)
+    plant = plant_of(tmp_path, text.replace("<body pos", '<body name="gripper_link" pos'))
+    assert len(plant.state_names) == 4
     assert plant.input_names == ("/commands:a/position", "/commands:b/position")
 
 
