@@ -109,6 +109,12 @@ def test_an_effort_of_zero_is_a_passive_joint_unless_all_have_it(tmp_path):
     assert len(both.input_names) == 2 and "no effort limits" in both.notes[0]
 
 
+def test_a_joint_with_no_command_interface_is_passive(tmp_path):
+    listed = '<joint name="a"><command_interface name="effort"/></joint><joint name="b"/>'
+    text = TWO_LINKS.replace("</robot>", f"<ros2_control>{listed}</ros2_control></robot>")
+    assert plant_of(tmp_path, text).input_names == ("a/effort",)
+
+
 @pytest.mark.parametrize(
     ("text", "options"),
     [
