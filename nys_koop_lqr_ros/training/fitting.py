@@ -3,9 +3,11 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 from ..arrays import Array, per_channel
+from ..control.design.choice import weakness_of_feedback
 from ..control.laws.feedback import FeedbackLaw
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
@@ -17,6 +19,7 @@ from ..identification.koopman.splines import identify_splines
 from ..identification.selection.tuning import grid_search, tune
 from ..limits import MAX_LATENCY
 from ..mapping import Mapper
+from ..models.dynamics import Dynamics
 from ..models.koopman import KoopmanModel
 from ..progress import Progress
 from .streaming import Survey, all_runs, identify_logs
@@ -49,6 +52,8 @@ def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progres
             # A gain on the Koopman model's lift learns of a dead time through its delays alone.
             through_lift = flags["design"] in FeedbackLaw.designs
             given["delays"] = dynamics.history if through_lift else dynamics.delays
+        if "tune" not in flags and method == "forecast" and _lift_is_unused(flags, dynamics):
+            method = "brief"
         model = _fit_nystrom(survey, given, method, mapper, progress)
     else:
         model = _ESTIMATORS[estimator](all_runs(survey), **given)
@@ -70,12 +75,19 @@ def _fit_nystrom(
 ) -> KoopmanModel:
     settings, findings = Settings(**given), {}
     if method != "none":
-        search = tune if method == "forecast" else grid_search
+        search = grid_search if method == "grid" else partial(tune, briefly=method == "brief")
         tuned = search(survey.sample.runs, survey.data, given, mapper, progress)
         settings = tuned.settings
         findings["tuning"] = {"rmse": tuned.rmse, "linear_rmse": tuned.linear_rmse}
     model = identify_logs(survey, settings, mapper, progress)
     return replace(model, settings=model.settings | {"tune": "none"} | findings)
+
+
+def _lift_is_unused(flags: dict[str, Any], dynamics: Dynamics | None) -> bool:
+    """Whether the controller will rest on the dynamics alone, so that tuning can be brief."""
+    if flags["design"] == "auto" and dynamics is not None:
+        return bool(weakness_of_feedback(dynamics, "reference_min" in flags))
+    return flags["design"] not in ("auto", "none", *FeedbackLaw.designs)
 
 
 def _latency(flags: dict[str, Any], n_u: int) -> Array | None:

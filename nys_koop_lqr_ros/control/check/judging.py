@@ -9,7 +9,7 @@ from ...threads import one_blas_thread
 from ..verdict import DesignCheck
 from .loops import Loop, Loops
 from .trial import Case
-from .wording import findings, holding_remark, reason_to_doubt
+from .wording import findings, holding_remark, range_remark, reason_to_doubt
 
 _PASSING_SHARE = 0.98
 # A dead time is found to within half a step, and the node's timing adds as much again at worst.
@@ -51,10 +51,10 @@ def check_design(loops: Loops) -> DesignCheck:
     if not diverged.any():
         check = _with_expectations(check, runs, model.dt)
     summary = findings(check, runs) + holding_remark(trial)
-    if doubt := reason_to_doubt(trial, check, runs):
+    if doubt := reason_to_doubt(trial, law, check, runs):
         summary = f"The design cannot be checked: {doubt}. For what it is worth: {summary}"
         check = replace(check, verdict="unchecked")
-    return replace(check, summary=summary)
+    return replace(check, summary=summary + range_remark(trial, check))
 
 
 @one_blas_thread()

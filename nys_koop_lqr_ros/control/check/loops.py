@@ -68,6 +68,9 @@ class Loops:
         offsets = np.array([move.start[: len(Q)] - move.reference for move in trial.moves])
         typical = np.sqrt(np.mean(offsets**2, axis=0) * np.diag(Q)).max() or 1.0
         self._weights = np.sqrt(np.diag(Q)) / typical
+        # A pose that rests has no speed, whatever a model that is slightly off makes of that.
+        for pose, speed in trial.rates.items():
+            self._weights[speed] *= Q[pose, pose] == 0
         self._typical_cost = np.mean(np.sum(offsets @ Q * offsets, axis=1)) or 1.0
 
     @cached_property

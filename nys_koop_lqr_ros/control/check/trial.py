@@ -12,6 +12,7 @@ from ...models.dynamics import Dynamics
 from ...models.koopman import KoopmanModel
 from ..holding import Hold, find_hold, resting_slopes
 from ..local import local_lqr
+from ..paths.shapes import rate_channels
 from ..problem import Problem
 from ..riccati import NotStabilizable
 from ..scenarios import draw_scenarios, settling_steps, split_runs
@@ -59,12 +60,24 @@ class Trial:
         follows = left.min(axis=0) < 0.25 * np.linalg.norm(by_input, axis=0)
         return left.argmin(axis=0) if follows.all() else None
 
+    @cached_property
+    def rates(self) -> dict[int, int]:
+        """The channel that measures each channel's speed, where one does."""
+        return rate_channels(self.model)
+
+    @cached_property
+    def beyond(self) -> float:
+        """How far the range of references reaches outside the recorded states, in their widths."""
+        return max(float(self.model.data.distances(self.problem.reference_range).max()), 0.0)
+
     def cases(self, latency: float, gain: float) -> list[Case]:
         """Return the moves on plants that are so many steps late, or this much stronger.
 
-        Others are early or weak by as much, and some have half of each fault.
+        Others are early or weak, or have half of each fault. Where the references leave the data,
+        the model is a guess, and the fault in the gain grows by as many widths.
         """
-        faults = [(0, 0), (1, 0), (0, 1), (0.5, 0.5), (-1, 0), (0, -1), (0.5, -0.5)]
+        faults = [(0, 0), (1, 0), (0, 1), (0.5, 0.5), (-0.5, 0), (0, -1), (0.5, -0.5)]
+        gain += min(self.beyond, 1.0)
         return [
             replace(move, latency=late * latency, gain=gain**strong)
             for move, (late, strong) in zip(self.moves, cycle(faults))

@@ -4,6 +4,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...models.koopman import KoopmanModel
+from ..holding import resting_slopes
+from ..laws.law import Law
 from ..paths.shapes import rate_channels
 from ..problem import Problem
 from ..verdict import DesignCheck
@@ -14,21 +16,27 @@ _POOR_MODEL = 0.5
 PRECISE_MODEL = 0.02
 """The error of dynamics that can be trusted far from their data, and to leave no offset."""
 _FAR_INPUT = 3.0  # half widths of the recorded commands
-_OUTSIDE = 0.1  # widths of the data's range
+_OUTSIDE, _OUTSIDE_OBSERVED = 0.1, 1.0  # widths of the data's range
 # An input's effect is known from the part of it that the state does not explain. That part must
-# exceed rounding in the log, and what the model's own error could pass off as it.
+# exceed rounding in the log, and move the plant by more than the model's own error could.
 _ROUNDING, _BY_ERROR = 0.003, 0.25
 
 
-def leaves_the_data(model: KoopmanModel, problem: Problem) -> bool:
-    """Whether some reference is clearly outside the recorded states."""
-    return bool(model.data.distances(problem.reference_range).max() > _OUTSIDE)
+def leaves_the_data(trial: Trial, law: Law | None = None) -> bool:
+    """Whether some reference is too far outside the recorded states to judge the law there.
+
+    A law with an observer learns on the spot what the model gets wrong. Around a recorded
+    reference, its range may reach as far as the node lets the state go.
+    """
+    recorded = trial.model.data.distances(trial.problem.reference).max() <= _OUTSIDE
+    observes = law is not None and law.remembers and law.integral
+    return trial.beyond > (_OUTSIDE_OBSERVED if recorded and observes else _OUTSIDE)
 
 
-def reason_to_doubt(trial: Trial, check: DesignCheck, runs: list[Loop]) -> str | None:
+def reason_to_doubt(trial: Trial, law: Law, check: DesignCheck, runs: list[Loop]) -> str | None:
     """Say why runs on the dynamics cannot judge a design, if they cannot."""
     dynamics, data = trial.model.dynamics, trial.model.data
-    if leaves_the_data(trial.model, trial.problem):
+    if leaves_the_data(trial, law):
         return (
             "the reference lies outside the recorded states, where the model knows nothing. "
             "Set --reference inside them, or record data around it"
@@ -38,7 +46,10 @@ def reason_to_doubt(trial: Trial, check: DesignCheck, runs: list[Loop]) -> str |
             f"the dynamics are too poor to judge (their held-out error is {dynamics.error:.0%} "
             "of the plant's own motion). Record more or cleaner data, or try --delays"
         )
-    if np.sqrt(1 - dynamics.input_dependence) < _ROUNDING + _BY_ERROR * dynamics.error:
+    own = np.sqrt(1 - dynamics.input_dependence)
+    by_input = resting_slopes(trial.model, data.state_mean, data.input_mean)[1]
+    effect = np.abs(by_input * data.input_scale / dynamics.step_size[:, np.newaxis]).max(axis=0)
+    if own < _ROUNDING or own * max(effect.min(), 1) < _ROUNDING + _BY_ERROR * dynamics.error:
         return (
             "an input is constant or follows from the state, so the data does not show its "
             "effect. Record again with random excitation added"
@@ -70,6 +81,16 @@ def findings(check: DesignCheck, runs: list[Loop]) -> str:
     return (
         f"{on} reaches the reference from only {check.converged:.0%} of {starts}. The others "
         f"stay bounded, but stall or cycle at about {left}."
+    )
+
+
+def range_remark(trial: Trial, check: DesignCheck) -> str:
+    """Say that a design which passed did so partly beyond the data."""
+    if check.verdict != "passed" or not leaves_the_data(trial):
+        return ""
+    return (
+        f" The references reach {trial.beyond:.0%} of the data's width beyond it, so wider faults "
+        "were tried. Record there before you rely on it."
     )
 
 

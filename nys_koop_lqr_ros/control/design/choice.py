@@ -6,6 +6,7 @@ from typing import Any
 from ...data.sampling import sample
 from ...data.trajectory import Trajectory
 from ...errors import NysKoopError, require_choice
+from ...models.dynamics import Dynamics
 from ...models.koopman import KoopmanModel
 from ...progress import Progress, silent
 from ..check.judging import check_design, with_margins
@@ -85,15 +86,20 @@ def _law(
 
 def _needless(name: str, trial: Trial, tried: list[tuple[Loops, DesignCheck]]) -> str | None:
     """Say why this design and the later ones are not worth their time, if they are not."""
-    dynamics = trial.model.dynamics
-    if name == "refined" and tried and leaves_the_data(trial.model, trial.problem):
+    if name == "refined" and tried and leaves_the_data(trial):
         return "refined is not tried outside the data"
     if not any(loops.law.remembers and check.outcome == "converges" for loops, check in tried):
         return None
+    weakness = weakness_of_feedback(trial.model.dynamics, trial.problem.has_range)
+    return weakness and f"the others would {weakness}"
+
+
+def weakness_of_feedback(dynamics: Dynamics, has_range: bool) -> str | None:
+    """Say what `lqr` and `refined` would do wrong on this plant, and `scheduled` would not."""
     if dynamics.latency.min() >= 1:
-        return "the others would not make up for the latency"
-    if dynamics.friction.size or (trial.problem.has_range and dynamics.error > PRECISE_MODEL):
-        return "the others would leave an offset where the model is wrong"
+        return "not make up for the latency"
+    if dynamics.friction.size or (has_range and dynamics.error > PRECISE_MODEL):
+        return "leave an offset where the model is wrong"
     return None
 
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
 
 from ...arrays import Array, count
 from ...data.sampling import pooled, sample
@@ -178,6 +177,8 @@ def _improve(
         report(len(history) - 1)
         if np.argmin([cost for cost, _ in history]) < len(history) - _PATIENCE:
             raise _Stalled
+
+    from scipy.optimize import minimize  # slow to import, and many runs do without it
 
     options = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "maxcor": 20, "ftol": 1e-6}
     start = np.zeros(gain.size)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 from ...identification.dynamics.validation import LEAST_HORIZON
 from ...progress import Progress
@@ -12,7 +13,7 @@ from ..laws.scheduled import ScheduledLaw
 from ..local import local_lqr
 
 _OBSERVER_HORIZONS = 1.4  # the observer's time constant, in the horizons of the model's score
-_BACKOFFS = tuple(2.0**n for n in (0, 1, 2, 4, 6, 8, 10, 12, 14))
+_BACKOFFS = ((1.0, 2.0), *((4.0**n,) for n in range(1, 12)))
 # Steps of latency and a factor of gain to bear: wide margins if they can be had, else the check's.
 _MARGINS = ((1.0, 1.5), (0.5, 1.25))
 _MOVES = 42
@@ -46,6 +47,7 @@ def scheduled_law(trial: Trial, progress: Progress) -> ScheduledLaw:
 
 
 def _ever_gentler(law: ScheduledLaw) -> Iterator[ScheduledLaw]:
-    for backoff in _BACKOFFS:
-        for slower in (1, 3):
+    """Yield each backoff before the same with a slower observer, which leaves offsets longer."""
+    for backoffs in _BACKOFFS:
+        for slower, backoff in product((1, 3), backoffs):
             yield replace(law, backoff=backoff, observer_gain=law.observer_gain / slower)

@@ -21,7 +21,7 @@ from .regressors import Frame, Regressors
 from .search import CANDIDATES, search
 from .validation import SPANS, Validation
 
-_PAIRS = 40_000
+_PAIRS, _LADDER_PAIRS = 40_000, 6000
 _SPREAD = 2.0  # a fit to 4 folds of 5 lies half a standard error from the fit to all
 _LADDER = (1, 2, 4, 8, 12, 20)
 _WIDEST = 600  # the longest embedded state that is tried unasked
@@ -29,6 +29,7 @@ _WHOLE_STATE = 0.005  # an error so small leaves nothing hidden
 # Delays help a little on every plant, by averaging out noise. They are worth their burden on a
 # controller where they about halve the error, and more of them where they save another third.
 _HIDDEN_STATE, _SERVES = 0.55, 1.5
+_ROUGH = 0.1  # above this error, modes are missing that a loop could excite: every gain counts
 
 
 @one_blas_thread()
@@ -50,7 +51,8 @@ def fit_dynamics(
     progress(label, 1, 1)
 
     fitted, several = best.fit(), len(validation.folds) > 1
-    single_steps = best.parts if best.span == 1 else validation.equations(best.regressors, 1)
+    plain = replace(best.regressors, products=0)
+    single_steps = best.parts if best.span == 1 else validation.equations(plain, 1)
     dynamics = replace(
         fitted,
         latency=latency,
@@ -72,10 +74,10 @@ def fit_with_fewest_delays(
 ) -> Dynamics:
     """Like `fit_dynamics`, with delays only as far as the measurements hide a part of the state."""
     plain = fit_dynamics(runs, data, 0, progress, latency)
-    some = thin(runs, _PAIRS // 3, 0)
+    some = thin(runs, _LADDER_PAIRS, 0)
     frame, pairs = Frame.of(some, data), sum(run.steps for run in some)
     longest = min(float(np.median([run.steps for run in some])), pairs / 5) / 4
-    longest = min(longest, pairs / 10 / (len(frame.X) + len(frame.U) + 1e-9) - 1)
+    longest = min(longest, pairs / 5 / (len(frame.X) + len(frame.U) + 1e-9) - 1)
     ladder = [n for n in _LADDER if n <= min(longest, _WIDEST / sum(data.sizes) - 1)]
     if plain.error < _WHOLE_STATE or not ladder:
         return plain
@@ -92,6 +94,7 @@ def fit_with_fewest_delays(
     if min(errors) > _HIDDEN_STATE * plain.error:
         return plain
     enough = min(max(_SERVES * min(errors), _WHOLE_STATE), _HIDDEN_STATE * plain.error)
+    enough = min(enough, max(_ROUGH, min(errors)))
     delays = next(n for n, error in zip(ladder, errors, strict=False) if error <= enough)
     return fit_dynamics(runs, data, delays, progress, latency)
 

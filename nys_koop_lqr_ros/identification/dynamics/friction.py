@@ -10,8 +10,9 @@ from ...data.trajectory import Trajectory
 from ..ridge import ridge
 from .regressors import Regressors
 
-_WIDTHS = (0.015, 0.04, 0.1)  # of a speed's spread: how far from rest the force has flipped
-_GAIN = 0.02  # the share of a channel's squared error that its friction must explain
+_WIDTHS = (0.015, 0.04, 0.1, 0.2)  # of a speed's spread: how far from rest the force has flipped
+_STEEPEST = 0.5  # the share of a slow speed that the term may take away in one step
+_GAIN = 0.005  # the share of a channel's squared error that its friction must explain
 _STEPS = 12_000
 
 
@@ -27,15 +28,20 @@ def friction_speeds(regressors: Regressors, runs: list[Trajectory]) -> Array:
     if regressors.delays:
         kinds.append((unit - np.roll(unit, d, axis=1)) / frame.step_size[:, np.newaxis])
     trials = np.array([kind / width for kind in kinds for width in _WIDTHS])  # (trial, d, states)
-    with_all = replace(regressors, speeds=np.vstack(list(trials)), bilinear=False)
+    with_all = replace(regressors, speeds=np.vstack(list(trials)))
     rows, moves = with_all.table(thin(runs, _STEPS, 0))
     terms = np.s_[with_all.linear : with_all.plain]
-    smooth, both = np.delete(rows, terms, axis=1), np.hstack([rows[:, terms], moves @ frame.X])
+    smooth, both = (
+        np.delete(rows, terms, axis=1),
+        np.hstack([rows[:, terms], moves @ frame.X * frame.scale**2]),
+    )
     left = both - smooth @ ridge(smooth.T @ smooth, smooth.T @ both, 1e-9 * len(rows))
     signs, errors = left[:, :-d].reshape(len(rows), -1, d), left[:, -d:]
     along = np.einsum("ntd,nd->td", signs, errors)
     shares = along**2 / (np.sum(signs**2, axis=0) * np.sum(errors**2, axis=0) + 1e-300)
-    shares[along >= 0] = 0
+    # Friction stops a motion, and never turns it round: a term that steep would chatter at rest.
+    slopes = along / (np.sum(signs**2, axis=0) + 1e-300) * np.diagonal(trials, axis1=1, axis2=2)
+    shares[(slopes >= 0) | (slopes < -_STEEPEST)] = 0
     matters = np.sum(errors**2, axis=0) > 1e-4 * np.sum(both[:, -d:] ** 2, axis=0)
     kept = np.flatnonzero(matters & (shares.max(axis=0) > _GAIN + 20 / len(rows)))
     return trials[shares.argmax(axis=0)[kept], kept]

@@ -10,7 +10,7 @@ from .regressors import Frame, Regressors
 
 _LONGEST = 60  # steps: 0.12 s at 500 Hz. A longer one can be given.
 _MOST_COLUMNS = 700
-_STEPS = 12_000
+_STEPS = 6000
 _FRACTIONS = np.arange(-2, 2.01, 0.1)  # steps by which one input may differ from the rest
 _CLEAR = 0.02  # a gain of this share of the error, in one channel, is no accident
 

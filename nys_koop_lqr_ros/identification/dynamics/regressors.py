@@ -20,7 +20,6 @@ from ..ridge import ridge
 
 MOST_DIRECTIONS = 40
 """Of a state or an input. More channels than this are a field, whose few modes are enough."""
-_MOST_PRODUCTS = 420  # columns of v ⊗ z: 60 features for each of 7 inputs, and a fit in 0.1 s
 _POOL = 4000
 
 
@@ -85,7 +84,7 @@ class Regressors:
     speeds: Array  # S
     landmarks: Array
     lengthscale: Array
-    bilinear: bool
+    products: int  # the most columns of w ⊗ z′
 
     @classmethod
     def drawn(
@@ -95,14 +94,14 @@ class Regressors:
         delays: int,
         m: int,
         lengthscale: Array | None = None,
-        bilinear: bool = False,
+        products: int = 0,
     ) -> "Regressors":
         """Draw m landmarks. The default lengthscale is twice the data's radius, which is smooth."""
         rng, scale = np.random.default_rng(0), np.tile(frame.scale, delays + 1)
         lengthscale = 2 * np.sqrt(len(scale)) * scale if lengthscale is None else lengthscale
         states = draw_states(runs, delays, _POOL, rng)[0][:, : len(lengthscale)]
         landmarks = states[pivoted_cholesky(states, m, KERNEL, lengthscale, rng)]
-        return cls(frame, delays, np.zeros((0, len(lengthscale))), landmarks, lengthscale, bilinear)
+        return cls(frame, delays, np.zeros((0, len(lengthscale))), landmarks, lengthscale, products)
 
     @cached_property
     def W(self) -> Array:
@@ -124,7 +123,7 @@ class Regressors:
     @property
     def leading(self) -> int:
         """The length of z′."""
-        return min(len(self.W), _MOST_PRODUCTS // max(len(self.frame.U), 1)) * self.bilinear
+        return min(len(self.W), self.products // max(len(self.frame.U), 1))
 
     def table(self, runs: Sequence[Trajectory]) -> tuple[Array, Array]:
         """Return the rows and the targets of every step that has its past."""
@@ -132,10 +131,15 @@ class Regressors:
         c = np.vstack([embed(run, delays)[:-1] for run in runs])
         v = np.vstack([run.inputs[delays : run.steps] for run in runs])
         w, states = (v - frame.data.input_mean) @ frame.U.T, c[:, : len(self.lengthscale)]
-        z = kernel_matrix(KERNEL, states, self.landmarks, self.lengthscale) @ self.W.T
-        products = (w[:, :, np.newaxis] * z[:, np.newaxis, : self.leading]).reshape(len(c), -1)
+        m, plain, leading = len(self.W), self.plain, self.leading
+        rows = np.empty((len(c), plain + m + w.shape[1] * leading))
         signs = np.tanh(states @ self.speeds.T)
-        rows = np.hstack([(c - center) @ P.T, np.ones((len(c), 1)), w, signs, z, products])
+        rows[:, :plain] = np.hstack([(c - center) @ P.T, np.ones((len(c), 1)), w, signs])
+        z = kernel_matrix(KERNEL, states, self.landmarks, self.lengthscale) @ self.W.T
+        rows[:, plain : plain + m] = z
+        for j in range(w.shape[1]):
+            first = plain + m + j * leading
+            np.multiply(z[:, :leading], w[:, j : j + 1], out=rows[:, first : first + leading])
         return rows, np.vstack([np.diff(run.states[delays:], axis=0) for run in runs]) @ frame.X.T
 
     def equations(self, runs: Sequence[Trajectory], span: int) -> Equations:
@@ -145,7 +149,7 @@ class Regressors:
         one-step fit shrinks `span` times.
         """
         total = Equations(np.zeros(()), np.zeros(()), np.zeros(()), 0)
-        for group in batches(runs, 4096, self.delays):
+        for group in batches(runs, 1500, self.delays):
             left, right = self.table(group)
             if span > 1:
                 edges = np.cumsum([0] + [run.steps - self.delays for run in group])

@@ -11,44 +11,61 @@ from .friction import friction_speeds
 from .regressors import MOST_DIRECTIONS, Regressors
 from .validation import SPANS, Candidate, Validation
 
-CANDIDATES = 7  # about as many as are tried
+CANDIDATES = 8  # about as many as are tried
 _LANDMARKS = 200
+_PRODUCTS = 420  # columns of w ⊗ z′: 60 features for each of 7 inputs
+_DRAFT = 0.4  # the share of both that lengthscales are tried with, in a sixth of the time
 _MARGIN = 0.975  # the share of the best error that a later, more complex candidate must beat
+_STARVED = 0.5  # all the landmarks, if they cut the error so far, may bear shorter lengthscales
 _PRECISE = 3e-5  # the search ends here, since no design would gain by more
 _LEAST_RELEVANCE = 0.03  # so that a channel which was wrongly dropped can come back
 
 
 def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Candidate:
-    """Try a linear model, a kernel, a lengthscale for each channel, then shorter or longer ones."""
+    """Try a linear model, drafts that find each channel's lengthscale, then the whole kernel."""
     frame, runs = validation.frame, validation.runs
-    few_channels = len(frame.scale) <= MOST_DIRECTIONS
-    m = min(_LANDMARKS, max(sum(run.steps for run in runs) // 10, 10))
-    first = Regressors.drawn(frame, runs, delays, m, bilinear=few_channels)
-    speeds = friction_speeds(first, runs) if few_channels else first.speeds
+    few_channels, steps = len(frame.scale) <= MOST_DIRECTIONS, sum(run.steps for run in runs)
+    m = min(_LANDMARKS, max(steps // 10, 10))
+
+    def drawn(lengthscale: Array | None, share: float) -> Regressors:
+        most, products = int(share * _LANDMARKS), int(share * _PRODUCTS) * few_channels
+        return Regressors.drawn(frame, runs, delays, min(m, most), lengthscale, products)
 
     def tried(regressors: Regressors, spans: tuple[int, ...]) -> Candidate:
         tick()
         return _simplest([validation.score(replace(regressors, speeds=speeds), n) for n in spans])
 
-    def follow(best: Candidate, change: Callable[[Candidate], Array], most: int) -> Candidate:
+    def follow(
+        best: Candidate, change: Callable[[Candidate], Array], share: float, most: int
+    ) -> Candidate:
         """Change the lengthscales for as long as that helps."""
         for _ in range(most if best.error > _PRECISE else 0):
-            regressors = Regressors.drawn(frame, runs, delays, m, change(best), few_channels)
-            last, best = best, _simplest([best, tried(regressors, (best.span,))])
+            last, best = best, _simplest([best, tried(drawn(change(best), share), (best.span,))])
             if best is last or best.error < _PRECISE:
                 break
         return best
 
+    def scaled(factor: float) -> Callable[[Candidate], Array]:
+        return lambda last: factor * last.regressors.lengthscale
+
+    first = drawn(None, _DRAFT)
+    speeds = friction_speeds(first, runs) if few_channels else first.speeds
     linear = tried(Regressors.drawn(frame, runs, delays, 0), SPANS)
     if linear.error < _PRECISE:
         return linear
-    best = tried(first, SPANS)
+    draft = tried(first, SPANS)
     if few_channels and len(first.lengthscale) > 1:
-        best = follow(best, lambda last: _by_relevance(last, validation), 2)
-    shorter = follow(best, lambda last: last.regressors.lengthscale / 2, 3)
-    if shorter is best and _simplest([linear, best]) is best:
-        shorter = follow(best, lambda last: last.regressors.lengthscale * 2, 2)
-    return _simplest([linear, validation.with_constant_input(shorter), shorter])
+        draft = follow(draft, lambda last: _by_relevance(last, validation), _DRAFT, 2)
+    shorter = follow(draft, scaled(0.5), _DRAFT, 3)
+    draft = follow(draft, scaled(2.0), _DRAFT, 2) if shorter is draft else shorter
+    if few_channels and draft.error < _MARGIN * linear.error:
+        speeds = friction_speeds(draft.regressors, runs)  # what the first kernel's error hid
+    best = tried(drawn(draft.regressors.lengthscale, 1.0), (draft.span,))
+    if best.error < _STARVED * draft.error:
+        best = follow(best, scaled(0.5), 1.0, 2)
+    best = _simplest([draft, validation.with_constant_input(best), best])
+    # A short log scores by chance, and a kernel that wins by chance extrapolates badly.
+    return best if best.error < min(_MARGIN, 1 - 3 / np.sqrt(steps)) * linear.error else linear
 
 
 def _simplest(candidates: list[Candidate]) -> Candidate:

@@ -95,7 +95,7 @@ class Validation:
         """Return the same candidate, but for an input whose effect is the same in every state."""
         if not candidate.regressors.leading:
             return candidate
-        simpler = replace(candidate.regressors, bilinear=False)
+        simpler = replace(candidate.regressors, products=0)
         parts = [part.first(simpler.plain + len(simpler.W)) for part in candidate.parts]
         return self.score(simpler, candidate.span, parts)
 

@@ -8,7 +8,6 @@ so tuning polishes linear models only.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ...arrays import Array
 from ...data.trajectory import Trajectory
@@ -63,6 +62,8 @@ def polish(
         if not np.isfinite(total + by_rows.sum()):
             return 1e3, np.zeros(theta.shape)  # above the logarithm of any finite error
         return np.log(total), (by_rows @ whitening.T).ravel() / total
+
+    from scipy.optimize import minimize  # slow to import, and many runs do without it
 
     options = {"maxiter": settings.polish, "maxfun": 20 + 2 * settings.polish}
     theta = np.zeros(len(C) * len(whitening))

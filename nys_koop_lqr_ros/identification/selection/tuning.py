@@ -89,6 +89,7 @@ def tune(
     given: dict[str, Any],
     mapper: Mapper = map,
     progress: Progress = silent,
+    briefly: bool = False,
 ) -> Tuned:
     """Fill in what `given` leaves out of the Settings, by cross-validated multi-step forecasts.
 
@@ -96,6 +97,7 @@ def tune(
     setting at a time, and one is taken only if it clearly beats the best linear model.
 
     Where the state alone decides the next one, delays are left out unless they win.
+    `briefly` tries one kernel model and polishes nothing.
     """
     base = Settings(**given)
     runs = thin(runs, _PAIRS, base.seed)
@@ -109,8 +111,12 @@ def tune(
     linear = {s.settings.delays: s for s in search.score(replace(plain, delays=n) for n in ladder)}
     baseline = simplest(list(linear.values()))
     if given.get("landmarks") == 0:
-        return _finish(search, search.polished(baseline), baseline)
+        return _finish(search, baseline if briefly else search.polished(baseline), baseline)
     may_be_linear = "landmarks" not in given and given.get("include_state", True)
+    if briefly:
+        best = _first_kernel(search, linear, [baseline.settings.delays])
+        linear_serves = may_be_linear and not best.clearly_beats(baseline)
+        return _finish(search, baseline if linear_serves else best, baseline)
     if len(ladder) > 1 and fit_dynamics(runs, data, 0).error < _MARKOV_ERROR:
         best = _best_kernel(search, linear, [0])
         if may_be_linear:
@@ -161,7 +167,7 @@ def _delays(runs: list[Trajectory], data: DataRange, given: dict[str, Any]) -> l
     ]
 
 
-def _best_kernel(search: _Search, linear: dict[int, Score], delays: list[int]) -> Score:
+def _first_kernel(search: _Search, linear: dict[int, Score], delays: list[int]) -> Score:
     given = search.given
     scaling = "none" if "lengthscale" in given else "standard"
     base = replace(Settings(sampling="cholesky", scaling=scaling, include_state=True), **given)
@@ -170,11 +176,15 @@ def _best_kernel(search: _Search, linear: dict[int, Score], delays: list[int]) -
         gamma = base.linear_regularization or linear[n].settings.regularization
         return search.with_width(replace(base, delays=n, linear_regularization=gamma))
 
-    best = simplest(search.score(map(start, delays)))
+    return simplest(search.score(map(start, delays)))
+
+
+def _best_kernel(search: _Search, linear: dict[int, Score], delays: list[int]) -> Score:
+    given, best = search.given, _first_kernel(search, linear, delays)
     if "lengthscale" not in given:
         unscaled = search.with_width(replace(best.settings, scaling="none"))
         best = search.vary(best, "scaling", [unscaled])
-    if not base.polish:
+    if not best.settings.polish:
         best = search.vary(best, "include_state", [replace(best.settings, include_state=False)])
     best = search.vary(best, "lengthscale", [search.with_width(best.settings, f) for f in (0.5, 3)])
     for m in (200, 400):
