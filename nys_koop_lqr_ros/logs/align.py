@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..data.trajectory import Trajectory
 from ..limits import MAX_RESAMPLED_VALUES, require_within
 from .pace import Pace, measure_pace
-from .streams import Recording, Remarks, Stream, Take
+from .streams import Recording, Remarks, Segment, Stream
 
 _BLOCK = 1 << 19  # values handled at a time, which bounds the temporary arrays
 _JITTER = 0.02  # of a period: samples this close to a uniform grid are on it
@@ -24,7 +24,7 @@ Span = tuple[float, float]
 class _Piece:
     """`rows` grid points from `start`. `times` are the recorded ones, where they form the grid."""
 
-    take: Take
+    segment: Segment
     start: float
     rows: int
     times: Array | None
@@ -33,7 +33,9 @@ class _Piece:
 
 def align(recording: Recording, dt: float, skip: float, remarks: Remarks) -> list[Trajectory]:
     """Return the unbroken stretches of `recording`, sampled every `dt` seconds."""
-    pieces = [piece for take in recording.takes for piece in _pieces(take, dt, skip, remarks)]
+    pieces = [
+        piece for segment in recording.segments for piece in _pieces(segment, dt, skip, remarks)
+    ]
     made = sum(piece.rows for piece in pieces if piece.times is None)
     values = made * (len(recording.state_names) + len(recording.input_names))
     fix = f"That is {made:,} rows at dt = {dt:g} s: check --dt and the unit of the times."
@@ -41,12 +43,12 @@ def align(recording: Recording, dt: float, skip: float, remarks: Remarks) -> lis
     if made:
         remarks.note(f"Resampled to dt = {dt:g} s: states interpolated, commands held.")
     unknown = remarks.tallies[_UNKNOWN]
-    if pieces and unknown > sum(len(take.states[0].time) for take in recording.takes) / 2:
+    if pieces and unknown > sum(len(segment.states[0].time) for segment in recording.segments) / 2:
         remarks.warn("Most of a log was dropped, as a state or a command was unknown there.")
     runs = []
     for piece in pieces:
-        states = _sample(piece, piece.take.states, dt, hold=False)
-        inputs = _sample(piece, piece.take.inputs, dt, hold=True)
+        states = _sample(piece, piece.segment.states, dt, hold=False)
+        inputs = _sample(piece, piece.segment.inputs, dt, hold=True)
         runs.append(
             Trajectory(
                 states,
@@ -59,23 +61,27 @@ def align(recording: Recording, dt: float, skip: float, remarks: Remarks) -> lis
     return runs
 
 
-def _pieces(take: Take, dt: float, skip: float, remarks: Remarks) -> list[_Piece]:
-    """Return the grids on which every channel of `take` is known."""
-    time = take.states[0].time
-    if len(time) < 2 or not all(len(stream.time) for stream in take.states + take.inputs):
+def _pieces(segment: Segment, dt: float, skip: float, remarks: Remarks) -> list[_Piece]:
+    """Return the grids on which every channel of `segment` is known."""
+    time = segment.states[0].time
+    if len(time) < 2 or not all(len(stream.time) for stream in segment.states + segment.inputs):
         remarks.tally("samples dropped, alone or with a channel missing", len(time))
         return []
-    if not skip and _is_finished(take, dt):
-        return [_Piece(take, time[0], len(time), time, 0.0)]
-    take = _without_repeats(take, remarks)
-    time = take.states[0].time
-    paces = [measure_pace([stream.time]) for stream in take.states]
+    if not skip and _is_finished(segment, dt):
+        return [_Piece(segment, time[0], len(time), time, 0.0)]
+    segment = _without_repeats(segment, remarks)
+    time = segment.states[0].time
+    paces = [measure_pace([stream.time]) for stream in segment.states]
     if paces[0] is None:
         return []
     slack = 1e-6 * min(dt, paces[0].period) + 4 * np.spacing(abs(time[len(time) // 2]))
-    take = replace(take, inputs=[_as_replies(u, time, paces[0], remarks) for u in take.inputs])
-    known = [_state_spans(x, pace, dt, remarks) for x, pace in zip(take.states, paces, strict=True)]
-    known += [_input_spans(u, time, dt, remarks) for u in take.inputs]
+    segment = replace(
+        segment, inputs=[_as_replies(u, time, paces[0], remarks) for u in segment.inputs]
+    )
+    known = [
+        _state_spans(x, pace, dt, remarks) for x, pace in zip(segment.states, paces, strict=True)
+    ]
+    known += [_input_spans(u, time, dt, remarks) for u in segment.inputs]
     begin = time[0] + skip if skip else -np.inf
     skipped = int(np.searchsorted(time, begin - slack))
     pieces, used = [], 0
@@ -87,21 +93,21 @@ def _pieces(take: Take, dt: float, skip: float, remarks: Remarks) -> list[_Piece
         steps = min(float(end - inside[0] + slack) / dt, 1e18)
         rows = len(inside) if on_grid else int(steps) + 1
         if rows > 1:
-            pieces.append(_Piece(take, inside[0], rows, inside if on_grid else None, slack))
+            pieces.append(_Piece(segment, inside[0], rows, inside if on_grid else None, slack))
             used += len(inside)
     remarks.tally("samples dropped by --skip", skipped)
     remarks.tally(_UNKNOWN, len(time) - used - skipped)
     return pieces
 
 
-def _is_finished(take: Take, dt: float) -> bool:
-    """Tell whether `take` is a table that needs no work."""
-    time = take.states[0].time
+def _is_finished(segment: Segment, dt: float) -> bool:
+    """Tell whether `segment` is a table that needs no work."""
+    time = segment.states[0].time
     return (
-        all(stream.time is time for stream in take.states + take.inputs)
+        all(stream.time is time for stream in segment.states + segment.inputs)
         and _is_uniform(time, dt)
-        and all(np.isfinite(stream.values).all() for stream in take.states)
-        and all(np.isfinite(stream.values[:-1]).all() for stream in take.inputs)
+        and all(np.isfinite(stream.values).all() for stream in segment.states)
+        and all(np.isfinite(stream.values[:-1]).all() for stream in segment.inputs)
     )
 
 
@@ -117,7 +123,7 @@ def _is_uniform(time: Array, dt: float) -> bool:
     return True
 
 
-def _without_repeats(take: Take, remarks: Remarks) -> Take:
+def _without_repeats(segment: Segment, remarks: Remarks) -> Segment:
     """Keep the last of the samples that share a time. Streams that share a clock still do."""
     clocks: dict[int, tuple[Array | slice, Array]] = {}
 
@@ -130,7 +136,7 @@ def _without_repeats(take: Take, remarks: Remarks) -> Take:
         kept, time = clocks[id(stream.time)]
         return Stream(stream.columns, time, stream.values[kept])
 
-    return Take(list(map(thin, take.states)), list(map(thin, take.inputs)))
+    return Segment(list(map(thin, segment.states)), list(map(thin, segment.inputs)))
 
 
 def _as_replies(commands: Stream, time: Array, pace: Pace, remarks: Remarks) -> Stream:
@@ -198,7 +204,7 @@ def _overlap(left: list[Span], right: list[Span]) -> list[Span]:
 
 def _sample(piece: _Piece, streams: Sequence[Stream], dt: float, *, hold: bool) -> Array:
     """Return the streams' values on the piece's grid: a view, where they were recorded on it."""
-    clock = piece.take.states[0].time
+    clock = piece.segment.states[0].time
     if piece.times is not None and len(streams) == 1 and streams[0].time is clock:
         first = int(np.searchsorted(clock, piece.start))
         return streams[0].values[first : first + piece.rows]

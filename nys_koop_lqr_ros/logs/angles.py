@@ -19,8 +19,8 @@ def unwrap_angles(
     states = [Channel(name, key, (name.partition(":")[2],)) for key, name in enumerate(names)]
     catalogue = Catalogue(f"the states of {source}", states)
     wanted = {channel.key for channel in catalogue.select("--unwrap", patterns)}
-    for take in recording.takes:
-        for stream in take.states:
+    for segment in recording.segments:
+        for stream in segment.states:
             if len(stream.time) < 2:
                 continue
             with np.errstate(invalid="ignore", over="ignore"):

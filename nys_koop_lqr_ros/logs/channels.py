@@ -37,15 +37,15 @@ class Channel:
     incidental: bool = False
 
 
-def fold(name: str) -> str:
+def normalize_name(name: str) -> str:
     """Return a name as it is compared: without letter case, outer slash or odd spacing."""
     plain = unicodedata.normalize("NFKC", name).casefold().strip().lstrip("/")
     return re.sub(r"[\s_]+", "_", plain)
 
 
 def wildcard(pattern: str) -> str:
-    """Return a regular expression for folded names. Only * and ? are special."""
-    return re.sub(r"(\\\*)+", ".*", re.escape(fold(pattern))).replace(r"\?", ".")
+    """Return a regular expression for normalised names. Only * and ? are special."""
+    return re.sub(r"(\\\*)+", ".*", re.escape(normalize_name(pattern))).replace(r"\?", ".")
 
 
 class Catalogue:
@@ -56,14 +56,14 @@ class Catalogue:
         self.channels = list(channels)
         self._spellings: list[dict[str, list[Channel]]] = [{}, {}]
         for channel in channels:
-            self._spellings[0].setdefault(fold(channel.name), []).append(channel)
+            self._spellings[0].setdefault(normalize_name(channel.name), []).append(channel)
             others = (*channel.aliases, UNIT.sub("", channel.name))
-            for other in dict.fromkeys(map(fold, others)):
+            for other in dict.fromkeys(map(normalize_name, others)):
                 self._spellings[1].setdefault(other, []).append(channel)
 
     def named(self, name: str) -> list[Channel]:
         """Return the channels called `name`, by the closest kind of match that finds any."""
-        same, aliased = (spelling.get(fold(name), []) for spelling in self._spellings)
+        same, aliased = (spelling.get(normalize_name(name), []) for spelling in self._spellings)
         return [channel for channel in same if channel.name == name] or same or aliased
 
     def one(self, flag: str, name: str) -> Channel:
@@ -93,7 +93,10 @@ class Catalogue:
                         "input, the time or the episode. Give each channel one role."
                     )
                 # The user's spelling is kept, so that files which differ only in it agree.
-                if fold(pattern) == fold(channel.name) and ":" not in channel.name:
+                if (
+                    normalize_name(pattern) == normalize_name(channel.name)
+                    and ":" not in channel.name
+                ):
                     channel = replace(channel, name=pattern)
                 chosen.setdefault(channel.key, channel)
             else:
@@ -117,8 +120,10 @@ class Catalogue:
         for tail in ("", r"[:.\[].*", "/.*"):
             fits = re.compile(stem + tail, re.DOTALL).fullmatch
             free = [channel for channel in self.channels if channel.key not in used]
-            found = [channel for channel in free if fits(fold(channel.name))] or [
-                channel for channel in free if any(fits(fold(name)) for name in channel.aliases)
+            found = [channel for channel in free if fits(normalize_name(channel.name))] or [
+                channel
+                for channel in free
+                if any(fits(normalize_name(name)) for name in channel.aliases)
             ]
             if found:
                 found = [channel for channel in found if not channel.incidental] or found
@@ -129,8 +134,8 @@ class Catalogue:
         raise self._unknown(flag, pattern)
 
     def _unknown(self, flag: str, pattern: str) -> NysKoopError:
-        names = {fold(channel.name): channel.name for channel in self.channels}
-        near = difflib.get_close_matches(fold(pattern), names, n=5, cutoff=0.5)
+        names = {normalize_name(channel.name): channel.name for channel in self.channels}
+        near = difflib.get_close_matches(normalize_name(pattern), names, n=5, cutoff=0.5)
         hint = f"The nearest are: {listing(names[name] for name in near)}."
         return NysKoopError(
             f"{flag} {pattern} matches no free channel of {self.source}. "
@@ -148,10 +153,10 @@ def in_order(source: str, chosen: list[Channel], names: Sequence[str] | None) ->
     """Return `chosen` ordered and spelled as `names`, the channels of an earlier log."""
     if names is None or [channel.name for channel in chosen] == list(names):
         return chosen
-    by_name = {fold(channel.name): channel for channel in chosen}
-    if len(chosen) != len(names) or sorted(by_name) != sorted(map(fold, names)):
+    by_name = {normalize_name(channel.name): channel for channel in chosen}
+    if len(chosen) != len(names) or sorted(by_name) != sorted(map(normalize_name, names)):
         raise NysKoopError(
             f"{source} gives the channels {listing(channel.name for channel in chosen)}, but the "
             f"first log gave {listing(names)}. Name channels that every log has."
         )
-    return [replace(by_name[fold(name)], name=name) for name in names]
+    return [replace(by_name[normalize_name(name)], name=name) for name in names]

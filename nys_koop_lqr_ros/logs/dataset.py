@@ -19,7 +19,7 @@ from .formats import is_bag, read_failures
 from .options import DataOptions
 from .pace import measure_pace
 from .streams import Recording, Remarks
-from .table_takes import read_tables
+from .table_recording import read_tables
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ class Log:
         `names` are the state and input names of an earlier log, whose order this one then takes.
         """
         remarks = Remarks()
-        if self.files.doubt:
-            remarks.warn(self.files.doubt)
+        if self.files.warning:
+            remarks.warn(self.files.warning)
         dt = dt or self.options.dt
         with read_failures(self.name):
             recording = self._record(dt, names or (None, None), remarks)
@@ -62,7 +62,7 @@ class Log:
         ):
             if found != given:
                 remarks.note(f"{role}: {listing(found)}.")
-        if recording.takes:
+        if recording.segments:
             _require_values(self.name, recording)
         unwrap_angles(self.name, recording, self.options.unwrap, remarks)
         dt = self._period(recording, dt, remarks)
@@ -89,8 +89,8 @@ class Log:
     def _period(self, recording: Recording, dt: float | None, remarks: Remarks) -> float | None:
         """Return `dt`, or without one the period of the slowest state."""
         clocks: dict[int, list[Array]] = {}
-        for take in recording.takes:
-            for stream in take.states:
+        for segment in recording.segments:
+            for stream in segment.states:
                 clocks.setdefault(stream.columns[0], []).append(stream.time)
         paces = [pace for pace in map(measure_pace, clocks.values()) if pace]
         if not paces:
@@ -107,10 +107,10 @@ class Log:
 def _require_values(source: str, recording: Recording) -> None:
     """Refuse channels that never hold a number, by name."""
     missing = {*recording.state_names, *recording.input_names}
-    for take in recording.takes:
+    for segment in recording.segments:
         for names, streams in (
-            (recording.state_names, take.states),
-            (recording.input_names, take.inputs),
+            (recording.state_names, segment.states),
+            (recording.input_names, segment.inputs),
         ):
             for stream in streams:
                 filled = np.flatnonzero(np.isfinite(stream.values).any(axis=0))

@@ -27,7 +27,7 @@ class LogFiles:
     files: tuple[Path, ...]
     inputs: Path | None = None
     times: Path | None = None
-    doubt: str | None = None
+    warning: str | None = None
 
     def holds(self, path: PathLike) -> bool:
         """Tell whether the existing file at `path` is part of this log."""
@@ -154,7 +154,9 @@ def _pair(logs: list[LogFiles], inputs: list[Path]) -> list[LogFiles]:
             "the two files of an episode alike, as in state_3.csv and input_3.csv."
         )
     return [
-        replace(log, inputs=path, doubt=f"{log.name} takes its inputs from {path}. Is that right?")
+        replace(
+            log, inputs=path, warning=f"{log.name} takes its inputs from {path}. Is that right?"
+        )
         for log, path in zip(logs, inputs, strict=True)
     ]
 

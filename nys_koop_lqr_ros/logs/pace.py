@@ -13,13 +13,13 @@ _SAMPLE = 200_000
 
 @dataclass(frozen=True)
 class Pace:
-    """A stream's `period`, known to within `doubt`, and the `slow` interval: its 90th percentile.
+    """A stream's `period`, known to within `uncertainty`, and the `slow` interval: its 90th percentile.
 
     It is `periodic` if it comes from a timer, and not only when its value changes.
     """
 
     period: float
-    doubt: float
+    uncertainty: float
     slow: float
     periodic: bool
 
@@ -34,7 +34,7 @@ class Pace:
             by_period = float(f"{self.period:.{digits}e}")
             by_rate = 1 / float(f"{1 / self.period:.{digits}e}")
             for candidate in (by_period, by_rate):
-                if abs(candidate - self.period) <= self.doubt:
+                if abs(candidate - self.period) <= self.uncertainty:
                     return candidate
         return self.period
 
@@ -66,5 +66,5 @@ def measure_pace(clocks: Iterable[Array]) -> Pace | None:
     beats = np.round(steps / middle) if precise else np.ones(len(steps))
     period = float(steps.sum() / beats.sum())
     scatter = 3 * float(np.std(steps - beats * period)) / len(steps) ** 0.5
-    doubt = min(scatter, 0.01 * period) + 1e-9 * period + np.spacing(largest) / len(steps)
-    return Pace(period, float(doubt), slow, periodic)
+    uncertainty = min(scatter, 0.01 * period) + 1e-9 * period + np.spacing(largest) / len(steps)
+    return Pace(period, float(uncertainty), slow, periodic)

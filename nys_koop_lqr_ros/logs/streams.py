@@ -21,7 +21,7 @@ class Stream:
 
 
 @dataclass(frozen=True, eq=False)
-class Take:
+class Segment:
     """One stretch of recording, with all its streams on one clock."""
 
     states: list[Stream]
@@ -34,7 +34,7 @@ class Recording:
 
     state_names: tuple[str, ...]
     input_names: tuple[str, ...]
-    takes: list[Take]
+    segments: list[Segment]
 
 
 @dataclass

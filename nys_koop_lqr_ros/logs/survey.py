@@ -12,7 +12,7 @@ from .dataset import Log
 from .formats import format_of, is_bag, open_table, read_failures
 from .pace import measure_pace
 from .streams import Remarks
-from .table_takes import Sheet, read_times
+from .table_recording import TimedTable, read_times
 from .tables.table import Table
 
 _LARGE_FILE = 200_000_000  # bytes: beyond this, one column stands for all
@@ -70,11 +70,11 @@ def _survey_bag(log: Log, remarks: Remarks) -> dict[str, Any]:
 
 def _survey_tables(log: Log, remarks: Remarks) -> dict[str, Any]:
     files, options = log.files, log.options
-    sheet = Sheet(open_table(files.files[0], options, "x"), options)
+    sheet = TimedTable(open_table(files.files[0], options, "x"), options)
     every = files.files[0].stat().st_size < _LARGE_FILE
     episodes, channels = _survey_sheet(sheet, read_times(files, options, remarks), every, remarks)
     if files.inputs is not None:
-        other = Sheet(open_table(files.inputs, options, "u"), options, required=False)
+        other = TimedTable(open_table(files.inputs, options, "u"), options, required=False)
         channels += _survey_sheet(other, None, every, remarks)[1]
         remarks.note(f"The inputs are in {files.inputs}.")
     return {
@@ -86,7 +86,7 @@ def _survey_tables(log: Log, remarks: Remarks) -> dict[str, Any]:
 
 
 def _survey_sheet(
-    sheet: Sheet, time: Array | None, every: bool, remarks: Remarks
+    sheet: TimedTable, time: Array | None, every: bool, remarks: Remarks
 ) -> tuple[int, list[dict[str, Any]]]:
     signals = sheet.signals()
     read = signals if every else signals[:1]

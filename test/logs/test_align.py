@@ -6,7 +6,7 @@ from log_reading import lengths, read, said, write_csv
 
 from nys_koop_lqr_ros.errors import NysKoopError
 from nys_koop_lqr_ros.logs.align import align
-from nys_koop_lqr_ros.logs.streams import Recording, Remarks, Stream, Take
+from nys_koop_lqr_ros.logs.streams import Recording, Remarks, Segment, Stream
 
 STEPS = np.arange(100.0)
 TIME = STEPS / 100
@@ -106,7 +106,7 @@ def test_interleaved_episodes_are_gathered(tmp_path):
 def aligned(state_times, command_times, dt):
     """Each value is its own time."""
     streams = [[Stream((0,), time, time[:, None].copy())] for time in (state_times, command_times)]
-    return align(Recording(("x",), ("u",), [Take(*streams)]), dt, 0.0, Remarks())
+    return align(Recording(("x",), ("u",), [Segment(*streams)]), dt, 0.0, Remarks())
 
 
 def test_a_silent_timer_ends_the_episode_but_rare_commands_hold():

@@ -7,10 +7,10 @@ import numpy as np
 from ...errors import NysKoopError
 from ...listing import listing
 from ..channels import Catalogue, Channel, Names, in_order
+from ..clocks import ReceivedStream, make_segments
 from ..discovery import LogFiles
 from ..options import DataOptions
 from ..streams import Recording, Remarks
-from .clocks import Heard, make_takes
 from .scan import Source, TopicLog, list_channels, refuse_oversized, scan_bag
 
 
@@ -39,7 +39,7 @@ def read_bag(bag: LogFiles, options: DataOptions, names: Names, remarks: Remarks
     return Recording(
         tuple(channel.name for channel in states),
         tuple(channel.name for channel in inputs),
-        make_takes(streams, remarks),
+        make_segments(streams, remarks),
     )
 
 
@@ -65,7 +65,7 @@ def _refuse_numberless(source: str, logs: list[TopicLog], patterns: tuple[str, .
 
 def _streams(
     chosen: list[Channel], sources: list[Source], is_state: bool, remarks: Remarks
-) -> Iterator[Heard]:
+) -> Iterator[ReceivedStream]:
     """Yield one stream for each set of messages that some of the channels come in."""
     together: dict[tuple[str, bytes], list[int]] = {}
     for column, channel in enumerate(chosen):
@@ -85,4 +85,4 @@ def _streams(
             for each in (log.place, log.received, log.stamped)
         )
         values = np.column_stack([member.values()[order] for member in members])
-        yield Heard(topic, is_state, tuple(columns), place, received, stamped, values)
+        yield ReceivedStream(topic, is_state, tuple(columns), place, received, stamped, values)

@@ -2,6 +2,10 @@
 
 rosbags decodes the messages, but its readers start from the index at the end of a file, which a
 crash never writes, and sort by time, which shuffles together the runs of a restarted clock.
+
+The `mcap` library's StreamReader (1.6) does read from the front, but it gives nothing of the chunk
+that a cut falls in, and it stops for good at a damaged one. A short recording is a single chunk: of
+4,000 messages cut at 70%, it gave none and this walk over 3,000. Nor does it read ROS 1 bags.
 """
 
 import io

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...limits import MAX_CHANNELS
-from ..channels import BOOKKEEPING, JOINT_FIELDS, Channel, fold, require_channels
+from ..channels import BOOKKEEPING, JOINT_FIELDS, Channel, normalize_name, require_channels
 from ..discovery import LogFiles
 from ..streams import Remarks
 from .messages import Decoder, Field
@@ -69,11 +69,11 @@ class Source:
 
 def may_select(patterns: Sequence[str], name: str) -> bool:
     """Tell whether a pattern could match `name` or something below it. It errs towards yes."""
-    name = fold(name)
+    name = normalize_name(name)
     for pattern in patterns:
         if not pattern.startswith("/") and ":" not in pattern:
             return True
-        fixed = re.split(r"[*?]", fold(pattern))[0].rstrip(":./")
+        fixed = re.split(r"[*?]", normalize_name(pattern))[0].rstrip(":./")
         if name.startswith(fixed) or fixed.startswith(name):
             return True
     return False
@@ -158,6 +158,11 @@ def refuse_oversized(logs: list[TopicLog], patterns: Sequence[str]) -> None:
         for path, size in log.oversized.items():
             name = f"{log.topic.name}:{path}"
             if may_select(
-                [each for each in exact if fold(each).startswith(fold(log.topic.name))], name
+                [
+                    each
+                    for each in exact
+                    if normalize_name(each).startswith(normalize_name(log.topic.name))
+                ],
+                name,
             ):
                 require_channels(f"numbers in {name}", size)

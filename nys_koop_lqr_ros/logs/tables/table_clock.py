@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import NysKoopError
-from ..channels import UNIT, Catalogue, Channel, fold
+from ..channels import UNIT, Catalogue, Channel, normalize_name
 from ..options import TICKS_PER_SECOND, DataOptions
 from ..streams import Remarks
 
@@ -33,7 +33,7 @@ def find_time(catalogue: Catalogue, options: DataOptions, required: bool) -> lis
     found = _find(catalogue, "--time", options.time, _TIME_NAMES, options, required)
     if found is None:
         return []
-    stem = re.fullmatch(r"(.*?)secs?", fold(found.name))
+    stem = re.fullmatch(r"(.*?)secs?", normalize_name(found.name))
     fractions = [stem[1] + name for name in ("nanosec", "nsec", "nsecs")] if stem else []
     return [found, *[each for name in fractions for each in catalogue.named(name)][:1]]
 
@@ -51,7 +51,7 @@ def _find(
     options: DataOptions,
     required: bool,
 ) -> Channel | None:
-    if given is not None and fold(given) in ("none", ""):
+    if given is not None and normalize_name(given) in ("none", ""):
         return None
     if given is not None:  # a file of inputs may call it something else
         present = [name for name in (given, *given.split(",")) if catalogue.named(name)]
@@ -67,11 +67,11 @@ def _find(
 
 
 def _split_unit(name: str) -> tuple[str, str | None]:
-    """Return a folded name without its unit, and that unit as written."""
-    for pattern, text in ((UNIT, name), (_UNIT_SUFFIX, fold(name))):
+    """Return a normalised name without its unit, and that unit as written."""
+    for pattern, text in ((UNIT, name), (_UNIT_SUFFIX, normalize_name(name))):
         if unit := pattern.search(text):
-            return fold(text[: unit.start()]), fold(unit[unit.lastindex or 0])
-    return fold(name), None
+            return normalize_name(text[: unit.start()]), normalize_name(unit[unit.lastindex or 0])
+    return normalize_name(name), None
 
 
 def to_seconds(
@@ -113,7 +113,7 @@ def warn_of_unnamed_time(
 
 
 def _stated_unit(source: str, name: str) -> str | None:
-    written = "ns" if fold(name) == "%time" else _split_unit(name)[1]
+    written = "ns" if normalize_name(name) == "%time" else _split_unit(name)[1]
     for unit, spellings in _UNIT_NAMES.items():
         if written is None or re.fullmatch(spellings, written):
             return written and unit

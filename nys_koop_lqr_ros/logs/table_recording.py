@@ -10,11 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import NysKoopError
 from ..listing import listing
-from .channels import Catalogue, Channel, Names, fold, in_order
+from .channels import Catalogue, Channel, Names, in_order, normalize_name
 from .discovery import LogFiles
 from .formats import open_table
 from .options import DataOptions
-from .streams import Recording, Remarks, Stream, Take
+from .streams import Recording, Remarks, Segment, Stream
 from .tables.table import Table
 from .tables.table_clock import find_episode, find_time, to_seconds, warn_of_unnamed_time
 
@@ -23,7 +23,7 @@ _SPARSE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class TableRows:
     """Consecutive rows of a table: one array for each group of channels."""
 
     groups: list[Array]
@@ -34,13 +34,13 @@ class Rows:
     def __len__(self) -> int:
         return len(self.groups[0])
 
-    def part(self, rows: slice | Array, label: str | None = None) -> "Rows":
+    def part(self, rows: slice | Array, label: str | None = None) -> "TableRows":
         """Return some of the rows."""
         time = None if self.time is None else self.time[rows]
-        return Rows([group[rows] for group in self.groups], time, label, self.sparse)
+        return TableRows([group[rows] for group in self.groups], time, label, self.sparse)
 
 
-class Sheet:
+class TimedTable:
     """A table with its time and episode columns found."""
 
     def __init__(self, table: Table, options: DataOptions, *, required: bool = True) -> None:
@@ -67,7 +67,7 @@ class Sheet:
 
     def read(
         self, groups: list[list[Channel]], remarks: Remarks, time: Array | None = None
-    ) -> list[Rows]:
+    ) -> list[TableRows]:
         """Return the rows, split where the episode changes or the time goes back."""
         name = self.table.name
         (*arrays, clock), labels = self.table.load([*groups, self.time], self.episode, remarks)
@@ -82,7 +82,7 @@ class Sheet:
         sparse = self.table.blanks_are_unsampled
         if sparse is None:
             sparse = any((np.isnan(a).sum(axis=0) > _SPARSE_SHARE * len(a)).any() for a in arrays)
-        rows = Rows(arrays, time, sparse=sparse and time is not None)
+        rows = TableRows(arrays, time, sparse=sparse and time is not None)
         codes = np.zeros(len(rows), np.int8) if labels is None else labels.codes
         if time is not None:
             dated = np.isfinite(time)
@@ -133,7 +133,7 @@ def read_tables(
     table = open_table(files.files[0], options, "x")
     input_table = None if files.inputs is None else open_table(files.inputs, options, "u")
     time = read_times(files, options, remarks)
-    sheet = Sheet(table, options)
+    sheet = TimedTable(table, options)
     if input_table is None:
         inputs = in_order(table.name, _choose_inputs(sheet, options), names[1])
         states = in_order(table.name, sheet.choose("--state", options.state, inputs), names[0])
@@ -142,7 +142,7 @@ def read_tables(
     else:
         states = in_order(table.name, sheet.choose("--state", options.state), names[0])
         input_table.channels = _told_apart(input_table.channels, states)
-        other = Sheet(input_table, options, required=False)
+        other = TimedTable(input_table, options, required=False)
         inputs = in_order(input_table.name, other.choose("--input", options.input), names[1])
         both = f"{table.name} and {input_table.name}"
         pairs = list(
@@ -164,14 +164,18 @@ def read_tables(
     )
 
 
-def _choose_inputs(sheet: Sheet, options: DataOptions) -> list[Channel]:
+def _choose_inputs(sheet: TimedTable, options: DataOptions) -> list[Channel]:
     if options.input:
         named = [c for name in options.state for c in sheet.catalogue.named(name)]
         literal = {c.key for name in options.input for c in sheet.catalogue.named(name)}
         return sheet.choose("--input", options.input, [c for c in named if c.key not in literal])
     if sheet.table.marked_inputs:
         return sheet.table.channels[-sheet.table.marked_inputs :]
-    found = [channel for channel in sheet.signals() if _INPUT_NAME.fullmatch(fold(channel.name))]
+    found = [
+        channel
+        for channel in sheet.signals()
+        if _INPUT_NAME.fullmatch(normalize_name(channel.name))
+    ]
     if not found:
         raise NysKoopError(
             f"Which channels of {sheet.table.name} are commands? Name them with --input, and the "
@@ -183,16 +187,18 @@ def _choose_inputs(sheet: Sheet, options: DataOptions) -> list[Channel]:
 
 def _told_apart(channels: list[Channel], states: list[Channel]) -> list[Channel]:
     """Prefix the columns of an input file that are named as states are."""
-    used = {fold(channel.name) for channel in states}
+    used = {normalize_name(channel.name) for channel in states}
     return [
         replace(c, name=f"input:{c.name}", aliases=(c.name, *c.aliases))
-        if fold(c.name) in used
+        if normalize_name(c.name) in used
         else c
         for c in channels
     ]
 
 
-def _pair(both: str, states: list[Rows], inputs: list[Rows]) -> Iterator[tuple[Rows, Rows]]:
+def _pair(
+    both: str, states: list[TableRows], inputs: list[TableRows]
+) -> Iterator[tuple[TableRows, TableRows]]:
     """Match the episodes of two files: by time where both have it, else row by row."""
     if len(inputs) == 1 < len(states):
         inputs = _share_out(states, inputs[0])
@@ -215,7 +221,7 @@ def _pair(both: str, states: list[Rows], inputs: list[Rows]) -> Iterator[tuple[R
         yield x, u
 
 
-def _share_out(states: list[Rows], inputs: Rows) -> list[Rows]:
+def _share_out(states: list[TableRows], inputs: TableRows) -> list[TableRows]:
     """Divide inputs that have no episodes among the states' episodes, where that is safe."""
     clocks = [rows.time for rows in states if rows.time is not None]
     if clocks and inputs.time is not None:
@@ -228,10 +234,10 @@ def _share_out(states: list[Rows], inputs: Rows) -> list[Rows]:
     return [inputs]
 
 
-def _take(x: Rows, u: Rows, period: float) -> Take:
+def _take(x: TableRows, u: TableRows, period: float) -> Segment:
     states, inputs = x.groups[0], u.groups[0]
     if x.time is not None and u.time is not None:
-        return Take(_streams(states, x.time, x.sparse), _streams(inputs, u.time, u.sparse))
+        return Segment(_streams(states, x.time, x.sparse), _streams(inputs, u.time, u.sparse))
     if x.time is not None:
         time = x.time
     elif u.time is None:
@@ -242,7 +248,7 @@ def _take(x: Rows, u: Rows, period: float) -> Take:
         time = np.append(u.time, 2 * u.time[-1] - u.time[-2:][0])
     if len(inputs) < len(states):
         inputs = np.vstack([inputs, np.full(inputs.shape[1], np.nan)])
-    return Take(_streams(states, time, x.sparse), _streams(inputs, time, u.sparse))
+    return Segment(_streams(states, time, x.sparse), _streams(inputs, time, u.sparse))
 
 
 def _streams(values: Array, time: Array, sparse: bool) -> list[Stream]:

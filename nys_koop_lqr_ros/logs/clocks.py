@@ -11,16 +11,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...arrays import Array
-from ..pace import measure_pace
-from ..streams import Remarks, Stream, Take
+from ..arrays import Array
+from .pace import measure_pace
+from .streams import Remarks, Segment, Stream
 
 _RESTART = 100_000_000  # ns: a clock that goes back this far has jumped; less is mere disorder
 _LATENCY = 0.005  # s: clocks that agree this well are one clock
 
 
 @dataclass(frozen=True, eq=False)
-class Heard:
+class ReceivedStream:
     """A stream as the bag has it: times in nanoseconds, and each message's `place` in the bag."""
 
     topic: str
@@ -31,7 +31,7 @@ class Heard:
     stamped: Array
     values: Array
 
-    def part(self, rows: Array) -> "Heard":
+    def part(self, rows: Array) -> "ReceivedStream":
         """Return some of the messages."""
         arrays = ("place", "received", "stamped", "values")
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
@@ -41,14 +41,16 @@ class Heard:
         return len(self.stamped) > 1 and bool(np.mean(np.diff(self.stamped) > 0) >= 0.9)
 
 
-def make_takes(streams: list[Heard], remarks: Remarks) -> list[Take]:
+def make_segments(streams: list[ReceivedStream], remarks: Remarks) -> list[Segment]:
     """Return the streams, the first of them a state, split wherever a clock jumps back."""
-    takes = []
+    segments = []
     for run in _split(streams, "place", [_jumps(s.place, s.received) for s in streams], remarks):
         run = [s.part(np.argsort(s.received, kind="stable")) for s in run]
         jumps = [_jumps(s.received, s.stamped) for s in run if s.is_state and s.has_stamps()]
-        takes += [_on_one_clock(part, remarks) for part in _split(run, "received", jumps, remarks)]
-    return takes
+        segments += [
+            _on_one_clock(part, remarks) for part in _split(run, "received", jumps, remarks)
+        ]
+    return segments
 
 
 def _jumps(order: Array, time: Array) -> Array:
@@ -57,8 +59,8 @@ def _jumps(order: Array, time: Array) -> Array:
 
 
 def _split(
-    streams: list[Heard], by: str, jumps: list[Array], remarks: Remarks
-) -> Iterator[list[Heard]]:
+    streams: list[ReceivedStream], by: str, jumps: list[Array], remarks: Remarks
+) -> Iterator[list[ReceivedStream]]:
     cuts: list[int] = []
     for after, before in sorted((after, before) for each in jumps for before, after in each):
         if not cuts or cuts[-1] <= before:  # else another stream has shown the same jump
@@ -69,7 +71,7 @@ def _split(
         yield [s.part(np.arange(*span)) for s, span in zip(streams, spans, strict=True)]
 
 
-def _on_one_clock(streams: list[Heard], remarks: Remarks) -> Take:
+def _on_one_clock(streams: list[ReceivedStream], remarks: Remarks) -> Segment:
     lead = streams[0]
     origin = lead.received[:1].sum()
     stamp_origin = lead.stamped[len(lead.stamped) // 2 :][:1].sum()
@@ -87,7 +89,7 @@ def _on_one_clock(streams: list[Heard], remarks: Remarks) -> Take:
                 f"The stamps of {lead.topic} do not keep pace with the recorder's clock, as in a "
                 "simulation. Time is by those stamps."
             )
-    take = Take([], [])
+    segment = Segment([], [])
     for stream in streams:
         time = (stream.received - origin) / 1e9
         stamps = (stream.stamped - stamp_origin) / 1e9
@@ -104,8 +106,8 @@ def _on_one_clock(streams: list[Heard], remarks: Remarks) -> Take:
             remarks.note(f"{stream.topic} has no usable header stamps, so is timed by its receipt.")
         order = np.argsort(time, kind="stable")
         timed = Stream(stream.columns, time[order], stream.values[order])
-        (take.states if stream.is_state else take.inputs).append(timed)
-    return take
+        (segment.states if stream.is_state else segment.inputs).append(timed)
+    return segment
 
 
 def _period(time: Array) -> float:
@@ -121,7 +123,7 @@ def _steady_offset(received: Array, stamps: Array) -> float | None:
     return float(np.median(prompt)) if np.ptp(prompt) <= allowed else None
 
 
-def _note_offset(stream: Heard, remarks: Remarks) -> None:
+def _note_offset(stream: ReceivedStream, remarks: Remarks) -> None:
     ahead = float(np.median(stream.stamped - stream.received)) / 1e9
     if abs(ahead) > 0.05:
         remarks.note(
