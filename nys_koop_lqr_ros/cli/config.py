@@ -8,7 +8,10 @@ import click
 import yaml
 
 from ..errors import NysKoopError
+from ..logs.decoding import read_text
 from .train_options import train_flags
+
+_LOGS = "nys_koop.configured_logs"
 
 
 def _read(path: str) -> dict[Any, Any]:
@@ -17,13 +20,12 @@ def _read(path: str) -> dict[Any, Any]:
 
         return {key: value for key, value in load_model(path).settings.items() if key != "tuning"}
     try:
-        raw = Path(path).read_bytes()
-        root = yaml.compose(raw, yaml.SafeLoader)
+        root = yaml.compose(read_text(Path(path)), yaml.SafeLoader)
     except OSError as error:
         raise NysKoopError(f"Cannot read {path}: {error.strerror}. Check --config.") from None
     except yaml.YAMLError as error:
-        cause = " ".join(str(error).replace('in "<byte string>", ', "at ").split())
-        raise NysKoopError(f"{path} is not valid YAML in UTF-8 or UTF-16: {cause}") from None
+        cause = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
+        raise NysKoopError(f"{path} is not valid YAML: {cause}") from None
     if root is not None and not isinstance(root, yaml.MappingNode):
         raise NysKoopError(f"{path} must hold lines of the form `flag: value`.")
     values: dict[str, Any] = {}
@@ -57,16 +59,23 @@ def _apply(context: click.Context, _: click.Parameter, path: str | None) -> None
         near = difflib.get_close_matches(name, known)
         hint = f"Did you mean {' or '.join(near)}?" if near else "See `nys-koop train --help`."
         raise NysKoopError(f"{path}: {name} is no flag. {hint}")
+    if isinstance(values.get("data"), str):
+        values["data"] = [values["data"]]
+    context.meta[_LOGS] = values.get("data"), values.get("input_data")
     if context.command.name != "train":  # they name train's files, which must not be overwritten
         values = {key: values[key] for key in values.keys() - {"output", "report", "input_data"}}
-    elif isinstance(values.get("data"), str):
-        values["data"] = [values["data"]]
     context.default_map = {name: value for name, value in values.items() if name in own}
     for name, value in context.default_map.items():
         try:
             own[name].type_cast_value(context, value)
         except (click.BadParameter, TypeError, AttributeError) as error:
             raise NysKoopError(f"{path}: {name} cannot be {value!r}. {error}") from None
+
+
+def configured_logs() -> tuple[tuple[str, ...], Any]:
+    """Return the config file's `data`, and the `input_data` that goes with it."""
+    data, input_data = click.get_current_context().meta.get(_LOGS, (None, None))
+    return tuple(data or ()), input_data
 
 
 config_option = click.option(

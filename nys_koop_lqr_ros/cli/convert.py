@@ -5,26 +5,32 @@ from typing import Any
 import click
 
 from ..data.adequacy import data_warnings
-from .config import config_option
+from .config import config_option, configured_logs
 from .data_options import data_options, split_options
 from .outputs import require_outputs
 from .terminal import progress_bars, tell
 
 
 @click.command()
-@click.argument("data", nargs=-1, required=True)
+@click.argument("data", metavar="DATA...", nargs=-1)
 @click.option("-o", "--output", required=True, metavar="FILE.csv", help="The table to write.")
 @config_option
 @data_options
 def convert(data: tuple[str, ...], output: str, **flags: Any) -> None:
     """Write the aligned data that train would see.
 
-    DATA are CSV, .npz or .mat files, bags, or folders of them. The table has the columns episode,
+    DATA are tables, array files, bags, or folders of them. The table has the columns episode,
     time, states and inputs, and `nys-koop train` reads it with no further flags.
     """
     from ..logs.dataset import plan_logs, read_dataset
     from ..logs.writer import describe_runs, write_table
 
+    configured, input_data = configured_logs()
+    data = data or configured
+    if not data:
+        raise click.UsageError("Missing argument 'DATA...': give the logs to convert.")
+    if data == configured:
+        flags["input_data"] = flags["input_data"] or input_data
     options, _ = split_options(flags)
     require_outputs(plan_logs(data, options), output)
     with progress_bars() as progress:

@@ -23,6 +23,8 @@ class _Names(click.ParamType):
 class _Files(click.Option):
     """An option that takes every word up to the next flag, as a shell pattern expands to."""
 
+    endings: tuple[str, ...] = ("",)  # of the words after the first
+
     def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
         super().add_to_parser(parser, ctx)
         option = parser._long_opt[self.opts[0]]  # click has no public hook for this
@@ -31,6 +33,8 @@ class _Files(click.Option):
         def take_all(value: str, state: Any) -> None:
             take_one(value, state)
             while state.rargs and not state.rargs[0].startswith("-"):
+                if not state.rargs[0].endswith(self.endings):
+                    break
                 take_one(state.rargs.pop(0), state)
 
         option.process = take_all
@@ -39,7 +43,13 @@ class _Files(click.Option):
         return super().type_cast_value(ctx, [value] if isinstance(value, str) else value)
 
 
-_TABLE_OPTIONS = (
+class _Definitions(_Files):
+    """One folder, or any number of definitions, so that a log may follow."""
+
+    endings = (".msg", ".idl")
+
+
+_LAYOUT_OPTIONS = (
     click.option(
         "--time",
         metavar="NAME",
@@ -61,6 +71,13 @@ _TABLE_OPTIONS = (
         help="The decimal mark, for a file in which 1,234 could mean two things.",
     ),
     click.option("--encoding", metavar="NAME", help="A text file's code page, such as cp1251."),
+    click.option(
+        "--msg",
+        cls=_Definitions,
+        multiple=True,
+        metavar="PATH",
+        help="A package folder or .msg files, for bags that hold no definitions. May be repeated.",
+    ),
 )
 _SIGNAL_OPTIONS = (
     click.option(
@@ -89,16 +106,16 @@ _SIGNAL_OPTIONS = (
 )
 
 
-def table_options(command: Command) -> Command:
-    """Add the flags that say how a table is laid out."""
-    for option in reversed(_TABLE_OPTIONS):
+def layout_options(command: Command) -> Command:
+    """Add the flags that say how a log is laid out."""
+    for option in reversed(_LAYOUT_OPTIONS):
         command = option(command)
     return command
 
 
 def data_options(command: Command) -> Command:
-    """Add every data flag. One that is not given arrives as None, or as () for --input-data."""
-    command = table_options(command)
+    """Add every data flag. One that is not given arrives as None, or as () for paths."""
+    command = layout_options(command)
     for option in reversed(_SIGNAL_OPTIONS):
         command = option(command)
     return command

@@ -10,14 +10,14 @@ from typing import Any
 import click
 
 from ..logs.channels import BOOKKEEPING
-from .data_options import split_options, table_options
+from .data_options import layout_options, split_options
 from .terminal import note, warn
 
 
 @click.command()
 @click.argument("file")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@table_options
+@layout_options
 def inspect(file: str, as_json: bool, **flags: Any) -> None:
     """Show a log's channels and rates, or a model file.
 

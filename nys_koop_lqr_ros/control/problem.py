@@ -123,14 +123,20 @@ def _pair(what: str, value: Array, size: int) -> Array:
 
 def _weight(what: str, value: ArrayLike, size: int, definite: bool) -> Array:
     matrix = as_finite(what, value)
+    # A full matrix may have been computed in float32, whose rounding this covers.
+    rounding = size * float(np.finfo(np.float32).eps) if matrix.ndim == 2 else 1e-12
+    slack = max(1e-8, rounding * np.abs(matrix).max(initial=0))
     if matrix.ndim < 2:
         matrix = np.diag(per_channel(what, matrix, size))
-    elif matrix.shape != (size, size) or not np.allclose(matrix, matrix.T):
+    elif matrix.shape != (size, size) or not np.allclose(matrix, matrix.T, atol=slack):
         raise NysKoopError(f"{what} must be a number, a diagonal or a symmetric {size}×{size}.")
-    values = np.linalg.eigvalsh(matrix)
-    if values[-1] <= 0 or (values[0] <= 0 if definite else values[0] < -1e-12 * values[-1]):
+    matrix = (matrix + matrix.T) / 2
+    values, vectors = np.linalg.eigh(matrix)
+    if values[-1] <= 0 or (values[0] <= 0 if definite else values[0] < -rounding * values[-1]):
         kind = "positive definite" if definite else "positive semidefinite and not zero"
         raise NysKoopError(f"{what} must be {kind}; its least eigenvalue is {values[0]:g}.")
+    if values[0] < -1e-12 * values[-1]:  # a negative weight, however small, would reward an error
+        matrix = (vectors * np.maximum(values, 0)) @ vectors.T
     return (matrix + matrix.T) / 2
 
 

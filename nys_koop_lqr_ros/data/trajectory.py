@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_finite, positive
 from ..errors import NysKoopError
 
+_PERIOD_TOLERANCE = 1e-6  # of the period: covers one that was kept in float32, or typed to 7 digits
+MANY_COLUMNS = 10
+"""Fewer columns than this are never suspected of being samples."""
+
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
@@ -34,6 +38,12 @@ class Trajectory:
                 f"{len(states)} states need {len(states) - 1} or {len(states)} inputs, not "
                 f"{len(inputs)}. Put time along the rows and channels along the columns."
             )
+        if not (len(self.state_names) or len(self.input_names)) and seem_transposed(states, inputs):
+            raise NysKoopError(
+                f"Time seems to run along the columns of states {states.shape} and inputs "
+                f"{inputs.shape}. Pass states.T and inputs.T. If there really are that many "
+                "channels, give state_names."
+            )
         checked = {
             "states": states,
             "inputs": inputs,
@@ -54,6 +64,33 @@ class Trajectory:
         return replace(self, states=self.states[first : last + 1], inputs=self.inputs[first:last])
 
 
+def same_period(dt: float, other: float) -> bool:
+    """Tell whether two periods differ by rounding alone."""
+    return abs(dt - other) <= _PERIOD_TOLERANCE * other
+
+
+def seem_transposed(states: Array, inputs: Array) -> bool:
+    """Tell whether these are (channels, samples): much wider than long, and equally wide.
+
+    A short episode of a robot with an input for each state has that shape too, but there a row
+    is far more like the next row than a column is like the next column.
+    """
+    rows, width = states.shape
+    if width < max(MANY_COLUMNS, 2 * rows + 1) or width - inputs.shape[1] not in (0, 1):
+        return False
+    down, across = typical_steps(states)
+    return not down < across / 2
+
+
+def typical_steps(table: Array) -> tuple[float, float]:
+    """Return the mean change from row to row, and from column to column. NaN if there is none."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = [np.abs(np.diff(table, axis=axis)) for axis in (0, 1)]
+        finite = [each[np.isfinite(each)] for each in steps]
+        down, across = (float(each.mean()) if each.size else np.nan for each in finite)
+    return down, across
+
+
 def as_runs(runs: Trajectory | Iterable[Trajectory]) -> list[Trajectory]:
     """Return the episodes as a list, checked to share their channels and period."""
     listed = list(runs) if isinstance(runs, Iterable) else [runs]
@@ -66,7 +103,7 @@ def as_runs(runs: Trajectory | Iterable[Trajectory]) -> list[Trajectory]:
                 f"Episode {index} has channels {_channels(run)}, but episode 0 has "
                 f"{_channels(first)}. Every episode needs the same channels in the same order."
             )
-        if abs(run.dt - first.dt) > 1e-6 * first.dt:
+        if not same_period(run.dt, first.dt):
             raise NysKoopError(
                 f"Episode {index} has dt = {run.dt:g} s, but episode 0 has {first.dt:g} s. "
                 "Resample them to one period."
@@ -81,6 +118,9 @@ def _channels(run: Trajectory) -> str:
 
 
 def _table(what: str, value: ArrayLike) -> Array:
+    if value is None:
+        fix = " For a run without commands, give zeros." if what == "inputs" else ""
+        raise NysKoopError(f"{what} is None. Give an array of shape (samples, channels).{fix}")
     array = as_finite(what, value)
     if array.ndim == 1:
         array = array[:, np.newaxis]

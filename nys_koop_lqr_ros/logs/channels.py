@@ -13,11 +13,28 @@ from ..listing import listing
 
 JOINT_FIELDS = ("position", "velocity", "effort")
 
+POINT_FIELDS = {
+    "positions": "position",
+    "velocities": "velocity",
+    "accelerations": "acceleration",
+    "effort": "effort",
+}
+"""The arrays of a trajectory's point, and what one joint's element of each is called."""
+
+NAME_LIST = re.compile(r"(?:\w+_)?names?|joints").fullmatch
+"""Tells a field that lists the names of the entries of the arrays beside it."""
+
+ENTRY_NAME = re.compile(r"(?:joint_|link_|body_|rigid_body_)?name|child_frame_id").fullmatch
+"""Tells a field by which an entry of an array names itself."""
+
 UNIT = re.compile(r"\s*(?:\[([^\]\d][^\]]*)\]|\(([^)\d][^)]*)\))$")
 """A unit after a name, as in 'angle [rad]' or 'time (ms)'."""
 
 BOOKKEEPING = re.compile(r"(^|[./])(header|layout)[./]|covariance")
 """The fields of ROS messages that are not signals."""
+
+TIMING = re.compile(r"(^|[./])(stamp|timestamp\w*|time_from_start|time_step|duration)($|\.)")
+"""The fields of messages that are stamps or durations, whatever their type."""
 
 Names = tuple[Sequence[str] | None, Sequence[str] | None]
 """The state and input names of an earlier log, if there was one."""
@@ -28,13 +45,36 @@ class Channel:
     """One series of a log. `key` is what its reader finds it by.
 
     An `incidental` channel (a stamp, a covariance, text) is no signal, so a wildcard or a parent
-    takes it only where it matches nothing else.
+    takes it only where it matches nothing else. A `timing` one, a stamp or a duration, no parent
+    takes. A parent gives only the channels that `serve` the flag, where the log marks any.
     """
 
     name: str
     key: int
     aliases: tuple[str, ...] = ()
     incidental: bool = False
+    timing: bool = False
+    serves: str | None = None
+
+
+class UnknownChannelError(NysKoopError):
+    """A name that matches no channel."""
+
+
+def role_of(path: str, others: Collection[str]) -> str | None:
+    """Return the flag that the field at `path` serves, in a trajectory or a controller's state."""
+    part = re.fullmatch(r"(.*?)(\w+|points\[0\])\.(positions|velocities)\[\d+\]", path)
+    if part is None:
+        return None
+    prefix, point, field = part.groups()
+    # Humble fills the old fields as well as those that replaced them.
+    newer = {"actual": "feedback", "desired": "reference"}.get(point)
+    if newer and f"{prefix}{newer}.positions[0]" in others:
+        return None
+    if (newer or point) == "feedback":
+        return "--state"
+    commanded = (newer or point) in ("reference", "points[0]") and field == "positions"
+    return "--input" if commanded else None
 
 
 def normalize_name(name: str) -> str:
@@ -117,9 +157,11 @@ class Catalogue:
     def _group(self, flag: str, pattern: str, used: Collection[int]) -> list[Channel]:
         """Return what a wildcard matches, or else everything below a topic, joint or field."""
         stem = wildcard(pattern.rstrip(":./"))
-        for tail in ("", r"[:.\[].*", "/.*"):
+        # The array `action` comes before the columns that start with `action.`.
+        for tail in ("", r"[:\[].*", r"\..*", "/.*"):
             fits = re.compile(stem + tail, re.DOTALL).fullmatch
             free = [channel for channel in self.channels if channel.key not in used]
+            free = [channel for channel in free if not (tail and channel.timing)]
             found = [channel for channel in free if fits(normalize_name(channel.name))] or [
                 channel
                 for channel in free
@@ -127,6 +169,8 @@ class Catalogue:
             ]
             if found:
                 found = [channel for channel in found if not channel.incidental] or found
+                if tail:
+                    found = [channel for channel in found if channel.serves == flag] or found
                 if tail and flag == "--state":
                     # A joint's effort is what drives it, and no part of its state.
                     return [each for each in found if not each.name.endswith("/effort")] or found
@@ -137,7 +181,9 @@ class Catalogue:
         names = {normalize_name(channel.name): channel.name for channel in self.channels}
         near = difflib.get_close_matches(normalize_name(pattern), names, n=5, cutoff=0.5)
         hint = f"The nearest are: {listing(names[name] for name in near)}."
-        return NysKoopError(
+        if not names:
+            return UnknownChannelError(f"{flag} {pattern} matches no channel of {self.source}.")
+        return UnknownChannelError(
             f"{flag} {pattern} matches no free channel of {self.source}. "
             f"{hint if near else f'It has: {listing(names.values())}.'} "
             "`nys-koop inspect` lists them all."

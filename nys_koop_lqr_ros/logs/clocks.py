@@ -1,11 +1,11 @@
-"""Putting a bag's topics on one clock.
+"""Putting the topics of a bag, or their echoes, on one clock.
 
 Header stamps say best when a state was measured, but each publisher has its own clock, or none.
 The receive times share one clock, but jitter. So the first state's stamps are the clock, and the
 offset between its stamps and its receive times carries every other topic over to it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -21,7 +21,11 @@ _LATENCY = 0.005  # s: clocks that agree this well are one clock
 
 @dataclass(frozen=True, eq=False)
 class ReceivedStream:
-    """A stream as the bag has it: times in nanoseconds, and each message's `place` in the bag."""
+    """A stream as the bag has it: times in nanoseconds, and each message's `place` in the bag.
+
+    Messages that are plans have a function to `follow` them, given the states. Where it returns
+    None, those without `values` are dropped, and the rest are timed as any others.
+    """
 
     topic: str
     is_state: bool
@@ -30,6 +34,7 @@ class ReceivedStream:
     received: Array
     stamped: Array
     values: Array
+    follow: "Callable[[ReceivedStream, Clock, list[Stream], Remarks], Stream | None] | None" = None
 
     def part(self, rows: Array) -> "ReceivedStream":
         """Return some of the messages."""
@@ -39,6 +44,28 @@ class ReceivedStream:
     def has_stamps(self) -> bool:
         """Tell whether the stamps are a clock: not zero, frozen, coarse or from mixed sources."""
         return len(self.stamped) > 1 and bool(np.mean(np.diff(self.stamped) > 0) >= 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """The first state's clock, in seconds. At each time `received`, receipt is `offset` ahead."""
+
+    origin: int
+    stamp_origin: int
+    received: Array
+    offset: Array
+
+    def carried_over(self, time: Array) -> Array:
+        """Return seconds of receipt, counted from the `origin`, on this clock."""
+        return time - np.interp(time, self.received, self.offset) if len(self.received) else time
+
+    def of_receipts(self, received: Array) -> Array:
+        """Return nanoseconds of receipt on this clock."""
+        return self.carried_over((received - self.origin) / 1e9)
+
+    def of_stamps(self, stamped: Array) -> Array:
+        """Return stamps from the first state's computer on this clock."""
+        return (stamped - self.stamp_origin) / 1e9
 
 
 def make_segments(streams: list[ReceivedStream], remarks: Remarks) -> list[Segment]:
@@ -74,7 +101,7 @@ def _split(
 def _on_one_clock(streams: list[ReceivedStream], remarks: Remarks) -> Segment:
     lead = streams[0]
     origin = lead.received[:1].sum()
-    stamp_origin = lead.stamped[len(lead.stamped) // 2 :][:1].sum()
+    stamp_origin = lead.stamped[len(lead.stamped) // 2] if lead.has_stamps() else origin
     lead_received = (lead.received - origin) / 1e9
     lead_offset = np.zeros(len(lead_received))
     tolerance = -1.0
@@ -90,16 +117,21 @@ def _on_one_clock(streams: list[ReceivedStream], remarks: Remarks) -> Segment:
                 "simulation. Time is by those stamps."
             )
     segment = Segment([], [])
+    clock = Clock(origin, stamp_origin, lead_received, lead_offset)
     for stream in streams:
+        if stream.follow and len(stream.place):
+            if followed := stream.follow(stream, clock, segment.states, remarks):
+                segment.inputs.append(followed)
+                continue
+            stream = stream.part(~np.isnan(stream.values).all(axis=1))
         time = (stream.received - origin) / 1e9
-        stamps = (stream.stamped - stamp_origin) / 1e9
+        stamps = clock.of_stamps(stream.stamped)
         stamped = stream.has_stamps()
         offset = _steady_offset(time, stamps) if stamped else None
         if offset is not None:
             time = stamps + offset
             _note_offset(stream, remarks)
-        if len(lead_received):
-            time = time - np.interp(time, lead_received, lead_offset)
+        time = clock.carried_over(time)
         if stamped and (stream is lead or abs(np.median(time - stamps)) <= tolerance):
             time = stamps
         elif offset is None:

@@ -31,19 +31,19 @@ class DataOptions:
     time_unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    msg: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         skip = as_finite("--skip", self.skip or 0.0)
         if skip.ndim or skip < 0:
             raise NysKoopError(f"--skip must be zero or more seconds, not {self.skip!r}.")
-        files = self.input_data or ()
         checked = {
             "state": _names("--state", self.state),
             "input": _names("--input", self.input),
             "unwrap": _names("--unwrap", self.unwrap),
-            "input_data": tuple(
-                map(str, [files] if isinstance(files, str | os.PathLike) else files)
-            ),
+            "input_data": _paths("--input-data", self.input_data),
+            # A Dask worker has another working folder.
+            "msg": tuple(os.path.abspath(os.path.expanduser(p)) for p in _paths("--msg", self.msg)),
             "dt": None if self.dt is None else positive("--dt", self.dt),
             "skip": float(skip),
         }
@@ -62,11 +62,11 @@ class DataOptions:
                 ) from None
 
     def to_settings(self) -> dict[str, Any]:
-        """Return the flags that are set, as JSON. `input_data` is data, and no setting."""
+        """Return the flags that are set, as JSON. Paths are data, and no settings."""
         return {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in asdict(self).items()
-            if value and name != "input_data"
+            if value and name not in ("input_data", "msg")
         }
 
     @classmethod
@@ -74,6 +74,14 @@ class DataOptions:
         """Return the options held in `settings`, ignoring its other keys."""
         given = {field.name: settings.get(field.name) for field in fields(cls)}
         return cls(**{name: value for name, value in given.items() if value is not None})
+
+
+def _paths(flag: str, value: Any) -> tuple[str, ...]:
+    if isinstance(value, str | os.PathLike):
+        value = [value] if value else []
+    if value is not None and not isinstance(value, Iterable):
+        raise NysKoopError(f"{flag} takes paths, not {value!r}.")
+    return tuple(map(str, value or ()))
 
 
 def _names(flag: str, value: str | Iterable[str] | None) -> tuple[str, ...]:

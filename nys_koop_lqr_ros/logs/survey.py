@@ -40,10 +40,10 @@ def _timing(clocks: Iterable[Array]) -> dict[str, Any]:
 
 
 def _survey_bag(log: Log, remarks: Remarks) -> dict[str, Any]:
-    from .bags.bag import why_no_channels
+    from .bags.bag import why_unreadable
     from .bags.scan import list_channels, scan_bag
 
-    logs = scan_bag(log.files, None, remarks)
+    logs = scan_bag(log.files, None, log.options.msg, remarks)
     topics, seconds = [], {}
     for each in logs:
         received, stamped = (np.frombuffer(a, np.int64) for a in (each.received, each.stamped))
@@ -54,8 +54,8 @@ def _survey_bag(log: Log, remarks: Remarks) -> dict[str, Any]:
             | _timing([seconds[each.topic.name]])
             | {"stamp_offset": round(float(np.median(ahead)), 6) if len(ahead) else None}
         )
-        if not each.known:
-            remarks.note(f"{each.topic.name} has no channels: {why_no_channels(each)}.")
+        if cause := why_unreadable(each):
+            remarks.note(f"{each.topic.name} has no channels: {cause}.")
         for path, size in each.oversized.items():
             remarks.note(f"{each.topic.name}:{path} has {size:,} numbers, too many for channels.")
     timings: dict[tuple[int, ...], dict[str, Any]] = {}

@@ -57,7 +57,7 @@ def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progres
         model = _fit_nystrom(survey, given, method, mapper, progress)
     else:
         model = _ESTIMATORS[estimator](all_runs(survey), **given)
-        model = replace(model, settings=given | {"estimator": estimator})
+        model = replace(model, settings=given | {"estimator": estimator, "seed": flags["seed"]})
     if dynamics is None or dynamics.delays != model.delays:
         dynamics = fit_dynamics(runs, data, model.delays, progress, latency)
     asked = {} if latency is None else {"latency": flags["latency"]}

@@ -27,6 +27,12 @@ class Topic:
     language: str = ""
     definition: str = ""
 
+    @property
+    def full_type(self) -> str:
+        """The type as ROS 2 spells it: package/msg/Name."""
+        package, _, name = self.type.rpartition("/")
+        return self.type if "/" in package else f"{package}/msg/{name}"
+
 
 Message = tuple[Topic, int, bytes]
 """A topic, the nanosecond of receipt, and the serialised message."""

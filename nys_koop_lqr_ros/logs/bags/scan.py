@@ -11,10 +11,21 @@ import numpy as np
 
 from ...arrays import Array
 from ...limits import MAX_CHANNELS
-from ..channels import BOOKKEEPING, JOINT_FIELDS, Channel, normalize_name, require_channels
+from ..channels import (
+    BOOKKEEPING,
+    JOINT_FIELDS,
+    TIMING,
+    Channel,
+    normalize_name,
+    require_channels,
+    role_of,
+)
 from ..discovery import LogFiles
 from ..streams import Remarks
-from .messages import Decoder, Field
+from .definitions import Definitions
+from .fields import Field
+from .joint_trajectory import Waypoints
+from .messages import Decoder
 from .records import Topic
 from .storage import bag_messages
 
@@ -26,9 +37,13 @@ _integers = partial(array.array, "q")
 
 @dataclass
 class Series:
-    """One field: the topic's messages that had it, and its `values` if they are `kept`."""
+    """One field: the topic's messages that had it, and its `values` if they are `kept`.
+
+    `indexed` is its plain field path in the first of them, if it is named by its entry.
+    """
 
     kept: bool
+    indexed: str
     rows: "array.array[int]" = field(default_factory=_integers)
     values: "array.array[float]" = field(default_factory=lambda: array.array("d"))
 
@@ -39,16 +54,22 @@ class Series:
 
 @dataclass
 class TopicLog:
-    """A topic's messages: each one's `place` in the bag, and its two times in nanoseconds."""
+    """A topic's messages: each one's `place` in the bag, and its two times in nanoseconds.
+
+    `missing` is a type whose definition it lacks. `trajectories` has the JointTrajectory at each
+    field prefix, by row.
+    """
 
     topic: Topic
     wanted: bool
-    known: bool = False
+    missing: str | None = None
+    undecoded: int = 0
     place: "array.array[int]" = field(default_factory=_integers)
     received: "array.array[int]" = field(default_factory=_integers)
     stamped: "array.array[int]" = field(default_factory=_integers)
     series: dict[Field, Series] = field(default_factory=dict)
     oversized: dict[str, int] = field(default_factory=dict)
+    trajectories: dict[str, dict[int, Waypoints]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -57,6 +78,12 @@ class Source:
 
     log: TopicLog
     columns: list[tuple[Series, int]]
+    trajectory: str | None = None  # the prefix of the JointTrajectory that it is a joint of
+
+    @property
+    def changes_length(self) -> bool:
+        """Whether it is an element of an array that is not always as long."""
+        return len(self.columns) > 1
 
     def rows(self) -> Array:
         """Return the topic's messages that have the channel, series by series."""
@@ -79,12 +106,15 @@ def may_select(patterns: Sequence[str], name: str) -> bool:
     return False
 
 
-def scan_bag(bag: LogFiles, patterns: Sequence[str] | None, remarks: Remarks) -> list[TopicLog]:
+def scan_bag(
+    bag: LogFiles, patterns: Sequence[str] | None, msg: Sequence[str], remarks: Remarks
+) -> list[TopicLog]:
     """Return every topic, with the values that `patterns` may select.
 
     Other topics are read only far enough to suggest their names. With no patterns, all are read
-    through and no values are kept.
+    through and no values are kept. `msg` are the paths of further definitions.
     """
+    definitions = Definitions(msg)
     logs: dict[str, TopicLog] = {}
     decoders: dict[Topic, Decoder] = {}
     for place, (topic, received, data) in enumerate(bag_messages(bag, remarks)):
@@ -94,10 +124,11 @@ def scan_bag(bag: LogFiles, patterns: Sequence[str] | None, remarks: Remarks) ->
         if not log.wanted and log.place:
             continue
         if topic not in decoders:
-            decoders[topic] = Decoder(topic)
-            log.known |= decoders[topic].knows_type
+            decoders[topic] = Decoder(topic, definitions)
+            log.missing = None if log.series else decoders[topic].missing
         decoded = decoders[topic].decode(data)
-        if decoded is None and log.known and log.wanted:
+        log.undecoded += decoded is None
+        if decoded is None and log.wanted and not log.missing:
             remarks.tally(f"messages of {topic.name} dropped as undecodable")
         stamp, numbers = decoded or (0, [])
         _gather(log, numbers, patterns or ())
@@ -110,13 +141,23 @@ def scan_bag(bag: LogFiles, patterns: Sequence[str] | None, remarks: Remarks) ->
 def _gather(log: TopicLog, numbers: list[tuple[Field, Any]], patterns: Sequence[str]) -> None:
     row = len(log.place)
     for key, value in numbers:
+        if isinstance(value, Waypoints):
+            messages = log.trajectories.setdefault(key.path, {})
+            if patterns and log.wanted:
+                messages[row] = value
+            continue
+        indexed = key.indexed
+        if indexed:  # an entry is the same wherever it stands
+            key = key._replace(indexed="")
         series = log.series.get(key)
         if series is None:
             if key.length is not None and not 0 < key.length <= MAX_CHANNELS:
                 if key.length:
                     log.oversized[key.path] = len(value)
                 continue
-            series = log.series[key] = Series(may_select(patterns, f"{log.topic.name}:{key.path}"))
+            paths = (f"{log.topic.name}:{path}" for path in (key.path, indexed) if path)
+            kept = any(may_select(patterns, path) for path in paths)
+            series = log.series[key] = Series(kept, indexed)
         series.rows.append(row)
         if series.kept and key.length is None:
             series.values.append(value)
@@ -130,17 +171,33 @@ def list_channels(logs: list[TopicLog]) -> tuple[list[Channel], list[Source]]:
     sources: list[Source] = []
     for log in logs:
         found: dict[str, list[tuple[Series, int]]] = {}
+        indexed, timing = {}, set()
         for key, series in log.series.items():
             for column, name in enumerate(key.names()):
                 found.setdefault(name, []).append((series, column))
+                if series.indexed:
+                    indexed[name] = series.indexed + name[len(key.path) :]
+                if key.timing or TIMING.search(name):
+                    timing.add(name)
         for name in sorted(found, key=_joint_field):
-            source = Source(log, found[name])
+            plain = indexed.get(name, "")
+            prefixes = (each for each in log.trajectories if plain.startswith(f"{each}points["))
+            source = Source(log, found[name], None if name in timing else next(prefixes, None))
             kept = all(series.kept for series, _ in source.columns)
             # ros2_control fills the fields that a robot does not measure with NaN.
             empty = kept and not np.isfinite(source.values()).any()
-            incidental = empty or bool(BOOKKEEPING.search(name) or _DERIVED.search(name))
-            aliases = (name,) if kept else ()
-            channels.append(Channel(f"{log.topic.name}:{name}", len(sources), aliases, incidental))
+            clerical = name in timing or BOOKKEEPING.search(name) or _DERIVED.search(name)
+            aliases = (name, plain, f"{log.topic.name}:{plain}")[: 3 if plain else 1]
+            channels.append(
+                Channel(
+                    f"{log.topic.name}:{name}",
+                    len(sources),
+                    aliases if kept else (),
+                    incidental=empty or bool(clerical),
+                    timing=name in timing,
+                    serves=role_of(plain, indexed.values()),
+                )
+            )
             sources.append(source)
     return channels, sources
 

@@ -17,11 +17,12 @@ import numpy as np
 from ...arrays import Array
 from ...errors import NysKoopError
 from ..channels import BOOKKEEPING, JOINT_FIELDS, Channel
+from ..decoding import LEGACY_ENCODING
 from ..streams import Remarks
 from ..writer import count_marked_inputs, unescape
 from . import cells
 from .table import Labels, Table
-from .text_layout import LEGACY_ENCODING, Row, TextLayout, is_comment, next_record, split, trimmed
+from .text_layout import Row, TextLayout, is_comment, next_record, split, trimmed
 
 _BLOCK = 1 << 21
 

@@ -1,6 +1,5 @@
 """Working out how a text table was saved: encoding, delimiter, decimal mark and header."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -11,17 +10,10 @@ from pathlib import Path
 from typing import IO, cast
 
 from ...errors import NysKoopError
+from ..decoding import encoding_of
 from ..options import DECIMAL_MARKS, DataOptions
 from .cells import decimal_mark, is_blank, is_value, tidy
 
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-LEGACY_ENCODING = "cp1252"
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|//|%(?!(?i:time)))+\s*")
 _UNITS = re.compile(
@@ -144,24 +136,11 @@ def _open_text(path: Path, encoding: str) -> IO[str]:
 def _encoding(path: Path, given: str | None) -> str:
     with _open_bytes(path) as stream:
         head = stream.read(_HEAD_BYTES)
-    for mark, encoding in _BOMS.items():
-        if head.startswith(mark):
-            return encoding
-    if given:
-        return given
-    start = head[:64]
-    for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
-        if start[high::2].count(0) > len(start) / 4 and 0 not in start[low::2]:
-            return encoding
-    if head.rstrip(b"\0")[:512].count(0) > 4:
-        raise NysKoopError(
-            f"{path} is neither text, a bag, nor a .npz or .mat file. If it is a spreadsheet, "
-            "save it as CSV."
-        )
-    # A legacy code page hardly ever yields valid UTF-8 letters, and a stray byte spoils no others.
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
-    legacy = "\ufffd" in text and text.replace("\ufffd", "").isascii()
-    return LEGACY_ENCODING if legacy else "utf-8"
+    encoding = encoding_of(head, given)
+    wide = encoding.startswith(("utf-16", "utf-32"))
+    if not (given or wide) and head.rstrip(b"\0")[:512].count(0) > 4:
+        raise NysKoopError(f"{path} is binary, in no format that is read. Export it as CSV.")
+    return encoding
 
 
 def _first_lines(path: Path, encoding: str) -> list[str]:

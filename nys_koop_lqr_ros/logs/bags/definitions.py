@@ -1,0 +1,159 @@
+"""Finding the definition of a topic's type: in the bag, by --msg, in a workspace, or built in."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from rosbags.interfaces import Nodetype
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
+from ...errors import NysKoopError
+from ..decoding import read_text
+from .records import Topic
+
+DEFINITION_SUFFIXES = (".msg", ".idl")
+
+Types = dict[str, Any]
+"""Parsed definitions by full name, as rosbags has them."""
+
+Finder = Callable[[str], Types]
+"""Returns the definition of a type, or {}."""
+
+
+class Definitions:
+    """The message types that can be had, given the `paths` of --msg."""
+
+    def __init__(self, paths: Sequence[str]) -> None:
+        self._files = [file for path in paths for file in _files_at(Path(path))]
+
+    def stores_for(self, topic: Topic) -> tuple[list[Any], str]:
+        """Return the type stores to try in turn, and the type that is missing if there are none."""
+        name, own = topic.full_type, _own_types(topic)
+        ros1 = topic.language == "ros1msg"
+        # Bags without definitions are from Humble or before, so its types are tried first.
+        releases = [Stores.ROS1_NOETIC] if ros1 else [Stores.ROS2_HUMBLE, Stores.LATEST]
+        # The sourced workspace may be of another release than the bag.
+        outside = [[self._given]] if ros1 else [[self._given, _sourced], [self._given]]
+        found: list[Types] = []
+        missing = name
+        for finders in outside:
+            for release in releases:
+                try:
+                    types = _resolve(name, [lambda _: own, *finders, partial(_built_in, release)])
+                except KeyError as error:
+                    missing = error.args[0] if missing == name else missing
+                else:
+                    found += [types] * (types not in found)
+        stores = []
+        for types in found:
+            with suppress(Exception):  # rosbags compiles a definition, and fails in many ways
+                store = get_typestore(Stores.EMPTY)
+                store.register(types)
+                store.get_msgdef(name)
+                stores.append(store)
+        return stores, missing
+
+    def _given(self, name: str) -> Types:
+        """Prefer a file of the type's own package. One outside any package goes by its name."""
+        package, stem = name.split("/")[0], name.rpartition("/")[2]
+        alike = [file for file in self._files if file.stem == stem]
+        fitting = [file for file in alike if _package_of(file) == package]
+        if not fitting and not _built_in(Stores.LATEST, name):
+            fitting = [file for file in alike if not (file.parents[1] / "package.xml").is_file()]
+        return _parse_file(fitting[0], name) if fitting else {}
+
+
+def _files_at(path: Path) -> list[Path]:
+    if not path.exists():
+        raise NysKoopError(f"--msg {path}: there is no such file or folder. Check the path.")
+    files = path.rglob("*.[mi][sd][gl]") if path.is_dir() else [path]
+    found = [file for file in files if file.suffix in DEFINITION_SUFFIXES and file.is_file()]
+    if not found:
+        raise NysKoopError(
+            f"--msg {path} holds no .msg or .idl file. Give the folder of the package that "
+            "defines the messages."
+        )
+    return sorted(found, key=lambda file: (file.suffix != ".msg", file))
+
+
+def _package_of(file: Path) -> str:
+    """Return the name in the nearest package.xml, else that of the folder above msg/."""
+    for folder in file.parents[:3]:
+        with suppress(OSError):
+            if name := re.search(r"<name>\s*(\w+)", read_text(folder / "package.xml")):
+                return name[1]
+    return file.parent.parent.name if file.parent.name == "msg" else file.parent.name
+
+
+def _sourced(name: str) -> Types:
+    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
+        for suffix in DEFINITION_SUFFIXES:
+            # A file that the user never named must not stop the reading.
+            with suppress(OSError, NysKoopError):
+                return _parse_file(Path(prefix, "share", name + suffix), name)
+    return {}
+
+
+@cache
+def _release_types(release: Stores) -> Types:
+    return dict(get_typestore(release).fielddefs)
+
+
+def _built_in(release: Stores, name: str) -> Types:
+    types = _release_types(release)
+    return {name: types[name]} if name in types else {}
+
+
+def _parse_file(file: Path, name: str) -> Types:
+    text = read_text(file)
+    try:
+        return _parse_idl(text) if file.suffix == ".idl" else _parse_msg(text, name)
+    except Exception as error:  # the parser's own, or whatever its visitors trip over
+        cause = " ".join(str(error).split())[:120]
+        raise NysKoopError(f"{file} is no valid definition ({cause}). Correct it.") from None
+
+
+@cache
+def _parse_msg(text: str, name: str) -> Types:
+    return get_types_from_msg(text.replace("\r\n", "\n") + "\n", name)
+
+
+def _parse_idl(text: str) -> Types:
+    """rosbags takes no preprocessor lines. What they include is looked up by name instead."""
+    plain = re.sub(r"^[ \t]*#.*$", "", text.replace("\r\n", "\n"), flags=re.MULTILINE)
+    return get_types_from_idl(plain) if plain.strip() else {}
+
+
+def _own_types(topic: Topic) -> Types:
+    """Return the definitions in the bag, or none where they are absent or unusable."""
+    with suppress(Exception):
+        if topic.language.endswith("idl"):
+            parts = re.split(r"^=+\r?\nIDL: .*\n", topic.definition, flags=re.MULTILINE)
+            return {name: each for part in parts for name, each in _parse_idl(part).items()}
+        if topic.definition:
+            return _parse_msg(topic.definition, topic.full_type)
+    return {}
+
+
+def _resolve(name: str, finders: list[Finder]) -> Types:
+    """Return a type with all that it is made of. KeyError names the first that no finder has."""
+    types: Types = {}
+    waiting = [name]
+    while waiting:
+        if (each := waiting.pop()) not in types:
+            offers = (find(each) for find in finders)
+            types[each] = next((offer for offer in offers if each in offer), {})[each]
+            waiting += _parts(types[each])
+    return types
+
+
+def _parts(definition: Any) -> Iterator[str]:
+    for _, (node, detail) in definition[1]:
+        if node in (Nodetype.ARRAY, Nodetype.SEQUENCE):
+            node, detail = detail[0]
+        if node == Nodetype.NAME:
+            yield detail
