@@ -59,7 +59,7 @@ $(VENV)/.mujoco: $(READY)
 	@touch $@
 
 $(VENV)/.test: $(READY)
-	$(PIP) -e ".[test,dask]" $(NUMPY)
+	$(PIP) -e ".[test,dask,logs]" $(NUMPY)
 	@touch $@
 
 $(VENV)/.lint: $(VENV)/.test .ci/requirements.txt

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ..logs.channels import BOOKKEEPING
+from ..logs.channels import BOOKKEEPING, TIMING
 from .data_options import layout_options, split_options
 from .terminal import note, warn
 
@@ -24,7 +24,7 @@ def inspect(file: str, as_json: bool, **flags: Any) -> None:
     The channel names are those that --state and --input take.
     """
     from ..logs.dataset import plan_logs
-    from ..logs.formats import is_model
+    from ..logs.magic import is_model
     from ..logs.survey import survey
 
     if is_model(Path(file)):
@@ -53,7 +53,10 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
             f"{found['name']}: time column {found['time'] or 'none'}, episode column "
             f"{found['episode'] or 'none'}, episodes {found['episodes']:,}"
         )
-        yield from _channel_lines(found["channels"])
+        alike = all(each["episodes"] == found["episodes"] for each in found["channels"])
+        yield from _channel_lines(
+            [each | {"episodes": 1} if alike else each for each in found["channels"]]
+        )
         return
     yield f"{found['name']}: a bag ({found['format']}), topics {len(found['topics'])}"
     for topic in found["topics"]:
@@ -66,7 +69,8 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
                 channel
                 for channel in found["channels"]
                 if channel["name"].startswith(f"{topic['name']}:")
-                and not BOOKKEEPING.search(channel["name"].partition(":")[2])
+                and not BOOKKEEPING.search(path := channel["name"].partition(":")[2])
+                and not TIMING.search(path)
             ]
         )
 
@@ -88,4 +92,5 @@ def _channel_lines(channels: list[dict[str, Any]]) -> Iterator[str]:
 def _timing(item: dict[str, Any]) -> str:
     rate = f" at {item['rate']:.4g} Hz" if item["rate"] else ""
     duration = f" over {item['duration']:,.1f} s" if item["duration"] else ""
-    return f"{item['samples']:,} sample{'s' * (item['samples'] != 1)}{rate}{duration}"
+    episodes = f" in {item['episodes']:,} episodes" if item.get("episodes", 1) > 1 else ""
+    return f"{item['samples']:,} sample{'s' * (item['samples'] != 1)}{episodes}{rate}{duration}"

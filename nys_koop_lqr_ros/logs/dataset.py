@@ -15,9 +15,11 @@ from .align import align
 from .angles import unwrap_angles
 from .channels import Names
 from .discovery import LogFiles, find_logs
-from .formats import is_bag, read_failures
+from .formats import read_failures
+from .magic import is_bag
 from .options import DataOptions
 from .pace import measure_pace
+from .signal_files import join_signal_files
 from .streams import Recording, Remarks
 from .table_recording import read_tables
 
@@ -124,9 +126,10 @@ def _require_values(source: str, recording: Recording) -> None:
 
 
 def plan_logs(paths: PathLike | Iterable[PathLike], options: DataOptions) -> list[Log]:
-    """Return the logs at `paths`, without reading them."""
+    """Return the logs at `paths`, reading no more of them than their names."""
     with read_failures("the logs"):
-        return [Log(files, options) for files in find_logs(paths, options.input_data)]
+        logs = join_signal_files(find_logs(paths, options.input_data), options)
+        return [Log(files, options) for files in logs]
 
 
 def read_dataset(

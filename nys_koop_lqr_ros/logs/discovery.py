@@ -11,23 +11,28 @@ from pathlib import Path
 from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..listing import listing
-from .formats import BAG_SUFFIXES, TABLE_SUFFIXES
+from .magic import BAG_SUFFIXES, TABLE_SUFFIXES
+from .tables.lerobot import is_data_set
 
 _STATE_WORD = re.compile(r"(?<![a-z])(?:states?|trajectory|x)(?![a-z])")
 _INPUT_WORDS = ("input", "inputs", "u", "control", "controls", "command", "commands", "actions")
-_TIME_WORDS = ("time", "times", "t")
+TIME_WORDS = ("time", "times", "t")
 _NOT_DATA = re.compile(r"\.|~\$|(readme|licen[cs]e|notes?)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class LogFiles:
-    """One log: a table with its files of `inputs` and `times`, or the storage files of a bag."""
+    """One log: a table with its files of `inputs` and `times`, or the storage files of a bag.
+
+    Tables that hold the signals of one recording are one log too, with `labels` for its `files`.
+    """
 
     name: str
     files: tuple[Path, ...]
     inputs: Path | None = None
     times: Path | None = None
     warning: str | None = None
+    labels: tuple[str, ...] = ()
 
     def holds(self, path: PathLike) -> bool:
         """Tell whether the existing file at `path` is part of this log."""
@@ -81,11 +86,15 @@ def _logs_at(path: Path) -> list[LogFiles]:
     if not path.is_dir():
         raise NysKoopError(f"{path} is a pipe or a device. Save its content to a file first.")
     if not (logs := list(_logs_in(path, depth=3))):
-        raise NysKoopError(f"The folder {path} holds no bag and no CSV, .npz or .mat file.")
+        raise NysKoopError(f"The folder {path} holds no bag and no file of a known format.")
     return logs
 
 
 def _logs_in(folder: Path, depth: int) -> Iterator[LogFiles]:
+    if is_data_set(folder):
+        episodes = sorted((folder / "data").rglob("[!.]*.parquet"), key=_natural)
+        yield from (LogFiles(str(file), (file,)) for file in episodes)
+        return
     entries = sorted((e for e in folder.iterdir() if not _NOT_DATA.match(e.name)), key=_natural)
     files = [entry for entry in entries if entry.is_file()]
     storage = [file for file in files if file.suffix.lower() in BAG_SUFFIXES]
@@ -123,7 +132,7 @@ def _tables(files: list[Path]) -> Iterator[LogFiles]:
         return next((by_name[n] for n in names if by_name.get(n, file) != file), None)
 
     logs = [
-        LogFiles(str(file), (file,), partner(file, _INPUT_WORDS), partner(file, _TIME_WORDS))
+        LogFiles(str(file), (file,), partner(file, _INPUT_WORDS), partner(file, TIME_WORDS))
         for file in files
     ]
     partners = {file for log in logs for file in (log.inputs, log.times)}
@@ -140,7 +149,7 @@ def _pair(logs: list[LogFiles], inputs: list[Path]) -> list[LogFiles]:
             "--input-data file for each, after the files of states."
         )
     states = [log.files[0] for log in logs]
-    ours, theirs = _varying_parts(states), _varying_parts(inputs)
+    ours, theirs = varying_parts(states), varying_parts(inputs)
     if len(set(ours)) == len(ours) and set(ours) == set(theirs):
         by_part = dict(zip(theirs, inputs, strict=True))
         logs = [replace(log, inputs=by_part[part]) for log, part in zip(logs, ours, strict=True)]
@@ -165,7 +174,7 @@ def _common_start(lists: list[list[str]]) -> int:
     return len(list(takewhile(lambda same: len(set(same)) == 1, zip(*lists, strict=False))))
 
 
-def _varying_parts(paths: list[Path]) -> list[str]:
+def varying_parts(paths: list[Path]) -> list[str]:
     """Return each path without the words and numbers that all of them start or end with."""
     words = [
         [word.lstrip("0") or "0" for word in re.findall(r"[0-9]+|[^\W\d_]+", os.path.abspath(path))]

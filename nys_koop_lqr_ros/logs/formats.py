@@ -1,83 +1,68 @@
-"""Telling a file's format by its first bytes, and opening it with the right reader."""
+"""Opening a file of tables with the reader of its format."""
 
 import gzip
-import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import NysKoopError
-from .compression import ZSTD_MAGIC
+from .magic import format_of
 from .options import DataOptions
-from .tables.array_table import ArrayTable
+from .tables.array_table import ARRAY_FORMATS, array_tables
 from .tables.csv_table import CsvTable
-from .tables.echo_table import EchoTable, holds_joint_states
+from .tables.echo_table import EchoTable, has_named_entries
+from .tables.parquet_table import ParquetTable
+from .tables.quaternions import with_angles
 from .tables.table import Table
-from .tables.text_layout import sniff
-
-_MAGIC = {
-    b"\x89MCAP": "mcap",
-    b"SQLite format 3": "sqlite3",
-    b"#ROSBAG V": "ros1",
-    ZSTD_MAGIC: "zstd",
-    b"PK\x03\x04": "npz",
-    b"\x93NUMPY": "npy",
-    b"MATLAB ": "mat",
-}
-BAG_SUFFIXES = {
-    ".mcap": "mcap",
-    ".db3": "sqlite3",
-    ".zstd": "zstd",
-    ".bag": "ros1",
-    ".active": "ros1",
-}
-_ARRAY_SUFFIXES = {".npz": "npz", ".npy": "npy", ".mat": "mat"}
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", *_ARRAY_SUFFIXES)
+from .tables.text_layout import NoNumbersError, TextLayout, TextSource, sniff
+from .tables.ulog_table import ulog_tables
+from .tables.workbook import sheet_texts, stack_alike
 
 
-def format_of(path: Path) -> str:
-    """Return mcap, sqlite3, ros1, zstd, npz, npy, mat or text."""
-    with path.open("rb") as stream:
-        head = stream.read(16)
-    suffix = path.suffix.lower()
-    for magic, kind in _MAGIC.items():
-        if head.startswith(magic) and suffix not in (".csv", ".tsv"):
-            return kind
-    return (BAG_SUFFIXES | _ARRAY_SUFFIXES).get(suffix, "text")
-
-
-def is_bag(path: Path) -> bool:
-    """Tell whether `path` is a bag's storage file."""
-    return format_of(path) in BAG_SUFFIXES.values()
-
-
-def is_model(path: Path) -> bool:
-    """Tell whether `path` is a model file, even a damaged one: a .npz with a `header` entry."""
-    if not path.is_file() or format_of(path) != "npz":
-        return False
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "header.npy" in archive.namelist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        # The list of entries is at the end, and gone. Only a file that shows other entries and
-        # none of a model's is taken for a log.
-        with path.open("rb") as stream:
-            start = stream.read(256)
-        return b".npy" not in start or b"header.npy" in start or b"landmarks.npy" in start
-
-
-def open_table(path: Path, options: DataOptions, prefix: str) -> Table:
-    """Return the table in a file. Columns without names are `prefix`1, `prefix`2, …"""
+def open_tables(path: Path, options: DataOptions, prefix: str) -> list[Table]:
+    """Return the tables in a file. Columns without names are `prefix`1, `prefix`2, …"""
     kind = format_of(path)
-    if kind in _ARRAY_SUFFIXES.values():
-        return ArrayTable(path, kind, prefix)
-    if kind != "text":
+    if kind in ARRAY_FORMATS:
+        return array_tables(path, kind, prefix, options.time)
+    if kind == "text":
+        tables = [_text_table(sniff(TextSource(str(path), path), options), options, prefix)]
+    elif kind == "xlsx":
+        tables = _sheets(path, options, prefix)
+    elif kind == "parquet":
+        tables = [ParquetTable(path)]
+    elif kind == "ulog":
+        tables = ulog_tables(path)
+    else:
         raise NysKoopError(f"{path} is a bag. --input-data goes with tables only: leave it out.")
-    layout = sniff(path, options)
-    if holds_joint_states(layout):
+    return [with_angles(table) for table in tables]
+
+
+def _text_table(layout: TextLayout, options: DataOptions, prefix: str) -> Table:
+    if has_named_entries(layout):
         return EchoTable(layout)
     return CsvTable(layout, prefix, certain=options.decimal is not None)
+
+
+def _sheets(path: Path, options: DataOptions, prefix: str) -> list[Table]:
+    """Return the sheets that are tables. One of notes or settings does not stop the others."""
+    tables, faults = [], []
+    for title, text in list(sheet_texts(path)):
+        try:
+            layout = sniff(TextSource(f"{path}, sheet {title}", text), options)
+            tables.append(_text_table(layout, options, prefix))
+            tables[-1].label = title
+        except NoNumbersError:
+            continue
+        except NysKoopError as error:
+            faults.append(str(error))
+    if not tables:
+        raise NysKoopError(faults[0] if faults else f"{path} has no sheet with rows of numbers.")
+    tables = stack_alike(str(path), tables)
+    for table in tables:
+        table.label = table.label if len(tables) > 1 else ""
+        table.warnings = tuple(f"A sheet was left out: {fault}" for fault in faults)
+    return tables
 
 
 @contextmanager

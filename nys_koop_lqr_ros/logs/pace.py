@@ -13,7 +13,7 @@ _SAMPLE = 200_000
 
 @dataclass(frozen=True)
 class Pace:
-    """A stream's `period`, known to within `uncertainty`, and the `slow` interval: its 90th percentile.
+    """A stream's `period`, its `uncertainty`, and the `slow` interval: its 90th percentile.
 
     It is `periodic` if it comes from a timer, and not only when its value changes.
     """

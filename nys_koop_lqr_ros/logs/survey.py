@@ -1,6 +1,7 @@
 """What a log holds: its channels and their rates."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,14 @@ from ..arrays import Array
 from ..errors import NysKoopError
 from .channels import Channel
 from .dataset import Log
-from .formats import format_of, is_bag, open_table, read_failures
+from .formats import read_failures
+from .magic import format_of, is_bag
 from .pace import measure_pace
 from .streams import Remarks
-from .table_recording import TimedTable, read_times
-from .tables.table import Table
+from .table_recording import open_inputs, open_log, read_times
+from .table_set import TableSet
+from .tables.quaternions import is_angle
+from .timed_table import TimedTable
 
 _LARGE_FILE = 200_000_000  # bytes: beyond this, one column stands for all
 
@@ -70,38 +74,59 @@ def _survey_bag(log: Log, remarks: Remarks) -> dict[str, Any]:
 
 def _survey_tables(log: Log, remarks: Remarks) -> dict[str, Any]:
     files, options = log.files, log.options
-    sheet = TimedTable(open_table(files.files[0], options, "x"), options)
+    tables = open_log(files, options)
+    tables.require_named_columns()
     every = files.files[0].stat().st_size < _LARGE_FILE
-    episodes, channels = _survey_sheet(sheet, read_times(files, options, remarks), every, remarks)
-    if files.inputs is not None:
-        other = TimedTable(open_table(files.inputs, options, "u"), options, required=False)
-        channels += _survey_sheet(other, None, every, remarks)[1]
+    channels = _survey_set(tables, read_times(files, options, remarks), every, remarks)
+    episodes = max((channel["episodes"] for channel in channels), default=0)
+    if other := open_inputs(files, options):
+        channels += _survey_set(other, None, every, remarks)
         remarks.note(f"The inputs are in {files.inputs}.")
+    times = [each.time[0].name for each in tables.tables if each.time]
     return {
-        "time": sheet.time[0].name if sheet.time else None,
-        "episode": sheet.episode.name if sheet.episode else None,
+        "time": "timestamp" if tables.tables[0].table.needs_names else next(iter(times), None),
+        "episode": next((each.episode.name for each in tables.tables if each.episode), None),
         "episodes": episodes,
         "channels": channels,
     }
 
 
-def _survey_sheet(
-    sheet: TimedTable, time: Array | None, every: bool, remarks: Remarks
-) -> tuple[int, list[dict[str, Any]]]:
-    signals = sheet.signals()
+def _survey_set(
+    tables: TableSet, time: Array | None, every: bool, remarks: Remarks
+) -> list[dict[str, Any]]:
+    signals = {channel.key for channel in tables.signals()}
+    listed: dict[TimedTable, list[Channel]] = {}
+    for channel, (timed, own) in zip(tables.catalogue.channels, tables.homes, strict=True):
+        if channel.key in signals or is_angle(own):
+            listed.setdefault(timed, []).append(replace(channel, key=own.key))
+    found = []
+    for timed, channels in listed.items():
+        try:
+            found += _survey_table(timed, channels, time, every, remarks)
+        except NysKoopError as error:  # nor must one struct or topic hide the others
+            if len(listed) == 1:
+                raise
+            remarks.warn(str(error))
+        time = None
+    return found
+
+
+def _survey_table(
+    timed: TimedTable, signals: list[Channel], time: Array | None, every: bool, remarks: Remarks
+) -> list[dict[str, Any]]:
     read = signals if every else signals[:1]
     try:
-        parts = sheet.read([read], remarks, time)
+        parts = timed.read([read], remarks, time)
     except NysKoopError as error:  # a column that train would never read must not hide the rest
         read = signals[:1]
-        parts = sheet.read([read], remarks, time)
+        parts = timed.read([read], remarks, time)
         remarks.warn(str(error))
 
-    def describe(channel: Channel, column: int, table: Table) -> dict[str, Any]:
+    def describe(channel: Channel, column: int) -> dict[str, Any]:
         filled = [np.isfinite(rows.groups[0][:, min(column, len(read) - 1)]) for rows in parts]
-        samples = int(sum(mask.sum() for mask in filled))
+        counts = {"samples": int(sum(mask.sum() for mask in filled)), "episodes": len(parts)}
         clocks = [r.time[f] for r, f in zip(parts, filled, strict=True) if r.time is not None]
-        stated = {} if clocks or not table.dt else {"rate": 1 / table.dt}
-        return {"name": channel.name} | _timing(clocks) | {"samples": samples} | stated
+        stated = {} if clocks or not timed.table.dt else {"rate": 1 / timed.table.dt}
+        return {"name": channel.name} | _timing(clocks) | counts | stated
 
-    return len(parts), [describe(each, place, sheet.table) for place, each in enumerate(signals)]
+    return [describe(each, place) for place, each in enumerate(signals)]

@@ -55,7 +55,9 @@ class FollowedTrajectories:
             for column, values in zip(stream.columns, stream.values.T, strict=True):
                 good = np.isfinite(values)
                 for place, field in enumerate(FIELDS[:2]):
-                    endings = tuple(f"{sign}{joint}/{field}" for sign in ":.")
+                    endings = tuple(
+                        f"{sign}{joint}/{field}" for sign in (":", "feedback.", "actual.")
+                    )
                     if good.any() and self.state_names[column].endswith(endings):
                         found[:, place] = np.interp(states[0].time, stream.time[good], values[good])
         return found if np.isfinite(found[0, 0]) else None

@@ -9,7 +9,7 @@ import yaml
 from ...errors import NysKoopError
 from ..compression import DamagedError, unzstd
 from ..discovery import LogFiles
-from ..formats import format_of
+from ..magic import format_of
 from ..streams import Remarks
 from .records import Message, mcap_messages, ros1_messages
 from .sqlite import sqlite_messages

@@ -1,114 +1,97 @@
-"""Reading NumPy and MATLAB files: each array is one channel, or several called name[i]."""
+"""NumPy, MATLAB and HDF5 files as tables: each array is one channel, or several called name[i]."""
 
-import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
 from math import prod
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, positive
 from ...errors import NysKoopError
-from ...limits import MAX_RESAMPLED_VALUES, require_within
 from ..channels import Channel, require_channels
+from ..extras import damage_in, require_values
 from ..streams import Remarks
-from .table import Labels, Table
+from .array_groups import ArrayGroup, group_arrays
+from .hdf5_file import hdf5_content
+from .matlab_file import mat73_content, mat_content
+from .numpy_file import npy_content, npz_content
+from .table import Labels, Table, labels_of
+from .table_clock import PERIOD_NAMES, RATE_NAMES
+from .variables import Variable, variables_in
 
-_PERIOD_NAMES = ("dt", "ts", "sample_time")
-_FEW_SAMPLES = 10
-_NUMERIC = "biufmM"
-
-
-@dataclass(frozen=True, eq=False)
-class _Variable:
-    """An array not yet read. It is one episode, or `stacked`: one on each first index."""
-
-    name: str
-    shape: tuple[int, ...]
-    read: Callable[[], Any]
-    stacked: bool = False
-    text: bool = False
+ARRAY_FORMATS = {
+    "npz": npz_content,
+    "npy": npy_content,
+    "mat": mat_content,
+    "mat73": mat73_content,
+    "hdf5": hdf5_content,
+}
 
 
 class ArrayTable(Table):
-    """A .npz, .npy or .mat file. The columns of a .npy file are `prefix`1, `prefix`2, …"""
+    """Arrays that are sampled together."""
 
-    def __init__(self, path: Path, kind: str, prefix: str) -> None:
-        self.name = str(path)
-        with self._failures():
-            found = list({"npz": _npz, "npy": _npy, "mat": _mat}[kind](path))
-            for each in found:
-                period = each.name.rpartition(".")[2].lower() in _PERIOD_NAMES
-                if period and not each.text and prod(each.shape) == 1:
-                    self.dt = positive(f"{each.name} in {path}", each.read())
-        variables = [each for each in found if prod(each.shape) > 1 and len(each.shape) <= 2]
-        if not variables:
-            raise NysKoopError(f"{path} holds no array of real numbers.")
-        length = _length_of_time(variables)
+    def __init__(self, name: str, scope: str, dt: float | None) -> None:
+        self.name, self.scope, self.dt = name, scope, dt
         self.channels = []
-        self._columns: list[tuple[_Variable, int, int]] = []
-        for each in variables:
-            axis = _time_axis(each.shape, length)
-            width = prod(each.shape) // each.shape[axis]
-            require_channels(f"columns of {each.name} in {path}", width // 16)
-            for column in range(width):
-                indexed = f"{each.name}[{column}]"
-                name = indexed if width > 1 else each.name
-                name = f"{prefix}{column + 1}" if kind == "npy" else name
-                self.channels.append(Channel(name, len(self._columns), (indexed,), each.text))
-                self._columns.append((each, axis, column))
+        self._arrays: dict[str, tuple[Variable, int]] = {}
+        self._columns: list[tuple[str, int]] = []
 
-    @contextmanager
-    def _failures(self) -> Iterator[None]:
-        try:
-            yield
-        except (NysKoopError, MemoryError):
-            raise
-        except NotImplementedError:
-            raise NysKoopError(
-                f"{self.name} is a MATLAB 7.3 file. Save it again with save(name, '-v7')."
-            ) from None
-        except Exception as error:  # NumPy, SciPy, zipfile and zlib each raise their own
-            raise NysKoopError(
-                f"{self.name} is damaged or cut off ({error}). Save or copy it again."
-            ) from None
+    def add(
+        self,
+        variable: Variable,
+        axis: int,
+        name: str,
+        others: list[str],
+        prefix: str,
+        serves: str | None,
+    ) -> None:
+        """Add an array, also called `others`, with time along `axis`."""
+        self._arrays[name] = variable, axis
+        width = prod(variable.shape) // variable.shape[axis]
+        require_channels(f"columns of {name} in {self.name}", width // 16)
+        for column in range(width):
+            indexed = [f"{each}[{column}]" for each in (name, *others)]
+            own = (indexed[0] if width > 1 else name) if name else f"{prefix}{column + 1}"
+            aliases = (*indexed, *others * (width == 1))
+            self.channels.append(
+                Channel(own, len(self._columns), aliases, variable.text, serves=serves)
+            )
+            self._columns.append((name, column))
 
-    def _episodes(self, variable: _Variable, axis: int) -> list[Array]:
-        """Return a variable as one (samples, channels) array for each episode."""
-        with self._failures():
-            data = variable.read()
-        parts = [np.asarray(part) for part in (data if variable.stacked else [data])]
+    def _episodes(self, name: str) -> list[Array]:
+        """Return an array as (samples, channels) for each episode."""
+        variable, axis = self._arrays[name]
+        with damage_in(self.name):
+            parts = [np.asarray(part) for part in variable.read()]
         parts = [(p.T if axis else p).reshape(p.shape[axis], -1) for p in parts]
         if len({part.shape[1] for part in parts}) > 1:
-            raise NysKoopError(f"{self.name}: the episodes of {variable.name} differ in width.")
+            raise NysKoopError(f"{self.name}: the episodes of {name} differ in width.")
         return parts
 
     def load(
         self, groups: Sequence[Sequence[Channel]], episode: Channel | None, remarks: Remarks
     ) -> tuple[list[Array], Labels | None]:
         wanted = [channel for group in groups for channel in group] + ([episode] if episode else [])
-        loaded: dict[str, list[Array]] = {}
+        names = list(dict.fromkeys(self._columns[channel.key][0] for channel in wanted))
+        require_values(self.name, sum(self._arrays[name][0].size for name in names))
         for channel in wanted:
-            variable, axis, _ = self._columns[channel.key]
-            if variable.text and channel is not episode:
-                raise NysKoopError(f"{self.name}: {variable.name} holds text. Leave it out.")
-            if variable.name not in loaded:
-                loaded[variable.name] = self._episodes(variable, axis)
-                if axis:
-                    remarks.note(f"Time runs along the columns of {variable.name}.")
-        lengths = self._lengths(loaded, [self._columns[c.key][0].name for c in groups[-1]])
+            name = self._columns[channel.key][0]
+            if self._arrays[name][0].text and channel is not episode:
+                raise NysKoopError(f"{self.name}: {name} holds text. Leave it out.")
+            if self._arrays[name][1]:
+                remarks.note(f"Time runs along the columns of {name}.")
+        loaded = {name: self._episodes(name) for name in names}
+        lengths = self._lengths(loaded, [self._columns[c.key][0] for c in groups[-1]])
         tables = [self._gather(group, loaded, lengths) for group in groups]
         if episode is not None:
-            variable, _, column = self._columns[episode.key]
-            given = np.concatenate([part[:, column] for part in loaded[variable.name]])
-            return tables, _labels(np.append(given, given[-1:])[: sum(lengths)])
+            name, column = self._columns[episode.key]
+            given = np.concatenate([part[:, column] for part in loaded[name]])
+            return tables, labels_of(np.append(given, given[-1:])[: sum(lengths)])
         if len(lengths) > 1:
-            return tables, _labels(np.repeat(np.arange(len(lengths), dtype=np.intc), lengths))
+            return tables, labels_of(np.repeat(np.arange(len(lengths), dtype=np.intc), lengths))
         return tables, None
 
     def _lengths(self, loaded: dict[str, list[Array]], clocks: list[str]) -> list[int]:
@@ -130,7 +113,7 @@ class ArrayTable(Table):
     def _gather(
         self, group: Sequence[Channel], loaded: dict[str, list[Array]], lengths: list[int]
     ) -> Array:
-        sources = [(loaded[self._columns[c.key][0].name], self._columns[c.key][2]) for c in group]
+        sources = [(loaded[self._columns[c.key][0]], self._columns[c.key][1]) for c in group]
         if sources and len(lengths) == 1:
             whole = sources[0][0][0]
             if whole.shape == (lengths[0], len(group)) and all(
@@ -151,100 +134,46 @@ def _as_numbers(values: Array) -> Array:
     return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values
 
 
-def _labels(given: Array) -> Labels:
-    starts = np.flatnonzero(np.append(True, given[1:] != given[:-1]))
-    known: dict[str, int] = {}
-    codes = [known.setdefault(str(v).removesuffix(".0"), len(known)) for v in given[starts]]
-    runs = np.diff(starts, append=len(given))
-    return Labels(np.repeat(np.array(codes, np.intc), runs), list(known))
+def array_tables(path: Path, kind: str, prefix: str, time: str | None) -> list[Table]:
+    """Return the tables of a file of arrays. The columns of a .npy file are `prefix`1, …"""
+    with damage_in(path):
+        found = list(variables_in(ARRAY_FORMATS[kind](path)))
+    variables = [each for each in found if prod(each.shape) > 1]
+    if all(each.text for each in variables):
+        objects = " Save a table or a timeseries as plain arrays." * kind.startswith("mat")
+        raise NysKoopError(f"{path} holds no array of real numbers.{objects}")
+    spelled = partial(_spelled, sign="/" if kind == "hdf5" else ".")
+    endings = Counter(name for each in variables for name in _endings(each.path, spelled))
+    tables: list[Table] = []
+    for group in group_arrays(variables, time):
+        table = ArrayTable(str(path), spelled((*group.scope, "")), _period(path, found, group))
+        for each, axis in group.axes.items():
+            # A name may leave out the structs above it, as far as it stays the only one.
+            others = [name for name in _endings(each.path, spelled) if endings[name] == 1]
+            others += ["/".join(each.path), ".".join(each.path)] * (len(each.path) > 1)
+            marked = kind == "hdf5" and each.path[-1] in ("states", "observations")
+            table.add(each, axis, spelled(each.path), others, prefix, "--state" if marked else None)
+        tables.append(table)
+    return tables
 
 
-def _length_of_time(variables: list[_Variable]) -> int:
-    """Return the length that most of the data shares, give or take a row; the longer in a tie."""
-    weight: Counter[int] = Counter()
-    for each in variables:
-        for length in {size + more for size in each.shape if size > 1 for more in (0, 1)}:
-            weight[length] += prod(each.shape)
-    # Widths agree by chance too, so a short length counts only where nothing is longer.
-    least = min(_FEW_SAMPLES, max(max(each.shape) for each in variables))
-    longest = {max(each.shape) + more for each in variables for more in (0, 1)}
-    return max((n for n in longest if n >= least), key=lambda length: (weight[length], length))
+def _spelled(path: tuple[str, ...], sign: str) -> str:
+    """Return a path as a name. The step through numbered episodes, demo_*, is left out."""
+    return sign.join(step for step in path if not step.endswith("*"))
 
 
-def _time_axis(shape: tuple[int, ...], length: int) -> int:
-    fitting = [axis for axis, size in enumerate(shape) if size > 1 and length - size in (0, 1)]
-    return fitting[0] if fitting else int(np.argmax(shape))
+def _endings(path: tuple[str, ...], spelled: Callable[[tuple[str, ...]], str]) -> set[str]:
+    return {spelled(path[first:]) for first in range(len(path))}
 
 
-def _variables(
-    name: str, shape: tuple[int, ...], dtype: "np.dtype[Any]", read: Callable[[], Any]
-) -> Iterator[_Variable]:
-    def within_limit() -> Any:
-        size = prod(shape)
-        fix = "Split the file."
-        require_within(f"values in {name}", size, MAX_RESAMPLED_VALUES, 8.0 * size, fix)
-        return read()
-
-    def field_of(field: str) -> Array:
-        return within_limit()[field].copy()
-
-    for field in dtype.names or ():
-        kind, path = dtype[field], f"{name}.{field}".lstrip(".")
-        yield from _variables(path, shape + kind.shape, kind.base, partial(field_of, field))
-    if dtype.kind in _NUMERIC + "US":
-        stacked = len(shape) == 3
-        yield _Variable(name, shape[stacked:], within_limit, stacked, dtype.kind in "US")
-
-
-def _npz(path: Path) -> Iterator[_Variable]:
-    def read(name: str) -> Array:
-        with np.load(path, allow_pickle=False) as archive:
-            return archive[name]
-
-    with zipfile.ZipFile(path) as archive:
-        members = [member for member in archive.namelist() if member.endswith(".npy")]
-        if not members:
-            raise NysKoopError(
-                f"{path} is a spreadsheet or an archive, and no .npz file. Save it as CSV, or "
-                "unpack it."
-            )
-        for member in members:
-            with archive.open(member) as stream:
-                if np.lib.format.read_magic(stream) == (1, 0):
-                    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-                else:
-                    shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
-            name = member.removesuffix(".npy")
-            if name == "header":
-                raise NysKoopError(f"{path} is a model file. Give a log here.")
-            yield from _variables(name, shape, dtype, partial(read, name))
-
-
-def _npy(path: Path) -> Iterator[_Variable]:
-    data = np.load(path, allow_pickle=False)
-    yield from _variables("", data.shape, data.dtype, lambda: data)
-
-
-def _mat(path: Path) -> Iterator[_Variable]:
-    from scipy.io import loadmat
-
-    def walk(name: str, value: Any) -> Iterator[_Variable]:
-        if isinstance(value, dict):
-            for key, inner in value.items():
-                if not key.startswith("__"):
-                    yield from walk(f"{name}.{key}".lstrip("."), inner)
-        elif isinstance(value, list) and value and isinstance(value[0], dict):
-            for key in value[0]:  # a struct array: one episode in each element
-                yield from walk(f"{name}.{key}", [element[key] for element in value])
-        elif isinstance(value, list) or np.asarray(value).dtype == object:
-            parts = [np.asarray(part) for part in (value if np.iterable(value) else [])]
-            if parts and all(p.dtype.kind in _NUMERIC and p.ndim == parts[0].ndim for p in parts):
-                first = parts[0]
-                yield _Variable(name, first.shape, lambda: parts if first.ndim else first, True)
-        else:
-            data = np.asarray(value)
-            if data.ndim == 3:  # MATLAB stacks along the last axis
-                data = np.moveaxis(data, 2, 0)
-            yield from _variables(name, data.shape, data.dtype, lambda: data)
-
-    yield from walk("", loadmat(str(path), appendmat=False, simplify_cells=True))
+def _period(path: Path, found: list[Variable], group: ArrayGroup) -> float | None:
+    """Return the period that a scalar states: the nearest one, if there are several."""
+    scalars = [each for each in found if prod(each.shape) == 1 and each.path and not each.text]
+    scalars.sort(key=lambda v: (v.path[:-1] == group.scope[: len(v.path) - 1], len(v.path)))
+    for each in reversed(scalars):
+        name = each.path[-1].lower()
+        if name in (*PERIOD_NAMES, *RATE_NAMES):
+            with damage_in(path):
+                value = positive(f"{'.'.join(each.path)} in {path}", each.read()[0])
+            return 1 / value if name in RATE_NAMES else value
+    return None

@@ -24,6 +24,8 @@ def _number(mark: str, group: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}").fullmatch
+_WRAPPER = re.compile(r"(?:np\.)?(?:array|tensor|float\d*|int\d*)\((?:'\w', )?|,? ?dtype=[\w.]+")
+_BRACKETS = str.maketrans("[](),;", "      ")
 
 
 def tidy(cell: str) -> str:
@@ -36,8 +38,25 @@ def is_blank(cell: str) -> bool:
     return not cell or bool(_IS_BAD(cell))
 
 
+def elements(cell: str) -> list[str] | None:
+    """Return the numbers of a list such as [1, 2], [1. 2.] or (1, 2); None for any other cell."""
+    cell = cell.strip()
+    if not (cell.endswith(("]", ")")) and cell.startswith(("[", "(", "array(", "tensor("))):
+        return None
+    found = _WRAPPER.sub(" ", cell).translate(_BRACKETS).split()
+    if cell[0] == "(" and "," not in cell and found:  # a unit, or an accountant's minus
+        return None
+    words = [each for each in found if not _NUMBER["."].fullmatch(each)]
+    known = all(
+        each.lower() in (*_WORDS, "...", "nan", "inf", "-inf", "none", "null")
+        or re.fullmatch(r"[-+]?\d+\.[eE][-+]?\d+", each)
+        for each in words
+    )
+    return found if known else None
+
+
 def is_value(cell: str) -> bool:
-    """Tell whether a tidy cell looks like a number, a truth value or a time."""
+    """Tell whether a tidy cell looks like a number, a truth value, a time or a list."""
     return bool(
         any(number.fullmatch(cell) for number in _NUMBER.values())
         or cell.lower() in ("true", "false")
@@ -45,6 +64,7 @@ def is_value(cell: str) -> bool:
         or _DAY_FIRST(cell)
         or _LOCAL_DATE(cell)
         or _CLOCK(cell)
+        or elements(cell)
     )
 
 
@@ -97,6 +117,10 @@ def _moment(cell: str) -> float:
         raise ValueError(
             "is a date whose day and month cannot be told apart safely. Write it as "
             "2024-01-31T12:00:00.25, or ignore the column with --time none and give --dt"
+        )
+    if cell == "..." or elements(cell):
+        raise ValueError(
+            "stands for several numbers. Print every list in full, and in each row of its column"
         )
     if is_value(cell):
         raise ValueError(

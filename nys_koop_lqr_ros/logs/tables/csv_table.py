@@ -16,13 +16,16 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import NysKoopError
-from ..channels import BOOKKEEPING, JOINT_FIELDS, Channel
+from ..channels import Channel
 from ..decoding import LEGACY_ENCODING
 from ..streams import Remarks
-from ..writer import count_marked_inputs, unescape
+from ..writer import count_marked_inputs
 from . import cells
+from .list_cells import ListColumns
 from .table import Labels, Table
-from .text_layout import Row, TextLayout, is_comment, next_record, split, trimmed
+from .text_columns import name_columns, rows_seem_channels
+from .text_header import Row, trimmed
+from .text_layout import TextLayout, is_comment, next_record, split
 
 _BLOCK = 1 << 21
 
@@ -34,7 +37,7 @@ class CsvTable(Table):
     """A delimited text file. Without a header, its columns are `prefix`1, `prefix`2, …"""
 
     def __init__(self, layout: TextLayout, prefix: str, certain: bool) -> None:
-        self.name = str(layout.path)
+        self.name = layout.source.name
         self._layout, self._certain, self._decimal = layout, certain, layout.decimal
         self._header = trimmed(layout.header or [])
         self._size = len(self._header) or _filled_width(layout)
@@ -44,37 +47,18 @@ class CsvTable(Table):
                 f"{self.name}, line {layout.skipped + 1}: the header has {self._size} names, but "
                 f"the rows have {layout.width} cells. Give every column one name."
             )
-        self.channels = self._name_columns(prefix)
+        # pandas numbers the columns in a header. Other numbers there are the first signal.
+        numbered = all(name.isdigit() for name in self._header[1:])
+        rows = layout.sample if numbered else [self._header, *layout.sample]
+        if layout.whole and rows_seem_channels(rows, layout.decimal or "."):
+            raise self.transposed(len(rows), self._size)
+        columns = name_columns(self._header, self._size, layout.sample, prefix)
+        self._lists = ListColumns(columns, layout.sample, max(self._size, layout.width))
+        self.channels = self._lists.channels
         self.blanks_are_unsampled = True if self._header[:1] == ["__time"] else None
         self.marked_inputs = count_marked_inputs(self._header, layout.sample[0])
         if self.marked_inputs:  # every column of such a table was chosen
             self.channels = [replace(channel, incidental=False) for channel in self.channels]
-
-    def _name_columns(self, prefix: str) -> list[Channel]:
-        sample = self._layout.sample
-        columns = [[row[key] for row in sample if key < len(row)] for key in range(self._size)]
-        valued = [any(map(cells.is_value, column)) for column in columns]
-        worded = [
-            not values and not all(map(cells.is_blank, column))
-            for values, column in zip(valued, columns, strict=True)
-        ]
-        rostopic = "%time" in map(str.lower, self._header)
-        if any(name and not name.isdigit() for name in self._header):
-            return [
-                _header_channel(name, key, worded[key], rostopic)
-                for key, name in enumerate(self._header)
-            ]
-        channels = []
-        if all(map(is_stamped, sample[:-1] or sample)) and any(
-            len("".join(row[:2])) > 7 for row in sample
-        ):
-            channels = [Channel("header.stamp.sec", 0), Channel("header.stamp.nanosec", 1)]
-        keys = [
-            key
-            for key in range(len(channels), self._size)
-            if (self._header[key] if self._header else valued[key] or not (worded[key] or channels))
-        ]
-        return channels + [Channel(f"{prefix}{place + 1}", key) for place, key in enumerate(keys)]
 
     def load(
         self, groups: Sequence[Sequence[Channel]], episode: Channel | None, remarks: Remarks
@@ -138,7 +122,9 @@ class CsvTable(Table):
             text = "".join(" ".join(line.split()) + "\n" for line in text.splitlines())
         data = text.encode()
         keys = [channel.key for channel in wanted]
-        if max(keys) >= width or not _is_regular(data, delimiter, width, self._size):
+        if max(*keys, episode.key if episode else 0) >= width or not _is_regular(
+            data, delimiter, width, self._size
+        ):
             return None
         kinds: dict[int, object] = dict.fromkeys(keys, np.float64)
         if episode is not None:
@@ -171,23 +157,29 @@ class CsvTable(Table):
         rows = list(self._rows(text, line, remarks))
         delimiter = self._layout.delimiter
         if self._decimal is None:
-            marked = (cells.tidy(row[each.key]) for _, row in rows for each in wanted)
+            plain = [each.key for each in wanted if each.key < self._size]
+            marked = (cells.tidy(row[key]) for _, row in rows for key in plain)
             self._decimal = cells.decimal_mark(marked)
         mark = self._decimal or ("," if delimiter == ";" and "." not in text else ".")
         values = np.empty((len(rows), len(wanted)))
-        for place, channel in enumerate(wanted):
-            for index, (number, row) in enumerate(rows):
+        for index, (number, row) in enumerate(rows):
+            for place, channel in enumerate(wanted):
                 try:
-                    values[index, place] = cells.parse(row[channel.key], mark, self._certain)
+                    if channel.key < self._size:
+                        value = cells.parse(row[channel.key], mark, self._certain)
+                    else:
+                        value = cells.parse(self._lists.element(row, channel.key), ".", True)
                 except ValueError as error:
                     if text.endswith("\n"):
+                        cell = row[self._lists.column_of(channel.key)].strip()[:60]
                         raise NysKoopError(
-                            f"{self.name}, line {number}: {row[channel.key].strip()[:60]!r} in "
-                            f"column {channel.name} {error}."
+                            f"{self.name}, line {number}: {cell!r} in column {channel.name} "
+                            f"{error}."
                         ) from None
                     remarks.warn(self._cut_off(number))
-                    values[index, place] = math.inf
-        labels = [row[episode.key] for _, row in rows] if episode else []
+                    value = math.inf
+                values[index, place] = value
+        labels = [row[self._lists.column_of(episode.key)] for _, row in rows] if episode else []
         return values, np.arange(len(labels)), labels
 
     def _rows(self, text: str, line: int, remarks: Remarks) -> Iterator[tuple[int, Row]]:
@@ -233,28 +225,8 @@ class CsvTable(Table):
         return f"{self.name} seems cut off in line {line}. What comes before the cut was read."
 
 
-def is_stamped(row: Row) -> bool:
-    """Tell whether a row begins as `ros2 topic echo --csv` prints a header: sec, nanosec, frame."""
-    stamp = re.fullmatch(r"\d+ \d{1,9}", " ".join(row[:2]))
-    return len(row) > 3 and bool(stamp) and not cells.is_value(row[2])
-
-
 def _filled_width(layout: TextLayout) -> int:
     return min(layout.width, max(len(trimmed(row)) for row in layout.sample))
-
-
-def _header_channel(text: str, key: int, worded: bool, rostopic: bool) -> Channel:
-    name = " ".join(unescape(text).split()) or f"column{key + 1}"
-    if rostopic and name.startswith("field."):
-        name = re.sub(r"(?<=[a-z_])(\d+)(?=\.|$)", r"[\1]", name.removeprefix("field."))
-    # PlotJuggler puts the topic before JOINT/position.
-    joint = "/".join(name.split("/")[-2:]) if name.rpartition("/")[2] in JOINT_FIELDS else text
-    return Channel(
-        name,
-        key,
-        (text, text.removeprefix("field."), joint),
-        worded or not text or bool(BOOKKEEPING.search(name)),
-    )
 
 
 def _exact_parsing(pandas_version: str) -> dict[str, Any]:

@@ -1,6 +1,6 @@
-"""JointState messages printed by `ros2 topic echo --csv` or `rostopic echo -p`.
+"""Messages with named entries, printed by `ros2 topic echo --csv` or `rostopic echo -p`.
 
-Each row names its own joints, so rows may differ in length and order.
+Each row names its own joints or frames, so rows may differ in length and order.
 """
 
 import re
@@ -11,24 +11,26 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import NysKoopError
-from ..channels import JOINT_FIELDS, Channel
+from ..channels import BOOKKEEPING, JOINT_FIELDS, TIMING, Channel, role_of
 from ..streams import Remarks
 from . import cells
-from .csv_table import is_stamped
+from .named_echo import NamedEcho, plain_name
 from .table import Labels, Table
-from .text_layout import Row, TextLayout, is_comment, split, trimmed
+from .text_columns import is_stamped
+from .text_header import Row, trimmed
+from .text_layout import TextLayout, is_comment, split
 
 
-def holds_joint_states(layout: TextLayout) -> bool:
-    """Tell whether a text table is an echo of JointState messages."""
+def has_named_entries(layout: TextLayout) -> bool:
+    """Tell whether a text table is an echo of JointState messages, or in ROS 1 of their like."""
     if layout.header:
-        return bool(_printed_columns(layout.header))
+        return bool(_printed_columns(layout.header) or NamedEcho(layout.source.name, layout.header))
     fitting = [row for row in layout.sample if is_stamped(row) and _joint_cells(row[3:], None)]
     return 2 * len(fitting) >= len(layout.sample)
 
 
 def _printed_columns(header: Row) -> dict[str, list[int]]:
-    """Return where rostopic's header has the time, the names and each array; {} for any other.
+    """Return where rostopic's header has the times, the names and each array; {} for any other.
 
     ROS 1 prints nothing for an empty array, so only the header says which are there.
     """
@@ -40,21 +42,24 @@ def _printed_columns(header: Row) -> dict[str, list[int]]:
     found = {field: columns for field, columns in found.items() if columns}
     if "%time" not in places or "name" not in found or len(found) < 2:
         return {}
-    return {"%time": [places["%time"]]} | found
+    clock = [places[name] for name in ("%time", "field.header.stamp") if name in places]
+    return {"clock": clock} | found
 
 
 class EchoTable(Table):
-    """The columns time and JOINT/position, /velocity and /effort, blank where a row lacks one."""
+    """The times, and columns such as JOINT/position, which are blank where a row lacks one."""
 
     blanks_are_unsampled = True
 
     def __init__(self, layout: TextLayout) -> None:
-        self.name = str(layout.path)
+        self.name = layout.source.name
         self._layout = layout
         self._cut_off = False
         self._columns = _printed_columns(layout.header or [])
         self._present = [field for field in JOINT_FIELDS if field in self._columns]
-        self._clock = ["%time"] if layout.header else ["header.stamp.sec", "header.stamp.nanosec"]
+        self._clock = ["%time", "header.stamp"][: len(self._columns.get("clock", ()))]
+        self._clock = self._clock or ["header.stamp.sec", "header.stamp.nanosec"]
+        self._named = NamedEcho(self.name, [] if self._columns else layout.header or [])
         finite: dict[str, bool] = {}
         self._size = 0
         for _, row in self._messages():
@@ -65,14 +70,19 @@ class EchoTable(Table):
             layout.sample[0][k] for k in self._columns.get("name", ()) if k < len(layout.sample[0])
         ]
         printed = {
-            f"{joint}/{field}": (f"field.{field}{place}",)
+            f"{joint}/{field}": f"field.{field}{place}"
             for field in self._present
             for place, joint in enumerate(joints)
         }
-        self.channels = [
-            Channel(name, key, printed.get(name, ()), incidental=not valued)
-            for key, (name, valued) in enumerate(finite.items())
-        ]
+        printed |= self._named.columns(layout.sample[0]) if self._named else {}
+        paths = {name: plain_name(column) for name, column in printed.items()}
+        self.channels = []
+        for key, (name, valued) in enumerate(finite.items()):
+            timing = bool(TIMING.search(name))
+            aliases = (printed[name], paths[name]) if name in printed else ()
+            incidental = timing or not valued or bool(BOOKKEEPING.search(name))
+            serves = role_of(paths.get(name, ""), paths.values())
+            self.channels.append(Channel(name, key, aliases, incidental, timing, serves))
 
     def _messages(self) -> Iterator[tuple[int, dict[str, str]]]:
         with self._layout.open() as stream:
@@ -84,19 +94,23 @@ class EchoTable(Table):
                     or re.match(r"A message was lost|\ttotal count|---", line)
                 ):
                     continue
-                start = 4 if self._present else 3  # the header's cells
-                if len(trimmed(row)) <= len(self._layout.header or ()) <= len(row):
-                    row, start = [row[k] for each in self._columns.values() for k in each], 1
-                joints = _joint_cells(row[start:], self._present or None)
-                if joints:
-                    yield number, dict(zip(self._clock, row, strict=False)) | joints
+                if found := self._named.cells(row) if self._named else self._joint_state(row):
+                    yield number, found
                 elif line.endswith("\n"):
                     raise NysKoopError(
-                        f"{self.name}, line {number}: this is not a JointState with one number for "
-                        "each joint. Correct the line; for long arrays, echo with --full-length."
+                        f"{self.name}, line {number}: this is not a message with one number for "
+                        "each name, as the first is. Correct the line; for long arrays, echo with --full-length."
                     )
                 else:
                     self._cut_off = True
+
+    def _joint_state(self, row: Row) -> dict[str, str]:
+        clock = [row[k] for k in self._columns.get("clock", (0, 1)) if k < len(row)]
+        rest = row[4 if self._present else 3 :]  # after the time and the header
+        if len(trimmed(row)) <= len(self._layout.header or ()) <= len(row):
+            rest = [row[k] for name, each in self._columns.items() for k in each if name != "clock"]
+        joints = _joint_cells(rest, self._present or None)
+        return joints and dict(zip(self._clock, clock, strict=False)) | joints
 
     def load(
         self, groups: Sequence[Sequence[Channel]], episode: Channel | None, remarks: Remarks

@@ -1,4 +1,4 @@
-"""Finding a table's time and episode columns, and turning its times into seconds."""
+"""Finding a table's time column, and turning its times into seconds."""
 
 import re
 from collections.abc import Sequence
@@ -16,7 +16,9 @@ _TIME_NAMES = (
     *("stamp", "header.stamp", "header.stamp.sec", "header.stamp.secs", "sec", "secs", "seconds"),
     *("elapsed_time", "elapsed", "times", "timestamps", "tout"),
 )
-_EPISODE_NAMES = ("episode", "episode_id", "episode_index")
+PERIOD_NAMES = ("dt", "ts", "sample_time")
+RATE_NAMES = ("fps", "sample_rate", "sampling_rate", "control_freq")
+EPISODE_WORDS = "episode|ep|traj|trajectory|run|trial|rollout|demo|experiment|exp|sequence"
 _UNIT_NAMES = {
     "s": "s|secs?|seconds?",
     "ms": "ms|msecs?|millis|milliseconds?",
@@ -28,9 +30,9 @@ _SERIAL_DATES = ((36_500, 73_000), (730_000, 767_000))  # the years 2000 to 2100
 _EPOCH = 1e8  # seconds: any date after 1973, and longer than any recording
 
 
-def find_time(catalogue: Catalogue, options: DataOptions, required: bool) -> list[Channel]:
+def find_time(catalogue: Catalogue, scope: str, options: DataOptions) -> list[Channel]:
     """Return no column, the time column, or the columns of seconds and of nanoseconds."""
-    found = _find(catalogue, "--time", options.time, _TIME_NAMES, options, required)
+    found = find_column(catalogue, scope, "--time", options.time, _TIME_NAMES, options)
     if found is None:
         return []
     stem = re.fullmatch(r"(.*?)secs?", normalize_name(found.name))
@@ -38,32 +40,40 @@ def find_time(catalogue: Catalogue, options: DataOptions, required: bool) -> lis
     return [found, *[each for name in fractions for each in catalogue.named(name)][:1]]
 
 
-def find_episode(catalogue: Catalogue, options: DataOptions, required: bool) -> Channel | None:
-    """Return the episode column, if there is one."""
-    return _find(catalogue, "--episode", options.episode, _EPISODE_NAMES, options, required)
+def is_time_name(name: str) -> bool:
+    """Tell whether a column or an array of this name is taken for the time."""
+    return _split_unit(name)[0] in _TIME_NAMES
 
 
-def _find(
+def find_column(
     catalogue: Catalogue,
+    scope: str,
     flag: str,
     given: str | None,
     usual: Sequence[str],
     options: DataOptions,
-    required: bool,
 ) -> Channel | None:
+    """Return the column `given` for `flag`, else the first with a `usual` name after `scope`."""
     if given is not None and normalize_name(given) in ("none", ""):
         return None
-    if given is not None:  # a file of inputs may call it something else
-        present = [name for name in (given, *given.split(",")) if catalogue.named(name)]
-        if present or required:
-            return catalogue.one(flag, (*present, given)[0])
+    # Each table of a log may call it something else.
+    for name in () if given is None else (given, *given.split(",")):
+        if found := catalogue.named(name) or catalogue.named(scope + name):
+            return catalogue.one(flag, found[0].name if len(found) == 1 else name)
+    candidates = free_columns(catalogue, scope, options)
+    return next((candidates[name] for name in usual if name in candidates), None)
+
+
+def free_columns(catalogue: Catalogue, scope: str, options: DataOptions) -> dict[str, Channel]:
+    """Return the columns not named as signals, by their normalised names without scope or unit."""
     signals = {c.key for name in options.state + options.input for c in catalogue.named(name)}
     candidates: dict[str, Channel] = {}
     for channel in catalogue.channels:
+        name = channel.name.removeprefix(scope)
         # After the first column, T is more likely a temperature or a torque.
-        if channel.key not in signals and not (channel.name == "T" and channel.key):
-            candidates.setdefault(_split_unit(channel.name)[0], channel)
-    return next((candidates[name] for name in usual if name in candidates), None)
+        if channel.key not in signals and not (name == "T" and channel.key):
+            candidates.setdefault(_split_unit(name)[0], channel)
+    return candidates
 
 
 def _split_unit(name: str) -> tuple[str, str | None]:
@@ -95,21 +105,6 @@ def to_seconds(
     if unit != "s":
         time /= TICKS_PER_SECOND[unit]
     return time
-
-
-def warn_of_unnamed_time(
-    source: str, groups: list[list[Channel]], tables: list[Array], remarks: Remarks
-) -> None:
-    """Warn if a table without times has a first column that only ever rises, in even steps."""
-    for group, table in zip(groups, tables, strict=True):
-        for place, channel in enumerate(group):
-            if channel.key == 0 and len(table) > 10 and np.isfinite(table[:1000, place]).all():
-                steps = np.diff(table[:1000, place])
-                if steps.min() > 0.8 * steps.max() > 0:
-                    remarks.warn(
-                        f"{channel.name} of {source} rises as a clock does, but is read as a "
-                        f"signal. If it is the time, add --time {channel.name}."
-                    )
 
 
 def _stated_unit(source: str, name: str) -> str | None:

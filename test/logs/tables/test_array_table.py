@@ -63,7 +63,7 @@ def test_faults_are_explained(tmp_path):
         with pytest.raises(NysKoopError, match="damaged or cut off"):
             read(path, dt=1)
     path.write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400))
-    with pytest.raises(NysKoopError, match="-v7"):
+    with pytest.raises(NysKoopError, match="damaged or cut off"):
         read(path, dt=1)
     with pytest.raises(NysKoopError, match="no array of real numbers"):
         read(save(tmp_path, "npz", {"x": np.array([{}, {}]), "u": U * 1j}), dt=1)

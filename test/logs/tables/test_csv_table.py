@@ -152,7 +152,7 @@ def test_a_first_row_of_nan_keeps_two_files_in_step(save):
 def test_a_clock_without_a_name_is_questioned(tmp_path):
     time = np.arange(20) / 8
     states, inputs = (write_csv(tmp_path / name, "", time, VALUES[:20, 0]) for name in "ab")
-    assert "--time u1" in read(states, input_data=inputs, time="x1").warnings[0]
+    assert "--time x1,u1" in read(states, input_data=inputs, time="x1").warnings[0]
     (run,) = read(states, input_data=inputs, time="x1,u1").runs
     assert (run.state_names, run.input_names, run.dt) == (("x2",), ("u2",), 0.125)
 
@@ -172,7 +172,7 @@ def test_one_column_of_decimal_commas(save):
     [
         ("", "no rows of numbers"),
         (HEADER, "no rows of numbers"),
-        (bytes(range(256)) + bytes(9) + b"1", "neither text"),
+        (bytes(range(256)) + bytes(9) + b"1", "is binary"),
         ("x,x,u\n1,2,3\n4,5,6\n", "2 columns called 'x'"),
         ("x,y,u\n1,,3\n4,,6\n", "always empty or NaN: y"),
         ("t,x,u\n0,1,1,5,2,5\n0,2,1,5,2,5\n", "line 2: 6 cells where 3"),

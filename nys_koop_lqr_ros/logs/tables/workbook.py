@@ -1,0 +1,91 @@
+"""Reading .xlsx workbooks. Each sheet is turned into text, and then read as a CSV file is."""
+
+import datetime
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import NysKoopError
+from ...listing import listing
+from ..channels import Channel, normalize_name
+from ..extras import damage_in, library, require_values
+from ..streams import Remarks
+from .table import Labels, Table
+
+
+def sheet_texts(path: Path) -> Iterator[tuple[str, str]]:
+    """Yield each visible sheet's title, and its rows as tab-separated lines."""
+    openpyxl = library("openpyxl", path, "an Excel workbook")
+    size = 0
+    with damage_in(path), path.open("rb") as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions that it does not know
+        for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
+            if sheet.sheet_state != "visible":
+                continue
+            sheet.reset_dimensions()  # some programs state them wrongly
+            lines = []
+            for row in sheet.iter_rows(values_only=True):
+                size += len(row) + 1
+                require_values(path, size)
+                lines.append("\t".join(map(_as_text, row)).rstrip("\t"))
+            # A row ends at its last filled cell.
+            tabs, text = max((line.count("\t") for line in lines), default=0), io.StringIO()
+            require_values(path, len(lines) * tabs)
+            text.writelines(line + "\t" * (tabs - line.count("\t")) + "\n" for line in lines)
+            yield sheet.title, text.getvalue()
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, datetime.timedelta):
+        return repr(value.total_seconds())
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return "" if value is None else " ".join(str(value).replace('"', "'").split())
+
+
+def stack_alike(source: str, sheets: list[Table]) -> list[Table]:
+    """Return the sheets, those with the same columns made into the episodes of one table."""
+    alike: dict[frozenset[str], list[Table]] = {}
+    for sheet in sheets:
+        names = (normalize_name(each.name) for each in sheet.channels if not each.incidental)
+        alike.setdefault(frozenset(names), []).append(sheet)
+    return [each[0] if len(each) == 1 else _Stack(source, each) for each in alike.values()]
+
+
+class _Stack(Table):
+    """Sheets with the same columns, one after the other."""
+
+    blanks_are_unsampled = None
+
+    def __init__(self, source: str, sheets: list[Table]) -> None:
+        self.name, self.label, self._sheets = source, sheets[0].label, sheets
+        self.channels = sheets[0].channels
+        self._names = {channel.key: normalize_name(channel.name) for channel in self.channels}
+
+    def _in(self, sheet: Table, channel: Channel) -> Channel:
+        for own in sheet.channels:
+            if normalize_name(own.name) == self._names[channel.key]:
+                return replace(channel, key=own.key)
+        raise NysKoopError(f"{sheet.name} has no column {channel.name}. Add it, or leave it out.")
+
+    def load(
+        self, groups: Sequence[Sequence[Channel]], episode: Channel | None, remarks: Remarks
+    ) -> tuple[list[Array], Labels | None]:
+        titles = listing(sheet.label for sheet in self._sheets)
+        remarks.note(f"The sheets {titles} have the same columns, so each is an episode.")
+        parts, codes, names = [], [], list[str]()
+        for sheet in self._sheets:
+            own = [[self._in(sheet, channel) for channel in group] for group in groups]
+            tables, labels = sheet.load(own, episode and self._in(sheet, episode), remarks)
+            labels = labels or Labels(np.zeros(len(tables[0]), np.intc), [""])
+            parts.append(tables)
+            codes.append(labels.codes + len(names))
+            names += [f"{sheet.label} {name}".strip() for name in labels.names]
+        stacked = [np.concatenate(each) for each in zip(*parts, strict=True)]
+        return stacked, Labels(np.concatenate(codes), names)
