@@ -2,19 +2,27 @@
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 ROS2 = get_typestore(Stores.ROS2_HUMBLE)
 ROS1 = get_typestore(Stores.ROS1_NOETIC)
 START = 1_700_000_000.0
+CONTROLLER_STATE = "std_msgs/Header header\nstring[] joint_names\n" + "".join(
+    f"trajectory_msgs/JointTrajectoryPoint {name}\n" for name in ("reference", "feedback", "error")
+)
 
 
 class Recorder:
     """Collects messages with their receive times, in seconds from START."""
 
-    def __init__(self, kind="mcap"):
+    def __init__(self, kind="mcap", types=None):
+        """`types` are definitions of further messages, by name."""
         self.kind, self.messages = kind, []
         self.store = ROS1 if kind == "ros1" else ROS2
+        if types:
+            self.store = get_typestore(Stores.ROS1_NOETIC if kind == "ros1" else Stores.ROS2_HUMBLE)
+            for name, text in types.items():
+                self.store.register(get_types_from_msg(text, name.replace("/", "/msg/")))
 
     def make(self, type_name, *fields):
         return self.store.types[type_name.replace("/", "/msg/")](*fields)
@@ -31,6 +39,12 @@ class Recorder:
         arrays = (np.array(values, float) for values in (position, velocity, effort))
         state = self.make("sensor_msgs/JointState", self.header(stamp), names, *arrays)
         self.add(topic, time, state)
+
+    def point(self, due, *arrays):
+        """A trajectory's point, with positions and any further arrays."""
+        arrays = [np.array(values, float) for values in (*arrays, (), (), (), ())[:4]]
+        duration = self.make("builtin_interfaces/Duration", *divmod(round(due * 1e9), 10**9))
+        return self.make("trajectory_msgs/JointTrajectoryPoint", *arrays, duration)
 
     def twist(self, time, forward):
         vectors = (self.make("geometry_msgs/Vector3", x, 0.0, 0.0) for x in (forward, 0.0))
@@ -76,6 +90,19 @@ def ramp(kind, steps=200):
     for k in range(steps):
         recorder.joints(0.01 * k + 0.001, 0.01 * k, ["elbow"], [k], [2 * k])
         recorder.array(0.01 * k + 0.002, [-float(k)])
+    return recorder
+
+
+def controller_states(kind, states, inputs, definition=CONTROLLER_STATE):
+    """A trajectory controller of joints a and b, which it lists in either order by turns."""
+    name = "control_msgs/JointTrajectoryControllerState"
+    recorder = Recorder(kind, {name: definition})
+    for k, (x, u) in enumerate(zip(states, inputs, strict=True)):
+        order = slice(None, None, -1 if k % 2 else 1)
+        points = [(u[order], u[order]), (x[:2][order], x[2:][order]), ()]
+        points = [recorder.point(k, *arrays) for arrays in points]
+        message = recorder.make(name, recorder.header(k / 100), ["a", "b"][order], *points)
+        recorder.add("/arm/controller_state", k / 100, message)
     return recorder
 
 

@@ -123,7 +123,7 @@ def _on_one_clock(streams: list[ReceivedStream], remarks: Remarks) -> Segment:
             if followed := stream.follow(stream, clock, segment.states, remarks):
                 segment.inputs.append(followed)
                 continue
-            stream = stream.part(~np.isnan(stream.values).all(axis=1))
+            stream = stream.part(np.flatnonzero(~np.isnan(stream.values).all(axis=1)))
         time = (stream.received - origin) / 1e9
         stamps = clock.of_stamps(stream.stamped)
         stamped = stream.has_stamps()

@@ -1,6 +1,6 @@
 """Telling files that hold one signal each, and belong together, from files that are episodes.
 
-Files are joined only if none of them has all the channels that are asked for.
+Files that each have all the channels asked for are never joined.
 """
 
 import os
@@ -36,14 +36,21 @@ def join_signal_files(logs: list[LogFiles], options: DataOptions) -> list[LogFil
     if len(logs) < 2 or options.input_data or all(log.inputs for log in logs):
         return logs
     paths = [path for log in logs for path in (log.files[0], log.inputs, log.times) if path]
-    files, unread = [], []
+    files: list[_File] = []
+    unread = []
     for path in dict.fromkeys(paths):
         try:
-            if is_bag(path) or (file := _describe(path, options)).complete:
+            if is_bag(path):
                 return logs
-            files.append(file)
+            files.append(_describe(path, options))
         except NysKoopError as error:
             unread.append(str(error))
+        if (
+            sum(file.complete for file in files) > 1
+            and files[0].columns & files[-1].columns
+            and files[0].complete
+        ):
+            return logs  # the usual case, in which the others need not be opened
     times = {file.path.parent: file.path for file in files if _stem(file.path) in TIME_WORDS}
     files = [file for file in files if file.path not in times.values()]
     patterns = {*options.state, *options.input}
@@ -53,10 +60,17 @@ def join_signal_files(logs: list[LogFiles], options: DataOptions) -> list[LogFil
     kinds: dict[object, list[_File]] = {}
     for file in files:
         kinds.setdefault(file.title or file.columns, []).append(file)
-    if len(kinds) < 2 or (not answered and _overlap([kind[0] for kind in kinds.values()])):
-        if unread and patterns:  # that file may have had the missing channels
+    doubtful = not answered or any(file.complete for file in files)
+    if len(kinds) < 2 or (doubtful and _overlap([kind[0] for kind in kinds.values()])):
+        if unread and patterns and not answered:  # that file may have had the missing channels
             raise NysKoopError(unread[0])
         return logs
+    try:
+        recordings = _recordings(list(kinds.values()))
+    except NysKoopError:
+        if doubtful:
+            return logs
+        raise
     warning = f"A file was left out: {unread[0]}" if unread else None
     return [
         LogFiles(
@@ -66,7 +80,7 @@ def join_signal_files(logs: list[LogFiles], options: DataOptions) -> list[LogFil
             warning=warning,
             labels=tuple(group),
         )
-        for group in _recordings(list(kinds.values()))
+        for group in recordings
     ]
 
 
@@ -75,17 +89,17 @@ def _describe(path: Path, options: DataOptions) -> _File:
     complete = False
     with suppress(NysKoopError):
         complete = bool(tables.choose("--state", options.state, tables.choose_inputs()))
-    answers, titles = set(), [""]
-    for pattern in options.state + options.input:
-        head = normalize_name(pattern.partition(":")[0])
-        if re.search(rf"(?<![^\W_]){re.escape(head)}(?![^\W_])", _stem(path)):
-            titles.append(head)
-            answers.add(pattern)
-        elif _has(tables.catalogue, pattern) or _fits_title(pattern, path):
-            answers.add(pattern)
-            titles += [_stem(path)] * (not _has(tables.catalogue, pattern))
+    patterns = options.state + options.input
+    by_column = {pattern for pattern in patterns if _has(tables.catalogue, pattern)}
+    # angle_test_input.csv is no angle if its columns say that it is something else.
+    titles = {
+        pattern: title
+        for pattern in patterns
+        if (":" in pattern or not by_column) and (title := _title(pattern, path))
+    }
     columns = frozenset(normalize_name(channel.name) for channel in tables.signals())
-    return _File(path, columns, frozenset(answers), max(titles, key=len), complete)
+    title = max(titles.values(), key=len, default="")
+    return _File(path, columns, frozenset({*by_column, *titles}), title, complete)
 
 
 def _has(catalogue: Catalogue, pattern: str) -> bool:
@@ -98,9 +112,12 @@ def _has(catalogue: Catalogue, pattern: str) -> bool:
     return True
 
 
-def _fits_title(pattern: str, path: Path) -> bool:
-    head = pattern.partition(":")[0]
-    return "*" in head and bool(re.fullmatch(wildcard(head), _stem(path)))
+def _title(pattern: str, path: Path) -> str:
+    """Return the words of a file's name that `pattern` starts with, if there are any."""
+    head = normalize_name(pattern.partition(":")[0])
+    if re.search(rf"(?<![^\W_]){re.escape(head)}(?![^\W_])", _stem(path)):
+        return head
+    return _stem(path) if re.fullmatch(wildcard(head), _stem(path)) else ""
 
 
 def _stem(path: Path) -> str:
@@ -108,9 +125,10 @@ def _stem(path: Path) -> str:
 
 
 def _overlap(files: list[_File]) -> bool:
-    """Tell whether two kinds of file share most of their columns, as episodes that differ do."""
+    """Tell whether two kinds of file share columns as episodes that differ a little do."""
     return any(
-        2 * len(a.columns & b.columns) > max(len(a.columns), len(b.columns))
+        (bool(a.columns & b.columns) and (a.complete or b.complete))
+        or 2 * len(a.columns & b.columns) > max(len(a.columns), len(b.columns))
         for a, b in combinations(files, 2)
         if not (a.title or b.title)
     )

@@ -58,3 +58,10 @@ def test_a_reference_outside_the_data():
 
 def test_the_shortest_log_is_judged_too():
     assert "never vary" in data_warnings([Trajectory(np.arange(2), np.ones(1), 1.0)])[0]
+
+
+def test_a_small_input_beside_a_large_one_varies():
+    rng = np.random.default_rng(0)
+    inputs = rng.uniform(size=(200, 3)) * [5e5, 2e-7, 1e-17]
+    (warning,) = data_warnings([Trajectory(rng.normal(size=200), inputs, 0.1)])
+    assert "never vary: u3." in warning

@@ -63,7 +63,7 @@ class Definitions:
         alike = [file for file in self._files if file.stem == stem]
         fitting = [file for file in alike if _package_of(file) == package]
         if not fitting and not _built_in(Stores.LATEST, name):
-            fitting = [file for file in alike if not (file.parents[1] / "package.xml").is_file()]
+            fitting = [file for file in alike if not (file.parent.parent / "package.xml").is_file()]
         return _parse_file(fitting[0], name) if fitting else {}
 
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from ...arrays import Array
 from ..channels import POINT_FIELDS
@@ -115,13 +114,14 @@ def reference(
     begins = np.minimum.accumulate(begins[::-1])[::-1]
     edges = [*np.searchsorted(time, begins - 1e-9), len(time)]
     last = np.full(len(FIELDS), np.nan)
+    if measured is not None:
+        measured = np.column_stack([np.interp(begins, time, column) for column in measured.T])
     for index, (command, begin) in enumerate(zip(commands, begins, strict=True)):
         points = command.waypoints
         knots, values = np.array([begin]), last[np.newaxis].copy()
         if joint in points.joints and len(points.times):
             if measured is not None and not (ros1 and np.isfinite(last[0])):
-                values[0, :2] = [np.interp(begin, time, column) for column in measured.T]
-                values[0, 2] = 0.0
+                values[0, :3] = *measured[index], 0.0
             values[0, 1:] = np.nan_to_num(values[0, 1:])
             due = command.start + points.times
             # A point that is already due takes the place of the present state.
@@ -150,8 +150,10 @@ def _spline(knots: Array, values: Array, time: Array) -> Array:
     found = a + share * (b - a)  # efforts, and whatever comes without positions
     powers = _hermite(*(end[:3] * [span**0, span, span**2] for end in (a, b)))
     for order in range(3):
-        curve = polynomial.polyval(share, polynomial.polyder(powers, order), tensor=False)
+        exponents = np.arange(len(powers))[:, np.newaxis]
+        curve = (powers * share**exponents).sum(axis=0)
         found[order] = np.where(np.isfinite(b[0]), curve / span**order, found[order])
+        powers = (exponents * powers)[1:]
     result[moving] = found.T
     return result
 

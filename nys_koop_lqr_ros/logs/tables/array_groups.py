@@ -29,6 +29,11 @@ def group_arrays(variables: list[Variable], time: str | None) -> list[ArrayGroup
     named = [v for v in vectors if {_words("/".join(v.path)), _words(v.path[-1])} & given]
     clocks = named + [each for each in vectors if is_time_name(each.path[-1])]
     groups: dict[object, ArrayGroup] = {}
+    structs: dict[tuple[str, ...], list[Variable]] = {}
+    for each in variables:
+        structs.setdefault(each.path[:-1], []).append(each)
+    lengths = {scope: _length_of_time(members) for scope, members in structs.items()}
+    usual = _length_of_time(variables)
     for each in variables:
         scope = each.path[:-1]
         near = [c for c in clocks if c in named or c.path[:-1] == scope[: len(c.path) - 1]]
@@ -40,8 +45,7 @@ def group_arrays(variables: list[Variable], time: str | None) -> list[ArrayGroup
                 group.axes[each] = axes[0]
                 break
         else:
-            beside = [other for other in variables if other.path[:-1] == scope]
-            axis = _time_axis(each, _length_of_time(beside))
+            axis = _time_axis(each, usual, lengths[scope])
             rows = [shape[axis] for shape in each.shapes]
             key = next((key for key in groups if _is_like(key, scope, rows)), (scope, tuple(rows)))
             groups.setdefault(key, ArrayGroup(scope)).axes[each] = axis
@@ -82,11 +86,16 @@ def _length_of_time(variables: list[Variable]) -> int:
     return max((n for n in longest if n >= least), key=lambda length: (weight[length], length))
 
 
-def _time_axis(variable: Variable, length: int) -> int:
-    """Return the axis in which the episodes differ, else that of `length`, else the longest."""
+def _time_axis(variable: Variable, *lengths: int) -> int:
+    """Return the axis in which the episodes differ, else of one of the `lengths`, else the longest."""
     shape = variable.shape
     varying = [
         axis for axis, sizes in enumerate(zip(*variable.shapes, strict=True)) if np.ptp(sizes)
     ]
-    fitting = [axis for axis, size in enumerate(shape) if size > 1 and length - size in (0, 1)]
+    fitting = [
+        axis
+        for length in lengths
+        for axis, size in enumerate(shape)
+        if size > 1 and length - size in (0, 1)
+    ]
     return (varying or fitting or [int(np.argmax(shape))])[0]

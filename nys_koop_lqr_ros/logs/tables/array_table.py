@@ -146,7 +146,9 @@ def array_tables(path: Path, kind: str, prefix: str, time: str | None) -> list[T
     endings = Counter(name for each in variables for name in _endings(each.path, spelled))
     tables: list[Table] = []
     for group in group_arrays(variables, time):
-        table = ArrayTable(str(path), spelled((*group.scope, "")), _period(path, found, group))
+        table = ArrayTable(
+            str(path), spelled((*group.scope, "")), _period(path, kind, found, group)
+        )
         for each, axis in group.axes.items():
             # A name may leave out the structs above it, as far as it stays the only one.
             others = [name for name in _endings(each.path, spelled) if endings[name] == 1]
@@ -166,13 +168,13 @@ def _endings(path: tuple[str, ...], spelled: Callable[[tuple[str, ...]], str]) -
     return {spelled(path[first:]) for first in range(len(path))}
 
 
-def _period(path: Path, found: list[Variable], group: ArrayGroup) -> float | None:
+def _period(path: Path, kind: str, found: list[Variable], group: ArrayGroup) -> float | None:
     """Return the period that a scalar states: the nearest one, if there are several."""
     scalars = [each for each in found if prod(each.shape) == 1 and each.path and not each.text]
     scalars.sort(key=lambda v: (v.path[:-1] == group.scope[: len(v.path) - 1], len(v.path)))
     for each in reversed(scalars):
         name = each.path[-1].lower()
-        if name in (*PERIOD_NAMES, *RATE_NAMES):
+        if name in PERIOD_NAMES or (name in RATE_NAMES and kind == "hdf5"):
             with damage_in(path):
                 value = positive(f"{'.'.join(each.path)} in {path}", each.read()[0])
             return 1 / value if name in RATE_NAMES else value

@@ -11,7 +11,7 @@ _BAD = r"[-+]?(?:nan(?:\(\w*\))?|inf|infinity)|n/?a|nat|null|none|<na>|#[a-z/0]+
 _IS_BAD = re.compile(_BAD, re.IGNORECASE).fullmatch
 _WORDS = {"": math.nan, "true": 1.0, "false": 0.0}
 _SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '", "\u200b\ufeff\u200e\u200f")
-_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T ]\s*\d.*)?|\d{8}T\d{6}.*").fullmatch
+_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T /]\s*\d.*)?|\d{8}T\d{6}.*").fullmatch
 _DAY_FIRST = re.compile(r"\d\d?(?:\.\d\d?\.|[ -][A-Za-z]{3,9}[ -])\d{4}\b.*").fullmatch
 _LOCAL_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.*").fullmatch
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d*)?)").fullmatch
@@ -110,6 +110,7 @@ def _moment(cell: str) -> float:
 
         try:
             iso = re.sub(r"^(\d\d?)\.(\d\d?)\.(\d{4}),?", r"\3-\2-\1", cell).replace(",", ".")
+            iso = re.sub(r"^(\d{4}/\d\d/\d\d)/", r"\1 ", iso)  # as rosbag_to_csv writes it
             return int(pd.Timestamp(iso).value) / 10**9
         except (ValueError, OverflowError):
             raise ValueError("is not a valid date. Write it as 2024-01-31T12:00:00.25") from None

@@ -99,7 +99,8 @@ class EchoTable(Table):
                 elif line.endswith("\n"):
                     raise NysKoopError(
                         f"{self.name}, line {number}: this is not a message with one number for "
-                        "each name, as the first is. Correct the line; for long arrays, echo with --full-length."
+                        "each name, as the first is. Correct the line; for long arrays, echo with "
+                        "--full-length."
                     )
                 else:
                     self._cut_off = True

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...data.trajectory import MANY_COLUMNS
 from ...limits import MAX_CHANNELS
 from ..extras import library
-from .table_clock import EPISODE_WORDS, PERIOD_NAMES, RATE_NAMES
+from .table_clock import EPISODE_WORDS, PERIOD_NAMES, RATE_NAMES, is_time_name
 from .variables import Node, Stored
 
 _KIND = "an HDF5 file"
@@ -45,7 +46,6 @@ def _group(path: Path, group: Any, above: tuple[Any, ...], in_episode: bool) -> 
         return _pandas_frame(path, group)
     items = {name: item for name, item in members(group) if item not in (*above, group)}
     arrays = {name: item for name, item in items.items() if not hasattr(item, "keys")}
-    lengths = {item.shape[0] for item in arrays.values() if 0 < len(item.shape) < 3}
     found: dict[str, Node] = {
         name: Stored.of(np.asarray(group.attrs[name]))
         for name in group.attrs
@@ -54,7 +54,7 @@ def _group(path: Path, group: Any, above: tuple[Any, ...], in_episode: bool) -> 
     episodes: dict[str, dict[int, Node]] = {}
     for name, item in items.items():
         if name in arrays:
-            by_time = in_episode or (item.shape[:1] in zip(lengths) and _is_longest(item.shape))
+            by_time = in_episode or (item.ndim > 2 and _starts_with_time(item.shape, arrays))
             found[name] = _dataset(path, item, by_time)
         elif numbered := _NUMBERED(name):
             series = episodes.setdefault(f"{name[: numbered.start(1)]}*", {})
@@ -64,15 +64,18 @@ def _group(path: Path, group: Any, above: tuple[Any, ...], in_episode: bool) -> 
     return found | {name: [each[k] for k in sorted(each)] for name, each in episodes.items()}
 
 
-def _is_longest(shape: tuple[int, ...]) -> bool:
-    return len(shape) < 3 or shape[0] > shape[1]
+def _starts_with_time(shape: tuple[int, ...], arrays: dict[str, Any]) -> bool:
+    """Tell (samples, points, 3) from (episodes, samples, channels), by the arrays beside it."""
+    alike = [name for name, a in arrays.items() if len(a.shape) < 3 and a.shape[:1] == shape[:1]]
+    timed = any(is_time_name(name) and arrays[name].size == shape[0] for name in alike)
+    return timed or (bool(alike) and shape[1] < MANY_COLUMNS)
 
 
 def _dataset(path: Path, item: Any, by_time: bool) -> Node:
     """Return an array. If its first axis is known to be time, the others make up its channels."""
     shape, name = item.shape, item.name
-    if len(shape) > 2 and (item.dtype == np.uint8 or prod(shape[1 + (not by_time) :]) > 1e8):
-        return None  # pictures
+    if item.dtype == np.uint8 and (len(shape) > 2 or prod(shape[1:]) > MAX_CHANNELS):
+        return None  # pictures, plain or packed
     if len(shape) > 2 and by_time:
         flat = (shape[0], prod(shape[1:]))
         if flat[1] > MAX_CHANNELS:

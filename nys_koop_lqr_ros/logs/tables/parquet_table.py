@@ -10,13 +10,14 @@ import numpy as np
 from ...arrays import Array
 from ...errors import NysKoopError
 from ...limits import MAX_CHANNELS
-from ..channels import BOOKKEEPING, Channel
+from ..channels import BOOKKEEPING, Channel, require_channels
 from ..extras import damage_in, library, require_values
 from ..options import TICKS_PER_SECOND
 from ..streams import Remarks
 from . import cells
 from .lerobot import describe_features
 from .table import Labels, Table, labels_of
+from .table_clock import is_time_name
 
 _KIND = "a Parquet file"
 _BATCH = 8192  # rows read at a time
@@ -41,7 +42,7 @@ class ParquetTable(Table):
         self._parquet = library("pyarrow.parquet", path, _KIND)
         self._arrow = library("pyarrow", path, _KIND)
         self._columns: list[tuple[_Leaf, int]] = []
-        channels = []
+        channels: list[Channel] = []
         with damage_in(path):
             file = self._parquet.ParquetFile(self.name)
             self._rows = file.metadata.num_rows
@@ -52,8 +53,13 @@ class ParquetTable(Table):
                     if unnamed and self._arrow.types.is_temporal(field.type):
                         name, unnamed = "datetime", False
                     incidental = leaf.text or unnamed or bool(BOOKKEEPING.search(name))
-                    for place in range(1 if leaf.width is None else leaf.width):
-                        full = name if leaf.width is None else f"{name}[{place}]"
+                    width = leaf.width or 0
+                    if width > MAX_CHANNELS:  # a picture, refused only if it is asked for
+                        width, incidental = 0, True
+                    elif width == 1 and (is_time_name(name) or name.endswith("index")):
+                        width = 0
+                    for place in range(width or 1):
+                        full = f"{name}[{place}]" if width else name
                         channels.append(Channel(full, len(channels), incidental=incidental))
                         self._columns.append((leaf, place))
         if not self._rows or all(channel.incidental for channel in channels):
@@ -79,11 +85,10 @@ class ParquetTable(Table):
             if is_number or types.is_string(inner) or types.is_large_string(inner):
                 yield _Leaf(path, not is_number, None)
         elif is_number:
-            for batch in file.iter_batches(1, columns=[path[0]]) if self._rows else ():
+            for batch in file.iter_batches(32, columns=[path[0]]) if self._rows else ():
                 counts = self._flattened(self._field(batch.column(0), path))[1]
                 if counts.any():
-                    if counts.max() <= MAX_CHANNELS:  # more is a picture
-                        yield _Leaf(path, False, int(counts.max()))
+                    yield _Leaf(path, False, int(counts[counts > 0][0]))
                     return
 
     def _field(self, column: Any, path: tuple[str, ...]) -> Any:
@@ -144,6 +149,8 @@ class ParquetTable(Table):
     ) -> tuple[list[Array], Labels | None]:
         require_values(self.name, self._rows * sum(map(len, groups)))
         leaves = {self._columns[channel.key][0] for group in groups for channel in group}
+        for leaf in leaves:
+            require_channels(f"numbers in {'.'.join(leaf.path)} of {self.name}", leaf.width or 1)
         marker = self._columns[episode.key][0] if episode else None
         names = sorted({leaf.path[0] for leaf in (*leaves, marker) if leaf})
         tables = [np.empty((self._rows, len(group))) for group in groups]

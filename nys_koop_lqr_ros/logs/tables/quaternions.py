@@ -49,7 +49,7 @@ class _WithAngles(Table):
             for place, angle in enumerate(EULER_NAMES):
                 key, name = -1 - len(self._angles), start + angle
                 self._angles[key] = parts, place
-                aliases = (f"field.{name}", name.removeprefix(table.scope))
+                aliases = (f"field.{name}", name.removeprefix(table.scope).lstrip("."))
                 self.channels.append(Channel(name, key, aliases, incidental=True))
 
     def load(

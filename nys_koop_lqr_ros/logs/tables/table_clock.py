@@ -17,7 +17,7 @@ _TIME_NAMES = (
     *("elapsed_time", "elapsed", "times", "timestamps", "tout"),
 )
 PERIOD_NAMES = ("dt", "ts", "sample_time")
-RATE_NAMES = ("fps", "sample_rate", "sampling_rate", "control_freq")
+RATE_NAMES = ("fps", "sample_rate", "sampling_rate")
 EPISODE_WORDS = "episode|ep|traj|trajectory|run|trial|rollout|demo|experiment|exp|sequence"
 _UNIT_NAMES = {
     "s": "s|secs?|seconds?",

@@ -54,7 +54,7 @@ def _header_channel(text: str, key: int, worded: bool, rostopic: bool) -> Channe
     return Channel(
         name,
         key,
-        (text, text.removeprefix("field."), joint),
+        (text, text.removeprefix("field.").lstrip("."), joint),
         worded or not text or timing or bool(BOOKKEEPING.search(name)),
         timing,
     )

@@ -44,7 +44,7 @@ class UlogTable(Table):
             for place, channel in enumerate(group):
                 with np.errstate(invalid="ignore"):  # uninitialised floats may signal
                     table[:, place] = self._columns[channel.key][self._order]
-        return tables, episode and labels_of(self._columns[episode.key][self._order])
+        return tables, labels_of(self._columns[episode.key][self._order]) if episode else None
 
 
 def ulog_tables(path: Path) -> list[Table]:

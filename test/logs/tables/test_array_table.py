@@ -4,6 +4,9 @@ from log_reading import lengths, read
 from scipy.io import savemat
 
 from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.logs.dataset import plan_logs
+from nys_koop_lqr_ros.logs.options import DataOptions
+from nys_koop_lqr_ros.logs.survey import survey
 
 RNG = np.random.default_rng(0)
 X, U, TIME = RNG.normal(size=(20, 3)), RNG.normal(size=(20, 2)), 0.05 * np.arange(20)
@@ -69,3 +72,26 @@ def test_faults_are_explained(tmp_path):
         read(save(tmp_path, "npz", {"x": np.array([{}, {}]), "u": U * 1j}), dt=1)
     with pytest.raises(NysKoopError, match=r"5,000 --state channels.*MB"):
         read(save(tmp_path, "npz", {"x": np.ones((20, 5000)), "u": U, "t": TIME}))
+
+
+def test_each_struct_has_its_own_time_and_count(tmp_path):
+    val = np.array([(TIME[:n] * 2, X[:n], U[:n]) for n in (9, 6)], [(k, object) for k in "txu"])
+    path = save(tmp_path, "mat", {"train": {"t": TIME, "x": X, "u": U}, "val": val})
+    for name, rows, dt in (("train", [20], 0.05), ("val", [9, 6], 0.1)):
+        for state in (f"{name}.x", None):
+            dataset = read(path, state=state, input=f"{name}.u")
+            assert (lengths(dataset), dataset.runs[0].dt) == (rows, dt)
+            np.testing.assert_array_equal(dataset.runs[0].states, X[: rows[0]])
+    found = survey(*plan_logs(path, DataOptions()))["channels"]
+    counts = {(each["name"][:3], each["samples"], each["episodes"]) for each in found}
+    assert counts == {("tra", 20, 1), ("val", 15, 2)}
+
+
+def test_simulink_structs_and_a_struct_for_each_sample(tmp_path):
+    signals = np.array([(X,), (U,)], [("values", object)])
+    path = save(tmp_path, "mat", {"out": {"time": TIME, "signals": signals}})
+    (scope,) = read(path, state="out.signals[0]", input="out.signals[1]").runs
+    samples = np.array(list(zip(TIME, X, U, strict=True)), [(k, object) for k in "txu"])
+    for run in (scope, *read(save(tmp_path, "mat", {"log": samples})).runs):
+        assert run.dt == 0.05
+        np.testing.assert_array_equal(np.hstack([run.states, run.inputs]), np.hstack([X, U]))
