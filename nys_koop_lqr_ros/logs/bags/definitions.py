@@ -16,6 +16,10 @@ from ..decoding import read_text
 from .records import Topic
 
 DEFINITION_SUFFIXES = (".msg", ".idl")
+# Preprocessor lines and comments say nothing of the layout, and some trip rosbags' parser.
+_IDL_EXTRAS = re.compile(
+    r"""^[ \t]*(?:#|//).*$|@verbatim\s*\((?:"(?:\\.|[^"\\])*"|[^")])*\)""", re.MULTILINE
+)
 
 Types = dict[str, Any]
 """Parsed definitions by full name, as rosbags has them."""
@@ -123,8 +127,9 @@ def _parse_msg(text: str, name: str) -> Types:
 
 
 def _parse_idl(text: str) -> Types:
-    """rosbags takes no preprocessor lines. What they include is looked up by name instead."""
-    plain = re.sub(r"^[ \t]*#.*$", "", text.replace("\r\n", "\n"), flags=re.MULTILINE)
+    """What the file includes is looked up by name instead."""
+    plain = _IDL_EXTRAS.sub("", text.replace("\r\n", "\n"))
+    plain = re.sub(r"\boctet\b", "uint8", plain)  # which rosbags 0.10 takes for a message
     return get_types_from_idl(plain) if plain.strip() else {}
 
 

@@ -87,7 +87,7 @@ def _length_of_time(variables: list[Variable]) -> int:
 
 
 def _time_axis(variable: Variable, *lengths: int) -> int:
-    """Return the axis in which the episodes differ, else of one of the `lengths`, else the longest."""
+    """Return the axis in which episodes differ, else one of these `lengths`, else the longest."""
     shape = variable.shape
     varying = [
         axis for axis, sizes in enumerate(zip(*variable.shapes, strict=True)) if np.ptp(sizes)
