@@ -54,7 +54,10 @@ def join_signal_files(logs: list[LogFiles], options: DataOptions) -> list[LogFil
     times = {file.path.parent: file.path for file in files if _stem(file.path) in TIME_WORDS}
     files = [file for file in files if file.path not in times.values()]
     patterns = {*options.state, *options.input}
-    answered = bool(options.input) and patterns <= {p for file in files for p in file.answers}
+    missing = patterns - {pattern for file in files for pattern in file.answers}
+    if missing and unread:
+        raise NysKoopError(f"No file that can be read has {listing(sorted(missing))}. {unread[0]}")
+    answered = bool(options.input) and not missing
     if answered and options.state:
         files = [file for file in files if file.answers]
     kinds: dict[object, list[_File]] = {}
@@ -62,8 +65,6 @@ def join_signal_files(logs: list[LogFiles], options: DataOptions) -> list[LogFil
         kinds.setdefault(file.title or file.columns, []).append(file)
     doubtful = not answered or any(file.complete for file in files)
     if len(kinds) < 2 or (doubtful and _overlap([kind[0] for kind in kinds.values()])):
-        if unread and patterns and not answered:  # that file may have had the missing channels
-            raise NysKoopError(unread[0])
         return logs
     try:
         recordings = _recordings(list(kinds.values()))

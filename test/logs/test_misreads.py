@@ -21,8 +21,9 @@ def test_time_along_the_columns_is_refused(states, tmp_path):
 
 
 @pytest.mark.parametrize("names", [["", "", ""], ["time,", "x,", "u,"], ["a,", "b,", "u,"]])
-def test_one_file_with_a_signal_in_each_row_is_refused(names, tmp_path):
-    rows = zip(names, (TIME, *NOISE[:2]), strict=True)
+@pytest.mark.parametrize("first", [TIME, None], ids=["clock", "noise"])
+def test_one_file_with_a_signal_in_each_row_is_refused(first, names, tmp_path):
+    rows = zip(names, NOISE if first is None else (first, *NOISE[:2]), strict=True)
     (tmp_path / "a").write_text("".join(f"{n}{','.join(map(str, row))}\n" for n, row in rows))
     with pytest.raises(NysKoopError, match="along the columns"):
         read(tmp_path / "a", input="x3", dt=1)

@@ -79,3 +79,9 @@ def test_columns_count_for_more_than_the_names_of_files(tmp_path):
     for state, names in (("angle", ("angle",)), (None, ("angle", "current"))):
         (run,) = read(tmp_path, state=state, input="torque").runs
         assert run.state_names == names and (run.states == -run.inputs).all()
+
+
+def test_a_file_that_cannot_be_read_is_named(tmp_path):
+    signals(tmp_path)[-1].write_text("time,torque\n")
+    with pytest.raises(NysKoopError, match=r"has torque\. .*torque\.csv has no rows"):
+        read(tmp_path, **FLAGS)

@@ -22,8 +22,11 @@ class ArrayGroup:
     axes: dict[Variable, int] = field(default_factory=dict)
 
 
-def group_arrays(variables: list[Variable], time: str | None) -> list[ArrayGroup]:
-    """Return the groups. An array takes the nearest times that fit it, or those named `time`."""
+def group_arrays(variables: list[Variable], time: str | None, rows_first: bool) -> list[ArrayGroup]:
+    """Return the groups. An array takes the nearest times that fit it, or those named `time`.
+
+    `rows_first` says that the format's custom, which decides a near tie, is a row for each sample.
+    """
     given = {_words(name) for name in (time or "").split(",")}
     vectors = [each for each in variables if each.path and prod(each.shape) == max(each.shape)]
     named = [v for v in vectors if {_words("/".join(v.path)), _words(v.path[-1])} & given]
@@ -46,6 +49,8 @@ def group_arrays(variables: list[Variable], time: str | None) -> list[ArrayGroup
                 break
         else:
             axis = _time_axis(each, usual, lengths[scope])
+            if rows_first and _FEW_SAMPLES <= each.shape[0] > max(each.shape) / 4:
+                axis = 0
             rows = [shape[axis] for shape in each.shapes]
             key = next((key for key in groups if _is_like(key, scope, rows)), (scope, tuple(rows)))
             groups.setdefault(key, ArrayGroup(scope)).axes[each] = axis

@@ -145,7 +145,7 @@ def array_tables(path: Path, kind: str, prefix: str, time: str | None) -> list[T
     spelled = partial(_spelled, sign="/" if kind == "hdf5" else ".")
     endings = Counter(name for each in variables for name in _endings(each.path, spelled))
     tables: list[Table] = []
-    for group in group_arrays(variables, time):
+    for group in group_arrays(variables, time, rows_first=kind == "hdf5"):
         table = ArrayTable(
             str(path), spelled((*group.scope, "")), _period(path, kind, found, group)
         )

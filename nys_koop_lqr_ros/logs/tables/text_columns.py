@@ -71,8 +71,10 @@ def rows_seem_channels(rows: list[Row], mark: str) -> bool:
     down, across = typical_steps(table)
     with np.errstate(invalid="ignore"):
         steps = np.diff(table[0])
-    has_clock = bool(steps.min() > 0.8 * steps.max() > 0) and not down < across / 2
+    has_clock = bool(steps.min() > 0.8 * steps.max() > 0)
+    # The samples of a wide state are alike from row to row. Different signals are not.
+    unalike = (has_clock or table.shape[1] >= 10 * len(table)) and not down < across / 2
     named = len(rows) > 1 and len({row[0] for row in rows if not cells.is_value(row[0])}) == len(
         rows
     )
-    return len(table) == 1 or named or has_clock or across < down / 2
+    return len(table) == 1 or named or unalike or across < down / 2

@@ -86,3 +86,8 @@ def test_a_first_axis_counts_episodes_or_samples(tmp_path):
     assert lengths(read(save(tmp_path / "a.h5", arrays), dt=1)) == [12] * 30
     arrays = {"time": TIME, "points": stacked[:20], "u": X, "jpeg": np.ones((20, 70_000), np.uint8)}
     assert read(save(tmp_path / "a.h5", arrays)).runs[0].states.shape == (20, 36)
+
+
+def test_an_episode_may_be_shorter_than_it_is_wide(tmp_path):
+    arrays = {"observations/qpos": np.ones((12, 14)), "action": np.ones((12, 14))}
+    assert read(save(tmp_path / "a.h5", arrays), dt=1).runs[0].states.shape == (12, 14)
