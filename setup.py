@@ -55,7 +55,12 @@ setup(
             "ros-std-srvs",
             "ros-visualization-msgs",
         ],
-        "logs": ["h5py>=3.6", "openpyxl>=3.0", "pyarrow>=10", "pyulog>=1.0"],
+        "logs": [
+            "h5py>=3.6",
+            "openpyxl>=3.0",
+            "pyarrow>=10",
+            "pyulog>=1.0",
+        ],
         "dask": ["dask[distributed]"],
         "mujoco": ["mujoco>=3.3.5"],
         "test": ["pytest", "hypothesis"],

@@ -72,8 +72,8 @@ def _varying(runs: Sequence[Trajectory]) -> Array:
     """Tell which inputs change by more than rounding."""
     low = np.min([run.inputs[: run.steps].min(axis=0) for run in runs], axis=0)
     high = np.max([run.inputs[: run.steps].max(axis=0) for run in runs], axis=0)
-    # Each is judged by its own size, as units differ. What rounding leaves of a zero has none.
-    residue = 1e-14 * min(1.0, (high - low).max())
+    # Each is judged by its own size, as units differ. What a solver leaves of a zero has none.
+    residue = 1e-9 * min(1.0, (high - low).max())
     return high - low > np.maximum(1e-9 * np.abs(high), residue)
 
 

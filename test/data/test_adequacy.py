@@ -62,6 +62,6 @@ def test_the_shortest_log_is_judged_too():
 
 def test_a_small_input_beside_a_large_one_varies():
     rng = np.random.default_rng(0)
-    inputs = rng.uniform(size=(200, 3)) * [5e5, 2e-7, 1e-17]
+    inputs = rng.uniform(size=(200, 3)) * [5e5, 2e-7, 1e-11]
     (warning,) = data_warnings([Trajectory(rng.normal(size=200), inputs, 0.1)])
     assert "never vary: u3." in warning
