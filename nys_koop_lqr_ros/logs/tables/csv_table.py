@@ -50,7 +50,8 @@ class CsvTable(Table):
         # pandas numbers the columns in a header. Other numbers there are the first signal.
         numbered = all(name.isdigit() for name in self._header[1:])
         rows = layout.sample if numbered else [self._header, *layout.sample]
-        if layout.whole and rows_seem_channels(rows, layout.decimal or "."):
+        # Commands may be noise, so a file of them is judged beside its states.
+        if prefix != "u" and layout.whole and rows_seem_channels(rows, layout.decimal or "."):
             raise self.transposed(len(rows), self._size)
         columns = name_columns(self._header, self._size, layout.sample, prefix)
         self._lists = ListColumns(columns, layout.sample, max(self._size, layout.width))
