@@ -18,7 +18,7 @@ from ..riccati import NotStabilizable
 from ..scenarios import draw_scenarios, settling_steps, split_runs
 
 _STARTS, _TARGETS = 128, 24
-_LARGE_STATE, _FEWER_STARTS = 100, 32  # from this many channels on, to bound the time
+_LARGE_STATE, _FEWER_STARTS = 180, 32
 _SETTLING_TIMES = 6
 _OBSERVER_TIMES = 20  # the least length of a run, in the model's horizons: an observer needs that
 _UNKNOWN_STEPS = 2000
@@ -59,6 +59,11 @@ class Trial:
         left = np.linalg.norm(by_state[:, :, np.newaxis] + by_input[:, np.newaxis], axis=0)
         follows = left.min(axis=0) < 0.25 * np.linalg.norm(by_input, axis=0)
         return left.argmin(axis=0) if follows.all() else None
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the state is so long that fewer things are tried, to bound the time."""
+        return self.model.dynamics.size > _LARGE_STATE
 
     @cached_property
     def rates(self) -> dict[int, int]:

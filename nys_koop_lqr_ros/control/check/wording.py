@@ -49,7 +49,7 @@ def reason_to_doubt(trial: Trial, law: Law, check: DesignCheck, runs: list[Loop]
     own = np.sqrt(1 - dynamics.input_dependence)
     by_input = resting_slopes(trial.model, data.state_mean, data.input_mean)[1]
     effect = np.abs(by_input * data.input_scale / dynamics.step_size[:, np.newaxis]).max(axis=0)
-    if own < _ROUNDING or own * max(effect.min(), 1) < _ROUNDING + _BY_ERROR * dynamics.error:
+    if own < _ROUNDING or own * max(np.median(effect), 1) < _ROUNDING + _BY_ERROR * dynamics.error:
         return (
             "an input is constant or follows from the state, so the data does not show its "
             "effect. Record again with random excitation added"

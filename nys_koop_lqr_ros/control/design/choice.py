@@ -104,7 +104,11 @@ def weakness_of_feedback(dynamics: Dynamics, has_range: bool) -> str | None:
 
 
 def _rank(loops: Loops, check: DesignCheck) -> tuple[int, float]:
-    """Costs are known only as well as the model. Within that, a law that leaves no offset wins."""
-    offset_free = loops.law.integral and check.outcome == "converges"
-    bonus = min(loops.trial.model.dynamics.error, 0.5) * offset_free
-    return _OUTCOMES.index(check.outcome), (check.cost or 0.0) * (1 - bonus)
+    """Costs are known only as well as the model, and within that an observer decides.
+
+    It leaves no offset at a target that can be reached. At any other, it pushes on where the
+    model is least to be trusted.
+    """
+    leeway = 2 * min(loops.trial.model.dynamics.error, 0.25) * loops.law.remembers
+    factor = 1 - leeway if check.outcome == "converges" else 1 + leeway
+    return _OUTCOMES.index(check.outcome), (check.cost or 0.0) * factor

@@ -31,7 +31,8 @@ def scheduled_law(trial: Trial, progress: Progress) -> ScheduledLaw:
     )
     rate = 1 / (_OBSERVER_HORIZONS * max(dynamics.horizon, LEAST_HORIZON))
     asked = ScheduledLaw("scheduled", problem, u_ref, local.solution.residual, rate, 1.0)
-    candidates = [(law, Loops(trial, law)) for law in _ever_gentler(asked)]
+    laws = list(_ever_gentler(asked))
+    candidates = [(law, Loops(trial, law)) for law in (laws[::8] if trial.is_large else laws)]
     try:
         for margins in _MARGINS:
             cases = [case for case in trial.cases(*margins)[:_MOVES] if case.hold.within_limits]

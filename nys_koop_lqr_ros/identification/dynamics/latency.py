@@ -11,7 +11,9 @@ from .regressors import Frame, Regressors
 _LONGEST = 60  # steps: 0.12 s at 500 Hz. A longer one can be given.
 _MOST_COLUMNS = 700
 _STEPS = 6000
-_FRACTIONS = np.arange(-2, 2.01, 0.1)  # steps by which one input may differ from the rest
+_FRACTIONS = np.arange(-1, 1.01, 0.1)
+_APART = 10  # steps by which one input's latency may differ from the others'
+_ONSET = 0.1  # the share of all that the inputs explain, at which a lag has clearly begun to act
 _CLEAR = 0.02  # a gain of this share of the error, in one channel, is no accident
 
 
@@ -36,12 +38,16 @@ def find_latency(runs: list[Trajectory], frame: Frame, delays: int) -> Array:
             lag += 1
     elif common[0] < common[lag] + slack:
         lag = 0
-    latency = np.full(n_u, float(lag))
+    onset = fits.onset(lag + delays)
+    latency = np.full(n_u, float(min(lag, onset)))
     if delays:
         return latency
     # All inputs together, then each alone, unless some only ever moved together.
-    for direction in np.vstack([np.ones(n_u), np.eye(n_u)[: n_u * (1 < n_u == len(frame.U))]]):
-        trials = np.clip(latency + np.outer(_FRACTIONS, direction), 0, longest).round(1)
+    searches = [(np.ones(n_u), _FRACTIONS, onset + 1)]
+    for alone in np.eye(n_u)[: n_u * (1 < n_u == len(frame.U))]:
+        searches += [(alone, np.arange(-_APART, _APART + 1), longest), (alone, _FRACTIONS, longest)]
+    for direction, shifts, most in searches:
+        trials = np.clip(latency + np.outer(shifts, direction), 0, min(most, longest)).round(1)
         losses = [fits.loss(trial) for trial in trials]
         if min(losses) < fits.loss(latency) - slack:
             latency = trials[np.argmin(losses)]
@@ -53,6 +59,7 @@ class _LagFits:
 
     def __init__(self, runs: list[Trajectory], frame: Frame, delays: int, longest: int) -> None:
         self._delays, self._history = delays, delays + longest
+        self._n_u = len(frame.data.input_mean)
         data, history = frame.data, self._history
         kept, room = [], _STEPS
         for run in long_enough(runs, history):
@@ -80,7 +87,20 @@ class _LagFits:
 
     def loss(self, latency: Array) -> float:
         """Return the sum over the targets of the logarithm of the error."""
-        mix = lag_weights(latency, self._delays, self._history)
+        return self._loss(lag_weights(latency, self._delays, self._history))
+
+    def onset(self, last: int) -> int:
+        """Return the first lag, up to `last`, that the later ones cannot stand in for.
+
+        An old command may predict well because it tells of a hidden state. No dead time is longer
+        than the age of a command that acts.
+        """
+        unit = np.eye(self._n_u * (self._history + 1))[: self._n_u * (last + 1)]
+        losses = np.array([self._loss(unit[self._n_u * lag :]) for lag in range(last + 2)])
+        enough = max(self.slack, _ONSET * (losses[-1] - losses[0]))
+        return int(np.argmax(np.append(losses[1:-1] > losses[0] + enough, True)))
+
+    def _loss(self, mix: Array) -> float:
         size = mix.shape[1]
         cross = mix @ self._left[:size, size:]
         explained = cross * ridge(mix @ self._left[:size, :size] @ mix.T, cross, 1e-9)

@@ -18,7 +18,7 @@ from ...models.kernels import inverse_root, kernel_matrix
 from ..landmarks import pivoted_cholesky
 from ..ridge import ridge
 
-MOST_DIRECTIONS = 40
+_MOST_DIRECTIONS = 40
 """Of a state or an input. More channels than this are a field, whose few modes are enough."""
 _POOL = 4000
 
@@ -35,6 +35,11 @@ class Frame:
     step_size: Array  # (d,)
     X: Array
     U: Array
+
+    @property
+    def is_field(self) -> bool:
+        """Whether the state has so many channels that only its leading modes are modelled."""
+        return len(self.scale) > _MOST_DIRECTIONS
 
     @classmethod
     def of(cls, runs: Sequence[Trajectory], data: DataRange) -> "Frame":
@@ -212,7 +217,7 @@ def _directions(centered: Array, scale: Array) -> Array:
     """Return the standardised principal directions that hold more than rounding noise."""
     standard = centered / scale
     variances, vectors = np.linalg.eigh(standard.T @ standard / len(standard))
-    kept = np.flatnonzero(variances > 1e-7)[-MOST_DIRECTIONS:]
+    kept = np.flatnonzero(variances > 1e-7)[-_MOST_DIRECTIONS:]
     if len(kept) == len(scale):  # each channel keeps its own row, and so its own penalty
         return np.diag(1 / scale)
     return vectors[:, kept].T / scale

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...models.embedding import draw_states
 from .friction import friction_speeds
-from .regressors import MOST_DIRECTIONS, Regressors
+from .regressors import Regressors
 from .validation import SPANS, Candidate, Validation
 
 CANDIDATES = 8  # about as many as are tried
@@ -17,6 +17,7 @@ _PRODUCTS = 420  # columns of w ⊗ z′: 60 features for each of 7 inputs
 _DRAFT = 0.4  # the share of both that lengthscales are tried with, in a sixth of the time
 _MARGIN = 0.975  # the share of the best error that a later, more complex candidate must beat
 _STARVED = 0.5  # all the landmarks, if they cut the error so far, may bear shorter lengthscales
+_FIELD_MARGIN = 0.85  # a field's few forecasts score by chance, and a smooth kernel controls better
 _PRECISE = 3e-5  # the search ends here, since no design would gain by more
 _LEAST_RELEVANCE = 0.03  # so that a channel which was wrongly dropped can come back
 
@@ -24,7 +25,7 @@ _LEAST_RELEVANCE = 0.03  # so that a channel which was wrongly dropped can come 
 def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Candidate:
     """Try a linear model, drafts that find each channel's lengthscale, then the whole kernel."""
     frame, runs = validation.frame, validation.runs
-    few_channels, steps = len(frame.scale) <= MOST_DIRECTIONS, sum(run.steps for run in runs)
+    few_channels, steps = not frame.is_field, sum(run.steps for run in runs)
     m = min(_LANDMARKS, max(steps // 10, 10))
 
     def drawn(lengthscale: Array | None, share: float) -> Regressors:
@@ -48,17 +49,20 @@ def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Can
     def scaled(factor: float) -> Callable[[Candidate], Array]:
         return lambda last: factor * last.regressors.lengthscale
 
-    first = drawn(None, _DRAFT)
+    first = drawn(None, _DRAFT if few_channels else 1.0)
     speeds = friction_speeds(first, runs) if few_channels else first.speeds
     linear = tried(Regressors.drawn(frame, runs, delays, 0), SPANS)
     if linear.error < _PRECISE:
         return linear
     draft = tried(first, SPANS)
-    if few_channels and len(first.lengthscale) > 1:
+    if not few_channels:
+        shorter = follow(draft, scaled(0.5), 1.0, 1)
+        return _simplest([linear, shorter if shorter.error < _FIELD_MARGIN * draft.error else draft])
+    if len(first.lengthscale) > 1:
         draft = follow(draft, lambda last: _by_relevance(last, validation), _DRAFT, 2)
     shorter = follow(draft, scaled(0.5), _DRAFT, 3)
     draft = follow(draft, scaled(2.0), _DRAFT, 2) if shorter is draft else shorter
-    if few_channels and draft.error < _MARGIN * linear.error:
+    if draft.error < _MARGIN * linear.error:
         speeds = friction_speeds(draft.regressors, runs)  # what the first kernel's error hid
     best = tried(drawn(draft.regressors.lengthscale, 1.0), (draft.span,))
     if best.error < _STARVED * draft.error:

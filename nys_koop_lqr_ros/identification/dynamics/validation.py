@@ -22,21 +22,27 @@ from .regressors import Equations, Frame, Regressors
 SPANS = (1, 8)
 """The steps that one row of the regression covers; see `Regressors.equations`."""
 LEAST_HORIZON, _MOST_HORIZON = 8, 40
+_FIELD_HORIZONS = 20, 100
 _FOLDS = 5
 _TESTED_STEPS = 4000  # folds are held out in turn until they add up to this, and at least two are
 _FORECASTS = 300
 _PENALTIES = (1e0, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9, 1e-11, 1e-13)
 _LINEAR_PENALTY = 1e-7  # at most, so that a heavy penalty leaves the linear model and not none
 _GAIN, _OVERFIT = 0.99, 1.05  # shares of the least squared error: to take a penalty, and to stop
+_FORECAST_GAIN = 0.95  # forecasts are fewer than steps, and score more by chance
 _WORST = 1e6
 
 
 def control_horizon(frame: Frame) -> int:
     """Return the steps in which a typical channel moves by half its spread.
 
-    Too few would score sensor noise, and too many the drift that feedback removes.
+    Too few would score sensor noise, and too many the drift that feedback removes. A field is
+    scored four times as far ahead: its inputs reach few of its modes, so the rest must not drift.
     """
-    return int(np.clip(np.median(frame.scale / frame.step_size) / 2, LEAST_HORIZON, _MOST_HORIZON))
+    steps = np.median(frame.scale / frame.step_size) / 2
+    if frame.is_field:
+        return int(np.clip(4 * steps, *_FIELD_HORIZONS))
+    return int(np.clip(steps, LEAST_HORIZON, _MOST_HORIZON))
 
 
 def relative_error(
@@ -84,7 +90,7 @@ class Validation:
         self.folds = folds(runs, _FOLDS, 0, delays)
         steps = sum(run.steps for run in runs) / len(self.folds)
         tested = self.folds[: max(int(np.ceil(_TESTED_STEPS / steps)), 2)]
-        most = _FORECASTS // len(tested)
+        most = _FORECASTS // len(tested) // (3 if frame.is_field else 1)
         self._windows = [cut_windows(fold, delays, self.horizon, most=most) for fold in tested]
 
     def equations(self, regressors: Regressors, span: int) -> list[Equations]:
@@ -102,7 +108,10 @@ class Validation:
     def score(
         self, regressors: Regressors, span: int, parts: list[Equations] | None = None
     ) -> Candidate:
-        """Choose each target's penalty by its held-out fit, and score the forecasts that follow."""
+        """Choose each target's penalty by its held-out fit, and score the forecasts that follow.
+
+        A field's modes share one penalty, chosen by the forecasts themselves.
+        """
         parts = parts or self.equations(regressors, span)
         total, count = reduce(add, parts), len(self._windows)
         if min((total - part).count for part in parts) == 0:
@@ -112,19 +121,23 @@ class Validation:
         others = [total - part for part in parts[:count]]
         for penalty in _PENALTIES:
             tried = np.array([_solve(other, regressors.plain, penalty) for other in others])
-            loss = np.abs(sum(part.squared_error(w) for w, part in zip(tried, parts, strict=False)))
-            better = loss < _GAIN * least
+            if self.frame.is_field:
+                loss = np.full(len(least), self._error(regressors, tried) ** 2)
+            else:
+                loss = np.abs(sum(p.squared_error(w) for w, p in zip(tried, parts, strict=False)))
+            better = loss < (_FORECAST_GAIN if self.frame.is_field else _GAIN) * least
             weights[..., better], least[better] = tried[..., better], loss[better]
             penalties[better] = penalty
             if (loss > _OVERFIT * least).all():
                 break
-        windows = self._windows
+        return Candidate(regressors, span, parts, penalties, self._error(regressors, weights))
+
+    def _error(self, regressors: Regressors, weights: Array) -> float:
         forecasts = [
             regressors.dynamics(w).roll_forward(part.starts, part.inputs)
-            for w, part in zip(weights, windows, strict=True)
+            for w, part in zip(weights, self._windows, strict=True)
         ]
-        error = relative_error(windows, forecasts, self.frame.data)
-        return Candidate(regressors, span, parts, penalties, error)
+        return relative_error(self._windows, forecasts, self.frame.data)
 
 
 def _solve(equations: Equations, plain: int, penalty: float) -> Array:
