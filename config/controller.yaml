@@ -12,6 +12,8 @@
     # state_channels: [shoulder/position, elbow/position, shoulder/velocity, elbow/velocity]
     command_type: array  # or joint_state, twist, twist_stamped, pose_array
     # command_channels: [linear.x, angular.z]
+    command_interface: auto  # or effort, velocity, position
+    allow_other_publishers: false  # true starts although another node is commanding
 
     # One value, or one per input. They can only tighten the model's own limits.
     # command_min: [-10.0, -5.0]
@@ -20,8 +22,15 @@
 
     state_timeout: auto  # seconds; auto is 3 dt + 0.1 s, and 0 turns it off
     max_distance: 1.0  # how far outside the training data a state may be, in widths of its range
-    on_fault: zero  # or hold (the last command), constant (fault_command), silent
+    # state_min: [-2.5, -2.5, -8.0, -8.0]  # a state outside these is a fault
+    # state_max: [2.5, 2.5, 8.0, 8.0]
+    # auto holds positions and zeroes all else, which drops an arm under torques: use brake there.
+    on_fault: auto  # or zero, hold (the last command), brake, constant (fault_command), silent
     # fault_command: [0.0, 0.0]
+
+    initial_reference: trained  # measured holds the present pose until a reference is sent
+    move: auto  # or smooth, step
+    # move_speed: 0.5  # per second; by default as recorded
 
     decimate: false  # true answers a faster stream once per dt
     strict_reference: false  # true refuses a reference that the design does not cover

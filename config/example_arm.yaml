@@ -7,8 +7,12 @@
     # It must be the order of `joints` in the forward_command_controller's own configuration.
     command_min: [-25.0, -25.0]  # N·m
     command_max: [25.0, 25.0]
-    # Zero torque lets an arm fall, unless its drives compensate gravity or have brakes.
-    on_fault: zero
+    command_interface: effort
+    # A state outside these is a fault. Leave room to brake before the joints' own limits.
+    state_min: [-2.6, -2.6, -15.0, -15.0]  # rad and rad/s
+    state_max: [2.6, 2.6, 15.0, 15.0]
+    # On a fault or a stop, bring the arm to rest and hold it. Zero torque would drop it.
+    on_fault: brake
 
 /**/koopman_excite:
   ros__parameters:
@@ -24,10 +28,10 @@
     kd: [4.0, 1.0]
     pose_amplitude: [1.5, 1.5]  # rad to either side of the first pose
     pose_period: 1.0
-    state_min: [-2.6, -2.6, -15.0, -15.0]  # rad and rad/s
-    state_max: [2.6, 2.6, 15.0, 15.0]
 
 /**/koopman_controller:
   ros__parameters:
+    initial_reference: measured  # hold the present pose until a reference is sent
+    move: smooth  # within the recorded speeds; move_speed sets a lower one
     strict_reference: true  # refuse targets outside the range given to `train`
     max_distance: 0.25

@@ -14,7 +14,7 @@
 
 /**/koopman_excite:
   ros__parameters:
-    dt: 0.05  # /odom at 20 Hz or faster
+    dt: 0.04  # a whole multiple of the period of /odom, which is 0.02 s by default
     duration: 120.0
     signal: multisine
     amplitude: [0.2, 1.5]
@@ -25,4 +25,5 @@
 
 /**/koopman_controller:
   ros__parameters:
+    initial_reference: measured  # stand still until a reference is sent
     decimate: true

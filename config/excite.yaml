@@ -19,4 +19,4 @@
     # A state outside these is a fault, which stops the signal.
     state_min: -3.0
     state_max: 3.0
-    on_fault: zero
+    on_fault: auto  # holds positions, and zeroes all else

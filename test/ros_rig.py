@@ -7,6 +7,7 @@ from collections import defaultdict
 from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 
+import numpy as np
 import pytest
 
 from nys_koop_lqr_ros.logs.dataset import read_dataset
@@ -146,6 +147,7 @@ class Peer:
         self.states = rig.node.create_publisher(state, f"{self._topics}/measured_state", 20)
         self.commands = rig.listen(command, f"{self._topics}/commands")
         self._reports = rig.listen(DiagnosticArray, "/diagnostics")
+        self._references, self._stamp = None, 1.0
 
     def connect(self, status="waiting"):
         """Wait until both topics work: the node must count a malformed state, and a subscriber."""
@@ -168,6 +170,42 @@ class Peer:
         self.states.publish(message)
         self.rig.wait(lambda: len(self.commands) > before, every=0.001)
         return self.commands[before]
+
+    def values(self, since=0):
+        """Return the first value of each command so far."""
+        return [command.data[0] for command in self.commands[since:]]
+
+    def settle(self):
+        """Wait until no more commands come, and return how many there were."""
+        while True:
+            before = len(self.commands)
+            self.next_report()
+            self.next_report()
+            if len(self.commands) == before:
+                return before
+
+    def drive(self, step, x, steps, message=joints, process=None):
+        """Run a plant in lockstep with the node, or until `process` ends. Return its states."""
+
+        def ended():
+            return process is not None and process.poll() is not None
+
+        states = [np.asarray(x, float)]
+        for _ in range(steps):
+            self._stamp, before = self._stamp + 0.01, len(self.commands)
+            self.states.publish(message(states[-1], stamp=self._stamp))
+            self.rig.wait(lambda n=before: len(self.commands) > n or ended(), every=0.0005)
+            if len(self.commands) == before:
+                break
+            states.append(step(states[-1], np.array(self.commands[-1].data)))
+        return np.array(states)
+
+    def refer(self, message, until):
+        """Send a reference, and wait for `until` in the active one or in the log."""
+        if self._references is None:
+            self._references = self.rig.publisher(type(message), f"{self.name}/reference")
+        self._references.publish(message)
+        self.rig.wait(lambda: until in self.report()["reference"] or until in self.rig.log())
 
     def send_until(self, condition, *messages):
         return self.rig.wait(condition, lambda: [self.states.publish(m) for m in messages])

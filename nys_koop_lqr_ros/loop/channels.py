@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from ..arrays import Array, per_channel
 from ..errors import NysKoopError
 
 JOINT_FIELDS = ("position", "velocity", "effort")
@@ -13,7 +14,7 @@ def choose_channels(parameter: str, given: Sequence[str], own: Sequence[str]) ->
     if given and len(given) != len(own):
         raise NysKoopError(
             f"{parameter} has {len(given)} names, but needs {len(own)}, one for each of: "
-            f"{shorten(own)}."
+            f"{shorten(own)}. Check that the model is this robot's."
         )
     names = tuple(re.sub(r"^/[\w/]*:", "", name) for name in given or own)
     if len(set(names)) < len(names) or not all(names):
@@ -22,6 +23,22 @@ def choose_channels(parameter: str, given: Sequence[str], own: Sequence[str]) ->
             f"Name them in {parameter}."
         )
     return names
+
+
+def vector(settings: object, name: str, channels: Sequence[str], empty: float) -> Array:
+    """Return a list parameter as one value per channel, `empty` where it has none."""
+    values = getattr(settings, name) or (empty,)
+    if len(values) not in (1, len(channels)):
+        raise NysKoopError(
+            f"{name} has {len(values)} values, but the channels are {shorten(channels)}. Give one "
+            "value, or one for each. If these are not the robot's channels, check the model."
+        )
+    return per_channel(name, values, len(channels), finite=False)
+
+
+def without_unit(channel: str) -> str:
+    """Return `angle` for `angle [rad]` or `angle (rad)`. An index is no unit."""
+    return re.sub(r"\s*[\[(][^\d\])][^\])]*[\])]$", "", channel)
 
 
 def joint_and_field(channel: str, default: str) -> tuple[str, str]:

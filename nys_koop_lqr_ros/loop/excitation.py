@@ -1,4 +1,4 @@
-"""The law of koopman_excite, and the log of what it did."""
+"""The commander of koopman_excite."""
 
 import math
 from collections.abc import Sequence
@@ -6,19 +6,32 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
 from ..limits import MAX_RESAMPLED_VALUES, require_within
-from .channels import joint_and_field, shorten
-from .policy import command_limits, vector
+from .bounds import Bounds
+from .channels import joint_and_field, shorten, vector
+from .interface import UNCLEAR, Interface, named_interface, state_kinds, zero_is_far, zero_objection
+from .policy import command_limits, make_policy
 from .settings import ExciteSettings
 from .signals import make_signal, wander
 
 
 class Excitation:
-    """u = offset + amplitude · signal + kp (pose − q) − kd q̇, within the limits."""
+    """u = offset + amplitude · signal + kp (pose − q) − kd q̇, within the limits.
 
-    def __init__(self, settings: ExciteSettings, states: Sequence[str], inputs: Sequence[str]):
+    A position command is pose + amplitude · signal, faded in from the measured pose. `topic` is
+    where the commands go, if that is not the node's own topic.
+    """
+
+    objection = ""
+
+    def __init__(
+        self,
+        settings: ExciteSettings,
+        states: Sequence[str],
+        inputs: Sequence[str],
+        topic: str = "",
+    ) -> None:
         d, n_u, dt = len(states), len(inputs), settings.dt
         self.steps = round(min(settings.duration / dt, 1e18))
         if self.steps < 2:
@@ -33,96 +46,114 @@ class Excitation:
                 f"min_frequency {band[0]:g} Hz and max_frequency {band[1]:g} Hz must rise in this "
                 f"order and stay below {0.5 / dt:g} Hz, half the rate of the commands."
             )
-        self.lower, self.upper, self._rate = command_limits(settings, n_u)
-        self._states = states
-        self._low = vector(settings, "state_min", d, -math.inf)
-        self._high = vector(settings, "state_max", d, math.inf)
-        if (self._low >= self._high).any():
-            raise NysKoopError("state_min must be below state_max in every channel.")
-        self._kp, self._kd = vector(settings, "kp", n_u, 0), vector(settings, "kd", n_u, 0)
+        self.lower, self.upper, self._rate = command_limits(settings, inputs)
+        self._offset, amplitude, self._kp, self._kd, sway = (
+            vector(settings, name, inputs, 0)
+            for name in ("offset", "amplitude", "kp", "kd", "pose_amplitude")
+        )
+        interface = _interface(settings, states, inputs, zero_is_far(*self._span(amplitude)), topic)
+        self._servos, self._measured = interface.are("position"), interface.measured
         self._holds = bool(self._kp.any() or self._kd.any())
-        self._pose = vector(settings, "hold_pose", n_u, 0) if settings.hold_pose else None
+        self._pose = vector(settings, "hold_pose", inputs, 0) if settings.hold_pose else None
         if self._holds:
             if not np.isfinite([self.lower, self.upper]).all():
                 raise NysKoopError("A PD hold (kp, kd) needs command_min and command_max.")
             self._q, self._v = _hold_channels(states, inputs, bool(self._kd.any()))
-        elif settings.hold_pose or settings.pose_amplitude:
+        elif (settings.hold_pose or settings.pose_amplitude) and not self._servos.all():
             raise NysKoopError("hold_pose and pose_amplitude need a hold. Set kp too.")
-        signal = make_signal(settings.signal, self.steps, n_u, dt, band, settings.seed)
-        moves = wander(self.steps, n_u, settings.pose_period / dt, settings.seed)
-        self._feed = (
-            vector(settings, "offset", n_u, 0)
-            + vector(settings, "amplitude", n_u, 0) * signal
-            + self._kp * vector(settings, "pose_amplitude", n_u, 0) * moves
+        if not settings.offset:
+            self._offset[self._servos] = np.nan if self._pose is None else self._pose[self._servos]
+        elif settings.hold_pose and not self._holds:
+            raise NysKoopError("For positions, offset and hold_pose are the same. Leave one out.")
+        limits = self.lower, self.upper
+        self.policy = make_policy(
+            settings, dt, inputs, limits, Bounds(settings, states), interface, fixed_rate=True
         )
-        self._step = 0
-        self._last = np.zeros(n_u)
+        if self.policy.on_fault == "brake" and not self._holds:
+            raise NysKoopError("on_fault brake needs a PD hold. Set kp and kd.")
+        self._signal = amplitude * make_signal(
+            settings.signal, self.steps, n_u, dt, band, settings.seed
+        )
+        self._moves = sway * wander(self.steps, n_u, settings.pose_period / dt, settings.seed)
+        self._fade_steps = max(settings.pose_period / dt, 1.0)
+        self._step = self._first_step = 0
+        self._last = self._first = self._shift = np.zeros(n_u)
+        self._braking = False
+
+    def _span(self, amplitude: Array) -> tuple[Array, Array]:
+        return self._offset - amplitude, self._offset + amplitude
+
+    def begin(self, x: Array, last_command: Array | None) -> None:
+        self._last = np.zeros(len(self._last)) if last_command is None else last_command
+        self._first, self._first_step, self._braking = self._last, self._step, False
+        self._offset = np.where(np.isnan(self._offset), x[self._measured], self._offset)
+        if self._holds and self._pose is None:
+            self._pose = x[self._q]
+        elif self._holds and self._step:  # The arm may be anywhere by now. Lead it back.
+            self._shift = self._bumpless_pose(x) - self._wandering_pose()
+
+    def brake(self, x: Array, last_command: Array | None) -> None:
+        self._last = self._last if last_command is None else last_command
+        self._braking = True
 
     def command(self, x: Array, elapsed: float) -> Array:
-        outside = (x < self._low) | (x > self._high)
-        if outside.any():
-            i = int(outside.argmax())
-            raise NysKoopError(
-                f"{self._states[i]} is {x[i]:.4g}, outside state_min {self._low[i]:g} to "
-                f"state_max {self._high[i]:g}"
-            )
-        u = self._feed[min(self._step, self.steps - 1)]
-        self._step += 1
+        step, u = min(self._step, self.steps - 1), self._offset
+        fade = (1 + math.cos(math.pi * min((step - self._first_step) / self._fade_steps, 1))) / 2
+        if not self._braking:
+            u = u + self._signal[step]
+            self._step += 1
         if self._holds:
-            if self._pose is None:
-                self._pose = x[self._q]
-            u = u + self._kp * (self._pose - x[self._q]) - self._kd * x[self._v]
+            pose = self._pose + self._moves[step] + fade * self._shift
+            u = u + self._kp * (pose - x[self._q]) - self._kd * x[self._v]
+        else:
+            u = u + self._moves[step]
+        u = np.where(self._servos, fade * self._first + (1 - fade) * u, u)
         reach = self._rate * elapsed
         u = np.clip(u, self._last - reach, self._last + reach)
         self._last = np.clip(u, self.lower, self.upper)
         return self._last
 
-    def reset(self, last_command: Array | None) -> None:
-        if last_command is not None:
-            self._last = last_command
+    def predict(self) -> None:
+        return None
+
+    def holding_input(self, x: Array) -> Array:
+        return np.nan_to_num(self._offset)
+
+    def _bumpless_pose(self, x: Array) -> Array:
+        """Return the pose at which the hold's spring gives the last command."""
+        spring = np.where(self._kp > 0, self._kp, np.inf)
+        return x[self._q] + (self._last - self._offset) / spring
+
+    def _wandering_pose(self) -> Array:
+        return self._pose + self._moves[min(self._step, self.steps - 1)]
 
 
-class Recording:
-    """States with the commands that answered them, cut into episodes wherever one was missed."""
-
-    def __init__(self, steps: int, dt: float, states: Sequence[str], inputs: Sequence[str]) -> None:
-        self._dt, self._states, self._inputs = dt, tuple(states), tuple(inputs)
-        self._x, self._u = np.empty((steps, len(states))), np.empty((steps, len(inputs)))
-        self._starts = [0]
-        self._time = -math.inf
-        self.rows = 0
-
-    @property
-    def full(self) -> bool:
-        return self.rows == len(self._x)
-
-    def add(self, x: Array, u: Array, time: float) -> None:
-        """Append a row, at the plant's `time`."""
-        if self.full:
-            return
-        if not 0 <= time - self._time < 1.75 * self._dt:
-            self.cut()
-        self._x[self.rows], self._u[self.rows], self._time = x, u, time
-        self.rows += 1
-
-    def cut(self) -> None:
-        """Start a new episode with the next row."""
-        if self.rows > self._starts[-1]:
-            self._starts.append(self.rows)
-
-    def runs(self) -> list[Trajectory]:
-        """Return the episodes of at least two rows."""
-        return [
-            Trajectory(
-                self._x[first:end],
-                self._u[first:end],
-                self._dt,
-                state_names=self._states,
-                input_names=self._inputs,
-            )
-            for first, end in zip(self._starts, [*self._starts[1:], self.rows], strict=True)
-            if end - first >= 2
-        ]
+def _interface(
+    settings: ExciteSettings, states: Sequence[str], inputs: Sequence[str], far: Array, topic: str
+) -> Interface:
+    """Return what the commands are, or raise where a guess could move the robot."""
+    kinds, measured = named_interface(settings, states, inputs)
+    of_states = state_kinds(settings, states)
+    poses = [i for i, kind in enumerate(of_states) if kind in ("position", UNCLEAR)]
+    unnamed = all(joint_and_field(name, "")[1] == "" for name in inputs)
+    in_order = unnamed and (measured < 0).all() and len(poses) >= len(inputs)
+    if settings.command_interface == "position" and in_order and not settings.displaces:
+        measured = np.array(poses[: len(inputs)])
+    interface = Interface(tuple(kinds), measured, far)
+    hints = f"{topic} {' '.join(settings.command_channels)}"
+    if not settings.offset and interface.are(UNCLEAR).any() and "position" in hints:
+        raise NysKoopError(
+            "The commands' topic suggests positions, which would start from zero. Name the "
+            "command_channels JOINT/position, or set command_interface."
+        )
+    if not settings.offset and (interface.are("position") & (measured < 0)).any():
+        raise NysKoopError(
+            "Position commands start from the measured pose, but state_channels lacks it. Add "
+            f"JOINT/position for each of {shorten(inputs)}, or set offset."
+        )
+    if objection := zero_objection(settings, interface, inputs):
+        raise NysKoopError(f"With this offset, {objection}.")
+    return interface
 
 
 def _hold_channels(

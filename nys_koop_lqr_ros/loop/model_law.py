@@ -1,101 +1,206 @@
-"""A model file as a node's law: what may run, how far from its data, and towards what."""
+"""A model file as a node's commander: what may run, within which limits, and towards what."""
 
+from collections import deque
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array, as_finite
-from ..control.holding import find_hold
+from ..control.controller import Controller
+from ..control.laws.law import Aim
 from ..control.loading import load_controller
 from ..errors import NysKoopError
-from .channels import shorten
-from .policy import command_limits, make_policy
+from .angles import angle_channels
+from .bounds import Bounds
+from .channels import choose_channels, require_array_places, shorten, vector
+from .interface import model_interface, state_kinds, zero_objection
+from .policy import command_limits, make_policy, policy_warnings
+from .resting import nearest_rest, without_speed
 from .settings import ControllerSettings
+
+STEPPING_DESIGNS = ("lqr", "refined")
+INSET = 0.02
+"""How far inside the bounds a brake comes to rest, in widths, so that a reset can succeed."""
+
+
+def has_fixed_rate(controller: Controller) -> bool:
+    """Whether the law counts in steps, so that it must run exactly once per dt."""
+    return controller.model.delays > 0 or controller.law.design not in STEPPING_DESIGNS
+
+
+def load_model(settings: ControllerSettings) -> Controller:
+    """Return the controller in the file `settings.model`."""
+    if not settings.model:
+        raise NysKoopError("model is not set. Give the path of a file from `nys-koop train`.")
+    try:
+        return load_controller(Path(settings.model).expanduser())
+    except (NysKoopError, OSError, RuntimeError) as error:
+        raise NysKoopError(f"model {settings.model} cannot be used: {error}") from None
 
 
 class ModelLaw:
-    """Loads `settings.model` and tightens its limits. `warnings` is for the node to log."""
+    """Takes a controller, by default that of `settings.model`, and tightens its limits.
 
-    def __init__(self, settings: ControllerSettings) -> None:
-        if not settings.model:
-            raise NysKoopError("model is not set. Give the path of a file from `nys-koop train`.")
-        try:
-            self.controller = controller = load_controller(Path(settings.model).expanduser())
-        except (NysKoopError, OSError, RuntimeError) as error:
-            raise NysKoopError(f"model {settings.model} cannot be used: {error}") from None
-        self._settings, self.model = settings, controller.model
+    Attributes:
+        wanted: The reference, with NaN where the next start is to choose it.
+        reference: That of the last start, or the one sent since.
+        unsafe: Why the node must not be activated with these parameters, or nothing.
+        warnings: For the node to log.
+    """
+
+    def __init__(self, settings: ControllerSettings, controller: Controller | None = None) -> None:
+        self.controller = controller = controller or load_model(settings)
+        self.settings, self.model = settings, (model := controller.model)
         self.warnings = self._judge()
-        limits = command_limits(settings, len(self.model.input_names))
+        self.states = choose_channels("state_channels", settings.state_channels, model.state_names)
+        self.inputs = choose_channels(
+            "command_channels", settings.command_channels, model.input_names
+        )
+        if settings.command_type == "array" and settings.command_channels:
+            require_array_places("command_channels", self.inputs)
+        unwrapped = settings.unwrap_channels or model.settings.get("unwrap") or ()
+        self.angles = angle_channels(unwrapped, self.states, model.state_names)
+        self._kinds = state_kinds(settings, self.states, model.state_names)
+        self._set_policy()
+        self._set_moves()
+        self.unsafe = zero_objection(settings, self.policy.interface, model.input_names)
+        self.reference, self.wanted = controller.reference, np.full(len(self.states), np.nan)
+        self.objection = ""
+        steps = model.dynamics.history + 1
+        self._past_states, self._past_inputs = (
+            deque[Array](maxlen=steps),
+            deque[Array](maxlen=steps),
+        )
+
+    def _set_policy(self) -> None:
+        settings, controller, model = self.settings, self.controller, self.model
+        limits = command_limits(settings, model.input_names)
+        interface = model_interface(
+            settings,
+            self.states,
+            self._kinds,
+            (self.inputs, model.input_names),
+            model.data,
+            lambda reference: controller.prepare(reference).hold.input,
+        )
         try:
             controller.tighten(*limits)
         except NysKoopError as error:
             raise NysKoopError(f"command_min and command_max do not fit: {error}") from None
-        lower, upper = controller.lower, controller.upper
         self.policy = make_policy(
             settings,
-            self.model.dt,
-            lower,
-            upper,
-            fixed_rate=self.model.delays > 0,
+            model.dt,
+            model.input_names,
+            (controller.lower, controller.upper),
+            Bounds(settings, model.state_names, model.data, settings.max_distance),
+            interface,
+            fixed_rate=has_fixed_rate(controller),
             decimate=settings.decimate,
         )
-        if not np.isfinite([lower, upper]).all():
+        if not np.isfinite([controller.lower, controller.upper]).all():
             self.warnings.append(
                 "Commands are unbounded. For hardware, set command_min and command_max."
             )
-        if settings.on_fault == "zero" and ((lower > 0) | (upper < 0)).any():
-            self.warnings.append("Zero is outside the limits: a fault leaves the nearest command.")
+        self.warnings += policy_warnings(self.policy)
+
+    def _set_moves(self) -> None:
+        settings, controller = self.settings, self.controller
+        if settings.move == "step" and settings.move_speed:
+            raise NysKoopError("move_speed is for smooth moves, but move is step. Leave one out.")
+        if 0 in settings.move_speed:
+            raise NysKoopError("move_speed must be above zero. Leave it empty for recorded speeds.")
+        usual = bool(settings.move_speed) or controller.law.design not in STEPPING_DESIGNS
+        self.smooth = usual if settings.move == "auto" else settings.move == "smooth"
+        names = self.model.state_names
+        self._speed = vector(settings, "move_speed", names, 0) if settings.move_speed else None
+        if self.smooth:  # Compile now, and not while a state waits.
+            self.plan(self.model.data.state_mean, controller.reference)
+
+    @property
+    def target(self) -> Array:
+        """Where the law aims right now, which is where a move that replaces its own starts."""
+        return self.controller.target if self.smooth else self.reference
+
+    def plan(self, start: Array, reference: Array) -> Aim:
+        """Work out the way to `reference`. It is slow, and safe beside the control thread."""
+        if self.smooth:
+            return self.controller.prepare_move(start, reference, self._speed)
+        return self.controller.prepare(reference)
+
+    def begin(self, x: Array, last_command: Array | None) -> None:
+        reference, trained = self.wanted, self.settings.initial_reference == "trained"
+        usual = self.controller.law.problem.reference if trained else without_speed(x, self._kinds)
+        reference = np.where(np.isnan(reference), usual, reference)
+        unchanged = not self.smooth and (reference == self.controller.reference).all()
+        self.take_over(None if unchanged else self.plan(x, reference), last_command)
+        self.reference = reference
+        if trained:
+            self.wanted = reference
+
+    def brake(self, x: Array, last_command: Array | None) -> None:
+        self.take_over(self.controller.prepare(self._rest(x)), last_command)
+
+    def take_over(self, aim: Aim | None, last_command: Array | None) -> None:
+        """Forget the past, and go on from `last_command` towards `aim`."""
+        if aim is not None:
+            self.controller.aim(aim)
+        self.controller.reset(last_command)
+        self._past_states.clear()
+        self._past_inputs.clear()
 
     def command(self, x: Array, elapsed: float) -> Array:
         u = self.controller.command(x, elapsed)
-        if self.controller.distance > self._settings.max_distance > 0:
-            raise NysKoopError(f"the state is {self._outside(x)}")
+        self._past_states.append(x)
+        self._past_inputs.append(u)
         return u
 
-    def reset(self, last_command: Array | None) -> None:
-        self.controller.reset(last_command)
+    def predict(self) -> Array | None:
+        dynamics = self.model.dynamics
+        # A displacement that is left out moves nothing, which is safer than any guess.
+        if self.settings.displaces or len(self._past_states) <= dynamics.history:
+            return None
+        inputs = np.array(self._past_inputs)
+        s = dynamics.embed(np.array(self._past_states), inputs[:-1])
+        with np.errstate(all="ignore"):
+            return dynamics.predict(s[np.newaxis], inputs[-1:])[0]
 
-    def vet_reference(self, reference: Array) -> list[str]:
-        """Return the doubts about a reference, or raise if it must be refused. Changes nothing."""
-        controller, data = self.controller, self.model.data
-        as_finite("it", reference)
-        if data.distances(reference).max() > self._settings.max_distance > 0:
-            raise NysKoopError(f"it is {self._outside(reference)}")
-        doubts = []
-        low, high = controller.reference_range
-        slack = 1e-6 * data.state_width
+    def holding_input(self, x: Array) -> Array:
+        return self.controller.prepare(self._rest(x)).hold.input
+
+    def vet_reference(self, reference: Array, aim: Aim | None = None) -> list[str]:
+        """Return cautions about a reference, or raise if it must be refused. Changes nothing."""
+        self.require_inside(reference)
+        cautions = []
+        low, high = self.controller.reference_range
+        slack = 1e-6 * self.model.data.state_width
         beyond = np.flatnonzero((reference < low - slack) | (reference > high + slack))
         if len(beyond):
             names = shorten([self.model.state_names[i] for i in beyond])
-            doubts.append(f"it is outside the designed range of references in {names}")
-        limits = np.array([controller.lower, controller.upper])
-        try:
-            with np.errstate(all="ignore"):
-                holdable = find_hold(self.model, reference, limits).holdable
-        except np.linalg.LinAlgError:
-            holdable = False
-        if not holdable:
-            doubts.append("no command within the limits can hold it")
-        if doubts and self._settings.strict_reference:
-            raise NysKoopError(f"{', and '.join(doubts)} (strict_reference)")
-        return doubts
+            cautions.append(f"it is outside the designed range of references in {names}")
+        if not (aim or self.controller.prepare(reference)).hold.holdable:
+            cautions.append("no command within the limits can hold it")
+        if cautions and self.settings.strict_reference:
+            raise NysKoopError(f"{', and '.join(cautions)} (strict_reference)")
+        return cautions
+
+    def require_inside(self, reference: Array) -> None:
+        """Refuse a reference at which the state would be a fault."""
+        if not self.policy.bounds.hold(as_finite("it", reference)):
+            raise NysKoopError(f"it is {self.policy.bounds.explain(reference)}")
+
+    def _rest(self, x: Array) -> Array:
+        bounds, data = self.policy.bounds, self.model.data
+        inset = INSET * np.minimum(bounds.width, bounds.high - bounds.low)
+        pose = np.clip(nearest_rest(self.model, x, self._kinds), data.state_min, data.state_max)
+        return without_speed(np.clip(pose, bounds.low + inset, bounds.high - inset), self._kinds)
 
     def _judge(self) -> list[str]:
-        check, path = self.controller.check, self._settings.model
+        check, path = self.controller.check, self.settings.model
         if check.verdict == "unchecked":
             return [f"The model {path} is unchecked. {check.summary}"]
         if check.verdict == "passed":
             return []
         failure = f"model {path} failed its design check. {check.summary}"
-        if not self._settings.allow_failed_model:
+        if not self.settings.allow_failed_model:
             raise NysKoopError(f"{failure} To run it all the same, set allow_failed_model.")
         return [f"Running, as allow_failed_model asks, although the {failure}"]
-
-    def _outside(self, x: Array) -> str:
-        data = self.model.data
-        worst = int(data.distances(x).argmax())
-        return (
-            f"far outside the training data: {self.model.state_names[worst]} is {x[worst]:.4g}, "
-            f"and the data spans {data.state_min[worst]:.4g} to {data.state_max[worst]:.4g} "
-            "(max_distance)"
-        )

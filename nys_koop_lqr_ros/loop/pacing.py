@@ -10,6 +10,14 @@ PATIENCE = 0.75
 """The share of dt past the due time to wait for a newer state, before using an early one."""
 
 
+def uneven_steps(period: float, dt: float) -> tuple[float, float] | None:
+    """Return the two lengths of step that thinning a stream to dt gives, if they matter."""
+    ratio = dt / period
+    if not 1 < ratio < 10 or abs(ratio - round(ratio)) < 0.15:
+        return None
+    return math.floor(ratio) * period, math.ceil(ratio) * period
+
+
 class Pacer:
     """The plant's own time, in seconds from the first state.
 
@@ -75,3 +83,11 @@ class Pacer:
         """Use the early state after all. The wait was ours, so it is no part of the period."""
         self._due += self._dt
         self._counted = None
+
+    def skip(self) -> None:
+        """Note that a period was served without its state."""
+        self._due += self._dt
+
+    def rejoin(self) -> None:
+        """After skips, leave at most this one state unanswered, however late its stamp is."""
+        self._due = min(self._due, self.time + self._dt)

@@ -2,27 +2,63 @@
 
 import math
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, per_channel
+from ..arrays import Array
 from ..errors import NysKoopError
-from .channels import shorten
+from .bounds import Bounds
+from .channels import vector
+from .interface import UNCLEAR, Interface
 from .settings import LoopSettings
-from .supervisor import Policy
+
+STALL = 1.0
+"""Seconds that the node itself may stand still without a fault, unless state_timeout is set."""
 
 
-def vector(settings: object, name: str, size: int, empty: float) -> Array:
-    """Return a list parameter as one value per channel, `empty` where it has none."""
-    return per_channel(name, getattr(settings, name) or empty, size, finite=False)
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """The rules of one loop.
+
+    Attributes:
+        timeout: Seconds without a whole, valid state that make a fault; infinite for never.
+        stall: Seconds of the node's own standstill that do not count towards the timeout.
+        on_fault: The parameter's value; `auto` also for a `brake` that needs no feedback.
+        safe: The command to leave behind, but for the inputs that are `held`.
+        decimate: Answer a faster stream once per `dt`.
+        steady: The period of the states up to which they count as coming at the law's rate.
+        slowest: The period of the states above which the law must not run.
+    """
+
+    dt: float
+    lower: Array
+    upper: Array
+    bounds: Bounds
+    interface: Interface
+    timeout: float
+    stall: float
+    on_fault: str
+    safe: Array | None
+    held: Array
+    decimate: bool
+    steady: float
+    slowest: float
+
+    def allows(self, command: Array) -> bool:
+        """Whether a command is finite and within the limits. For so few, lists beat NumPy."""
+        rows = zip(self.lower.tolist(), command.tolist(), self.upper.tolist(), strict=True)
+        for low, u, high in rows:  # noqa: SIM110 (nor is a generator free)
+            if not (low <= u <= high and math.isfinite(u)):
+                return False
+        return True
 
 
-def command_limits(settings: LoopSettings, size: int) -> tuple[Array, Array, Array]:
+def command_limits(settings: LoopSettings, inputs: Sequence[str]) -> tuple[Array, Array, Array]:
     """Return the lowest and highest command and its largest change per second."""
-    lower = vector(settings, "command_min", size, -math.inf)
-    upper = vector(settings, "command_max", size, math.inf)
-    rate = vector(settings, "command_rate_limit", size, math.inf)
+    lower = vector(settings, "command_min", inputs, -math.inf)
+    upper = vector(settings, "command_max", inputs, math.inf)
+    rate = vector(settings, "command_rate_limit", inputs, math.inf)
     if ((lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
         raise NysKoopError(
             f"No command lies between command_min {lower.tolist()} and "
@@ -33,30 +69,13 @@ def command_limits(settings: LoopSettings, size: int) -> tuple[Array, Array, Arr
     return lower, upper, rate
 
 
-def angle_channels(patterns: Sequence[str], *namings: Sequence[str]) -> Array | None:
-    """Return the indices of the channels whose names, in any of `namings`, end in a pattern."""
-    found: set[int] = set()
-    for pattern in patterns:
-        hits = {
-            index
-            for names in namings
-            for index, name in enumerate(names)
-            if name == pattern or fnmatchcase(f".{name}".lower(), f"*[.:/]{pattern.lower()}")
-        }
-        if not hits:
-            raise NysKoopError(
-                f"{pattern!r} is to be unwrapped, but is none of the state channels. Set "
-                f"unwrap_channels to some of: {shorten(namings[0])}."
-            )
-        found |= hits
-    return np.array(sorted(found)) if found else None
-
-
 def make_policy(
     settings: LoopSettings,
     dt: float,
-    lower: Array,
-    upper: Array,
+    inputs: Sequence[str],
+    limits: tuple[Array, Array],
+    bounds: Bounds,
+    interface: Interface,
     *,
     fixed_rate: bool,
     decimate: bool = False,
@@ -69,30 +88,56 @@ def make_policy(
             f"state_timeout of {timeout:g} s is no longer than the period of {dt:g} s, so every "
             "state would be late. Raise it, or give 0 to turn it off."
         )
+    mode = settings.on_fault
+    if mode == "brake" and not interface.are("effort", UNCLEAR).any():
+        mode = "auto"  # The robot's own servos bring it to rest.
+    # Holding still is a displacement of zero, not the last displacement again.
+    held = ~interface.are("displacement") if mode == "hold" else interface.are("position")
+    steady = dt * (1 + settings.rate_tolerance)
     return Policy(
         dt,
-        lower,
-        upper,
-        timeout or math.inf,
-        _safe_command(settings, lower, upper),
-        hold=settings.on_fault == "hold",
+        *limits,
+        bounds,
+        interface,
+        timeout=timeout or math.inf,
+        stall=STALL if settings.state_timeout is None else 0.0,
+        on_fault=mode,
+        safe=_safe_command(settings, mode, inputs, *limits),
+        held=held & (mode in ("auto", "hold", "brake")),
         decimate=fixed_rate or decimate,
-        slowest=dt * (1 + settings.rate_tolerance) if fixed_rate else math.inf,
+        steady=steady,
+        slowest=steady if fixed_rate else math.inf,
     )
 
 
-def _safe_command(settings: LoopSettings, lower: Array, upper: Array) -> Array | None:
-    mode, zero = settings.on_fault, np.zeros(len(lower))
+def policy_warnings(policy: Policy) -> list[str]:
+    """Return what is risky about the safe command that the parameters ask for."""
+    interface, warnings = policy.interface, []
+    zeroed = ~policy.held & (policy.on_fault in ("auto", "zero"))
+    if (zeroed & ((policy.lower > 0) | (policy.upper < 0))).any():
+        warnings.append("Zero is outside the limits: a fault leaves the nearest command.")
+    if (zeroed & interface.are("position")).any():
+        warnings.append("on_fault is zero, so a fault or a stop sends the joints to position 0.")
+    if (zeroed & interface.are("effort") & interface.far_from_zero).any():
+        warnings.append("A fault or a stop leaves zero effort, which drops the load. See on_fault.")
+    if (policy.held & interface.are("velocity")).any():
+        warnings.append("on_fault is hold, so after a fault or a stop the robot keeps moving.")
+    return warnings
+
+
+def _safe_command(
+    settings: LoopSettings, mode: str, inputs: Sequence[str], lower: Array, upper: Array
+) -> Array | None:
+    """Return None where a brake is to find the command itself."""
     if settings.displaces and ((lower > 0) | (upper < 0)).any():
         raise NysKoopError("command_min and command_max must allow a displacement of zero.")
-    if mode == "silent" or (mode == "hold" and not settings.displaces):
-        return None
-    if mode != "constant":
-        # Holding still is a displacement of zero, not the last displacement again.
-        return np.clip(zero, lower, upper)
+    if mode not in ("constant", "brake"):
+        return np.clip(np.zeros(len(inputs)), lower, upper)
     if not settings.fault_command:
+        if mode == "brake":
+            return None
         raise NysKoopError("on_fault is constant, so give the command as fault_command.")
-    command = vector(settings, "fault_command", len(lower), 0.0)
+    command = vector(settings, "fault_command", inputs, 0.0)
     if ((command < lower) | (command > upper)).any():
         raise NysKoopError(
             f"fault_command {command.tolist()} is outside the command limits, "

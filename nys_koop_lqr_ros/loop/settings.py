@@ -28,6 +28,16 @@ class LoopSettings:
     command_channels: Names = parameter(
         (), "Where each input goes in the message. Empty: the model's own names."
     )
+    command_interface: str = parameter(
+        "auto",
+        "What the commands are. auto: as their names or the model show.",
+        choices=("auto", "effort", "velocity", "position"),
+    )
+    command_stamp: str = parameter(
+        "auto",
+        "The clock of stamped commands. auto: the states' for twist_stamped, else the node's.",
+        choices=("auto", "state", "node", "zero"),
+    )
     command_frame: str = parameter("", "The frame_id of stamped commands.")
     command_min: Numbers = parameter(
         (), "Lowest command: one value, or one per input. Only tightens the model's.", infinite=True
@@ -39,6 +49,10 @@ class LoopSettings:
     incremental: bool = parameter(
         False, "Commands are displacements per step. Always so for pose_array."
     )
+    state_min: Numbers = parameter(
+        (), "A state below this is a fault: one value, or one per channel.", infinite=True
+    )
+    state_max: Numbers = parameter((), "A state above this is a fault, likewise.", infinite=True)
     state_timeout: float | None = parameter(
         None,
         "Seconds without a valid state that make a fault. 0: off. auto: 3 dt + 0.1 s.",
@@ -49,11 +63,16 @@ class LoopSettings:
         0.2, "Share by which the period of the states may differ from dt.", low=0.01, high=100
     )
     on_fault: str = parameter(
-        "zero",
-        "What to publish on a fault or a stop: zeros, the last command, fault_command or nothing.",
-        choices=("zero", "hold", "constant", "silent"),
+        "auto",
+        "What to command on a fault or a stop. auto: hold positions, and zero all else.",
+        choices=("auto", "zero", "hold", "brake", "constant", "silent"),
     )
-    fault_command: Numbers = parameter((), "For on_fault constant: one value, or one per input.")
+    fault_command: Numbers = parameter(
+        (), "For on_fault constant, and for brake without a state: one value, or one per input."
+    )
+    allow_other_publishers: bool = parameter(
+        False, "Start although another node is publishing on the command topic."
+    )
     gripper_points: Indices = parameter(
         (), "For pose_array: the state's points at which the grippers start.", low=0
     )
@@ -89,10 +108,26 @@ class ControllerSettings(LoopSettings):
         low=0,
     )
     decimate: bool = parameter(
-        False, "Answer a faster stream once per dt. Always so with delays or displacements."
+        False, "Answer a faster stream once per dt. Always so for a law with a fixed rate."
     )
     strict_reference: bool = parameter(
         False, "Refuse a reference outside the designed range or not holdable, rather than warn."
+    )
+    initial_reference: str = parameter(
+        "trained",
+        "The reference until one is sent: the model's, or the pose measured at each start.",
+        choices=("trained", "measured"),
+    )
+    move: str = parameter(
+        "auto",
+        "How to go to a reference. auto: smooth, but a step for the designs lqr and refined.",
+        choices=("auto", "smooth", "step"),
+    )
+    move_speed: Numbers = parameter(
+        (),
+        "Top speed of a smooth move, per second: one value, or one per state. Empty: as recorded.",
+        low=0,
+        infinite=True,
     )
 
 
@@ -107,7 +142,9 @@ class ExciteSettings(LoopSettings):
         "random", "Shape of the excitation.", choices=("random", "multisine", "chirp")
     )
     amplitude: Numbers = parameter((), "Peak of the signal: one value, or one per input.", low=0)
-    offset: Numbers = parameter((), "Constant added to the signal. Empty: zero.")
+    offset: Numbers = parameter(
+        (), "Constant added to the signal. Empty: zero, or the first pose for positions."
+    )
     min_frequency: float = parameter(0.1, "Lowest frequency of the signal, in Hz.", low=1e-6)
     max_frequency: float | None = parameter(
         None, "Highest frequency of the signal, in Hz. auto: 0.2 / dt.", low=1e-6
@@ -120,7 +157,3 @@ class ExciteSettings(LoopSettings):
         (), "How far the held pose wanders to either side. Empty: it stays.", low=0
     )
     pose_period: float = parameter(2.0, "Seconds that each move of the held pose takes.", low=1e-3)
-    state_min: Numbers = parameter(
-        (), "A state below this is a fault: one value, or one per channel.", infinite=True
-    )
-    state_max: Numbers = parameter((), "A state above this is a fault, likewise.", infinite=True)

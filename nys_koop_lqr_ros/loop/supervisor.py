@@ -6,80 +6,64 @@ time where that is in use, else None.
 
 import math
 from collections import Counter
-from dataclasses import dataclass
-from typing import Protocol
+from threading import Lock
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import NysKoopError
-from .channels import shorten
-from .merging import Merger, OutOfOrder, Reading
-from .pacing import Pacer
+from .cadence import Cadence
+from .commander import Commander
+from .handover import Fallback, starting_command
+from .merging import Merger, Reading
+from .stamps import Dropped
+from .watchdog import Watchdog, why_overdue
 
-
-class Law(Protocol):
-    """What turns states into commands."""
-
-    def command(self, x: Array, elapsed: float) -> Array:
-        """Return a new command, or raise NysKoopError to say why `x` must not be answered."""
-
-    def reset(self, last_command: Array | None) -> None:
-        """Forget the past, but for the command that the plant is under."""
-
-
-@dataclass(frozen=True, eq=False)
-class Policy:
-    """The rules of one loop.
-
-    Attributes:
-        timeout: Seconds without a whole, valid state that make a fault; infinite for never.
-        safe: The command to leave behind. None leaves the last one if `hold`, else nothing.
-        decimate: Answer a faster stream once per `dt`.
-        slowest: The period of the states above which the law must not run.
-    """
-
-    dt: float
-    lower: Array
-    upper: Array
-    timeout: float
-    safe: Array | None
-    hold: bool = False
-    decimate: bool = False
-    slowest: float = math.inf
-
-    def allows(self, command: Array) -> bool:
-        """Whether a command is finite and within the limits. For so few, lists beat NumPy."""
-        rows = zip(self.lower.tolist(), command.tolist(), self.upper.tolist(), strict=True)
-        for low, u, high in rows:  # noqa: SIM110 (nor is a generator free)
-            if not (low <= u <= high and math.isfinite(u)):
-                return False
-        return True
+BRAKING = 3.0
+"""The most seconds that a stop waits for the brake."""
 
 
 class Supervisor:
-    """Runs a law on a stream of messages. Methods that return a command want it published."""
+    """Runs a commander on a stream of messages. Methods that return a command want it published.
 
-    def __init__(self, law: Law, policy: Policy, merger: Merger) -> None:
-        self.law, self.policy, self.merger = law, policy, merger
+    Whoever calls it holds `lock`.
+    """
+
+    def __init__(self, commander: Commander, merger: Merger) -> None:
+        self.commander, self.policy, self.merger = commander, commander.policy, merger
+        self.lock = Lock()
         self.active = False
         self.fault: str | None = None
+        self.barred = ""
+        """Why the node must not start: another controller has the plant."""
+        self.engaged = False
+        """Whether the plant is under a command of this node, which then owes it a safe one."""
+        self.braking = False
+        """Whether states are answered by the brake."""
         self.last: Array | None = None
         self.counts: Counter[str] = Counter()
         self.last_drop = ""
-        self._clock: float | None = None
-        self._clock_moved = -math.inf
-        self._rewound = False
+        self.fallback, self._watchdog = Fallback(), Watchdog()
+        self._stop_by, self._rewound = math.inf, False
         self._restart()
 
     def _restart(self) -> None:
         self.merger.forget()
-        self._forget_motion()
-        self._fresh: float | None = None
-        self._fresh_clock = 0.0
-        self._whole = -math.inf
-        self._news = False
-        self.paused = False
+        self._interrupt()
+        self._watchdog.stop()
+        self._news = self.paused = False
+        self._trouble = ""
+
+    def _resume(self) -> None:
+        if self.braking and self.fallback.command is None:
+            self._interrupt()  # The watchdog keeps running: a brake's last command is not safe.
+        else:
+            self._restart()
+        self.braking, self.fallback.due = False, math.inf
+
+    def _interrupt(self) -> None:
+        """Make the next command a first one."""
+        self.cadence, self.begun = Cadence(self.policy.dt), False
 
     @property
     def running(self) -> bool:
@@ -87,162 +71,209 @@ class Supervisor:
 
     @property
     def status(self) -> str:
-        """fault, inactive, running, or waiting: for a first whole state, or for a paused clock."""
+        """fault, inactive, running, or waiting: for a state, a clock, or leave to start."""
         if not self.running:
             return "inactive" if self.fault is None else "fault"
-        return "waiting" if self._fresh is None or self.paused else "running"
+        return "running" if self.begun else "waiting"
+
+    @property
+    def stopping(self) -> bool:
+        """Whether a deactivated node has commands left to send."""
+        return not self.active and (self.braking or self.fallback.due < math.inf)
 
     def activate(self) -> None:
         """Start answering. A latched fault stays."""
-        self._restart()
-        self.active = True
+        if not self.active:
+            self.active = True
+            if self.fault is None:
+                self._resume()
 
-    def deactivate(self) -> Array | None:
-        """Stop answering."""
-        was_active, self.active = self.active, False
-        return self._leave_safe() if was_active else None
-
-    def trip(self, reason: str) -> Array | None:
-        """Latch a fault."""
-        if not self.running:
+    def deactivate(self, now: float, brake: bool = True) -> Array | None:
+        """Stop answering. Go on calling `decide`, or at least `wind_down`, while `stopping`."""
+        if not self.active:
             return None
-        self.fault = reason
-        self.counts["faults"] += 1
-        return self._leave_safe()
+        self.active = False
+        if brake and self.begun and self.policy.on_fault == "brake":
+            self.begun, self.braking, self._stop_by = self.braking, True, now + BRAKING
+            return None
+        self.braking = False
+        return self._leave_safe(now)
+
+    def trip(self, reason: str, now: float, brake: bool = False) -> Array | None:
+        """Latch a fault, and leave the safe command. With `brake`, states may still be trusted."""
+        if self.running:
+            self.fault = reason
+            self.counts["faults"] += 1
+        elif not self.braking:
+            return None
+        self.braking = brake and self.active and self.engaged and self.policy.on_fault == "brake"
+        return self._leave_safe(now)
 
     def reset(self) -> None:
         """Clear a latched fault, and wait for a new state. With none, forget the stamps only."""
         self.merger.forget_stamps()
-        if self.fault is not None:
-            self.fault = None
-            self._restart()
+        if self.fault is not None and self.active:
+            self._resume()
+        self.fault = None
 
-    def swap(self, law: Law, policy: Policy) -> None:
-        """Continue with another law from the last command. The watchdog keeps running."""
-        if policy.dt != self.policy.dt or policy.decimate != self.policy.decimate:
-            self.pacer, self._deferred = Pacer(policy.dt), math.inf
-        self.law, self.policy = law, policy
+    def give_way(self) -> None:
+        """Send nothing more: something else has taken the plant over."""
+        self.fallback.clear()
+        self.engaged = self.braking = False
+        self.last = None
+        self._interrupt()
+        self._watchdog.stop()
+
+    def swap(self, commander: Commander, begun: bool) -> None:
+        """Continue with another commander, which may have `begun`. The watchdog keeps running."""
+        old, policy = self.policy, commander.policy
+        self.commander, self.policy, self.begun = commander, policy, begun
+        if policy.dt != old.dt or policy.decimate != old.decimate:
+            self.cadence = Cadence(policy.dt)
         if self.last is not None:
             self.last = np.clip(self.last, policy.lower, policy.upper)
-        law.reset(self.last)
+        if self.fallback.command is not None:
+            self.fallback.command = self.last
+
+    def excuse(self, now: float) -> None:
+        """Do not hold the time that a first command took against the states."""
+        self._watchdog.feed(now)
 
     def drop(self, error: NysKoopError) -> None:
         """Count a message that cannot be used."""
-        self.counts["out_of_order" if isinstance(error, OutOfOrder) else "malformed"] += 1
+        self.counts[error.kind if isinstance(error, Dropped) else "malformed"] += 1
         self.last_drop = str(error)
 
     def receive(self, reading: Reading, now: float, clock: float | None = None) -> None:
         """Take a message in. Call `decide` once there are no more."""
         self._follow(now, clock)
+        merger, before = self.merger, self.merger.state
+        if self._rewound and 0 < reading.stamp < merger.timeline.stamp:
+            self._rewound = False
+            merger.forget()
+            self._interrupt()
         try:
-            try:
-                self.merger.add(reading, now)
-            except OutOfOrder:
-                if not self._rewound:
-                    raise
-                self._rewound = False
-                self.merger.forget()
-                self._forget_motion()
-                self.merger.add(reading, now)
-        except NysKoopError as error:
+            renewed = merger.add(reading, self.policy, now, clock)
+        except Dropped as error:
             self.drop(error)
-        else:
-            self.counts["states"] += 1
+            if error.persists:
+                stray = error.kind == "out_of_order"
+                self._trouble = f"the stamps keep jumping: {error}" if stray else str(error)
+            return
+        self.counts["states" if renewed else "repeated"] += 1
+        # The model knows better than a copy of the last state.
+        if renewed or not (self.cadence.keeps_time(self.policy) and (before == merger.state).all()):
             self._news = True
 
     def decide(self, now: float, clock: float | None = None) -> Array | None:
         """Return the command that is due, if any. Call it again within `next_decision`."""
         self._follow(now, clock)
-        news, self._news = self._news, False
-        if not self.running:
-            return None
-        age = now - self.merger.oldest
-        usable = news and math.isfinite(age) and age <= self.policy.timeout
-        if self._fresh is not None and now - self._fresh > self.policy.timeout:
-            if clock is None or clock - self._fresh_clock > self.policy.timeout:
-                return self.trip(self._overdue(now))
-            if not (usable or self.paused) and now - self._clock_moved > self.policy.timeout:
-                # The simulation stands still. Leave it safe, and go on when it does.
-                self.paused = True
-                return self._leave_safe()
-        if usable:
-            return self._answer(now, clock)
-        if now >= self._deferred:
-            self.pacer.admit_late()
-            return self._command(self.policy.dt)
-        return None
+        news, trouble, self._news, self._trouble = self._news, self._trouble, False, ""
+        command = None
+        if self.running or self.braking:
+            try:
+                command = self.trip(trouble, now) if trouble else self._steer(now, clock, news)
+            except NysKoopError as error:
+                command = self.trip(str(error).rstrip("."), now)
+        elif news and self.fallback.moved_away(self.commander, self.merger.state):
+            self.give_way()
+        if command is None and not (self.running and self.begun):
+            command = self.wind_down(now)
+        self._watchdog.sleep(now, self.next_decision(now))
+        return command
+
+    def wind_down(self, now: float) -> Array | None:
+        """Return the safe command if a stop's braking is over, or if a copy of it is due."""
+        braked = self.braking and not self.active
+        if braked and (now >= self._stop_by or self.fallback.at_rest(self.commander)):
+            return self.trip("", now)
+        copy = self.fallback.repeat(now)
+        self.last = self.last if copy is None else copy
+        self.engaged &= self.active or self.stopping
+        return copy
 
     def next_decision(self, now: float) -> float:
         """Return the seconds that `decide` can wait if no message comes."""
-        if not self.running or self._fresh is None:
-            return math.inf
-        watchdog = self._fresh + self.policy.timeout - now
-        if watchdog < 0 and self._clock is not None:
-            watchdog = self.policy.timeout / 4
-        return max(min(watchdog, self._deferred - now), 0.0)
+        wait = self.fallback.due - now
+        if self.running or self.braking:
+            wait = min(wait, self._watchdog.patience(now, self.policy), self.cadence.due - now)
+        return max(wait, 0.0)
 
-    def _overdue(self, now: float) -> str:
-        merger, timeout = self.merger, self.policy.timeout
-        late = np.flatnonzero(now - merger.arrivals > timeout).tolist()
-        some = 0 < len(late) < len(merger.names)
-        what = shorten([merger.names[i] for i in late]) if some else "state"
-        return f"no valid {what} for {timeout:.3g} s (state_timeout)"
-
-    def _answer(self, now: float, clock: float | None) -> Array | None:
-        merger, policy, pacer = self.merger, self.policy, self.pacer
-        if merger.oldest != self._fresh:
-            self._fresh, self._fresh_clock = merger.oldest, clock or 0.0
-        self.paused = False
-        elapsed = pacer.advance(merger.stamp, now, clock)
-        whole = merger.oldest > self._whole
-        if whole:
-            self._whole = now
-            pacer.count()
-        if not policy.decimate:
-            return self._command(min(elapsed, policy.dt))
-        if not whole:
+    def _steer(self, now: float, clock: float | None, news: bool) -> Array | None:
+        merger, policy, cadence = self.merger, self.policy, self.cadence
+        usable = news and merger.oldest > -math.inf and now - merger.stalest <= policy.timeout
+        verdict = self._watchdog.look(now, policy)
+        if verdict == "overdue":
+            return self.trip(why_overdue(merger, policy.timeout, now), now, brake=True)
+        if verdict == "paused" and not (usable or self.paused):
+            self.paused = True  # The simulation stands still. Leave it safe until it goes on.
+            return self._leave_safe(now)
+        if usable:
+            return self._answer(now, clock)
+        if now < cadence.due:
             return None
-        period = pacer.period
-        if period is not None and period > policy.slowest:
-            return self.trip(
-                f"states come every {period:.3g} s, too slowly for a loop that must run "
-                f"every {policy.dt:.3g} s"
-            )
-        if pacer.admit():
-            return self._command(policy.dt)
-        self._deferred = now + pacer.patience()
+        if now >= cadence.deferred:
+            cadence.use_early_state(policy, now)
+            return self._command(merger.state, policy.dt, "commands")
+        if cadence.use_prediction(policy, now) and self.begun:
+            x = self.commander.predict()
+            if x is not None and policy.bounds.hold(x):
+                return self._command(x, policy.dt, "predicted")
         return None
 
-    def _command(self, elapsed: float) -> Array | None:
-        self._deferred = math.inf
-        try:
-            u = self.law.command(self.merger.state, elapsed)
-        except NysKoopError as error:
-            return self.trip(str(error).rstrip("."))
+    def _answer(self, now: float, clock: float | None) -> Array | None:
+        merger, bounds = self.merger, self.policy.bounds
+        if not (self.begun or self.braking) and (self.barred or self.commander.objection):
+            return None
+        if not merger.inside and not (self.braking and bounds.near(merger.state)):
+            reason = f"the state is {bounds.explain(merger.state)}"
+            if not (self.engaged and self.policy.on_fault == "brake" and bounds.near(merger.state)):
+                raise NysKoopError(reason)
+            self.fault, self.braking = reason, True
+            self.counts["faults"] += 1
+            self._interrupt()
+        self._watchdog.feed(merger.stalest)
+        self.paused = False
+        elapsed = self.cadence.on_state(merger, self.policy, now, clock)
+        return None if elapsed is None else self._command(merger.state, elapsed, "commands")
+
+    def _command(self, x: Array, elapsed: float, counter: str) -> Array:
+        commander = self.commander
+        if not self.begun:
+            start = starting_command(commander, x, self.last)
+            commander.brake(x, start) if self.braking else commander.begin(x, start)
+        u = commander.command(x, elapsed)
         if not self.policy.allows(u):
-            return self.trip("the law gave a command that is not finite or is out of limits")
-        self.counts["commands"] += 1
-        self.last = u
+            raise NysKoopError("the law gave a command that is not finite or is out of limits")
+        if not self.begun:
+            self.begun = self.engaged = True
+            self.counts["starts"] += 1
+            self.fallback.clear()
+        if self.braking:
+            self.fallback.note_braking(commander, x, u)
+        self.counts["braked" if self.braking else counter] += 1
+        self._answered, self.last = x, u
         return u
 
-    def _leave_safe(self) -> Array | None:
-        self._deferred = math.inf
-        if self.policy.safe is not None:
-            self.last = self.policy.safe
-            return self.last
-        return self.last if self.policy.hold else None
+    def _leave_safe(self, now: float) -> Array | None:
+        self._interrupt()
+        if not self.paused or not self.running:
+            self._watchdog.stop()
+        if not self.engaged or self.last is None:
+            return None
+        if self.policy.on_fault == "silent":
+            # What the robot's own watchdog then does is unknown, as it is before a first command.
+            self.engaged, self.last = False, None
+            return None
+        safe = self.fallback.command
+        if safe is None:
+            safe = self.fallback.choose(self.commander, self._answered, self.last)
+        lasting = self.active and self.fault is not None
+        self.last = self.fallback.leave(safe, self.commander, now, lasting)
+        return self.last
 
     def _follow(self, now: float, clock: float | None) -> None:
-        if clock == self._clock:
-            return
-        if clock is not None and self._clock is not None and clock < self._clock:
+        if self._watchdog.follow(now, clock):
             # Stamps will go back too, but messages from before the jump may still be on their way.
             self._rewound = True
-            self._fresh_clock = clock
-            self._forget_motion()
-        self._clock, self._clock_moved = clock, now
-
-    def _forget_motion(self) -> None:
-        self.pacer = Pacer(self.policy.dt)
-        self._deferred = math.inf
-        self.law.reset(self.last)
+            self._interrupt()

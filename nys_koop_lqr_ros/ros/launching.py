@@ -1,5 +1,8 @@
 """What the launch files share. Only they import this, as it needs the launch system."""
 
+import atexit
+import json
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +10,6 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from ..errors import NysKoopError, require_choice
 
@@ -47,11 +49,8 @@ def node(name: str, parameters: dict[str, Any], params_file: str = "", **options
         sources.append(Path(params_file).expanduser().absolute())
         if not sources[0].is_file():
             raise NysKoopError(f"params_file {params_file} does not exist.")
-    sources += [
-        {key: ParameterValue(value, value_type=type(value))}
-        for key, value in parameters.items()
-        if value != ""
-    ]
+    if given := {key: value for key, value in parameters.items() if value != ""}:
+        sources.append(_overrides(given))
     executable = f"koopman_{name}"
     return Node(
         package="nys_koop_lqr_ros",
@@ -60,6 +59,20 @@ def node(name: str, parameters: dict[str, Any], params_file: str = "", **options
         output="screen",
         **options,
     )
+
+
+def _overrides(parameters: dict[str, Any]) -> Path:
+    """Return a parameter file that wins over every section of the files before it.
+
+    ROS applies sections in the order in which their headings first appear. launch_ros would head
+    these `/**`, which joins an earlier `/**` and so loses to the sections after that.
+    """
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False, encoding="utf-8") as file:
+        file.write('"/**/**":\n  ros__parameters:\n')
+        for key, value in parameters.items():
+            file.write(f"    {key}: {json.dumps(value, ensure_ascii=False)}\n")
+    atexit.register(Path(file.name).unlink, missing_ok=True)
+    return Path(file.name)
 
 
 def robot_node(

@@ -10,6 +10,7 @@ from ..control.design.choice import design_checked
 from ..data.adequacy import data_warnings
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
+from ..logs.channels import Catalogue, Channel
 from ..logs.dataset import Log
 from ..logs.options import DataOptions
 from ..mapping import Mapper
@@ -52,6 +53,7 @@ def train_on_logs(
 
     model = fit(survey, flags, mapper, progress)
     asked = {name: _plain(flags[name]) for name in DESIGN_FLAGS if name in flags}
+    options = replace(options, unwrap=_resolved(options.unwrap, model.state_names))
     model = replace(model, settings=options.to_settings() | model.settings | asked)
     if design == "none":
         return Trained(model, None, None, runs, warnings)
@@ -61,6 +63,13 @@ def train_on_logs(
     except NysKoopError as error:
         return Trained(model, None, str(error), runs, warnings)
     return Trained(model, controller, None, runs, warnings)
+
+
+def _resolved(patterns: tuple[str, ...], names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the states that `--unwrap` stood for, so that no reader of the file has to guess."""
+    states = [Channel(name, key, (name.partition(":")[2],)) for key, name in enumerate(names)]
+    chosen = Catalogue("the states", states).select("--unwrap", patterns)
+    return tuple(names[channel.key] for channel in chosen)
 
 
 def _plain(value: Any) -> Any:

@@ -5,8 +5,13 @@ import pytest
 import yaml
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.loop.excitation import Excitation, Recording
+from nys_koop_lqr_ros.logs.dataset import read_dataset
+from nys_koop_lqr_ros.logs.options import DataOptions
+from nys_koop_lqr_ros.loop.excitation import Excitation
+from nys_koop_lqr_ros.loop.handover import starting_command
 from nys_koop_lqr_ros.loop.parameters import build_settings
+from nys_koop_lqr_ros.loop.recording import Recording
+from nys_koop_lqr_ros.loop.response import responds
 from nys_koop_lqr_ros.loop.settings import ExciteSettings
 from nys_koop_lqr_ros.loop.signals import make_signal
 from nys_koop_lqr_ros.plants import make_plant
@@ -37,7 +42,9 @@ def test_the_example_configs_explore_their_plant_within_the_state_limits(config,
         make_plant(name),
     )
     law = Excitation(settings, settings.state_channels, settings.command_channels)
+    law.begin(plant.reset(), None)
     run = close_loop(plant, lambda x: law.command(x, plant.dt), steps=law.steps)
+    assert all(map(law.policy.bounds.hold, run.states))
     assert np.ptp(run.states, axis=0).min() > 1
     assert (run.inputs >= law.lower).all() and (run.inputs <= law.upper).all()
 
@@ -63,6 +70,8 @@ def test_the_hold_pairs_joints_by_name_and_keeps_to_the_limits():
         {"max_frequency": 80},
         {"kp": 1},
         {"pose_amplitude": 1},
+        {"on_fault": "brake"},
+        {"offset": 5},
         {"state_min": 1, "state_max": 0},
     ],
     ids=str,
@@ -72,9 +81,46 @@ def test_bad_settings_are_refused_by_name(values):
         excitation(**values)
 
 
-def test_a_missed_state_starts_a_new_episode():
-    recording = Recording(8, 0.1, ["x"], ["u"])
+def test_positions_fade_in_from_the_measured_pose_and_wander_around_it():
+    states, inputs = ("b/position", "a/position"), ("a/position", "b/position")
+    law, x = excitation(states, inputs, amplitude=0.1, pose_amplitude=0.2), np.array([-2.0, 1.5])
+    law.begin(x, starting_command(law, x, None))
+    sent = np.array([law.command(x, 0.01) for _ in range(500)])
+    assert sent[0].tolist() == [1.5, -2]
+    assert 0.1 < np.abs(sent - sent[0]).max() <= 0.3
+
+
+def test_unnamed_commands_to_a_position_controller_are_not_guessed_at():
+    settings = build_settings(ExciteSettings, {"amplitude": 1})
+    with pytest.raises(NysKoopError, match="command_interface"):
+        Excitation(settings, ["a/position"], ["data[0]"], "/forward_position_controller/commands")
+    with pytest.raises(NysKoopError, match="offset"):
+        Excitation(settings, ["a/velocity"], ["a/position"])
+
+
+def test_a_missed_state_starts_a_new_episode_and_the_log_can_be_read_after_any_row(tmp_path):
+    recording, path = Recording(8, 0.1, ["x"], ["u"]), tmp_path / "log.csv"
     for step in (0, 1, 2, 4, 6, 7, 8, 9, 10):
         recording.add(np.array([step]), np.array([-step]), 0.1 * step)
-    assert [run.states[:, 0].tolist() for run in recording.runs()] == [[0, 1, 2], [6, 7, 8, 9]]
-    assert recording.full and recording.runs()[0].inputs[:, 0].tolist() == [0, -1, -2]
+        recording.save(path)
+        runs = read_dataset([path], DataOptions()).runs if step else []
+    assert [run.states[:, 0].tolist() for run in runs] == [[0, 1, 2], [6, 7, 8, 9]]
+    assert recording.full and runs[0].inputs[:2, 0].tolist() == [0, -1]
+    recording.save(tmp_path / "elsewhere.csv")
+    assert (tmp_path / "elsewhere.csv").read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("signal", ["random", "multisine", "chirp"])
+@pytest.mark.parametrize(("gain", "noise"), [(0, 0), (0, 0.01), (1, 0), (1, 0.01)])
+def test_a_plant_that_ignores_a_pd_hold_is_told_from_one_that_lags(signal, gain, noise):
+    law = excitation(signal=signal, kp=3, kd=1, command_min=-9, command_max=9, min_frequency=0.5)
+    recording, rng = Recording(500, 0.01, "qv", "u"), np.random.default_rng(0)
+    x, sent = np.array([0.3, 0.0]), [0.0] * 3
+    law.begin(x, None)
+    for step in range(500):
+        measured = x + noise * rng.normal(size=2)
+        sent.append(law.command(measured, 0.01)[0])
+        recording.add(measured, sent[-1], 0.01 * step)
+        x = x + 0.01 * gain * np.array([x[1], 5 * sent[-3]])
+        assert step != 100 or responds(recording) is None
+    assert responds(recording) is bool(gain)

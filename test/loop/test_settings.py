@@ -7,17 +7,18 @@ import pytest
 import yaml
 
 from nys_koop_lqr_ros import NysKoopError
+from nys_koop_lqr_ros.loop.angles import angle_channels
 from nys_koop_lqr_ros.loop.grippers import Grippers
 from nys_koop_lqr_ros.loop.model_law import ModelLaw
 from nys_koop_lqr_ros.loop.parameters import build_settings, specs
 from nys_koop_lqr_ros.loop.plant_settings import PlantSettings
-from nys_koop_lqr_ros.loop.policy import angle_channels
 from nys_koop_lqr_ros.loop.settings import (
     ControllerSettings,
     ExciteSettings,
     LoopSettings,
 )
 from nys_koop_lqr_ros.ros.isolation import on_loopback, private_environment
+from nys_koop_lqr_ros.training.pipeline import _resolved
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -90,6 +91,11 @@ def test_whole_numbers_single_values_and_empty_lists_are_taken():
         {"command_rate_limit": 0},
         {"state_channels": [1, 2]},
         {"realtime_priority": 100},
+        {"state_min": [0.0, 0.0, 0.0]},
+        {"state_min": 1, "state_max": 0},
+        {"command_interface": "position", "incremental": True},
+        {"move_speed": 0},
+        {"move_speed": 1, "move": "step"},
         {"model": ""},
         {"model": "/"},
     ],
@@ -146,6 +152,21 @@ def test_angles_are_found_by_name_ending_or_wildcard():
     assert angle_channels(["yaw", "*/position", "data[0]"], names).tolist() == [0, 1, 3, 4]
     with pytest.raises(NysKoopError, match="unwrap_channels"):
         angle_channels(["aw"], names)
+
+
+@pytest.mark.parametrize(
+    ("typed", "names"),
+    [
+        ("angle", ["angle [rad]", "angle rate (rad/s)"]),
+        ("q[*]", ["q[0]", "qd[0]", "q[1]"]),
+        ("q", ["q[0]", "qd[0]", "q[1]"]),
+        ("Yaw_Angle", ["speed", "yaw angle (rad)"]),
+        ("a/position", ["/joint_states:a/velocity", "/joint_states:a/position"]),
+        ("j?", ["j1", "j22", "j3"]),
+    ],
+)
+def test_an_old_files_unwrap_means_the_channels_that_training_unwrapped(typed, names):
+    assert [names[i] for i in angle_channels([typed], names)] == [*_resolved((typed,), names)]
 
 
 def test_simulations_drop_every_setting_that_reaches_the_network(monkeypatch):

@@ -5,27 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from nys_koop_lqr_ros.loop.merging import Merger, Reading
-from nys_koop_lqr_ros.loop.model_law import ModelLaw
+from nys_koop_lqr_ros import load
+from nys_koop_lqr_ros.loop.merging import Reading
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
-from nys_koop_lqr_ros.loop.supervisor import Supervisor
+from nys_koop_lqr_ros.loop.steering import Steering
 
 DT, X = 0.01, np.array([0.5, 0.5])
 FIRST, SECOND = np.array([0]), np.array([1])
 
 
 def supervise(path, **parameters):
-    law = ModelLaw(ControllerSettings(model=str(path), **parameters))
-    supervisor = Supervisor(law, law.policy, Merger(("x1", "x2"), np.zeros(2)))
+    supervisor = Steering(ControllerSettings(model=str(path), **parameters)).supervisor
     supervisor.activate()
     return supervisor
 
 
-def feed(supervisor, now, stamp=0.0, clock=None, channels=None):
-    values = X if channels is None else X[channels]
+def feed(supervisor, now, stamp=0.0, clock=None, channels=None, x=X):
+    values = np.array(x) if channels is None else X[channels]
     supervisor.receive(Reading(values, round(stamp * 1e9), channels), now, clock)
     return supervisor.decide(now, clock)
 
@@ -33,59 +30,6 @@ def feed(supervisor, now, stamp=0.0, clock=None, channels=None):
 @pytest.fixture(scope="module")
 def delayed(make_model):
     return make_model(delays=2, q=300.0)
-
-
-values = st.one_of(st.floats(-1, 1), st.floats(-1, 1), st.floats())
-readings = st.builds(
-    Reading,
-    st.one_of(st.lists(values, min_size=2, max_size=2), st.lists(values, max_size=3)).map(np.array),
-    st.one_of(st.just(0), st.integers(0, 2**61)),
-    st.sampled_from([None, None, None, FIRST, SECOND]),
-)
-events = st.tuples(
-    st.one_of(st.floats(0, 2 * DT), st.floats(0, 1)),
-    st.one_of(st.none(), st.floats(0.001, 5)),
-    st.one_of(readings, st.sampled_from(["tick", "reset", "activate", "deactivate", "swap"])),
-)
-
-
-@settings(max_examples=100)
-@given(
-    st.lists(events, min_size=10, max_size=60),
-    st.booleans(),
-    st.sampled_from(["zero", "hold", "constant", "silent"]),
-    st.sampled_from([0.0, 1.0]),
-    st.sampled_from([None, 0.0]),
-)
-def test_any_messages_at_any_times_give_finite_commands_within_the_limits(
-    model, delayed, sequence, delays, on_fault, max_distance, timeout
-):
-    limits = {"command_min": (-0.3,), "command_max": (0.2,), "command_rate_limit": (5.0,)}
-    faults = {"on_fault": on_fault, "fault_command": (0.1,), "state_timeout": timeout}
-    parameters = {**limits, **faults, "max_distance": max_distance}
-    supervisor, now, last = supervise(delayed if delays else model, **parameters), 0.0, 0.0
-    for wait, clock, event in sequence:
-        now += wait
-        was_running = supervisor.running
-        if event == "swap":
-            other = supervise(model if delays else delayed, **parameters)
-            supervisor.swap(other.law, other.policy)
-        elif isinstance(event, Reading):
-            supervisor.receive(event, now, clock)
-        elif event in ("reset", "activate"):
-            getattr(supervisor, event)()
-        u = supervisor.deactivate() if event == "deactivate" else supervisor.decide(now, clock)
-        assert supervisor.next_decision(now) >= 0
-        if u is None:
-            assert on_fault in ("hold", "silent") or supervisor.running or not was_running
-            continue
-        assert u.shape == (1,) and -0.3 <= u[0] <= 0.2
-        assert was_running or event == "deactivate"
-        if supervisor.running and not supervisor.paused:
-            assert abs(u[0] - last) <= 5.0 * DT + 1e-12
-        else:
-            assert u[0] == {"zero": 0.0, "hold": last, "constant": 0.1}[on_fault]
-        last = u[0]
 
 
 def test_the_timeout_starts_with_the_first_state_and_latches(model):
@@ -100,10 +44,95 @@ def test_the_timeout_starts_with_the_first_state_and_latches(model):
     assert supervisor.decide(2000.0) is None and feed(supervisor, 2000.0)[0] != 0
 
 
-def test_a_state_after_a_stall_of_the_node_itself_does_not_hide_the_gap(model):
-    supervisor = supervise(model)
+@pytest.mark.parametrize(
+    ("timeout", "stall", "faults"), [(None, 0.5, False), (None, 2.0, True), (0.13, 0.5, True)]
+)
+def test_a_brief_stall_of_the_node_is_no_fault_unless_the_timeout_says_so(
+    model, timeout, stall, faults
+):
+    supervisor = supervise(model, state_timeout=timeout)
     feed(supervisor, 0.0)
-    assert feed(supervisor, 1.0).tolist() == [0] and supervisor.fault
+    assert (feed(supervisor, stall)[0] == 0) == bool(supervisor.fault) == faults
+
+
+def run_for(supervisor, now, end):
+    """Return the commands of a node that gets no message, and wakes when it asks to."""
+    commands = []
+    while (now := now + supervisor.next_decision(now) + 1e-9) < end:
+        commands.append(supervisor.decide(now))
+    return [u[0] for u in commands if u is not None]
+
+
+@pytest.mark.parametrize("delays", [False, True])
+@pytest.mark.parametrize("on_time", [False, True])
+def test_missed_states_are_answered_on_the_model_until_the_timeout(model, delayed, delays, on_time):
+    supervisor, twin = supervise(delayed if delays else model), load(delayed if delays else model)
+    for step in range(30):
+        feed(supervisor, step * DT, stamp=1 + step * DT)
+    states, inputs, dynamics = [X] * 30, [twin.command(X) for _ in range(30)], twin.model.dynamics
+    for u in run_for(supervisor, 29 * DT, 35 * DT):
+        past = dynamics.history + 1
+        s = dynamics.embed(np.array(states[-past:]), np.array(inputs[-past:])[:-1])
+        states.append(dynamics.predict(s[None], inputs[-1][None])[0])
+        inputs.append(twin.command(states[-1]))
+        assert u == pytest.approx(inputs[-1][0])
+    assert supervisor.counts["predicted"] == 5
+    late = 0 if on_time else 5
+    answers = [feed(supervisor, k * DT, stamp=1 + (k - late) * DT) for k in range(35, 45)]
+    assert sum(u is None for u in answers) <= (0 if on_time else 1)
+    assert run_for(supervisor, 44 * DT, 1.0)[-1] == 0 and "state_timeout" in supervisor.fault
+
+
+@pytest.mark.parametrize(
+    ("offsets", "dropped", "fault"),
+    [
+        ([3600] + [0] * 19, 1, ""),
+        ([-1] + [0] * 19, 1, ""),
+        ([-1] * 20, 2, ""),
+        ([3600] * 20, 2, ""),
+        ([-k for k in range(1, 21)], None, "keep jumping"),
+        ([-(k // 5 + 1) for k in range(20)], None, "keep jumping"),
+        ([-DT * k for k in range(1, 21)], 0, "frozen"),
+    ],
+)
+def test_stray_stamps_are_dropped_and_fault_only_if_they_persist(model, offsets, dropped, fault):
+    supervisor = supervise(model)
+    for step, offset in enumerate([0] * 30 + offsets):
+        feed(supervisor, step * DT, stamp=100 + step * DT + offset)
+    assert fault in (supervisor.fault or "") and bool(fault) == bool(supervisor.fault)
+    assert dropped in (None, supervisor.counts["out_of_order"])
+
+
+def test_a_stamp_that_is_still_frozen_after_a_reset_starts_nothing(model):
+    supervisor = supervise(model)
+    for step in range(20):
+        feed(supervisor, step * DT, stamp=7)
+    supervisor.reset()
+    assert feed(supervisor, 0.3, stamp=7) is None and feed(supervisor, 0.31, stamp=8) is not None
+
+
+def test_a_limit_that_is_crossed_is_a_fault_at_once_and_a_leap_only_if_it_lasts(model):
+    crossing, leaping = (supervise(model, state_max=(0.6,)) for _ in range(2))
+    feed(crossing, 0.0)
+    assert feed(crossing, DT, x=[0.61, 0.5]).tolist() == [0] and "state_max" in crossing.fault
+    for step, wild in enumerate([0, 1, 0, 1, 1, 0, 1, 1]):
+        assert (feed(leaping, step * DT, x=[0.5 + wild, 0.5]) is None) == wild
+    assert feed(leaping, 8 * DT, x=[1.5, 0.5]).tolist() == [0] and leaping.counts["wild"] == 6
+
+
+@pytest.mark.parametrize("stamped", [False, True])
+def test_a_client_that_waits_for_each_answer_gets_no_prediction(model, stamped):
+    supervisor = supervise(model, state_timeout=5.0)
+    for step in range(50):
+        feed(supervisor, step * DT / 10, stamp=stamped * (1 + step * DT))
+    assert run_for(supervisor, 5 * DT, 1.0) == []
+
+
+def test_a_constant_displacement_is_not_repeated(model):
+    supervisor = supervise(model, incremental=True, on_fault="constant", fault_command=(0.1,))
+    feed(supervisor, 0.0)
+    first, *copies = run_for(supervisor, 0.0, 1.0)
+    assert first == 0.1 and set(copies) == {0}
 
 
 def test_a_stale_part_is_never_merged_into_a_first_state(model):
@@ -137,8 +166,7 @@ def test_a_slow_stream_stops_displacements_but_not_a_law_without_memory(model, p
     supervisor = supervise(model, **parameters)
     for step in range(30):
         feed(supervisor, 2 * DT * step)
-    assert supervisor.pacer.period == pytest.approx(2 * DT)
-    assert (supervisor.fault is not None) == stops
+    assert ("every 0.02 s" in (supervisor.fault or "")) == stops == (not supervisor.running)
 
 
 def test_a_client_that_waits_for_each_answer_is_paced_and_never_faulted(delayed):
@@ -185,11 +213,11 @@ def test_states_that_repeat_while_simulated_time_stands_are_answered_alike(model
 def test_a_law_that_breaks_its_limits_is_a_fault(model):
     supervisor = supervise(model)
     supervisor.policy = replace(supervisor.policy, lower=np.array([-1e-9]), upper=np.array([1e-9]))
-    assert feed(supervisor, 0.0).tolist() == [0] and "out of limits" in supervisor.fault
+    assert feed(supervisor, 0.0) is None and "out of limits" in supervisor.fault
 
 
-def test_angles_stay_continuous_across_a_half_turn():
-    merger = Merger(("angle", "other"), np.array([3.0, 0.0]), angles=FIRST)
-    for angle in np.arange(3.2, 12, 0.5):
-        merger.add(Reading(np.array([math.remainder(angle, math.tau), angle])), now=0.0)
-        assert merger.state == pytest.approx([angle, angle])
+def test_angles_stay_continuous_across_a_half_turn(model):
+    supervisor = supervise(model, unwrap_channels=("x1",), max_distance=0.0)
+    for step, angle in enumerate(np.arange(0.2, 12, 0.5)):
+        feed(supervisor, step * DT, x=[math.remainder(angle, math.tau), angle])
+        assert supervisor.merger.state == pytest.approx([angle, angle])

@@ -71,7 +71,7 @@ def test_odometry_in_and_twist_out_with_angles_unwrapped_as_in_training(rig, mak
         turn.z, turn.w = math.sin(yaw / 2), math.cos(yaw / 2)
         answer, expected = peer.ask(state), controller.command([0.25, yaw])
         assert [answer.twist.linear.x, answer.twist.angular.z] == pytest.approx(expected)
-    assert answer.header.frame_id == "base_link" and answer.header.stamp.sec > 0
+    assert answer.header.frame_id == "base_link" and answer.header.stamp.sec == 0
 
 
 def test_displacements_add_up_to_gripper_poses_inside_the_workspace(rig, make_model):
@@ -98,8 +98,8 @@ def test_displacements_add_up_to_gripper_poses_inside_the_workspace(rig, make_mo
         assert [position.x, position.y, position.z] == pytest.approx(target)
     assert target[2] == 0
     assert peer.transition("deactivate")
-    rig.wait(lambda: len(peer.commands) == 16)
-    assert peer.commands[-1].poses == peer.commands[-2].poses
+    rig.wait(lambda: len(peer.commands) == 20)
+    assert peer.commands[-1].poses == peer.commands[14].poses
 
 
 def test_parameters_tighten_limits_and_never_widen_them(rig, make_model):
@@ -181,7 +181,7 @@ def test_the_lifecycle_by_hand(rig, model):
         assert peer.transition("activate")
         assert peer.ask(state).data[0] != 0
         assert peer.transition("deactivate")
-        rig.wait(lambda: list(peer.commands[-1].data) == [0])
+        rig.wait(lambda: peer.values()[-5:] == [0] * 5)
         assert not first or peer.unanswered(state)
         assert peer.transition("cleanup")
         peer.wait_status("unconfigured")
@@ -195,6 +195,8 @@ def test_the_lifecycle_by_hand(rig, model):
     [
         ({"model": "absent.npz"}, "absent.npz"),
         ({"state_timeout": -1.0}, "state_timeout cannot be -1"),
+        ({"command_min": [-1.0, -1.0]}, "the channels are u."),
+        ({"state_channels": ["a", "b", "c"], "command_min": [-1.0, -1.0]}, "each of: x1, x2"),
         ({"verdict": "failed"}, "allow_failed_model"),
     ],
 )

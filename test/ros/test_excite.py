@@ -1,33 +1,79 @@
 """koopman_excite over DDS, and the whole way from its log to a running controller."""
 
+from itertools import count
+
 import numpy as np
 from ros_rig import Peer, joints, read_runs
 
+from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.resources import config_file
 from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS
 from nys_koop_lqr_ros.ros.startup.children import node_command
 
+JOINTS = ["shoulder", "elbow"]
+
+
+def arm_state(x, stamp=0.0):
+    return joints(x[:2], JOINTS, stamp, velocity=x[2:].tolist())
+
 
 def test_excite_record_train_and_control_an_arm_with_the_example_config(rig, nys_koop):
-    log, model, run = (rig.folder / name for name in ("log.csv", "model.npz", "run.csv"))
+    log, model = rig.folder / "log.csv", rig.folder / "model.npz"
 
-    def with_example(node, **parameters):
-        command = node_command(node, rig.namespace, parameters | {"state_timeout": 0}, PLANT_TOPICS)
+    def with_example(node, topics, **parameters):
+        command = node_command(node, rig.namespace, parameters | {"state_timeout": 0}, topics)
         first = command.index("--ros-args") + 1
         example = ["--params-file", str(config_file("example_arm.yaml"))]
         return rig.run([*command[:first], *example, *command[first:]])
 
     plant = rig.start("plant", plant="arm", lockstep=True)
-    assert rig.exit_status(with_example("excite", output=log), deadline=400) == 0
+    assert rig.exit_status(with_example("excite", PLANT_TOPICS, output=log), deadline=400) == 0
     plant.terminate()
     assert rig.exit_status(plant) == 0
     assert sum(len(episode.states) for episode in read_runs(log)) >= 11990
 
     nys_koop("train", log, "--config", config_file("arm.yaml"), "-o", model)
-    plant = rig.start("plant", plant="arm", lockstep=True, steps=500, output=run)
-    with_example("controller", model=model)
-    assert rig.exit_status(plant) == 0
-    assert np.abs(read_runs(run)[0].states[-1] - [0.8, -0.5, 0, 0]).max() < 0.05
+    controller, arm = with_example("controller", {}, model=model), make_plant("arm")
+    peer = Peer(rig).connect()
+
+    def drive(steps):
+        return peer.drive(lambda x, u: arm.step(u), arm.state, steps, arm_state)
+
+    arm.reset([0.3, 0.3, 0, 0])
+    assert np.abs(drive(100)[-1] - [0.3, 0.3, 0, 0]).max() < 0.15
+    for pose in ([0.8, -0.5], [-0.5, 0.5]):
+        peer.refer(joints(pose, JOINTS), until=f"shoulder/position {pose[0]}")
+        assert np.abs(drive(400)[-1] - [*pose, 0, 0]).max() < 0.15
+    assert peer.next_report()["faults"] == "0"
+    controller.terminate()
+    peer.drive(lambda x, u: arm.step(u), arm.state, 2000, arm_state, controller)
+    for _ in range(300):
+        arm.step(np.array(peer.commands[-1].data))
+    assert np.abs(arm.state[:2] - [-0.5, 0.5]).max() < 0.2
+
+
+def test_positions_start_at_the_pose_and_a_killed_recorder_has_said_and_kept_what_it_saw(rig):
+    log = rig.folder / "log.csv"
+    columns = {"state_channels": ["a/position"], "command_channels": ["/cmd:a/position"]}
+    process = rig.start("excite", output=log, amplitude=0.1, dt=0.05, state_timeout=0, **columns)
+    peer, stamps = Peer(rig, name="koopman_excite").connect(), count(50)
+
+    def ask(steps):
+        for _ in range(steps):
+            peer.ask(joints([1.5], ["a"], stamp=next(stamps) / 20))
+
+    ask(90)
+    assert peer.values()[0] == 1.5 and 0.05 < np.abs(np.array(peer.values()) - 1.5).max() <= 0.1
+    rig.wait_log("The plant is not responding")
+    rig.wait(lambda: log.read_text().count("\n") == 91)
+    stamps = count(7, 0.03)
+    rig.wait(
+        lambda: "steps of 0.03 and 0.06 s" in rig.log(),
+        lambda: peer.states.publish(joints([1.5], ["a"], stamp=next(stamps))),
+    )
+    process.kill()
+    assert rig.exit_status(process) == -9
+    assert read_runs(log)[0].inputs[:89, 0].tolist() == peer.values()[:89]
 
 
 def test_a_state_limit_stops_the_signal_and_nothing_recorded_is_lost(rig):
@@ -41,14 +87,14 @@ def test_a_state_limit_stops_the_signal_and_nothing_recorded_is_lost(rig):
         return [peer.ask(joints([k / 100, 0], stamp=1 + k / 100)).data[0] for k in steps]
 
     sent = ask(range(20))
-    assert list(peer.ask(joints([1.5, 0], stamp=1.2)).data) == [0]
+    peer.send_until(lambda: peer.values(20), joints([1.5, 0], stamp=1.2))
     assert "x1 is 1.5" in peer.wait_status("fault")["message"]
-    rig.wait(log.exists)
     assert peer.reset().success
+    assert peer.settle() > 21 and set(peer.values(20)) == {0}
     sent += ask(range(30, 40))
     process.terminate()
     assert rig.exit_status(process) == 0
-    rig.wait(lambda: len(peer.commands) == 32 and list(peer.commands[-1].data) == [0])
+    rig.wait(lambda: peer.values()[-6:] == [sent[-1], 0, 0, 0, 0, 0])
     runs = read_runs(log)
     assert [len(run.states) for run in runs] == [20, 10]
     assert [u for run in runs for u in run.inputs[: run.steps, 0]] == sent[:19] + sent[20:29]

@@ -54,10 +54,11 @@ def test_silence_latches_until_reset_but_not_before_the_first_state(rig, model):
     peer.send_until(lambda: left_safe(peer), joints([math.nan, 0]))
     report = peer.wait_status("fault")
     assert report["level"] == DiagnosticStatus.ERROR and "state_timeout" in report["message"]
-    assert peer.unanswered(STATE)
+    faulted = len(peer.commands)
+    peer.send_until(lambda: len(peer.commands) > faulted + 5, STATE)
     assert peer.transition("deactivate") and peer.transition("activate")
-    rig.wait(lambda: len(peer.commands) == 3)
-    assert peer.next_report()["status"] == "fault"
+    assert peer.next_report()["status"] == "fault" and peer.unanswered(STATE)
+    assert set(peer.values(1)) == {0.125}
     assert peer.reset().success
     assert peer.ask(STATE).data == peer.commands[0].data
 
@@ -74,10 +75,10 @@ def test_one_joint_going_stale_is_a_fault(rig, model):
 def test_a_state_far_from_the_data_is_a_fault(rig, model, on_fault):
     peer = start_controller(rig, model, on_fault=on_fault)
     last = peer.ask(STATE).data[0]
-    peer.states.publish(joints([0, 40]))
+    peer.send_until(lambda: peer.report()["status"] == "fault", joints([0, 40]))
     assert "x2 is 40" in peer.wait_status("fault")["message"]
-    expected = {"zero": [last, 0], "hold": [last, last], "silent": [last]}[on_fault]
-    rig.wait(lambda: [command.data[0] for command in peer.commands] == expected)
+    expected = {"zero": {0}, "hold": {last}, "silent": set()}[on_fault]
+    rig.wait(lambda: set(peer.values(1)) == expected)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
@@ -90,7 +91,7 @@ def test_a_signal_leaves_the_safe_command(rig, model, number):
         lambda: peer.process.send_signal(number) or peer.process.poll() is not None, STATE
     )
     assert peer.process.returncode == 0
-    rig.wait(lambda: left_safe(peer))
+    rig.wait(lambda: peer.values()[-5:] == [0.125] * 5)
 
 
 @pytest.mark.parametrize("broken", ["_answered", "_on_reference"])
@@ -109,7 +110,7 @@ controller_node.main()
     references = rig.publisher(JointState, "koopman_controller/reference")
     peer.ask(STATE)
     assert rig.exit_status(process, act=lambda: references.publish(STATE)) == 1
-    rig.wait(lambda: left_safe(peer))
+    rig.wait(lambda: peer.values()[-5:] == [0.125] * 5)
     assert "ZeroDivisionError" in rig.log()
 
 
@@ -135,10 +136,10 @@ def test_simulated_time_may_pause_and_jump_back(rig, model):
 
     set_clock(100)
     running = peer.ask(joints([0.5, 0.5], stamp=100)).data
-    rig.wait(lambda: left_safe(peer) and "paused" in peer.report()["message"])
+    rig.wait(lambda: peer.values(1) == [0.125] * 5 and "paused" in peer.report()["message"])
     assert peer.ask(joints([0.5, 0.5], stamp=100.01)).data == running
     set_clock(1)
-    rig.wait(lambda: len(peer.commands) == 4 and left_safe(peer))
+    rig.wait(lambda: peer.values(7) == [0.125] * 5)
     assert peer.ask(joints([0.5, 0.5], stamp=1)).data == running
     assert peer.next_report()["dropped_out_of_order"] == peer.report()["faults"] == "0"
     set_clock(5)
@@ -152,6 +153,8 @@ def test_it_says_why_nothing_is_happening(rig, model):
         rig.wait(lambda: text in peer.report()["message"], act)
 
     says("those named are hip, knee", lambda: peer.states.publish(joints([0, 0], ["hip", "knee"])))
+    assert peer.unanswered(joints([math.nan, 0]))
+    says("no state is coming")  # and not that the joints just named are unknown
     stamps = count(1)
     says("rate is 1 Hz", lambda: peer.states.publish(joints([0, 0], stamp=next(stamps))))
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

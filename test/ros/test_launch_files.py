@@ -79,7 +79,12 @@ def test_the_controller_takes_a_model_a_params_file_and_topics(rig, launch, mode
     values = (
         "model: other.npz, command_min: -0.01, command_max: 1, state_timeout: 0, cpu_affinity: []"
     )
-    file.write_text(f"/**: {{ros__parameters: {{{values}}}}}")
+    own = "model: another.npz, use_sim_time: false"
+    file.write_text(
+        f"/**: {{ros__parameters: {{{values}}}}}\n"
+        f"/**/koopman_controller: {{ros__parameters: {{{own}}}}}\n"
+        f"{rig.namespace}/koopman_controller: {{ros__parameters: {{{own}}}}}\n"
+    )
     topics = {"state_topic": "robot/measured_state", "command_topic": "robot/commands"}
     process = launch("controller", model=model, params_file=file, use_sim_time="true", **topics)
     peer = Peer(rig, topics="robot").connect()

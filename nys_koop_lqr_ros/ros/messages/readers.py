@@ -96,12 +96,13 @@ class JointReader(Reader):
         return self.read(message, optional=True)
 
     def explain_missing(self, channels: Sequence[int]) -> str:
-        if not self._seen:
+        wanted, seen = dict.fromkeys(self._wanted[i][0] for i in channels), tuple(self._seen)
+        joints = [joint for joint in wanted if _joint_in(joint, seen) is None]
+        if not (seen and joints):
             return ""
-        joints = list(dict.fromkeys(self._wanted[channel][0] for channel in channels))
         return (
-            f"unknown joints: no valid message has named {shorten(joints)}; those named are "
-            f"{shorten(list(self._seen))}. Map the model's channels onto them with state_channels"
+            f"unknown joints: no message has named {shorten(joints)}; those named are "
+            f"{shorten(seen)}. Map the model's channels onto them with state_channels"
         )
 
     def _find_layout(

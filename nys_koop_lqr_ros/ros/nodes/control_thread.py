@@ -1,33 +1,36 @@
 """The control thread: from a state message to a command message."""
 
+import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from threading import Lock
+from collections.abc import Callable
 
-from rclpy.duration import Duration
 from rclpy.node import Node
 
 from ...arrays import Array
 from ...errors import NysKoopError
 from ...loop.settings import LoopSettings
+from ...loop.sources import SourceWatch
 from ...loop.supervisor import Supervisor
 from ..messages.readers import JointReader, Reader
 from ..messages.writers import Writer
 from ..startup.process import Process
 from ..startup.realtime import request_realtime
 from .inbox import Inbox
+from .outbox import Outbox
 
 # Parts of a state from several publishers would overwrite each other in a queue of one. All that
 # is queued is merged before one answer, so this adds no delay.
 JOINT_STATE_DEPTH = 16
 IDLE = 0.1  # s: how soon the thread notices that it is to end
-LINGER = 0.2  # s: some DDS readers discard what they have not yet taken when its writer goes
+POLL = 0.01  # s between two looks at a node that is stopping
 
 
 class Loop:
-    """Converts messages, asks the supervisor and publishes. `answered` runs after each command."""
+    """Converts messages, asks the supervisor and publishes.
+
+    `answered` runs after each command of the law for a measured state.
+    """
 
     def __init__(
         self,
@@ -39,15 +42,14 @@ class Loop:
         answered: Callable[[Array], None],
     ) -> None:
         self.settings, self.supervisor, self.reader = settings, supervisor, reader
-        self._node, self._writer, self._answered = node, writer, answered
-        self._clock = node.get_clock()
-        self._header = getattr(writer.message, "header", None)
-        self._lock = Lock()
-        self._open = True
-        self._published = False
+        self._node, self._answered, self._clock = node, answered, node.get_clock()
+        self._lock = supervisor.lock
+        self._open, self._halting = True, False
         self.simulated = bool(node.get_parameter("use_sim_time").value)
         self.latencies: deque[float] = deque(maxlen=1000)
-        self.publisher = node.create_publisher(type(writer.message), "~/commands", 10)
+        self.sources: SourceWatch | None = None
+        """Set while the state topic has several publishers."""
+        self.outbox = Outbox(node, settings, writer, supervisor.merger)
         depth = JOINT_STATE_DEPTH if isinstance(reader, JointReader) else 1
         self.inbox = Inbox(node, reader.message_type, "~/measured_state", depth)
 
@@ -55,62 +57,64 @@ class Loop:
         """Start the control thread. It publishes nothing until `activate`."""
         self._thread = process.start_thread(self._run, self._node)
 
-    @contextmanager
-    def between_messages(self) -> Iterator[Supervisor]:
-        """Hold the control thread up. Be brief."""
-        with self._lock:
-            yield self.supervisor
-
     def activate(self) -> None:
         with self._lock:
-            if self._open:
-                self._writer.restart()
+            if not self._halting:
+                self.outbox.writer.restart()
                 self.supervisor.activate()
 
     def deactivate(self) -> None:
+        """Return once the plant is left safe, also if the control thread has died."""
+        supervisor = self.supervisor
         with self._lock:
-            self._publish(self.supervisor.deactivate())
+            self.outbox.send(supervisor.deactivate(time.monotonic(), self._thread.is_alive()))
+        while supervisor.stopping:
+            time.sleep(POLL)
+            with self._lock:
+                now = time.monotonic()
+                self._watch_rivals(now)
+                self.outbox.send(supervisor.wind_down(now))
 
     def reset(self) -> str | None:
-        """Clear a latched fault, and return what it was."""
+        """Forget old stamps, clear a latched fault, and return what it was."""
         with self._lock:
             fault = self.supervisor.fault
             if fault is not None:
-                self._writer.restart()
-                self.supervisor.reset()
+                self.outbox.writer.restart()
+            self.supervisor.reset()
         return fault
 
     def halt(self) -> None:
         """Leave the safe command, end the thread, and wait until subscribers have the command."""
-        self._open = False
+        self._halting = True
         self.deactivate()
+        self._open = False
         self._thread.join(2.0)
-        if self._published:
-            with suppress(NotImplementedError, RuntimeError):  # not every middleware can tell
-                self.publisher.wait_for_all_acked(Duration(seconds=1))
-            time.sleep(LINGER)
+        self.outbox.flush()
 
     def close(self) -> None:
         """Halt, and leave the graph."""
         self.halt()
         self.inbox.close()
-        self._node.destroy_subscription(self.inbox.subscription)
-        self._node.destroy_publisher(self.publisher)
+        self.outbox.rivals.close()
+        self._node.destroy_publisher(self.outbox.publisher)
 
     def _run(self) -> None:
         for warning in request_realtime(self.settings):
             self._node.get_logger().warning(warning)
-        patience = IDLE
+        supervisor, patience = self.supervisor, IDLE
         while self._open:
             self.inbox.wait(patience)
             with self._lock:
-                known = self.supervisor.fault
+                known = supervisor.fault
                 self._turn()
-                fault = self.supervisor.fault
-                patience = min(self.supervisor.next_decision(time.monotonic()), IDLE)
+                fault = supervisor.fault
+                patience = min(supervisor.next_decision(time.monotonic()), IDLE)
+                done = f"Applied on_fault: {supervisor.policy.on_fault}"
+                commanded = supervisor.counts["starts"]
             if fault is not known:
                 self._node.get_logger().error(
-                    f"Fault: {fault}. Applied on_fault: {self.settings.on_fault}. "
+                    f"Fault: {fault}. {done if commanded else 'Nothing was commanded'}. "
                     "Call ~/reset to go on."
                 )
 
@@ -118,30 +122,54 @@ class Loop:
         supervisor, now = self.supervisor, time.monotonic()
         # Until /clock is first heard, simulated time reads zero and says nothing.
         clock = (self._clock.now().nanoseconds / 1e9 or None) if self.simulated else None
-        for message in self.inbox.take():
+        for message, details in self.inbox.take_with_details():
             try:
                 reading = self.reader.read(message)
             except NysKoopError as error:
                 supervisor.drop(error)
-            else:
-                if reading is not None:
-                    supervisor.receive(reading, now, clock)
+                continue
+            if reading is not None:
+                supervisor.receive(reading, now, clock)
+                if self.sources is not None:
+                    self.sources.add(reading, details.get("publication_sequence_number"), now)
+        self._watch_rivals(now)
+        counts = supervisor.counts
+        answers, starts = counts["commands"], counts["starts"]
         command = supervisor.decide(now, clock)
-        if command is None or not supervisor.running or supervisor.paused:
-            self._publish(command)
-            return
+        if counts["commands"] == answers or command is None:
+            self.outbox.send(command)
+        else:
+            self._answer(command, now)
+        if counts["starts"] != starts:
+            supervisor.excuse(time.monotonic())
+
+    def _answer(self, command: Array, now: float) -> None:
         try:
-            self._publish(command, supervisor.merger.state)
+            self.outbox.send(command, self.supervisor.merger.state)
         except NysKoopError as error:
-            self._publish(supervisor.trip(str(error).rstrip(".")))
+            self.outbox.send(self.supervisor.trip(str(error).rstrip("."), now))
         else:
             self.latencies.append(time.monotonic() - now)
             self._answered(command)
 
-    def _publish(self, command: Array | None, state: Array | None = None) -> None:
-        if command is not None and self._writer.write(command, state):
-            if self._header is not None:
-                stamp = self._header.stamp
-                stamp.sec, stamp.nanosec = self._clock.now().seconds_nanoseconds()
-            self.publisher.publish(self._writer.message)
-            self._published = True
+    def _watch_rivals(self, now: float) -> None:
+        supervisor, rivals = self.supervisor, self.outbox.rivals
+        in_control = supervisor.running and supervisor.begun
+        if in_control or not (supervisor.active or supervisor.stopping):
+            rivals.close()
+            return
+        appeared, heard = rivals.look(now)
+        # A newcomer's first command may leave before it can be heard, and a copy would undo it.
+        repeating = supervisor.fallback.due < math.inf and not supervisor.braking
+        if (heard and not (supervisor.running and self.settings.allow_other_publishers)) or (
+            appeared and repeating
+        ):
+            if supervisor.engaged:
+                self._node.get_logger().warning(
+                    f"Another publisher has taken {self.outbox.publisher.topic_name} over, so this "
+                    "node sends nothing more."
+                )
+            supervisor.give_way()
+        free = supervisor.engaged or self.settings.allow_other_publishers or not supervisor.running
+        states = supervisor.merger.oldest > -math.inf
+        supervisor.barred = "" if free else rivals.objection(now, states)

@@ -9,9 +9,13 @@ from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 from ...loop.channels import shorten
+from ...loop.pacing import uneven_steps
+from ...loop.sources import SourceWatch
 from .control_thread import Loop
 
 GRACE = 1.5  # s that discovery may take before a missing peer is worth a word
+CONFLICTS = ("rivals", "sources")
+"""The kinds of trouble that matter in a fault too, since they may be its cause."""
 
 
 class Diagnosis:
@@ -25,8 +29,11 @@ class Diagnosis:
     def examine(self) -> tuple[dict[str, str], dict[str, Any]]:
         """Return the troubles since the last call, by kind, and the figures."""
         loop, now = self._loop, time.monotonic()
-        with loop.between_messages() as supervisor:
-            counts, period = supervisor.counts.copy(), supervisor.pacer.period
+        supervisor = loop.supervisor
+        with supervisor.lock:
+            counts, period = supervisor.counts.copy(), supervisor.cadence.pacer.period
+            own = loop.outbox.rivals.listening
+            subscribers = max(loop.outbox.publisher.get_subscription_count() - own, 0)
             latencies = sorted(loop.latencies)
             loop.latencies.clear()
         new, seconds = counts - self._before, max(now - self._time, 1e-3)
@@ -37,14 +44,26 @@ class Diagnosis:
             "model_rate_hz": 1 / supervisor.policy.dt,
             "latency_median_us": 1e6 * latencies[len(latencies) // 2] if latencies else 0.0,
             "latency_max_us": 1e6 * latencies[-1] if latencies else 0.0,
-            "command_subscribers": loop.publisher.get_subscription_count(),
+            "command_subscribers": subscribers,
+            "command_publishers": self._node.count_publishers(loop.outbox.publisher.topic_name),
+            "command_interface": supervisor.policy.interface,
             "commands": counts["commands"],
             "dropped_malformed": counts["malformed"],
             "dropped_out_of_order": counts["out_of_order"],
+            "dropped_wild": counts["wild"],
+            "repeated_stamps": counts["repeated"],
+            "predicted_states": counts["predicted"],
             "faults": counts["faults"],
         }
-        troubles = {}
-        if dropped := new["malformed"] + new["out_of_order"]:
+        troubles = {"rivals": self._other_publishers(), "sources": self._other_sources(now)}
+        objection = supervisor.commander.objection or supervisor.barred
+        if objection and supervisor.status == "waiting":
+            troubles[objection] = f"not starting: {objection}"
+        if new["predicted"]:
+            troubles["late"] = f"the model stood in for {new['predicted']} late or missed state(s)"
+        if new["repeated"] > 1 and not new["states"]:
+            troubles["frozen"] = "states are coming, but their stamp is frozen"
+        if dropped := new["malformed"] + new["out_of_order"] + new["wild"]:
             troubles["dropped"] = (
                 f"dropped {dropped} state message(s), the last because {supervisor.last_drop}"
             )
@@ -53,8 +72,33 @@ class Diagnosis:
                 troubles["silence"] = self._why_silent()
             elif new["commands"] and period is not None:
                 troubles["rate"] = self._wrong_rate(period)
-            troubles["commands"] = self._unheard()
+            troubles["commands"] = self._unheard(subscribers, own)
         return {kind: text for kind, text in troubles.items() if text}, figures
+
+    def _other_publishers(self) -> str:
+        node, topic = self._node, self._loop.outbox.publisher.topic_name
+        if not self._loop.supervisor.active or node.count_publishers(topic) < 2:
+            return ""
+        names = [peer.node_name for peer in node.get_publishers_info_by_topic(topic)]
+        if node.get_name() in names:
+            names.remove(node.get_name())
+        return f"another publisher is on {topic}: {shorten(names)}"
+
+    def _other_sources(self, now: float) -> str:
+        loop, topic = self._loop, self._loop.inbox.subscription.topic_name
+        several = self._node.count_publishers(topic) > 1
+        with loop.supervisor.lock:
+            width = loop.supervisor.policy.bounds.width
+            loop.sources = (loop.sources or SourceWatch(width)) if several else None
+            disputed = loop.sources.disputed(now) if loop.sources else []
+        if not disputed:
+            return ""
+        names = [peer.node_name for peer in self._node.get_publishers_info_by_topic(topic)]
+        return (
+            f"two publishers on {topic} give different values for "
+            f"{shorten([loop.reader.channels[i] for i in disputed])}. Its publishers are "
+            f"{shorten(names)}: stop the one that is not the robot"
+        )
 
     def _why_silent(self) -> str:
         loop = self._loop
@@ -78,6 +122,12 @@ class Diagnosis:
     def _wrong_rate(self, period: float) -> str:
         policy, slack = self._loop.supervisor.policy, 1 + self._loop.settings.rate_tolerance
         faster = period * slack < policy.dt
+        if policy.decimate and (steps := uneven_steps(period, policy.dt)):
+            return (
+                f"states come every {period:.3g} s, which does not divide dt = {policy.dt:g} s, so "
+                f"steps of {steps[0]:.3g} and {steps[1]:.3g} s count as dt. Record with one of "
+                "these as dt, or change the rate of the states"
+            )
         if period <= policy.dt * slack and (policy.decimate or not faster):
             return ""
         return (
@@ -86,13 +136,13 @@ class Diagnosis:
             "at this rate"
         )
 
-    def _unheard(self) -> str:
-        publisher = self._loop.publisher
+    def _unheard(self, subscribers: int, own: bool) -> str:
+        publisher = self._loop.outbox.publisher
         topic = publisher.topic_name
-        listeners = self._node.count_subscribers(topic)
-        if not listeners:
+        listeners = self._node.count_subscribers(topic) - own
+        if listeners < 1:
             return f"no subscriber on {topic}. Remap ~/commands"
-        if publisher.get_subscription_count() >= listeners:
+        if subscribers >= listeners:
             return ""
         return _mismatch(publisher, self._node.get_subscriptions_info_by_topic(topic), "subscriber")
 

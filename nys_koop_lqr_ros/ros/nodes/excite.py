@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rclpy.clock import Clock, ClockType
 
 from ...arrays import Array
 from ...atomic import require_writable
 from ...errors import NysKoopError
-from ...logs.writer import write_table
+from ...loop.angles import angle_channels
 from ...loop.channels import array_indices, choose_channels, point_fields
-from ...loop.excitation import Excitation, Recording
+from ...loop.excitation import Excitation
 from ...loop.merging import Merger
-from ...loop.policy import angle_channels, make_policy
+from ...loop.policy import policy_warnings
+from ...loop.recording import Recording
+from ...loop.response import responds
 from ...loop.settings import ExciteSettings
 from ...loop.supervisor import Supervisor
 from ..messages.readers import READERS
@@ -22,6 +25,8 @@ from ..messages.writers import make_writer
 from ..startup.process import Process
 from .control_thread import Loop
 from .loop_node import LoopNode
+
+SAVE_EVERY = 0.4  # s
 
 
 class ExciteNode(LoopNode):
@@ -31,6 +36,7 @@ class ExciteNode(LoopNode):
 
     def __init__(self, process: Process) -> None:
         super().__init__("koopman_excite", process)
+        self.create_timer(SAVE_EVERY, self._save, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def build(self, settings: ExciteSettings) -> Loop:
         columns = settings.state_channels, settings.command_channels
@@ -44,17 +50,21 @@ class ExciteNode(LoopNode):
         self._output = _new_file(settings.output)
         states = choose_channels("state_channels", (), columns[0])
         inputs = choose_channels("command_channels", (), columns[1])
-        law = Excitation(settings, states, inputs)
-        policy = make_policy(settings, settings.dt, law.lower, law.upper, fixed_rate=True)
+        topic = self.resolve_topic_name("~/commands")
+        remapped = topic != self.resolve_topic_name("~/commands", only_expand=True)
+        law = Excitation(settings, states, inputs, topic if remapped else "")
+        for warning in policy_warnings(law.policy):
+            self.get_logger().warning(warning)
         picked = bool(array_indices(states) or point_fields(states))
         reader = READERS[settings.state_type](states, picked)
         writer = make_writer(settings, inputs, len(states))
-        merger = Merger(
-            states, np.zeros(len(states)), angle_channels(settings.unwrap_channels, states)
-        )
-        self._supervisor = Supervisor(law, policy, merger)
-        self._pacer = self._supervisor.pacer
-        self._recording, self._saved = Recording(law.steps, settings.dt, *columns), 0
+        # A position command must be on the turn that the robot counts.
+        centre = None if law.policy.interface.are("position").any() else np.zeros(len(states))
+        merger = Merger(states, centre, angle_channels(settings.unwrap_channels, states))
+        self._supervisor = Supervisor(law, merger)
+        self._cadence = self._supervisor.cadence
+        self._recording = Recording(law.steps, settings.dt, *columns)
+        self._announced = 0
         return Loop(self, settings, self._supervisor, reader, writer, self._answered)
 
     def examine(self, loop: Loop) -> tuple[dict[str, str], dict[str, Any]]:
@@ -62,32 +72,44 @@ class ExciteNode(LoopNode):
             with self.changing:
                 self.rest()
         troubles, figures = super().examine(loop)
+        if loop.supervisor.running and responds(self._recording) is False:
+            troubles["response"] = (
+                "the plant is not responding to the commands. Check that the controller on "
+                f"{loop.outbox.publisher.topic_name} is active and the drives are on, or raise "
+                "amplitude"
+            )
         return troubles, figures | {"recorded_rows": self._recording.rows}
 
     def rest(self) -> None:
-        """Write all that has been recorded."""
-        rows, runs = self._recording.rows, self._recording.runs()
-        if rows == self._saved or not runs:
-            return
-        try:
-            write_table(runs, self._output)
-        except NysKoopError as error:
-            # The robot's time is worth more than the choice of folder.
-            self.get_logger().error(f"{error} Trying a temporary folder.")
-            self._output = Path(tempfile.mkdtemp(prefix="koopman_excite_")) / self._output.name
-            write_table(runs, self._output)
-        self._saved = rows
-        self.get_logger().info(
-            f"Wrote {sum(len(run.states) for run in runs)} rows in {len(runs)} episode(s). "
-            f"Next: nys-koop train {self._output} -o model.npz"
-        )
+        """Write all that has been recorded, and say so."""
+        self._save()
+        episodes = self._recording.episodes()
+        rows = sum(map(len, episodes))
+        if rows > self._announced:
+            self._announced = rows
+            self.get_logger().info(
+                f"Wrote {rows} rows in {len(episodes)} episode(s). "
+                f"Next: nys-koop train {self._output} -o model.npz"
+            )
+
+    def _save(self) -> None:
+        with self.changing:
+            if self.loop is None:
+                return
+            try:
+                self._recording.save(self._output)
+            except NysKoopError as error:
+                # The robot's time is worth more than the choice of folder.
+                self._output = Path(tempfile.mkdtemp(prefix="koopman_excite_")) / self._output.name
+                self.get_logger().error(f"{error} Writing the whole log to {self._output}.")
+                self._recording.save(self._output)
 
     def _answered(self, command: Array) -> None:
         supervisor = self._supervisor
-        if supervisor.pacer is not self._pacer:  # a restart, after which time counts anew
-            self._pacer = supervisor.pacer
+        if supervisor.cadence is not self._cadence:  # a restart, after which time counts anew
+            self._cadence = supervisor.cadence
             self._recording.cut()
-        self._recording.add(supervisor.merger.state, command, supervisor.pacer.time)
+        self._recording.add(supervisor.merger.state, command, self._cadence.pacer.time)
         if self._recording.full:
             self.process.finish()
 

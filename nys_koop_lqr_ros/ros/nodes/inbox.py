@@ -35,6 +35,7 @@ class Inbox:
             message_type, topic, lambda message: None, qos, callback_group=_Unattended()
         )
         self._handle, self._type, self._depth = self.subscription.handle, message_type, depth
+        self._node = node
         context: Any = node.context.handle
         self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, context)
 
@@ -46,14 +47,19 @@ class Inbox:
 
     def take(self) -> list[Any]:
         """Return the messages that are there, oldest first."""
+        return [message for message, _ in self.take_with_details()]
+
+    def take_with_details(self) -> list[Any]:
+        """Like `take`, with what the middleware says of each message."""
         messages: list[Any] = []
         while len(messages) < self._depth:
             taken = self._handle.take_message(self._type, False)
             if taken is None:
                 break
-            messages.append(taken[0])
+            messages.append(taken)
         return messages
 
     def close(self) -> None:
-        """Free the wait set, once no thread waits on it."""
+        """Leave the graph, and free the wait set once no thread waits on it."""
         self._wait_set.destroy_when_not_in_use()
+        self._node.destroy_subscription(self.subscription)

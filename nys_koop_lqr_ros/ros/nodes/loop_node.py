@@ -18,7 +18,7 @@ from ...loop.parameters import specs
 from ..startup.process import Process
 from .control_thread import Loop
 from .declaring import declare_settings, read_settings
-from .diagnosis import Diagnosis
+from .diagnosis import CONFLICTS, Diagnosis
 
 REPEAT = 5.0  # s between two warnings of one kind
 SWITCH_INTERVAL = (
@@ -30,6 +30,8 @@ class LoopNode(LifecycleNode):
     """A subclass names its settings and builds its `Loop`."""
 
     settings_type: ClassVar[Any]
+    while_inactive: ClassVar[tuple[str, ...]] = ()
+    """The parameters that `change` takes from a configured node that is not active."""
 
     def __init__(self, name: str, process: Process) -> None:
         super().__init__(name)
@@ -56,6 +58,9 @@ class LoopNode(LifecycleNode):
     def examine(self, loop: Loop) -> tuple[dict[str, str], dict[str, Any]]:
         """Return the troubles, by kind, and the figures for /diagnostics."""
         return self._diagnosis.examine()
+
+    def before_activation(self) -> None:
+        """Raise NysKoopError if the node must not be activated."""
 
     def rest(self) -> None:
         """Do what there was no time for while active."""
@@ -129,10 +134,12 @@ class LoopNode(LifecycleNode):
 
     def _activate(self) -> None:
         if self.loop is not None:
+            self.before_activation()
             self.loop.activate()
             self.get_logger().info(
                 f"Active: {self.loop.inbox.subscription.topic_name} -> "
-                f"{self.loop.publisher.topic_name}"
+                f"{self.loop.outbox.publisher.topic_name}. Commands: "
+                f"{self.loop.supervisor.policy.interface}."
             )
 
     def _deactivate(self) -> None:
@@ -159,7 +166,8 @@ class LoopNode(LifecycleNode):
             }
             if self.loop is not None:
                 for name in values:
-                    if not declared[name].live:
+                    idle = name in self.while_inactive and not self.loop.supervisor.active
+                    if not (declared[name].live or idle):
                         raise NysKoopError(
                             f"{name} is read at configure. Deactivate and clean up the node first."
                         )
@@ -195,7 +203,9 @@ class LoopNode(LifecycleNode):
             supervisor = self.loop.supervisor
             status, troubles = supervisor.status, list(self._troubles.values())
             if status == "fault":
-                level, troubles = DiagnosticStatus.ERROR, [f"{supervisor.fault}. Call ~/reset"]
+                level = DiagnosticStatus.ERROR
+                others = [text for kind, text in self._troubles.items() if kind in CONFLICTS]
+                troubles = [f"{supervisor.fault}. Call ~/reset", *others]
             elif status == "running" and not troubles:
                 level = DiagnosticStatus.OK
         name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"

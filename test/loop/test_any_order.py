@@ -1,0 +1,225 @@
+"""The ROS-free loop as a state machine: whatever happens, in whatever order, it stays safe."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    rule,
+    run_state_machine_as_test,
+)
+
+from nys_koop_lqr_ros import NysKoopError
+from nys_koop_lqr_ros.loop.handover import COPIES, LEAD, REPEAT
+from nys_koop_lqr_ros.loop.merging import Reading
+from nys_koop_lqr_ros.loop.settings import ControllerSettings
+from nys_koop_lqr_ros.loop.steering import Steering
+from nys_koop_lqr_ros.loop.supervisor import BRAKING
+
+DT, LOW, HIGH, RATE, CONSTANT = 0.01, -0.7, 0.6, 5.0, 0.1
+inside = st.floats(-0.55, 0.55)
+pairs = st.tuples(inside, inside).map(np.array)
+parts = st.sampled_from([None, np.array([0]), np.array([1])])
+anything = st.lists(st.one_of(inside, st.floats()), max_size=3).map(np.array)
+
+
+class Node(RuleBasedStateMachine):
+    """Plays the control thread and the robot, and checks each command as the robot sees it."""
+
+    def __init__(self, models):
+        super().__init__()
+        self.models, self.now, self.offset, self.x = models, 0.0, 100.0, np.array([0.3, -0.2])
+        self.plant = 0.0  # the command that the rate limit counts from
+        self.owed = False  # whether a law's command is the last that the robot has
+        self.states = self.safe_copies = 0
+
+    @initialize(
+        model=st.integers(0, 2),
+        on_fault=st.sampled_from(["auto", "zero", "hold", "brake", "constant", "silent"]),
+        position=st.booleans(),
+        timeout=st.sampled_from([None, None, 0.0, 0.05]),
+        move=st.sampled_from(["step", "step"]),
+        first=st.sampled_from(["trained", "measured"]),
+        simulated=st.sampled_from([False, False, True]),
+        steps=st.sampled_from([0, 25]),
+    )
+    def start(self, model, on_fault, position, timeout, move, first, simulated, steps):
+        self.settings = ControllerSettings(
+            model=str(self.models[model]),
+            command_channels=("x1/position" if position else "u/effort",),
+            command_type="joint_state",
+            command_min=(LOW,),
+            command_max=(HIGH,),
+            command_rate_limit=(RATE,),
+            state_max=(0.7,),
+            state_timeout=timeout,
+            on_fault=on_fault,
+            fault_command=(CONSTANT,) if on_fault == "constant" else (),
+            move=move,
+            initial_reference=first,
+        )
+        self.position, self.simulated, self.clock = position, simulated, 50.0
+        self.steering = Steering(self.settings)
+        self.supervisor.activate()
+        self.stream(steps, 1, np.zeros(2))
+
+    @property
+    def supervisor(self):
+        return self.steering.supervisor
+
+    def decide(self, reading=None):
+        supervisor, clock = self.supervisor, self.clock if self.simulated else None
+        before = supervisor.counts.copy()
+        if reading is not None:
+            supervisor.receive(reading, self.now, clock)
+        u = supervisor.decide(self.now, clock)
+        new = supervisor.counts - before
+        self.states += new["states"] + new["repeated"]
+        self.take(u, {"commands", "predicted", "braked"} & set(new), new["starts"])
+
+    def take(self, u, steered=(), first=False):
+        supervisor, mode = self.supervisor, self.settings.on_fault
+        if mode == "silent" and not supervisor.engaged:
+            self.plant, self.owed = 0.0, False
+        if u is None:
+            return
+        assert self.states and supervisor.counts["starts"]
+        assert u.shape == (1,) and math.isfinite(u[0]) and LOW <= u[0] <= HIGH
+        if steered:
+            assert supervisor.running or (steered == {"braked"} and mode == "brake")
+            if first and self.position:
+                self.plant = np.clip(supervisor.merger.state[0], LOW, HIGH)
+            assert abs(u[0] - self.plant) <= RATE * DT + 1e-12
+            self.pose = None if "predicted" in steered else supervisor.merger.state[0]
+        else:
+            assert mode != "silent" and self.is_safe(u[0])
+        self.safe_copies = 0 if steered else self.safe_copies + 1
+        self.plant, self.owed = u[0], bool(steered)
+
+    def is_safe(self, u):
+        mode = self.settings.on_fault
+        if mode == "hold" or not self.owed:
+            return u == self.plant
+        if mode in ("auto", "brake") and self.position:
+            lead = LEAD * self.supervisor.policy.bounds.width[0] + 1e-12
+            return self.pose is None or abs(u - np.clip(self.pose, LOW, HIGH)) <= lead
+        return mode == "brake" or u == (CONSTANT if mode == "constant" else 0)
+
+    def wait(self, seconds):
+        """Let time pass, waking whenever the supervisor asks to."""
+        end = self.now + seconds
+        while (step := self.supervisor.next_decision(self.now) + 1e-7) < end - self.now:
+            self.now, self.clock = self.now + step, self.clock + step
+            self.decide()
+        self.now, self.clock = end, self.clock + end - self.now
+
+    def stamp(self):
+        return round((self.now + self.offset) * 1e9)
+
+    @rule(steps=st.sampled_from([1, 4, 25, 50]), pace=st.sampled_from([1, 1, 0.25, 2]), drift=pairs)
+    def stream(self, steps, pace, drift):
+        for _ in range(steps):
+            self.wait(pace * DT)
+            self.x = np.clip(self.x + 0.04 * drift, -0.65, 0.9)
+            self.decide(Reading(self.x.copy(), self.stamp()))
+
+    @rule(values=anything, channels=parts, times=st.integers(1, 4), stamped=st.booleans())
+    def glitch(self, values, channels, times, stamped):
+        for _ in range(times):
+            self.wait(DT)
+            self.decide(Reading(values, self.stamp() * stamped, channels))
+
+    @rule(seconds=st.sampled_from([-1, 0.5, 3600]), lasting=st.booleans())
+    def stamps_jump(self, seconds, lasting):
+        self.decide(Reading(self.x.copy(), self.stamp() + round(seconds * 1e9)))
+        self.offset += seconds * lasting
+
+    @rule(steps=st.sampled_from([2, 30]))
+    def stamps_freeze(self, steps):
+        stamp = self.stamp()
+        for _ in range(steps):
+            self.wait(DT)
+            self.decide(Reading(self.x.copy(), stamp))
+
+    @rule(seconds=st.sampled_from([0.03, 0.1, 0.4]))
+    def silence(self, seconds):
+        self.wait(seconds)
+
+    @rule(seconds=st.sampled_from([0.05, 0.5, 5]), clock=st.sampled_from([0, 1, -1]))
+    def stall(self, seconds, clock):
+        self.now, self.clock = self.now + seconds, self.clock + clock * seconds
+        self.decide()
+
+    @rule(values=st.one_of(pairs, st.tuples(st.floats(), st.floats()).map(np.array)), which=parts)
+    def reference(self, values, which):
+        before = self.steering.law.reference
+        try:
+            self.steering.send(Reading(values if which is None else values[which], 0, which))
+        except NysKoopError as error:
+            self.steering.refuse(error)
+            assert (self.steering.law.reference == before).all()
+
+    @rule(model=st.integers(0, 2))
+    def swap(self, model):
+        before, underway = self.steering.law.reference, self.supervisor.status == "running"
+        with suppress(NysKoopError):
+            self.steering.swap(replace(self.settings, model=str(self.models[model])))
+        assert not underway or (self.steering.law.controller.reference == before).all()
+
+    @rule()
+    def reset(self):
+        self.supervisor.reset()
+
+    @rule()
+    def activate(self):
+        self.supervisor.activate()
+
+    @rule()
+    def deactivate(self):
+        self.take(self.supervisor.deactivate(self.now))
+
+    @rule()
+    def configure_again(self):
+        self.stop()
+        self.steering = Steering(self.settings, self.steering)
+        self.plant, self.states = 0.0, 0
+        self.supervisor.activate()
+
+    def stop(self):
+        owed = self.owed and self.settings.on_fault != "silent"
+        self.deactivate()
+        self.wait(BRAKING + 2 * COPIES * REPEAT)
+        self.decide()
+        self.wait(2 * COPIES * REPEAT)
+        assert not self.supervisor.stopping and not self.owed
+        assert not owed or self.safe_copies >= COPIES
+
+    @invariant()
+    def a_fault_or_a_stop_leaves_the_safe_command_or_the_brake_at_work(self):
+        supervisor = self.supervisor
+        assert supervisor.running or supervisor.braking or not self.owed
+        assert supervisor.next_decision(self.now) >= 0
+
+    def teardown(self):
+        if hasattr(self, "steering") and self.supervisor.policy.timeout < math.inf:
+            self.wait(1.0)
+            assert not self.owed, "The states have stopped, and the law's last command stands."
+        if hasattr(self, "steering"):
+            self.stop()
+
+
+@pytest.fixture(scope="module")
+def models(make_model):
+    return make_model(q=300.0), make_model(delays=2, q=300.0), make_model(reference=[0.2, 0.3])
+
+
+def test_commands_are_safe_whatever_happens_in_whatever_order(models):
+    budget = settings(max_examples=80, stateful_step_count=25)
+    run_state_machine_as_test(lambda: Node(models), settings=budget)

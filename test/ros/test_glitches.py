@@ -1,0 +1,93 @@
+"""Wild samples, stray and frozen stamps, and states that come late."""
+
+import signal
+import time
+from itertools import count
+
+import numpy as np
+import pytest
+from ros_rig import joints, start_controller
+
+from nys_koop_lqr_ros import load
+
+X = [0.5, 0.5]
+
+
+def test_one_glitch_is_dropped_a_set_clock_is_followed_and_what_lasts_is_a_fault(rig, model):
+    peer, stamps = start_controller(rig, model, state_max=[0.8, 9.0]), count(100, 0.01)
+    answer = peer.ask(joints(X, stamp=next(stamps))).data[0]
+    for x, offset in (([0.5, 40], 0), ([5, 0.5], 0), (X, 3600), (X, -1)):
+        peer.states.publish(joints(x, stamp=next(stamps) + offset))
+        peer.ask(joints(X, stamp=next(stamps)))
+    for _ in range(2):
+        peer.states.publish(joints(X, stamp=next(stamps) - 1))
+    peer.ask(joints(X, stamp=next(stamps) - 1))
+    rig.wait(lambda: peer.report()["dropped_out_of_order"] == "4")
+    assert peer.report()["dropped_wild"] == "2" and peer.values() == [answer] * 6
+
+    assert peer.reset().message == "There was no fault."
+    peer.ask(joints(X, stamp=5))
+    assert peer.next_report()["dropped_out_of_order"] == "4"
+
+    peer.refer(joints([0.9], ["x1"]), until="x1 is 0.9, with state_min -inf and state_max 0.8")
+    assert peer.ask(joints([0.81, 0.5], stamp=5.01)).data[0] == 0
+    assert "state_max" in peer.wait_status("fault")["message"]
+    assert peer.reset().success and peer.settle()
+    peer.ask(joints(X, stamp=1000))
+    falling = count(999, -1)
+    rig.wait_log("stamps keep jumping", lambda: peer.states.publish(joints(X, stamp=next(falling))))
+
+
+def test_a_frozen_stamp_is_a_stale_state(rig, model):
+    peer = start_controller(rig, model, state_timeout=2)
+    peer.send_until(lambda: peer.report()["status"] == "fault", joints(X, stamp=100))
+    assert "its stamp has been frozen" in peer.report()["message"] and peer.values()[-1] == 0
+
+
+def test_missed_states_are_answered_on_the_model(rig, make_model):
+    model = make_model(dt=0.05)
+    peer, law = start_controller(rig, model, state_timeout=30), load(model)
+    answer = law.command(X)
+
+    def stream_and_pause():
+        for _ in range(25):
+            peer.states.publish(joints(X, stamp=time.time()))
+            time.sleep(0.04)
+        time.sleep(0.3)
+
+    rig.wait(lambda: set(peer.values()) - {answer[0]}, stream_and_pause)
+    dynamics = law.model.dynamics
+    past = [[X] * (dynamics.history + 1), [answer] * dynamics.history]
+    s = dynamics.embed(*map(np.array, past))
+    expected = law.command(dynamics.predict(s[None], answer[None])[0])[0]
+    assert next(u for u in peer.values() if u != answer[0]) == pytest.approx(expected)
+    rig.wait(lambda: peer.report()["predicted_states"] != "0")
+    assert peer.report()["faults"] == "0"
+
+
+def test_a_brief_stall_of_the_node_is_no_fault(rig, make_model):
+    peer = start_controller(rig, make_model(dt=0.1), state_timeout="auto")
+
+    def survives():
+        """A loaded machine can stretch the stall into a long one, so one success will do."""
+        peer.reset()
+        peer.send_until(lambda: peer.values() and peer.values()[-1] != 0, joints(X))
+        peer.ask(joints(X))
+        peer.process.send_signal(signal.SIGSTOP)
+        time.sleep(0.6)  # the timeout is 0.4 s
+        before = len(peer.commands)
+        peer.process.send_signal(signal.SIGCONT)
+        peer.send_until(lambda: len(peer.commands) > before + 3, joints(X))
+        return 0 not in peer.values(before)
+
+    rig.wait(survives)
+
+
+def test_after_a_silent_fault_the_rate_limit_counts_from_zero_again(rig, make_model):
+    model = make_model(q=1000.0)
+    peer = start_controller(rig, model, on_fault="silent", command_rate_limit=20)
+    peer.drive(lambda x, u: x, X, 10)
+    assert peer.values()[-1] == pytest.approx(-2)
+    peer.send_until(lambda: peer.report()["status"] == "fault", joints([0, 40]))
+    assert peer.reset().success
+    assert peer.ask(joints(X)).data[0] == pytest.approx(-0.2)
