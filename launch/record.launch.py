@@ -7,7 +7,8 @@ ARGUMENTS = {
     **ROBOT_ARGUMENTS,
 }
 
-# Launch kills a node 10 s after Ctrl-C by default, and a long log can take longer to write.
+# Launch kills a node 10 s after Ctrl-C by default, and a log that has to move to another folder
+# can take longer to write.
 SECONDS_TO_WRITE = "120"
 
 

@@ -153,7 +153,7 @@ class Peer:
         """Wait until both topics work: the node must count a malformed state, and a subscriber."""
         probe = self.states.msg_type()
         if hasattr(probe, "twist"):
-            probe.twist.twist.linear.x = float("nan")
+            probe.twist.twist.linear.x = probe.pose.pose.orientation.w = float("nan")
 
         def ready():
             report = self.report()
