@@ -14,6 +14,8 @@ from .settings import LoopSettings
 
 LEAP = 0.25
 """The change of a channel between two states, in widths of its range, that no motion explains."""
+INSET = 0.02
+"""How far inside the bounds a brake comes to rest, in widths, so that a reset can succeed."""
 
 
 class Bounds:
@@ -43,6 +45,11 @@ class Bounds:
         """Whether `x` is inside. With caches as cold as between messages, lists beat NumPy."""
         values = x.tolist()
         return all(map(le, self._low, values)) and all(map(le, values, self._high))
+
+    def well_inside(self, x: Array) -> Array:
+        """Return the nearest state with some room around it, as a place to come to rest."""
+        inset = INSET * np.minimum(self.width, self.high - self.low)
+        return np.clip(x, self.low + inset, self.high - inset)
 
     def near(self, x: Array) -> bool:
         """Whether `x` is at most one width outside."""

@@ -12,6 +12,7 @@ from .bounds import Bounds
 from .channels import joint_and_field, shorten, vector
 from .interface import UNCLEAR, Interface, named_interface, state_kinds, zero_is_far, zero_objection
 from .policy import command_limits, make_policy
+from .resting import standing_effort
 from .settings import ExciteSettings
 from .signals import make_signal, wander
 
@@ -51,7 +52,8 @@ class Excitation:
             vector(settings, name, inputs, 0)
             for name in ("offset", "amplitude", "kp", "kd", "pose_amplitude")
         )
-        interface = _interface(settings, states, inputs, zero_is_far(*self._span(amplitude)), topic)
+        far = zero_is_far(self._offset - amplitude, self._offset + amplitude)
+        interface = _interface(settings, states, inputs, far, topic)
         self._servos, self._measured = interface.are("position"), interface.measured
         self._holds = bool(self._kp.any() or self._kd.any())
         self._pose = vector(settings, "hold_pose", inputs, 0) if settings.hold_pose else None
@@ -59,6 +61,8 @@ class Excitation:
             if not np.isfinite([self.lower, self.upper]).all():
                 raise NysKoopError("A PD hold (kp, kd) needs command_min and command_max.")
             self._q, self._v = _hold_channels(states, inputs, bool(self._kd.any()))
+            if self._servos.any() and not settings.offset:
+                raise NysKoopError("kp and kd are for efforts. Remove them for position commands.")
         elif (settings.hold_pose or settings.pose_amplitude) and not self._servos.all():
             raise NysKoopError("hold_pose and pose_amplitude need a hold. Set kp too.")
         if not settings.offset:
@@ -78,54 +82,54 @@ class Excitation:
         self._fade_steps = max(settings.pose_period / dt, 1.0)
         self._step = self._first_step = 0
         self._last = self._first = self._shift = np.zeros(n_u)
-        self._braking = False
-
-    def _span(self, amplitude: Array) -> tuple[Array, Array]:
-        return self._offset - amplitude, self._offset + amplitude
+        self._visited = np.empty((self.steps * self._holds, 3, n_u))  # q, q̇ and u
+        self._rest: Array | None = None
 
     def begin(self, x: Array, last_command: Array | None) -> None:
         self._last = np.zeros(len(self._last)) if last_command is None else last_command
-        self._first, self._first_step, self._braking = self._last, self._step, False
+        self._first, self._first_step, self._rest = self._last, self._step, None
         self._offset = np.where(np.isnan(self._offset), x[self._measured], self._offset)
         if self._holds and self._pose is None:
             self._pose = x[self._q]
-        elif self._holds and self._step:  # The arm may be anywhere by now. Lead it back.
-            self._shift = self._bumpless_pose(x) - self._wandering_pose()
+        elif self._holds and self._step:
+            # The arm may be anywhere by now. Lead it back, from the command that it has.
+            stretch = (self._last - self._offset) / np.where(self._kp > 0, self._kp, np.inf)
+            held = self._pose + self._moves[min(self._step, self.steps - 1)]
+            self._shift = x[self._q] + stretch - held
 
     def brake(self, x: Array, last_command: Array | None) -> None:
         self._last = self._last if last_command is None else last_command
-        self._braking = True
+        self._rest = self.holding_input(x) + self._kp * self.policy.bounds.well_inside(x)[self._q]
 
     def command(self, x: Array, elapsed: float) -> Array:
-        step, u = min(self._step, self.steps - 1), self._offset
-        fade = (1 + math.cos(math.pi * min((step - self._first_step) / self._fade_steps, 1))) / 2
-        if not self._braking:
-            u = u + self._signal[step]
-            self._step += 1
+        step = min(self._step, self.steps - 1)
+        u = self._excite(step) if self._rest is None else self._rest
         if self._holds:
-            pose = self._pose + self._moves[step] + fade * self._shift
-            u = u + self._kp * (pose - x[self._q]) - self._kd * x[self._v]
-        else:
-            u = u + self._moves[step]
-        u = np.where(self._servos, fade * self._first + (1 - fade) * u, u)
+            u = u - self._kp * x[self._q] - self._kd * x[self._v]
         reach = self._rate * elapsed
         u = np.clip(u, self._last - reach, self._last + reach)
         self._last = np.clip(u, self.lower, self.upper)
+        if self._rest is None:
+            self._step += 1
+            if self._holds:
+                self._visited[step] = x[self._q], x[self._v], self._last
         return self._last
 
     def predict(self) -> None:
         return None
 
     def holding_input(self, x: Array) -> Array:
-        return np.nan_to_num(self._offset)
+        if not (self._holds and self._step > 1):
+            return np.nan_to_num(self._offset)
+        return standing_effort(*self._visited[: self._step].swapaxes(0, 1), x[self._q])
 
-    def _bumpless_pose(self, x: Array) -> Array:
-        """Return the pose at which the hold's spring gives the last command."""
-        spring = np.where(self._kp > 0, self._kp, np.inf)
-        return x[self._q] + (self._last - self._offset) / spring
-
-    def _wandering_pose(self) -> Array:
-        return self._pose + self._moves[min(self._step, self.steps - 1)]
+    def _excite(self, step: int) -> Array:
+        """Return the part of the command that does not depend on the state."""
+        fade = (1 + math.cos(math.pi * min((step - self._first_step) / self._fade_steps, 1))) / 2
+        u = self._offset + self._signal[step]
+        if self._holds:
+            return u + self._kp * (self._pose + self._moves[step] + fade * self._shift)
+        return np.where(self._servos, fade * self._first + (1 - fade) * (u + self._moves[step]), u)
 
 
 def _interface(

@@ -19,8 +19,6 @@ from .resting import nearest_rest, without_speed
 from .settings import ControllerSettings
 
 STEPPING_DESIGNS = ("lqr", "refined")
-INSET = 0.02
-"""How far inside the bounds a brake comes to rest, in widths, so that a reset can succeed."""
 
 
 def has_fixed_rate(controller: Controller) -> bool:
@@ -44,6 +42,7 @@ class ModelLaw:
     Attributes:
         wanted: The reference, with NaN where the next start is to choose it.
         reference: That of the last start, or the one sent since.
+        sent: Whether a user has sent one.
         unsafe: Why the node must not be activated with these parameters, or nothing.
         warnings: For the node to log.
     """
@@ -65,7 +64,7 @@ class ModelLaw:
         self._set_moves()
         self.unsafe = zero_objection(settings, self.policy.interface, model.input_names)
         self.reference, self.wanted = controller.reference, np.full(len(self.states), np.nan)
-        self.objection = ""
+        self.sent, self.objection = False, ""
         steps = model.dynamics.history + 1
         self._past_states, self._past_inputs = (
             deque[Array](maxlen=steps),
@@ -189,10 +188,9 @@ class ModelLaw:
             raise NysKoopError(f"it is {self.policy.bounds.explain(reference)}")
 
     def _rest(self, x: Array) -> Array:
-        bounds, data = self.policy.bounds, self.model.data
-        inset = INSET * np.minimum(bounds.width, bounds.high - bounds.low)
+        data = self.model.data
         pose = np.clip(nearest_rest(self.model, x, self._kinds), data.state_min, data.state_max)
-        return without_speed(np.clip(pose, bounds.low + inset, bounds.high - inset), self._kinds)
+        return without_speed(self.policy.bounds.well_inside(pose), self._kinds)
 
     def _judge(self) -> list[str]:
         check, path = self.controller.check, self.settings.model

@@ -27,14 +27,15 @@ class Steering:
         self.law = law = ModelLaw(settings)
         self.supervisor = Supervisor(law, Merger(law.states))
         self._refusal = ""
-        if earlier is not None and earlier.law.states == law.states:
+        if earlier is not None and _same_states(earlier.law, law):
             self._refusal = earlier._refusal
             try:
                 _inherit(law, earlier.law)
             except NysKoopError as error:
                 law.wanted = law.reference = earlier.law.reference
+                law.sent = earlier.law.sent
                 law.objection = f"the model cannot take the reference over: {error}. {_REMEDY}"
-        elif earlier is not None and not np.isnan(earlier.law.wanted).all():
+        elif earlier is not None and earlier.law.sent:
             law.warnings.append("The state channels have changed, so the reference is forgotten.")
         self._object(law)
         self._place_angles()
@@ -116,7 +117,7 @@ class Steering:
                 return None
             if aim is not None:
                 law.controller.aim(aim)
-            law.wanted, law.reference = wanted, reference
+            law.wanted, law.reference, law.sent = wanted, reference, True
             law.objection = self._refusal = ""
             self._place_angles()
         return cautions
@@ -177,14 +178,19 @@ class Steering:
 
 def _inherit(law: ModelLaw, old: ModelLaw, running: bool = False) -> None:
     """Give a new law the old one's target, if it has one, or raise."""
-    if not np.isnan(old.wanted).all():
+    driven_to = law.settings.initial_reference == "trained" and not np.isnan(old.wanted).all()
+    if old.sent or driven_to:
         law.require_inside(old.reference)
         own = (old.reference == law.controller.reference).all()
         cautions = [] if own else law.vet_reference(old.reference)
         law.warnings += [f"Keeping the reference, although {caution}." for caution in cautions]
     elif not running:
         return
-    law.wanted, law.reference = old.wanted, old.reference
+    law.wanted, law.reference, law.sent = old.wanted, old.reference, old.sent
+
+
+def _same_states(one: ModelLaw, other: ModelLaw) -> bool:
+    return one.states == other.states or one.model.state_names == other.model.state_names
 
 
 def _indices(angles: Array | None) -> set[int]:

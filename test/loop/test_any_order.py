@@ -45,7 +45,7 @@ class Node(RuleBasedStateMachine):
         on_fault=st.sampled_from(["auto", "zero", "hold", "brake", "constant", "silent"]),
         position=st.booleans(),
         timeout=st.sampled_from([None, None, 0.0, 0.05]),
-        move=st.sampled_from(["step", "step"]),
+        move=st.sampled_from(["step", "smooth"]),
         first=st.sampled_from(["trained", "measured"]),
         simulated=st.sampled_from([False, False, True]),
         steps=st.sampled_from([0, 25]),

@@ -39,6 +39,7 @@ def test_the_target_outlives_a_swap_and_a_new_configuration(rig, models):
     peer = start_controller(rig, models[0])
     assert "Reference: a/position 0.5, a/velocity 0." in rig.log() and ends_at(peer, 0.5, 0.3)
     assert peer.set("model", str(models[1])).successful and ends_at(peer, 0.5)
+    assert configure_again(peer) and ends_at(peer.connect(), 0.5)
     peer.refer(at(0.2), until="a/position 0.2")
     assert configure_again(peer) and ends_at(peer.connect(), 0.2, 0.5)
     assert peer.report()["reference"] == "a/position 0.2, a/velocity 0"
