@@ -3,6 +3,7 @@
 import numpy as np
 
 from nys_koop_lqr_ros import Controller, Trajectory, design_lqr, identify
+from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.control.verdict import DesignCheck
 
 DT = 0.01
@@ -19,7 +20,9 @@ def link(x, u):
     return np.array([x[0] + DT * speed, speed])
 
 
-def save_controller(path, step, states, inputs, centre=0.0, size=1.0, unwrap=(), **design):
+def save_controller(
+    path, step, states, inputs, centre=0.0, size=1.0, unwrap=(), scheduled=False, **design
+):
     """Learn `step` from states and commands within `size` of `centre`. Speeds are about zero."""
     rng, runs = np.random.default_rng(0), []
     for _ in range(30):
@@ -30,5 +33,10 @@ def save_controller(path, step, states, inputs, centre=0.0, size=1.0, unwrap=(),
         runs.append(Trajectory(x, u, DT, state_names=states, input_names=inputs))
     model = identify(runs, landmarks=5, include_state=True, regularization=1e-9)
     model.settings["unwrap"] = list(unwrap)
-    Controller(model, design_lqr(model, **design).law, DesignCheck(verdict="passed")).save(path)
+    made = (
+        design_checked(model, runs, "scheduled", **design)
+        if scheduled
+        else design_lqr(model, **design)
+    )
+    Controller(model, made.law, DesignCheck(verdict="passed")).save(path)
     return path

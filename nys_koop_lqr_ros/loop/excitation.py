@@ -121,7 +121,8 @@ class Excitation:
     def holding_input(self, x: Array) -> Array:
         if not (self._holds and self._step > 1):
             return np.nan_to_num(self._offset)
-        return standing_effort(*self._visited[: self._step].swapaxes(0, 1), x[self._q])
+        q, speeds, u = self._visited[: self._step].swapaxes(0, 1)
+        return standing_effort(q, speeds, u, x[self._q])
 
     def _excite(self, step: int) -> Array:
         """Return the part of the command that does not depend on the state."""

@@ -53,18 +53,18 @@ class Fallback:
         self.due = math.inf
         self._sent, self._copies = 0, 0.0
         self._gap: Array | None = None
-        self._braked: deque[tuple[Array, Array]] = deque()
+        self._recent: deque[tuple[Array, Array]] = deque()
 
     def clear(self) -> None:
         """Forget all, since the plant is being commanded again or is another's."""
         self.command, self.due = None, math.inf
-        self._braked.clear()
+        self._recent.clear()
 
     def choose(self, commander: Commander, x: Array, last: Array) -> Array:
         """Return the safe command for a plant that was last seen at `x` and given `last`."""
         policy, safe = commander.policy, commander.policy.safe
         if self.at_rest(commander):
-            safe = np.mean([u for _, u in self._braked], axis=0)
+            safe = np.mean([u for _, u in self._recent], axis=0)
         elif safe is None:
             safe = np.zeros(len(last))
             with suppress(NysKoopError):
@@ -81,7 +81,7 @@ class Fallback:
         # A displacement would add up.
         self.command = np.where(commander.policy.interface.are("displacement"), 0.0, command)
         self.due, self._copies = now + REPEAT, math.inf if lasting else COPIES
-        self._braked.clear()
+        self._recent.clear()
         self._sent, self._gap = 1, None
         return command
 
@@ -103,19 +103,21 @@ class Fallback:
         self._gap = gap if self._gap is None else np.minimum(self._gap, gap)
         return self._sent >= COPIES and bool((gap > self._gap + LEAD).any())
 
-    def note_braking(self, commander: Commander, x: Array, u: Array) -> None:
-        """Remember a step of the brake."""
-        self._braked.append((x, u))
-        if len(self._braked) > _rest_steps(commander):
-            self._braked.popleft()
+    def note(self, commander: Commander, x: Array, u: Array) -> None:
+        """Remember a measured state and its command, for `at_rest`."""
+        self._recent.append((x, u))
+        if len(self._recent) > _rest_steps(commander):
+            self._recent.popleft()
 
     def at_rest(self, commander: Commander) -> bool:
-        """Whether the brake has brought the plant to rest."""
-        if len(self._braked) < _rest_steps(commander):
+        """Whether the steps noted show the plant at rest."""
+        if len(self._recent) < _rest_steps(commander):
             return False
-        early, late = np.array_split([x for x, _ in self._braked], 2)
+        early, late = np.array_split([x for x, _ in self._recent], 2)
         drift = np.abs(late.mean(axis=0) - early.mean(axis=0))
-        return bool((drift < REST_DRIFT * commander.policy.bounds.width).all())
+        width = commander.policy.bounds.width
+        # A swing can leave the means alike.
+        return bool(((drift < REST_DRIFT * width) & (late.std(axis=0) < LEAD * width)).all())
 
 
 def _rest_steps(commander: Commander) -> int:

@@ -1,6 +1,5 @@
 """A model file as a node's commander: what may run, within which limits, and towards what."""
 
-from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +14,12 @@ from .bounds import Bounds
 from .channels import choose_channels, require_array_places, shorten, vector
 from .interface import model_interface, state_kinds, zero_objection
 from .policy import command_limits, make_policy, policy_warnings
+from .prediction import Predictor
 from .resting import nearest_rest, without_speed
 from .settings import ControllerSettings
 
 STEPPING_DESIGNS = ("lqr", "refined")
-
-
-def has_fixed_rate(controller: Controller) -> bool:
-    """Whether the law counts in steps, so that it must run exactly once per dt."""
-    return controller.model.delays > 0 or controller.law.design not in STEPPING_DESIGNS
+"""The designs that step to a reference, unless smooth moves are asked for."""
 
 
 def load_model(settings: ControllerSettings) -> Controller:
@@ -65,11 +61,7 @@ class ModelLaw:
         self.unsafe = zero_objection(settings, self.policy.interface, model.input_names)
         self.reference, self.wanted = controller.reference, np.full(len(self.states), np.nan)
         self.sent, self.objection = False, ""
-        steps = model.dynamics.history + 1
-        self._past_states, self._past_inputs = (
-            deque[Array](maxlen=steps),
-            deque[Array](maxlen=steps),
-        )
+        self._predictor = Predictor(model.dynamics)
 
     def _set_policy(self) -> None:
         settings, controller, model = self.settings, self.controller, self.model
@@ -93,7 +85,7 @@ class ModelLaw:
             (controller.lower, controller.upper),
             Bounds(settings, model.state_names, model.data, settings.max_distance),
             interface,
-            fixed_rate=has_fixed_rate(controller),
+            fixed_rate=controller.fixed_rate,
             decimate=settings.decimate,
         )
         if not np.isfinite([controller.lower, controller.upper]).all():
@@ -112,8 +104,8 @@ class ModelLaw:
         self.smooth = usual if settings.move == "auto" else settings.move == "smooth"
         names = self.model.state_names
         self._speed = vector(settings, "move_speed", names, 0) if settings.move_speed else None
-        if self.smooth:  # Compile now, and not while a state waits.
-            self.plan(self.model.data.state_mean, controller.reference)
+        if self.smooth:
+            controller.warm_up()
 
     @property
     def target(self) -> Array:
@@ -137,31 +129,27 @@ class ModelLaw:
             self.wanted = reference
 
     def brake(self, x: Array, last_command: Array | None) -> None:
-        self.take_over(self.controller.prepare(self._rest(x)), last_command)
+        aim, steps = self.controller.prepare(self._rest(x)), self._predictor.steps
+        if steps and steps[-1][1] is last_command:
+            self.controller.aim(aim)  # It is still at work, and keeps what it knows of the load.
+        else:
+            self.take_over(aim, last_command)
 
     def take_over(self, aim: Aim | None, last_command: Array | None) -> None:
         """Forget the past, and go on from `last_command` towards `aim`."""
         if aim is not None:
             self.controller.aim(aim)
         self.controller.reset(last_command)
-        self._past_states.clear()
-        self._past_inputs.clear()
+        self._predictor.steps.clear()
 
     def command(self, x: Array, elapsed: float) -> Array:
         u = self.controller.command(x, elapsed)
-        self._past_states.append(x)
-        self._past_inputs.append(u)
+        self._predictor.steps.append((x, u))
         return u
 
     def predict(self) -> Array | None:
-        dynamics = self.model.dynamics
         # A displacement that is left out moves nothing, which is safer than any guess.
-        if self.settings.displaces or len(self._past_states) <= dynamics.history:
-            return None
-        inputs = np.array(self._past_inputs)
-        s = dynamics.embed(np.array(self._past_states), inputs[:-1])
-        with np.errstate(all="ignore"):
-            return dynamics.predict(s[np.newaxis], inputs[-1:])[0]
+        return None if self.settings.displaces else self._predictor.predict()
 
     def holding_input(self, x: Array) -> Array:
         return self.controller.prepare(self._rest(x)).hold.input

@@ -249,8 +249,8 @@ class Supervisor:
             self.begun = self.engaged = True
             self.counts["starts"] += 1
             self.fallback.clear()
-        if self.braking:
-            self.fallback.note_braking(commander, x, u)
+        if self.policy.on_fault == "brake" and counter != "predicted":
+            self.fallback.note(commander, x, u)
         self.counts["braked" if self.braking else counter] += 1
         self._answered, self.last = x, u
         return u

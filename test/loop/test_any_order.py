@@ -15,6 +15,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
+from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
 from nys_koop_lqr_ros.loop.handover import COPIES, LEAD, REPEAT
@@ -41,7 +42,7 @@ class Node(RuleBasedStateMachine):
         self.states = self.safe_copies = 0
 
     @initialize(
-        model=st.integers(0, 2),
+        model=st.integers(0, 3),
         on_fault=st.sampled_from(["auto", "zero", "hold", "brake", "constant", "silent"]),
         position=st.booleans(),
         timeout=st.sampled_from([None, None, 0.0, 0.05]),
@@ -166,7 +167,7 @@ class Node(RuleBasedStateMachine):
             self.steering.refuse(error)
             assert (self.steering.law.reference == before).all()
 
-    @rule(model=st.integers(0, 2))
+    @rule(model=st.integers(0, 3))
     def swap(self, model):
         before, underway = self.steering.law.reference, self.supervisor.status == "running"
         with suppress(NysKoopError):
@@ -216,8 +217,11 @@ class Node(RuleBasedStateMachine):
 
 
 @pytest.fixture(scope="module")
-def models(make_model):
-    return make_model(q=300.0), make_model(delays=2, q=300.0), make_model(reference=[0.2, 0.3])
+def models(make_model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("link") / "model.npz"
+    scheduled = save_controller(path, link, ["x1", "x2"], ["u"], scheduled=True)
+    others = {"q": 300.0}, {"delays": 2, "q": 300.0}, {"reference": [0.2, 0.3]}
+    return [*(make_model(**each) for each in others), scheduled]
 
 
 def test_commands_are_safe_whatever_happens_in_whatever_order(models):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import load
 from nys_koop_lqr_ros.loop.merging import Reading
@@ -63,24 +64,37 @@ def run_for(supervisor, now, end):
     return [u[0] for u in commands if u is not None]
 
 
-@pytest.mark.parametrize("delays", [False, True])
-@pytest.mark.parametrize("on_time", [False, True])
-def test_missed_states_are_answered_on_the_model_until_the_timeout(model, delayed, delays, on_time):
-    supervisor, twin = supervise(delayed if delays else model), load(delayed if delays else model)
-    for step in range(30):
-        feed(supervisor, step * DT, stamp=1 + step * DT)
-    states, inputs, dynamics = [X] * 30, [twin.command(X) for _ in range(30)], twin.model.dynamics
-    for u in run_for(supervisor, 29 * DT, 35 * DT):
-        past = dynamics.history + 1
-        s = dynamics.embed(np.array(states[-past:]), np.array(inputs[-past:])[:-1])
-        states.append(dynamics.predict(s[None], inputs[-1][None])[0])
-        inputs.append(twin.command(states[-1]))
-        assert u == pytest.approx(inputs[-1][0])
-    assert supervisor.counts["predicted"] == 5
-    late = 0 if on_time else 5
-    answers = [feed(supervisor, k * DT, stamp=1 + (k - late) * DT) for k in range(35, 45)]
-    assert sum(u is None for u in answers) <= (0 if on_time else 1)
-    assert run_for(supervisor, 44 * DT, 1.0)[-1] == 0 and "state_timeout" in supervisor.fault
+@pytest.fixture(scope="module")
+def linked(tmp_path_factory):
+    path, design = (
+        tmp_path_factory.mktemp("link") / "model.npz",
+        {"q": [10, 1], "reference": [0.8, 0]},
+    )
+    return save_controller(path, link, ["x1", "x2"], ["torque"], **design)
+
+
+@pytest.mark.parametrize("decimate", [False, True])
+@pytest.mark.parametrize("late", [0, 8])
+def test_missed_states_are_answered_on_the_model_until_the_timeout(linked, decimate, late):
+    supervisor, twin, x, wanted = supervise(linked, decimate=decimate), load(linked), -X, []
+    for step in range(38):
+        if step < 30:
+            feed(supervisor, step * DT, stamp=1 + step * DT, x=x)
+        wanted.append(twin.command(x)[0])
+        x = link(x, [wanted[-1] - 0.3])  # a load that the model does not know
+    assert run_for(supervisor, 29 * DT, 38 * DT) == pytest.approx(wanted[30:], abs=0.002)
+    assert np.ptp(wanted[30:]) > 0.02 and supervisor.counts["predicted"] == 8
+    answers = [feed(supervisor, k * DT, stamp=1 + (k - late) * DT) for k in range(38, 48)]
+    assert sum(u is None for u in answers) <= (1 if late else 0)
+    assert run_for(supervisor, 47 * DT, 1.0)[-1] == 0 and "state_timeout" in supervisor.fault
+
+
+def test_a_brake_without_states_leaves_the_torque_that_has_been_holding_the_load(linked):
+    supervisor, x = supervise(linked, on_fault="brake"), np.array([0.8, 0.0])
+    for step in range(600):
+        x = link(x, feed(supervisor, step * DT, stamp=1 + step * DT, x=x) - 0.3)
+    assert run_for(supervisor, 599 * DT, 7.0)[-1] == pytest.approx(x[0] + 0.3, abs=0.01)
+    assert feed(supervisor, 7.0, stamp=8, x=x) is not None and supervisor.counts["braked"] == 1
 
 
 @pytest.mark.parametrize(

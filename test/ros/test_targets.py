@@ -1,9 +1,17 @@
 """Where the node drives to, how it gets there, and how it stops."""
 
+import sys
+
 import numpy as np
 import pytest
-from ros_rig import joints, start_controller
+from ros_rig import Peer, joints, start_controller
 from small_robots import link, save_controller
+
+from nys_koop_lqr_ros import load
+from nys_koop_lqr_ros.ros.startup.children import node_command
+
+NAMES = ["a/position", "a/velocity"], ["a/effort"]
+DESIGN = {"q": [100, 1], "r": 1.0, "reference_range": [[-0.9, 0], [0.9, 0]]}
 
 
 def state(x, stamp=0.0):
@@ -17,10 +25,9 @@ def at(position):
 @pytest.fixture(scope="module")
 def models(tmp_path_factory):
     """Two controllers of one link, trained for 0.5 and for −0.5."""
-    folder, names = tmp_path_factory.mktemp("link"), (["a/position", "a/velocity"], ["a/effort"])
-    design = {"q": [100, 1], "r": 1.0, "reference_range": [[-0.9, 0], [0.9, 0]]}
+    folder = tmp_path_factory.mktemp("link")
     return [
-        save_controller(folder / f"{pose}.npz", link, *names, reference=[pose, 0], **design)
+        save_controller(folder / f"{pose}.npz", link, *NAMES, reference=[pose, 0], **DESIGN)
         for pose in (0.5, -0.5)
     ]
 
@@ -68,14 +75,28 @@ def test_it_can_start_by_holding_the_pose_that_it_finds_each_time(rig, models):
     rig.wait_log("Reference: a/position 0.1, a/velocity 0.")
 
 
-def test_activation_and_each_reference_are_smooth_moves_at_the_speed_given(rig, models):
+def test_the_scheduled_law_moves_within_the_recorded_speeds_unless_asked_to_step(rig):
+    design = DESIGN | {"r": 0.01, "reference": [0.9, 0], "scheduled": True}
+    path = save_controller(rig.folder / "model.npz", link, *NAMES, **design)
+    peer, recorded = start_controller(rig, path), load(path).model.data.state_max[1]
+    states = peer.drive(link, [-0.9, 0], 300, state)
+    assert states[:, 1].max() < recorded and states[-1] == pytest.approx([0.9, 0], abs=0.02)
+    strongest = np.abs(peer.values()).max()
+    assert peer.transition("deactivate") and peer.transition("cleanup")
+    assert peer.set("move", "step").successful and peer.transition("configure")
+    assert peer.transition("activate")
+    assert peer.connect().ask(state([-0.9, 0])).data[0] > 5 * strongest
+
+
+def test_an_older_law_opts_in_to_smooth_moves_at_the_speed_given(rig, models):
     peer = start_controller(rig, models[0], move_speed=[0.8, 99.0])
     states = peer.drive(link, [-0.5, 0], 100, state)
     assert -0.4 < states[-1, 0] < 0.4
-    peer.refer(at(-0.6), until="a/position -0.6")
-    states = np.vstack([states, peer.drive(link, states[-1], 400, state)])
-    assert states[-1] == pytest.approx([-0.6, 0], abs=0.02)
-    assert np.abs(states[:, 1]).max() < 0.9 and states[:, 0].max() < 0.5
+    for pose in (0.8, -0.2):  # the first replaces a move that is under way
+        peer.refer(at(pose), until=f"a/position {pose}")
+        states = np.vstack([states, peer.drive(link, states[-1], 280, state)])
+        assert states[-1] == pytest.approx([pose, 0], abs=0.02)
+    assert np.abs(states[:, 1]).max() < 0.9 and np.abs(np.diff(states[:, 1])).max() < 0.05
 
 
 def test_the_brake_stops_a_loaded_link_and_holds_it_with_or_without_states(rig, models):
@@ -98,3 +119,29 @@ def test_the_brake_stops_a_loaded_link_and_holds_it_with_or_without_states(rig, 
     x = peer.drive(link, x, 2000, state, peer.process)[-1]
     assert rig.exit_status(peer.process) == 0
     assert peer.values()[-5:] == pytest.approx([x[0]] * 5, abs=0.1)
+
+
+def test_commands_go_on_while_a_reference_is_being_prepared(rig, models):
+    gate = rig.folder / "gate"
+    script = f"""
+import os, time
+from nys_koop_lqr_ros.loop.model_law import ModelLaw
+from nys_koop_lqr_ros.ros import controller_node
+plan = ModelLaw.plan
+def slow_plan(*arguments):
+    print("Preparing", flush=True)
+    while not os.path.exists({str(gate)!r}):
+        time.sleep(0.01)
+    return plan(*arguments)
+ModelLaw.plan = slow_plan
+controller_node.main()
+"""
+    command = node_command("controller", rig.namespace, {"model": models[0], "state_timeout": 0})
+    rig.run([sys.executable, "-c", script, *command[command.index("--ros-args") :]])
+    peer = Peer(rig).connect()
+    assert ends_at(peer, 0.5)
+    peer.refer(at(-0.2), until="Preparing")
+    assert ends_at(peer, 0.5)
+    gate.touch()
+    rig.wait_log("Reference: a/position -0.2")
+    assert ends_at(peer, -0.2, 0.5)
