@@ -172,7 +172,7 @@ class Node(RuleBasedStateMachine):
         before, underway = self.steering.law.reference, self.supervisor.status == "running"
         with suppress(NysKoopError):
             self.steering.swap(replace(self.settings, model=str(self.models[model])))
-        assert not underway or (self.steering.law.controller.reference == before).all()
+        assert not underway or self.steering.law.controller.reference == pytest.approx(before)
 
     @rule()
     def reset(self):

@@ -54,7 +54,7 @@ def test_excite_record_train_and_control_an_arm_with_the_example_config(rig, nys
 
 def test_positions_start_at_the_pose_and_a_killed_recorder_has_said_and_kept_what_it_saw(rig):
     log = rig.folder / "log.csv"
-    columns = {"state_channels": ["a/position"], "command_channels": ["/cmd:a/position"]}
+    columns = {"state_channels": ["a/position"], "command_channels": ["a/position"]}
     signal = {"signal": "chirp", "amplitude": 0.1, "min_frequency": 1, "dt": 0.05}
     process = rig.start("excite", output=log, state_timeout=0, **signal, **columns)
     peer, stamps = Peer(rig, name="koopman_excite").connect(), count(50)

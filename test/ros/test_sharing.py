@@ -1,5 +1,9 @@
 """Other publishers on the node's topics."""
 
+import os
+import signal
+
+import pytest
 from ros_rig import array, joints, start_controller
 
 # isort: split
@@ -61,6 +65,23 @@ def test_it_waits_for_a_busy_publisher_starts_beside_an_idle_one_and_gives_way(r
     peer.send_until(lambda: own(peer)[-10:] == [0.125] * 10, joints([0, 40]))
     rig.wait_log("sends nothing more", both)
     assert peer.settle() and peer.report()["status"] == "fault"
+
+
+@pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="messages are not numbered")
+def test_it_steps_back_from_a_controller_that_it_discovers_late(rig, model):
+    peer = start_controller(rig, model, **SAFE)
+    peer.ask(STATE)
+    peer.process.send_signal(signal.SIGSTOP)
+    rival = rig.node.create_publisher(Float64MultiArray, COMMANDS, 1)
+    for _ in range(500):
+        rival.publish(array([OTHERS]))
+    peer.process.send_signal(signal.SIGCONT)
+    rig.wait_log("sends nothing more", lambda: rival.publish(array([OTHERS])))
+    rig.wait(
+        lambda: "another controller is commanding" in peer.report()["message"],
+        lambda: (rival.publish(array([OTHERS])), peer.states.publish(STATE)),
+    )
+    assert len(own(peer)) == 1
 
 
 def test_it_starts_against_another_controller_if_told_to(rig, model):

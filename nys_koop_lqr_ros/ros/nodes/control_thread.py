@@ -23,6 +23,7 @@ from .outbox import Outbox
 # is queued is merged before one answer, so this adds no delay.
 JOINT_STATE_DEPTH = 16
 IDLE = 0.1  # s: how soon the thread notices that it is to end
+DISCOVERY = 10.0  # s of commands within which another controller may turn out to have been first
 POLL = 0.01  # s between two looks at a node that is stopping
 
 
@@ -154,22 +155,29 @@ class Loop:
 
     def _watch_rivals(self, now: float) -> None:
         supervisor, rivals = self.supervisor, self.outbox.rivals
-        in_control = supervisor.running and supervisor.begun
-        if in_control or not (supervisor.active or supervisor.stopping):
+        allowed = supervisor.running and self.settings.allow_other_publishers
+        if supervisor.running and supervisor.begun:
+            if allowed or rivals.sent * supervisor.policy.dt > DISCOVERY:
+                rivals.close()
+            elif rivals.was_there_first(now):
+                self._give_way()
+                supervisor.barred = rivals.objection(now, True)
+        elif supervisor.active or supervisor.stopping:
+            appeared, heard = rivals.look(now)
+            # A newcomer's first command may leave before it can be heard. A copy would undo it.
+            repeating = supervisor.fallback.due < math.inf and not supervisor.braking
+            if (heard and not allowed) or (appeared and repeating):
+                self._give_way()
+            free = allowed or supervisor.engaged or not supervisor.running
+            states = supervisor.merger.oldest > -math.inf
+            supervisor.barred = "" if free else rivals.objection(now, states)
+        else:
             rivals.close()
-            return
-        appeared, heard = rivals.look(now)
-        # A newcomer's first command may leave before it can be heard, and a copy would undo it.
-        repeating = supervisor.fallback.due < math.inf and not supervisor.braking
-        if (heard and not (supervisor.running and self.settings.allow_other_publishers)) or (
-            appeared and repeating
-        ):
-            if supervisor.engaged:
-                self._node.get_logger().warning(
-                    f"Another publisher has taken {self.outbox.publisher.topic_name} over, so this "
-                    "node sends nothing more."
-                )
-            supervisor.give_way()
-        free = supervisor.engaged or self.settings.allow_other_publishers or not supervisor.running
-        states = supervisor.merger.oldest > -math.inf
-        supervisor.barred = "" if free else rivals.objection(now, states)
+
+    def _give_way(self) -> None:
+        if self.supervisor.engaged:
+            self._node.get_logger().warning(
+                f"Another publisher has {self.outbox.publisher.topic_name}, so this node sends "
+                "nothing more."
+            )
+        self.supervisor.give_way()

@@ -42,11 +42,9 @@ class ExciteNode(LoopNode):
         columns = settings.state_channels, settings.command_channels
         if not all(columns):
             raise NysKoopError("Name what to record in state_channels and command_channels.")
-        if shared := set(columns[0]) & set(columns[1]):
-            raise NysKoopError(
-                f"{min(shared)} is in both state_channels and command_channels. Tell them apart "
-                f"by their topics, as in /commands:{min(shared)}."
-            )
+        if set(columns[0]) & set(columns[1]):  # as with position commands
+            plain = choose_channels("command_channels", (), columns[1])
+            columns = columns[0], tuple(f"/commands:{name}" for name in plain)
         self._output = _new_file(settings.output)
         states = choose_channels("state_channels", (), columns[0])
         inputs = choose_channels("command_channels", (), columns[1])

@@ -15,6 +15,9 @@ from .inbox import Inbox
 
 QUIET = 1.5, 2.0
 """Seconds of silence before a start, drawn from this span so that two nodes do not start as one."""
+HEAD_START = 100
+"""Messages by which a publisher must be ahead of this node to have been there first."""
+GLANCE = 0.1  # s between two looks while the node is in control
 
 
 class Rivals:
@@ -25,7 +28,9 @@ class Rivals:
         self._inbox: Inbox | None = None
         self._own: deque[str] = deque(maxlen=200)
         self._others: int | None = None
-        self._heard = self._since = -math.inf
+        self._heard = self._since = self._looked = -math.inf
+        self._number = 0  # that of the first message heard from another, by its publisher's count
+        self.sent = 0
         self._quiet = random.uniform(*QUIET)
 
     @property
@@ -35,6 +40,7 @@ class Rivals:
 
     def note_own(self, message: Any) -> None:
         """Remember a message that the node publishes, since it will hear that too."""
+        self.sent += 1
         if self._inbox is not None:
             self._own.append(repr(message))
 
@@ -43,12 +49,18 @@ class Rivals:
         before, self._others = self._others, self._node.count_publishers(self._topic) - 1
         if self._others > 0 and self._inbox is None:
             self._inbox, self._since = Inbox(self._node, self._type, self._topic, 20), now
-        heard = self._inbox is not None and any(
-            repr(message) not in self._own for message in self._inbox.take()
-        )
+        taken = self._inbox.take_with_details() if self._inbox else []
+        heard = [details for message, details in taken if repr(message) not in self._own]
         if heard:
             self._heard = now
-        return before is not None and self._others > max(before, 0), heard
+            self._number = self._number or heard[0].get("publication_sequence_number") or 0
+        self._looked = now
+        return before is not None and self._others > max(before, 0), bool(heard)
+
+    def was_there_first(self, now: float) -> bool:
+        """Whether a controller that DDS was slow to discover has commanded for longer."""
+        due = now - self._looked > GLANCE
+        return due and self.look(now)[1] and self._number > self.sent + HEAD_START
 
     def objection(self, now: float, states: bool) -> str:
         """Say why the node must not start. A controller can be heard only while `states` come."""
@@ -65,7 +77,7 @@ class Rivals:
 
     def close(self) -> None:
         """Stop listening, which would cost each command time."""
-        self._others = None
+        self._others, self._number = None, 0
         if self._inbox is not None:
             self._inbox.close()
             self._inbox = None
