@@ -70,6 +70,6 @@ def field_path(channel: str) -> str:
     return channel.replace("/", ".")
 
 
-def shorten(names: Sequence[str]) -> str:
+def shorten(names: Sequence[str], most: int = 12) -> str:
     """List names for a message."""
-    return ", ".join(names[:12]) + (f", … ({len(names)} in all)" if len(names) > 12 else "")
+    return ", ".join(names[:most]) + (f", … ({len(names)} in all)" if len(names) > most else "")

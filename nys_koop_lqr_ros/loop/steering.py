@@ -90,7 +90,7 @@ class Steering:
         if np.isnan(values).all():
             return "the pose measured at the start"
         texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in values]
-        return shorten([" ".join(pair) for pair in zip(law.states, texts, strict=True)])
+        return shorten([" ".join(pair) for pair in zip(law.states, texts, strict=True)], most=32)
 
     def _run(self) -> tuple[bool, int]:
         """Return whether the law is heading for its reference, and which start that dates from."""

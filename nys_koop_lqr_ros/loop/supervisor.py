@@ -15,8 +15,8 @@ from ..errors import NysKoopError
 from .cadence import Cadence
 from .commander import Commander
 from .handover import Fallback, starting_command
+from .intake import Intake
 from .merging import Merger, Reading
-from .stamps import Dropped
 from .watchdog import Watchdog, why_overdue
 
 BRAKING = 3.0
@@ -42,7 +42,7 @@ class Supervisor:
         """Whether states are answered by the brake."""
         self.last: Array | None = None
         self.counts: Counter[str] = Counter()
-        self.last_drop = ""
+        self.intake = Intake(merger, self.counts)
         self.fallback, self._watchdog = Fallback(), Watchdog()
         self._stop_by, self._rewound = math.inf, False
         self._restart()
@@ -51,8 +51,8 @@ class Supervisor:
         self.merger.forget()
         self._interrupt()
         self._watchdog.stop()
-        self._news = self.paused = False
-        self._trouble = ""
+        self.intake.take()
+        self.paused = False
 
     def _resume(self) -> None:
         if self.braking and self.fallback.command is None:
@@ -139,36 +139,21 @@ class Supervisor:
         """Do not hold the time that a first command took against the states."""
         self._watchdog.feed(now)
 
-    def drop(self, error: NysKoopError) -> None:
-        """Count a message that cannot be used."""
-        self.counts[error.kind if isinstance(error, Dropped) else "malformed"] += 1
-        self.last_drop = str(error)
-
     def receive(self, reading: Reading, now: float, clock: float | None = None) -> None:
         """Take a message in. Call `decide` once there are no more."""
         self._follow(now, clock)
-        merger, before = self.merger, self.merger.state
-        if self._rewound and 0 < reading.stamp < merger.timeline.stamp:
+        if self._rewound and 0 < reading.stamp < self.merger.timeline.stamp:
             self._rewound = False
-            merger.forget()
+            self.merger.forget()
             self._interrupt()
-        try:
-            renewed = merger.add(reading, self.policy, now, clock)
-        except Dropped as error:
-            self.drop(error)
-            if error.persists:
-                stray = error.kind == "out_of_order"
-                self._trouble = f"the stamps keep jumping: {error}" if stray else str(error)
-            return
-        self.counts["states" if renewed else "repeated"] += 1
-        # The model knows better than a copy of the last state.
-        if renewed or not (self.cadence.keeps_time(self.policy) and (before == merger.state).all()):
-            self._news = True
+        repeated = 0 < reading.stamp == self.merger.timeline.stamp
+        predicting = repeated and self.cadence.keeps_time(self.policy)
+        self.intake.add(reading, self.policy, now, clock, predicting)
 
     def decide(self, now: float, clock: float | None = None) -> Array | None:
         """Return the command that is due, if any. Call it again within `next_decision`."""
         self._follow(now, clock)
-        news, trouble, self._news, self._trouble = self._news, self._trouble, False, ""
+        news, trouble = self.intake.take()
         command = None
         if self.running or self.braking:
             try:

@@ -127,7 +127,7 @@ class Loop:
             try:
                 reading = self.reader.read(message)
             except NysKoopError as error:
-                supervisor.drop(error)
+                supervisor.intake.drop(error)
                 continue
             if reading is not None:
                 supervisor.receive(reading, now, clock)

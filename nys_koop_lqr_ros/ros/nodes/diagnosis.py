@@ -64,9 +64,8 @@ class Diagnosis:
         if new["repeated"] > 1 and not new["states"]:
             troubles["frozen"] = "states are coming, but their stamp is frozen"
         if dropped := new["malformed"] + new["out_of_order"] + new["wild"]:
-            troubles["dropped"] = (
-                f"dropped {dropped} state message(s), the last because {supervisor.last_drop}"
-            )
+            reason = supervisor.intake.last_drop
+            troubles["dropped"] = f"dropped {dropped} state message(s), the last because {reason}"
         if supervisor.running and now - self._started > GRACE:
             if not new["commands"] and not dropped:
                 troubles["silence"] = self._why_silent()
