@@ -179,6 +179,14 @@ class Node(RuleBasedStateMachine):
         self.supervisor.reset()
 
     @rule()
+    def run_fail_and_run_again(self):
+        """Chance alone seldom puts these in order."""
+        self.stream(8, 1, np.zeros(2))
+        self.glitch(np.array([50.0, 0.0]), None, 3, True)
+        self.reset()
+        self.stream(2, 1, np.zeros(2))
+
+    @rule()
     def activate(self):
         self.supervisor.activate()
 
