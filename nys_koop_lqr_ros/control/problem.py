@@ -22,11 +22,17 @@ class Problem:
     reference_range: Array  # (2, d): the box of references to design for
     input_limit: Array  # (2, n_u): lower and upper, infinite where there is none
     rate_limit: Array  # (n_u,), per second
+    state_limit: Array  # (2, d): what a predictive law keeps to, infinite where there is none
 
     @property
     def has_range(self) -> bool:
         """Whether the design covers more than one reference."""
         return bool((self.reference_range[0] < self.reference_range[1]).any())
+
+    @property
+    def has_state_limits(self) -> bool:
+        """Whether any state is bounded."""
+        return bool(np.isfinite(self.state_limit).any())
 
     def pack(self, archive: Archive) -> None:
         """Add the problem to a model file."""
@@ -35,6 +41,9 @@ class Problem:
             input_max=_to_nulls(self.input_limit[1]),
             rate_limit=_to_nulls(self.rate_limit),
         )
+        if self.has_state_limits:
+            low, high = map(_to_nulls, self.state_limit)
+            archive.header["controller"].update(state_min=low, state_max=high)
         archive.arrays.update(
             Q=self.Q, R=self.R, reference=self.reference, reference_range=self.reference_range
         )
@@ -52,6 +61,10 @@ class Problem:
             [_from_nulls(header["input_min"], -np.inf), _from_nulls(header["input_max"], np.inf)],
             _from_nulls(header["rate_limit"], np.inf),
             archive.array("reference_range", 2, d),
+            [
+                _from_nulls(header.get("state_min", [None]), -np.inf),
+                _from_nulls(header.get("state_max", [None]), np.inf),
+            ],
         )
 
 
@@ -63,6 +76,7 @@ def make_problem(
     input_limit: ArrayLike | None = None,
     rate_limit: ArrayLike | None = None,
     reference_range: ArrayLike | None = None,
+    state_limit: ArrayLike | None = None,
 ) -> Problem:
     """Check the arguments of a design, which `design_lqr` describes."""
     if not isinstance(model, KoopmanModel):
@@ -71,7 +85,7 @@ def make_problem(
             "identify(); an eigenfunction model is for forecasts only."
         )
     return sized_problem(
-        *model.data.sizes, q, r, reference, input_limit, rate_limit, reference_range
+        *model.data.sizes, q, r, reference, input_limit, rate_limit, reference_range, state_limit
     )
 
 
@@ -84,6 +98,7 @@ def sized_problem(
     input_limit: ArrayLike | None,
     rate_limit: ArrayLike | None,
     reference_range: ArrayLike | None,
+    state_limit: ArrayLike | None = None,
 ) -> Problem:
     """Like `make_problem`, for d states and n_u inputs, before there is a model."""
     target = per_channel("reference", 0.0 if reference is None else reference, d)
@@ -102,7 +117,15 @@ def sized_problem(
     if (limit[0] == np.inf).any() or (limit[1] == -np.inf).any():
         raise NysKoopError("input_limit leaves no finite input. Widen it.")
     rate = _sizes("rate_limit", np.inf if rate_limit is None else rate_limit, n_u)
-    return Problem(_weight("q", q, d, False), _weight("r", r, n_u, True), target, box, limit, rate)
+    bounds = as_floats("state_limit", [-np.inf, np.inf] if state_limit is None else state_limit)
+    bounds = _pair("state_limit", bounds, d)
+    if (outside := (box[0] < bounds[0]) | (box[1] > bounds[1])).any():
+        raise NysKoopError(
+            f"The reference or its range is beyond the state limits, in channel "
+            f"{outside.argmax() + 1}. Move it, or widen them."
+        )
+    weights = _weight("q", q, d, False), _weight("r", r, n_u, True)
+    return Problem(*weights, target, box, limit, rate, bounds)
 
 
 def _sizes(what: str, value: ArrayLike, size: int) -> Array:

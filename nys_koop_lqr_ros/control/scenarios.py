@@ -24,6 +24,9 @@ class Scenarios:
     targets: Array  # (n, D)
     holds: list[Hold]
 
+    def __getitem__(self, rows: slice) -> "Scenarios":
+        return Scenarios(self.starts[rows], self.targets[rows], self.holds[rows])
+
     @property
     def holding_inputs(self) -> Array:
         """(n, n_u)."""

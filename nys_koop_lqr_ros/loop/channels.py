@@ -16,7 +16,10 @@ def choose_channels(parameter: str, given: Sequence[str], own: Sequence[str]) ->
             f"{parameter} has {len(given)} names, but needs {len(own)}, one for each of: "
             f"{shorten(own)}. Check that the model is this robot's."
         )
-    names = tuple(re.sub(r"^/[\w/]*:", "", name) for name in given or own)
+    names = tuple(
+        re.sub(r"^/[\w/]*:(?:(?:feedback|reference|output|actual|desired)\.(?=.+/))?", "", name)
+        for name in given or own
+    )
     if len(set(names)) < len(names) or not all(names):
         raise NysKoopError(
             f"The channels {shorten(given or own)} are not different places in one message. "

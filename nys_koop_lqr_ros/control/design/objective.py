@@ -1,6 +1,7 @@
 """What the refined design minimises."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..scenarios import Scenarios
 from .rollouts import ClosedLoop
 
 _FLOOR = 1e-4  # of a feature direction's share of the signal: what is below is not amplified
+_ROUGH = 0.04  # the error from which a model's plausible alternatives differ enough to matter
 _UNSEEN = 2.0  # held-out errors are of recorded motions, and a controller makes new ones
 
 
@@ -38,15 +40,26 @@ class Objective:
         self, gain: Array, scenarios: Scenarios, weights: Array | None = None
     ) -> tuple[Array, Array]:
         """Return each scenario's cost and, given weights, the gradient of their weighted sum."""
-        loop = ClosedLoop(self.model, self.law(gain))
-        rollouts = loop.run(scenarios, self.steps)
-        left = rollouts.S[-1] - scenarios.targets.T
-        pull = self.P @ left
-        costs = rollouts.cost + np.sum(left * pull, axis=0)
-        if weights is None:
-            return costs, np.zeros(gain.shape)
-        by_V, by_G = loop.gradient(scenarios, rollouts, weights, 2 * pull)
-        return costs, np.hstack([by_G, by_V @ self.model.lift.whitening.T])
+        law, models = self.law(gain), self.models
+        costs, gradient = np.empty(len(scenarios.starts)), np.zeros(gain.shape)
+        for index, model in enumerate(models):
+            rows = slice(index, None, len(models))
+            loop, part = ClosedLoop(model, law), scenarios[rows]
+            rollouts = loop.run(part, self.steps)
+            left = rollouts.S[-1] - part.targets.T
+            pull = self.P @ left
+            costs[rows] = rollouts.cost + np.sum(left * pull, axis=0)
+            if weights is not None:
+                by_V, by_G = loop.gradient(part, rollouts, weights[rows], 2 * pull)
+                gradient += np.hstack([by_G, by_V @ self.model.lift.whitening.T])
+        return costs, gradient
+
+    @cached_property
+    def models(self) -> list[KoopmanModel]:
+        """The models that share the rollouts out. A rough one alone would be exploited."""
+        dynamics = self.model.dynamics
+        others = dynamics.alternatives if dynamics.error > _ROUGH else ()
+        return [self.model.with_dynamics(other) for other in others] or [self.model]
 
     def signals(self, gain: Array, scenarios: Scenarios, weights: Array) -> tuple[Array, Array]:
         """Return the size of φ(s) − φ(s_r) along the rollouts, and a whitening of it.

@@ -10,6 +10,7 @@ from ...models.koopman import KoopmanModel
 from ..holding import resting_slopes
 
 _BRISK = 1.5  # times the root mean square of the recorded speed, which the log often exceeds
+_STRETCHES = 8
 _PEAK = 1.875  # a minimum-jerk move's greatest speed over its mean one
 
 
@@ -59,7 +60,25 @@ def smooth_move(
     seconds = max(
         (_PEAK * way / allowed).max(), np.sqrt(5.8 * way[poses] / usual[speeds]).max(initial=0)
     )
-    grid = _grid(model, max(seconds, 2 * model.dt))
+    for _ in range(_STRETCHES):
+        path = _blend(model, start, end, max(seconds, 2 * model.dt), poses, speeds)
+        # A move that turns round overshoots first, and so has further to go than its ends say.
+        reach = np.maximum(allowed[poses], np.maximum(np.abs(start), np.abs(end))[speeds])
+        if (excess := (np.abs(path[:, speeds]) / reach).max(initial=0)) <= 1.01:
+            break
+        seconds *= max(excess, 1.1)
+    return path
+
+
+def _blend(
+    model: KoopmanModel,
+    start: Array,
+    end: Array,
+    seconds: float,
+    poses: list[int],
+    speeds: list[int],
+) -> Array:
+    grid = _grid(model, seconds)
     duration, t = grid[-1], (grid / grid[-1])[:, np.newaxis]
     path = start + (end - start) * t**3 * (10 - 15 * t + 6 * t**2)
     path[:, poses] += duration * start[speeds] * t * (1 - t) ** 3 * (1 + 3 * t)

@@ -1,9 +1,7 @@
 """Fitting the dynamics, with every choice made on held-out data."""
 
 from dataclasses import replace
-from functools import reduce
 from itertools import count
-from operator import add
 
 import numpy as np
 
@@ -59,7 +57,7 @@ def fit_dynamics(
         noise=sensor_noise(fitted, validation.runs),
         error=best.error if several else 1.0,
         horizon=validation.horizon,
-        input_dependence=best.regressors.input_dependence(reduce(add, single_steps)),
+        input_dependence=best.regressors.input_dependence(single_steps),
     )
     others = (best.fit(without=fold) for fold in range(len(validation.folds) * several))
     return replace(dynamics, alternatives=tuple(_stretched(dynamics, other) for other in others))

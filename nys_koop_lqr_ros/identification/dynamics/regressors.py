@@ -185,17 +185,26 @@ class Regressors:
         kernel, instant = (N, self.landmarks, self.lengthscale), np.zeros(len(u_mean))
         return Dynamics(F, f, E, *kernel, *friction, instant, self.delays, frame.step_size, 0 * f)
 
-    def input_dependence(self, equations: Equations) -> float:
-        """Return the largest share of an input direction's variance that the state explains."""
-        X, U, gram = self.frame.X, self.frame.U, equations.gram / equations.count
+    def input_dependence(self, parts: list[Equations]) -> float:
+        """Return the largest share of an input direction's variance that the state explains.
+
+        Each fold is explained by the others, since a kernel can learn a few smooth runs by heart.
+        """
+        X, U, total = self.frame.X, self.frame.U, np.sum([part.gram for part in parts], axis=0)
         if not len(U):
             return 1.0
         inputs, states = np.arange(self.linear - len(U), self.linear), (self.delays + 1) * len(X)
         others = np.r_[:states, inputs[0] - 1, self.plain : self.plain + len(self.W)]
-        cross = gram[np.ix_(others, inputs)]
-        explained = cross.T @ ridge(gram[np.ix_(others, others)], cross, 1e-10)
-        root = inverse_root(gram[np.ix_(inputs, inputs)], 1e-12)
-        return float(np.clip(np.linalg.eigvalsh(root @ explained @ root)[-1], 0, 1))
+        both, left = np.ix_(*[np.r_[others, inputs]] * 2), np.zeros((len(U), len(U)))
+        for part in parts:
+            gram, size = (total - part.gram * (len(parts) > 1))[both], len(others)
+            law = ridge(
+                gram[:size, :size], gram[:size, size:], 1e-10 * gram[states, states] + 1e-300
+            )
+            residual = np.vstack([-law, np.eye(len(U))])
+            left += residual.T @ part.gram[both] @ residual
+        root = inverse_root(total[np.ix_(inputs, inputs)], 1e-12)
+        return float(np.clip(1 - np.linalg.eigvalsh(root @ left @ root)[0], 0, 1))
 
     @cached_property
     def _projection(self) -> tuple[Array, Array]:

@@ -57,7 +57,9 @@ def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Can
     draft = tried(first, SPANS)
     if not few_channels:
         shorter = follow(draft, scaled(0.5), 1.0, 1)
-        return _simplest([linear, shorter if shorter.error < _FIELD_MARGIN * draft.error else draft])
+        return _simplest(
+            [linear, shorter if shorter.error < _FIELD_MARGIN * draft.error else draft]
+        )
     if len(first.lengthscale) > 1:
         draft = follow(draft, lambda last: _by_relevance(last, validation), _DRAFT, 2)
     shorter = follow(draft, scaled(0.5), _DRAFT, 3)
