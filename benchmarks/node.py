@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .node_client import Case, Client, make_case, ros_session
+from .node_client import Case, Client, arm_case, make_case, ros_session
 from .reporting import print_table
 
 Rows = Iterator[list[object]]
@@ -70,8 +70,9 @@ def main() -> None:
     trips = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
     with ros_session() as folder:
         cases = {name: make_case(name, folder) for name in ("duffing", "cloth")}
+        cases["arm6, scheduled"] = arm_case(folder)
         print_table(
-            f"State-to-command round trip over DDS, m = 100, {trips:,} trips each",
+            f"State-to-command round trip over DDS, {trips:,} trips each",
             ["plant", "figure", "controller, µs", "echo, µs", "ratio"],
             round_trips(cases, trips),
         )

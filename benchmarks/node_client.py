@@ -15,13 +15,16 @@ import numpy as np
 import rclpy
 from std_msgs.msg import Float64MultiArray
 
-from nys_koop_lqr_ros import design_lqr, identify
+from nys_koop_lqr_ros import design_lqr, identify, load
 from nys_koop_lqr_ros.arrays import Array
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.ros.isolation import private_environment, private_namespace
 from nys_koop_lqr_ros.ros.messages.writers import CloudWriter, JointWriter
 from nys_koop_lqr_ros.ros.nodes.inbox import Inbox
+from nys_koop_lqr_ros.ros.simulation import training_steps
 from nys_koop_lqr_ros.ros.startup.children import child, node_command
+
+from .commands import run_command
 
 STATES = 1000
 START_DEADLINE = 120.0
@@ -36,6 +39,7 @@ class Case:
     inputs: int
     messages: list[Any]
     commands: list[float]
+    period: float = 0.0  # between stamps, for a law that must run once per dt
 
 
 @contextmanager
@@ -79,11 +83,26 @@ def make_case(name: str, folder: Path) -> Case:
     )
 
 
+def arm_case(folder: Path) -> Case:
+    """The scheduled law on the six-joint arm, with states that stay near its reference."""
+    log, model = folder / "arm6.csv", folder / "arm6.npz"
+    for step in training_steps("arm6", make_plant("arm6"), {}, log, model):
+        run_command(*step)
+    controller = load(model)
+    noise = np.random.default_rng(0).normal(0, 1e-4, (STATES, len(controller.reference)))
+    writers = [JointWriter(controller.model.state_names, "position") for _ in noise]
+    for writer, x in zip(writers, controller.reference + noise, strict=True):
+        writer.write(x)
+    messages = [writer.message for writer in writers]
+    return Case(model, "joint_state", len(controller.lower), messages, [], controller.model.dt)
+
+
 class Client:
     """Starts the controller or the echo node, and waits for its first answer."""
 
     def __init__(self, stack: ExitStack, case: Case, echo: bool, **environment: str) -> None:
         namespace, self._messages = private_namespace(), case.messages
+        self._period, self._stamp = round(1e9 * case.period), 0
         node = rclpy.create_node("client", namespace=namespace)
         stack.callback(node.destroy_node)
         kind = type(case.messages[0])
@@ -107,6 +126,12 @@ class Client:
 
     def round_trip(self, index: int, patience: float = 1.0) -> float:
         """Return the seconds from publishing a state to holding its answer; infinity for none."""
+        if self._period:
+            self._stamp, stamp = (
+                self._stamp + self._period,
+                self._messages[index % STATES].header.stamp,
+            )
+            stamp.sec, stamp.nanosec = divmod(self._stamp, 10**9)
         sent = time.perf_counter()
         self._states.publish(self._messages[index % STATES])
         while (left := sent + patience - time.perf_counter()) > 0:

@@ -12,6 +12,7 @@ from nys_koop_lqr_ros.models.kernels import apply_basis
 from nys_koop_lqr_ros.plants import make_plant
 
 from .reporting import median_seconds, print_table
+from .scheduled_numpy import scheduled_in_numpy
 
 
 def numpy_step(controller: Controller) -> Callable[[Array], Array]:
@@ -49,6 +50,22 @@ def rows() -> Iterator[list[object]]:
             yield [states.shape[1], m, *times, f"{gap:.0e}"]
 
 
+def scheduled_rows() -> Iterator[list[object]]:
+    from .trials import rigs, train
+
+    rig = rigs.RIGS["ur5e"]()
+    controller, x, hold = train(rig), rig.reset(rig.home + 0.3), rig.holding(rig.home + 0.3)
+    controller.reset(hold)
+    baseline, gap = scheduled_in_numpy(controller, hold), 0.0
+    for _ in range(200):
+        u = controller.command(x)
+        gap, x = max(gap, np.abs(u - baseline(x)).max() / rig.high.max()), rig.step(u)
+    jobs = [lambda f=f: f(x) for f in (controller.command, baseline)]
+    fast, slow = median_seconds(jobs, rounds=41, calls=1000)
+    times = f"{fast * 1e6:.2f}", f"{slow * 1e6:.1f}", f"{slow / fast:.1f}×"
+    yield [len(x), len(controller.model.dynamics.landmarks), *times, f"{gap:.0e}"]
+
+
 def vector_instructions() -> list[object]:
     """Count packed instructions in the kernel's assembly. Cached code has none to show."""
     fresh = numba.jit(**apply_basis.targetoptions)(apply_basis.py_func)
@@ -59,6 +76,8 @@ def vector_instructions() -> list[object]:
 
 
 if __name__ == "__main__":
-    print_table("Controller.command", ["d", "m", "µs", "NumPy, µs", "Ratio", "Difference"], rows())
+    columns = ["d", "m", "µs", "NumPy, µs", "Ratio", "Difference"]
+    print_table("Controller.command", columns, rows())
     header = ["Packed multiply-adds", "Packed square roots", "Calls to libm's exp"]
     print_table("The kernels' assembly", header, [vector_instructions()])
+    print_table("The scheduled law on the UR5e", columns, scheduled_rows())
