@@ -18,6 +18,7 @@ _DRAFT = 0.4  # the share of both that lengthscales are tried with, in a sixth o
 _MARGIN = 0.975  # the share of the best error that a later, more complex candidate must beat
 _STARVED = 0.5  # all the landmarks, if they cut the error so far, may bear shorter lengthscales
 _FIELD_MARGIN = 0.85  # a field's few forecasts score by chance, and a smooth kernel controls better
+_NONLINEAR = 0.6  # of the linear model's error: below this, the kernel is worth more work
 _PRECISE = 3e-5  # the search ends here, since no design would gain by more
 _LEAST_RELEVANCE = 0.03  # so that a channel which was wrongly dropped can come back
 
@@ -63,12 +64,16 @@ def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Can
     if len(first.lengthscale) > 1:
         draft = follow(draft, lambda last: _by_relevance(last, validation), _DRAFT, 2)
     shorter = follow(draft, scaled(0.5), _DRAFT, 3)
-    draft = follow(draft, scaled(2.0), _DRAFT, 2) if shorter is draft else shorter
+    nonlinear = shorter.error < _NONLINEAR * linear.error
+    # Few landmarks like a long lengthscale better than all of them will.
+    draft = follow(draft, scaled(2.0), _DRAFT, 2) if shorter is draft and not nonlinear else shorter
     if draft.error < _MARGIN * linear.error:
         speeds = friction_speeds(draft.regressors, runs)  # what the first kernel's error hid
     best = tried(drawn(draft.regressors.lengthscale, 1.0), (draft.span,))
     if best.error < _STARVED * draft.error:
         best = follow(best, scaled(0.5), 1.0, 2)
+    elif nonlinear and len(first.lengthscale) > 1:
+        best = follow(best, lambda last: _by_relevance(last, validation), 1.0, 1)
     best = _simplest([draft, validation.with_constant_input(best), best])
     # A short log scores by chance, and a kernel that wins by chance extrapolates badly.
     return best if best.error < min(_MARGIN, 1 - 3 / np.sqrt(steps)) * linear.error else linear

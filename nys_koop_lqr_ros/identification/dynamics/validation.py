@@ -6,7 +6,7 @@ feedback, drifts off in every one of them, and a damped model that controls badl
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...data.sampling import DataRange, folds, pooled, safe_scale
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ..windows import Windows, cut_windows
+from .parallel import side_by_side
 from .regressors import Equations, Frame, Regressors
 
 SPANS = (1, 8)
@@ -95,7 +96,8 @@ class Validation:
 
     def equations(self, regressors: Regressors, span: int) -> list[Equations]:
         """Return each fold's equations."""
-        return [regressors.equations(fold, span) for fold in self.folds]
+        _ = regressors.W  # once, before the threads ask for it
+        return side_by_side(partial(regressors.equations, span=span), self.folds)
 
     def with_constant_input(self, candidate: Candidate) -> Candidate:
         """Return the same candidate, but for an input whose effect is the same in every state."""
