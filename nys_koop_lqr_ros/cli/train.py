@@ -34,7 +34,7 @@ def train(
     """
     # Imported here so that --help stays quick.
     from ..logs.dataset import plan_logs
-    from ..mapping import open_mapper
+    from ..parallel import open_mapper
     from ..training.designing import advice
     from ..training.pipeline import train_on_logs
 

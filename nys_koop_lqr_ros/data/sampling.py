@@ -83,7 +83,7 @@ def safe_scale(spread: Array, mean: Array) -> Array:
     return np.where(flat, 1.0 if flat.all() else spread[~flat].max(), spread)
 
 
-def pooled(scale: Array) -> Array:
+def shared_if_large(scale: Array) -> Array:
     """Give a large state, which is a field of like quantities, one scale for all its channels.
 
     Standardising each would let the many that barely move crowd out the motion that matters.

@@ -63,13 +63,13 @@ def join_signal_files(logs: list[LogFiles], options: DataOptions) -> list[LogFil
     kinds: dict[object, list[_File]] = {}
     for file in files:
         kinds.setdefault(file.title or file.columns, []).append(file)
-    doubtful = not answered or any(file.complete for file in files)
-    if len(kinds) < 2 or (doubtful and _overlap([kind[0] for kind in kinds.values()])):
+    may_be_whole_logs = not answered or any(file.complete for file in files)
+    if len(kinds) < 2 or (may_be_whole_logs and _overlap([kind[0] for kind in kinds.values()])):
         return logs
     try:
         recordings = _recordings(list(kinds.values()))
     except NysKoopError:
-        if doubtful:
+        if may_be_whole_logs:
             return logs
         raise
     warning = f"A file was left out: {unread[0]}" if unread else None

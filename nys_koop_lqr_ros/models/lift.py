@@ -45,7 +45,7 @@ class Lift:
         z = np.hstack([k @ self.whitening.T, state, np.ones((len(rows), int(self.constant)))])
         return z[0] if given.ndim == 1 else z
 
-    def fold(self, gain: Array) -> tuple[Array, Array]:
+    def split_gain(self, gain: Array) -> tuple[Array, Array]:
         """Return V and G such that gain · z(s) = V k(L, s) + G s + a constant."""
         rank, size = len(self.whitening), len(self.center)
         state_weights = np.zeros((len(gain), len(self.lengthscale)))

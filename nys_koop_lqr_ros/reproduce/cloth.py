@@ -12,7 +12,7 @@ from ..plants import make_plant
 from .figures import COLORS, NYSTROM, REFINED, SPLINES, band, finish, panels, published_points
 from .recordings import cloth_runs
 from .results import Result, Row, Setup, median_row
-from .trials import Trial, run_task
+from .task_runs import TaskRun, run_task
 
 TITLE = "Cloth"
 SIZES, SWING_SIZE, TRAINING_RUNS = (10, 21, 47, 102, 222, 398), 100, 30
@@ -88,7 +88,7 @@ def _swings(setup: Setup, runs: list[Trajectory], axes: list[Axes]) -> list[Row]
     plant = make_plant("cloth")
     task = plant.task
     settled = plant.replay(None, np.zeros((SETTLING_STEPS, len(task.r)))).states[-1]
-    trials: dict[str, list[Trial]] = {NYSTROM: [], SPLINES: [], REFINED: []}
+    trials: dict[str, list[TaskRun]] = {NYSTROM: [], SPLINES: [], REFINED: []}
     for seed in setup.seeds("Cloth: swings", quick=10, full=50):
         for method in (NYSTROM, SPLINES):
             model = _fit(method, runs, SWING_SIZE, seed)

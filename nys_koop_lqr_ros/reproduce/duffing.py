@@ -26,7 +26,7 @@ from .figures import (
 )
 from .recordings import duffing_runs
 from .results import Result, Row, Setup, median_row
-from .trials import Trial, run_task
+from .task_runs import TaskRun, run_task
 
 TITLE = "Duffing oscillator"
 SIZES, TABLE_SIZES = (10, 14, 19, 30, 48, 91, 200), (10, 19, 48, 200)
@@ -123,7 +123,7 @@ def _forecasts(setup: Setup, plant: Plant, runs: list[Trajectory], axes: list[Ax
 def _closed_loops(
     setup: Setup, plant: Plant, runs: list[Trajectory], axes: list[Axes]
 ) -> list[Row]:
-    trials: dict[str, list[Trial]] = {NYSTROM: [], SPLINES: [], REFINED: []}
+    trials: dict[str, list[TaskRun]] = {NYSTROM: [], SPLINES: [], REFINED: []}
     for seed in setup.seeds("Duffing: closed loops", quick=30, full=200):
         for method in (NYSTROM, SPLINES):
             trials[method].append(run_task(plant, _fit(method, runs, LOOP_SIZE, seed)))

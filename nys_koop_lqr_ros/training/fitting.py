@@ -18,9 +18,9 @@ from ..identification.koopman.settings import Settings
 from ..identification.koopman.splines import identify_splines
 from ..identification.selection.tuning import grid_search, tune
 from ..limits import MAX_LATENCY
-from ..mapping import Mapper
 from ..models.dynamics import Dynamics
 from ..models.koopman import KoopmanModel
+from ..parallel import Mapper
 from ..progress import Progress
 from .streaming import Survey, all_runs, identify_logs
 

@@ -13,8 +13,8 @@ from ..errors import NysKoopError
 from ..logs.channels import Catalogue, Channel
 from ..logs.dataset import Log
 from ..logs.options import DataOptions
-from ..mapping import Mapper
 from ..models.koopman import KoopmanModel
+from ..parallel import Mapper
 from ..progress import Progress, silent
 from .designing import DESIGN_FLAGS, problem_arguments
 from .fitting import fit

@@ -14,8 +14,8 @@ from ..identification.koopman.regression import make_basis
 from ..identification.koopman.settings import Settings
 from ..identification.koopman.sums import Features, Sums, accumulate
 from ..logs.dataset import Log
-from ..mapping import Mapper
 from ..models.koopman import KoopmanModel
+from ..parallel import Mapper
 from ..progress import Progress, silent
 
 _KEPT_VALUES = 10_000_000  # logs up to this size are kept from the first pass, not read again

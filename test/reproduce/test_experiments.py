@@ -10,7 +10,7 @@ from nys_koop_lqr_ros.plants import PLANTS, make_plant
 from nys_koop_lqr_ros.reproduce import cloth, cubic, duffing
 from nys_koop_lqr_ros.reproduce.recordings import cloth_runs
 from nys_koop_lqr_ros.reproduce.results import Setup, save_result
-from nys_koop_lqr_ros.reproduce.trials import run_task
+from nys_koop_lqr_ros.reproduce.task_runs import run_task
 
 
 class OneSeed(Setup):

@@ -57,7 +57,7 @@ def lqr_law(model: KoopmanModel, problem: Problem, hold: bool, hold_now: bool) -
     u_ref = np.zeros(n_u)
     if hold_now:
         u_ref = find_hold(model, problem.reference, problem.input_limit).input
-    weights = model.lift.fold(gain)
+    weights = model.lift.split_gain(gain)
     return FeedbackLaw(
         "lqr", problem, u_ref, solution.residual, gain, *weights, np.zeros((n_u, d)), hold
     )

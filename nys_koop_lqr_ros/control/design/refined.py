@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, count
-from ...data.sampling import pooled, sample
-from ...data.trajectory import Trajectory, as_runs
+from ...data.sampling import sample, shared_if_large
+from ...data.trajectory import Trajectory, as_runs, same_period
 from ...errors import NysKoopError
 from ...identification.dynamics.fit import fit_dynamics
 from ...models.embedding import draw_states
@@ -54,7 +54,7 @@ def design_refined(
     episodes = as_runs(runs)
     run = episodes[0]
     found = (run.states.shape[1], run.inputs.shape[1])
-    if found != model.data.sizes or abs(run.dt - model.dt) > 1e-6 * model.dt:
+    if found != model.data.sizes or not same_period(run.dt, model.dt):
         raise NysKoopError(
             f"The runs have (states, inputs) = {found} at dt = {run.dt:g} s, but the model has "
             f"{model.data.sizes} at {model.dt:g} s. Give the runs that it was identified from."
@@ -76,7 +76,7 @@ def refined_law(
     rng = np.random.default_rng(seed)
     fitting, stopping, _ = split_runs(runs, model.dynamics.history, seed)
     recorded, _ = draw_states(runs, model.delays, 4000, rng)
-    scale = pooled(model.data.state_scale)
+    scale = shared_if_large(model.data.state_scale)
     fewer = 2 if model.lift.landmarks.shape[1] > _LARGE_STATE else 1
     scenarios, held_out = (
         _varied(draw_scenarios(model, problem, part, size, seed + offset), recorded, scale, rng)

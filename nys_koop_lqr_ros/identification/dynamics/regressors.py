@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...arrays import Array
-from ...data.sampling import DataRange, batches, pooled, safe_scale
+from ...data.sampling import DataRange, batches, safe_scale, shared_if_large
 from ...data.trajectory import Trajectory
 from ...models.dynamics import KERNEL, Dynamics
 from ...models.embedding import at_rest, draw_states, embed
@@ -45,11 +45,12 @@ class Frame:
     def of(cls, runs: Sequence[Trajectory], data: DataRange) -> "Frame":
         """Measure the episodes."""
         now, after = draw_states(runs, 0, _POOL, np.random.default_rng(0))
-        scale, moves = pooled(data.state_scale), np.sqrt(np.mean((after - now) ** 2, axis=0))
+        scale = shared_if_large(data.state_scale)
+        moves = np.sqrt(np.mean((after - now) ** 2, axis=0))
         inputs = np.vstack([run.inputs[: run.steps] for run in runs])
         X = _directions(now - data.state_mean, scale)
         U = _directions(inputs - data.input_mean, data.input_scale)
-        return cls(data, scale, pooled(safe_scale(moves, data.state_mean)), X, U)
+        return cls(data, scale, shared_if_large(safe_scale(moves, data.state_mean)), X, U)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from ...arrays import Array
-from ...data.sampling import DataRange, folds, pooled, safe_scale
+from ...data.sampling import DataRange, folds, safe_scale, shared_if_large
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ..windows import Windows, cut_windows
@@ -56,7 +56,7 @@ def relative_error(
             w.squared_error(x).sum((0, 1)) for w, x in zip(windows, forecasts, strict=True)
         )
         moved = sum(w.squared_error(w.starts[:, :d]).sum((0, 1)) for w in windows)
-        shares = missed / pooled(safe_scale(np.sqrt(moved), data.state_mean)) ** 2
+        shares = missed / shared_if_large(safe_scale(np.sqrt(moved), data.state_mean)) ** 2
         return float(min(np.sqrt(np.mean(shares)), _WORST))
 
 

@@ -25,7 +25,7 @@ def fit_baseline(
         gamma = settings["regularization"] if settings.get("landmarks") == 0 else _GAMMA
     basis = make_basis(runs, data, Settings(landmarks=0, include_state=True, delays=delays))
     A, B, C = Regression(basis, accumulate(basis.features, runs)).solve(gamma)
-    _, by_state = basis.lift.fold(C @ A)
+    _, by_state = basis.lift.split_gain(C @ A)
     return np.column_stack([by_state, C @ A[:, -1] - by_state @ basis.lift.center, C @ B])
 
 

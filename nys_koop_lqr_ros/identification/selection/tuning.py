@@ -9,8 +9,8 @@ import numpy as np
 from ...data.sampling import DataRange, thin
 from ...data.trajectory import Trajectory
 from ...errors import NysKoopError
-from ...mapping import Mapper
 from ...models.embedding import at_rest, embedded_size
+from ...parallel import Mapper
 from ...progress import Progress, silent
 from ...threads import one_blas_thread
 from ..dynamics.fit import fit_dynamics

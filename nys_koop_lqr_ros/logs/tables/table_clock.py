@@ -100,7 +100,7 @@ def to_seconds(
         dated = [unit for unit, ticks in TICKS_PER_SECOND.items() if 1 < size / ticks / _EPOCH < 99]
         unit = dated[0] if dated else "s"
         if not dated and len(sample) > 2:
-            _doubt_seconds(source, name, sample, options, remarks)
+            _warn_unless_seconds(source, name, sample, options, remarks)
     remarks.note(f"Time is column {name}, in {unit}.")
     if unit != "s":
         time /= TICKS_PER_SECOND[unit]
@@ -120,7 +120,7 @@ def _stated_unit(source: str, name: str) -> str | None:
     )
 
 
-def _doubt_seconds(
+def _warn_unless_seconds(
     source: str, name: str, time: Array, options: DataOptions, remarks: Remarks
 ) -> None:
     """Question times that may as well be days, milliseconds or row numbers."""

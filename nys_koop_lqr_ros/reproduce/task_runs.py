@@ -15,7 +15,7 @@ from ..plants.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class TaskRun:
     """A plant's task under one controller. Without a gain or a bounded run, all is infinite."""
 
     states: Array
@@ -28,7 +28,7 @@ def run_task(
     model: KoopmanModel,
     runs: list[Trajectory] | None = None,
     start: Array | None = None,
-) -> Trial:
+) -> TaskRun:
     """Run the paper's law, which has no holding input; given `runs`, the gain refined on them."""
     task = plant.task
     try:
@@ -40,5 +40,5 @@ def run_task(
         run = close_loop(plant, controller.command, start)
     except NysKoopError:
         states = np.full((task.steps + 1, len(task.q)), np.inf)
-        return Trial(states, np.full((task.steps, len(task.r)), np.inf), np.inf)
-    return Trial(run.states, run.inputs, quadratic_cost(run, task))
+        return TaskRun(states, np.full((task.steps, len(task.r)), np.inf), np.inf)
+    return TaskRun(run.states, run.inputs, quadratic_cost(run, task))
