@@ -124,7 +124,7 @@ def sized_problem(
             f"The reference or its range is beyond the state limits, in channel "
             f"{outside.argmax() + 1}. Move it, or widen them."
         )
-    weights = _weight("q", q, d, False), _weight("r", r, n_u, True)
+    weights = weight("q", q, d, False), weight("r", r, n_u, True)
     return Problem(*weights, target, box, limit, rate, bounds)
 
 
@@ -144,7 +144,8 @@ def _pair(what: str, value: Array, size: int) -> Array:
     return pair
 
 
-def _weight(what: str, value: ArrayLike, size: int, definite: bool) -> Array:
+def weight(what: str, value: ArrayLike, size: int, definite: bool) -> Array:
+    """Return a checked, symmetric weight from a number, a diagonal or a matrix."""
     matrix = as_finite(what, value)
     # A full matrix may have been computed in float32, whose rounding this covers.
     rounding = size * float(np.finfo(np.float32).eps) if matrix.ndim == 2 else 1e-12

@@ -1,54 +1,88 @@
 """Designing the scheduled law: as brisk as the weights ask, if the data supports that."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
 
+import numpy as np
+
+from ...arrays import Array
 from ...identification.dynamics.validation import LEAST_HORIZON
 from ...progress import Progress
 from ...threads import one_blas_thread
 from ..check.loops import Loops
-from ..check.trial import Trial
+from ..check.trial import Case, Trial
 from ..laws.scheduled import ScheduledLaw
 from ..local import local_lqr
 
-_OBSERVER_HORIZONS = 1.4  # the observer's time constant, in the horizons of the model's score
-_BACKOFFS = ((1.0, 2.0), *((4.0**n,) for n in range(1, 12)))
+# The observer's gain, times the horizon of the model's score. A quick one removes more of the
+# model's error along a path, but passes on more noise and bears less latency.
+_QUICK_OBSERVERS, _SLOW_OBSERVERS = (3.0, 1.5), (0.75, 0.25)
+_WORTH = 1.02  # the most that a quicker observer may cost, against the slowest
+_CAUTIONS = (0.0, *(2.0**n for n in range(-1, 17)))
 # Steps of latency and a factor of gain to bear: wide margins if they can be had, else the check's.
 _MARGINS = ((1.0, 1.5), (0.5, 1.25))
-_MOVES = 42
+_SHARED = 0.2
+_MOVES, _POINTS = 35, 6
 
 
 @one_blas_thread()
 def scheduled_law(trial: Trial, progress: Progress) -> ScheduledLaw:
-    """Return the first law, from the user's weights to ever gentler ones, that stays calm.
+    """Return the boldest law that stays calm on late, strong and weak plants.
 
-    If none does, the gain is not the trouble: the user's weights are kept, for the check to judge.
+    Caution β turns R into R + β BᵀPB, which is what an error in the inputs' effect would cost. It
+    tames the fast modes, which latency upsets, and leaves the slow ones as the user asked.
+    If no caution helps, the gain is not the trouble: the weights are kept for the check to judge.
     """
     dynamics, problem, u_ref = trial.model.dynamics, trial.problem, trial.moves[0].hold.input
-    local = local_lqr(
-        dynamics, problem.Q, problem.R, dynamics.at_rest(problem.reference, u_ref), u_ref
-    )
-    rate = 1 / (_OBSERVER_HORIZONS * max(dynamics.horizon, LEAST_HORIZON))
-    asked = ScheduledLaw("scheduled", problem, u_ref, local.solution.residual, rate, 1.0)
-    laws = list(_ever_gentler(asked))
-    candidates = [(law, Loops(trial, law)) for law in (laws[::8] if trial.is_large else laws)]
+    exposure, residual = _exposure(trial)
+    unit = 1 / max(dynamics.horizon, LEAST_HORIZON)
+    asked = ScheduledLaw("scheduled", problem, u_ref, residual, _SLOW_OBSERVERS[0] * unit, problem.R)
+
+    def law(caution: float, observer: float) -> ScheduledLaw:
+        return replace(asked, observer_gain=observer * unit, R=problem.R + caution * exposure)
+
+    cautions = _CAUTIONS[:: 6 if trial.is_large else 1]
     try:
         for margins in _MARGINS:
             cases = [case for case in trial.cases(*margins)[:_MOVES] if case.hold.within_limits]
-            for done, (law, loops) in enumerate(candidates):
-                progress("Seeking margins", done, len(candidates))
-                failed = next((case for case in cases if not loops.run(case).calm), None)
-                if failed is None:
-                    return law
-                cases.sort(key=lambda case: case is not failed)  # it is likely to fail the next too
+            order = list(range(len(cases)))
+            for done, caution in enumerate(cautions):
+                progress("Seeking margins", done, len(cautions))
+                slowest = law(caution, _SLOW_OBSERVERS[1])
+                if (least := _cost_if_calm(trial, slowest, cases, order)) == np.inf:
+                    continue
+                cautious = [caution, max(2 * caution, _CAUTIONS[1])]
+                quicker = [law(c, g) for c in cautious for g in _QUICK_OBSERVERS]
+                quicker = [*quicker[: 0 if trial.is_large else None], law(caution, _SLOW_OBSERVERS[0])]
+                costs = (_cost_if_calm(trial, each, cases, order) for each in quicker)
+                pairs = zip(quicker, costs, strict=True)
+                return next((each for each, cost in pairs if cost <= _WORTH * least), slowest)
         return asked
     finally:
         progress("Seeking margins", 1, 1)
 
 
-def _ever_gentler(law: ScheduledLaw) -> Iterator[ScheduledLaw]:
-    """Yield each backoff before the same with a slower observer, which leaves offsets longer."""
-    for backoffs in _BACKOFFS:
-        for slower, backoff in product((1, 3), backoffs):
-            yield replace(law, backoff=backoff, observer_gain=law.observer_gain / slower)
+def _exposure(trial: Trial) -> tuple[Array, float]:
+    """Return the mean BᵀPB of the LQR over some references, and its residual at the first."""
+    dynamics, problem = trial.model.dynamics, trial.problem
+    lqrs = [
+        local_lqr(dynamics, problem.Q, problem.R, dynamics.at_rest(m.reference, m.hold.input), m.hold.input)
+        for m in trial.moves[: _POINTS if problem.has_range else 1]
+    ]
+    exposure = np.mean([lqr.B.T @ lqr.solution.P @ lqr.B for lqr in lqrs], axis=0)
+    # A little of it goes to every input, or the gain would flee to those that hardly act.
+    exposure += _SHARED * np.trace(np.linalg.solve(problem.R, exposure)) / len(exposure) * problem.R
+    return (exposure + exposure.T) / 2, lqrs[0].solution.residual
+
+
+def _cost_if_calm(trial: Trial, law: ScheduledLaw, cases: list[Case], order: list[int]) -> float:
+    """Return the total cost, or infinity at the first run that is not calm.
+
+    That case goes to the front of `order`, since it is likely to fail the next law too.
+    """
+    loops, total = Loops(trial, law), 0.0
+    for index in order:
+        if not (run := loops.run(cases[index])).calm:
+            order.sort(key=index.__ne__)
+            return np.inf
+        total += run.cost
+    return total

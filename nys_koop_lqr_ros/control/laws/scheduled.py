@@ -12,6 +12,7 @@ from ..holding import Hold, find_hold, resting_slopes
 from ..local import local_lqr, without_dead_time
 from ..paths.planning import Plan
 from . import scheduled_step as rows
+from ..problem import weight
 from .aim import Aim, Course
 from .guards import channel_table
 from .law import Law, Runner
@@ -35,7 +36,7 @@ class ScheduledLaw(Law):
     """
 
     observer_gain: float  # g
-    backoff: float  # K is the LQR for Q and this many times R
+    R: Array  # K is the LQR for Q and this, which is the problem's R unless the gain is backed off
 
     designs = ("scheduled",)
     format_version = 2
@@ -46,32 +47,37 @@ class ScheduledLaw(Law):
         return True
 
     @property
+    def backoff(self) -> float:
+        """By what factor R was raised, for the mix of inputs where that is most."""
+        return float(np.linalg.eigvals(np.linalg.solve(self.problem.R, self.R)).real.max())
+
+    @property
     def remark(self) -> str:
-        if self.backoff == 1:
+        if np.array_equal(self.R, self.problem.R):
             return ""
         return (
-            " The weights ask for more than the data supports, so the gain is backed off to that "
-            f"of {self.backoff:g} times --r."
+            " The weights ask for more than the data supports, so the gain is backed off: its "
+            f"fastest mode is as with {float(f'{self.backoff:.2g}'):g} times --r."
         )
 
     @property
     def input_weight(self) -> Array:
-        return self.backoff * self.problem.R
+        return self.R
 
     def start(self, model: KoopmanModel) -> Runner:
         return ScheduledRunner(model, self)
 
     def pack(self, archive: Archive) -> None:
-        archive.header["controller"].update(observer_gain=self.observer_gain, backoff=self.backoff)
+        archive.header["controller"]["observer_gain"] = self.observer_gain
+        archive.arrays["design_R"] = self.R
 
     @classmethod
     def unpack(cls, archive: Archive, model: KoopmanModel, **shared: Any) -> Law:
         header = archive.header["controller"]
         if not 0 <= (observer_gain := float(header["observer_gain"])) <= 1:
             raise ValueError("observer_gain must be from 0 to 1")
-        return cls(
-            **shared, observer_gain=observer_gain, backoff=positive("backoff", header["backoff"])
-        )
+        R = weight("design_R", archive.array("design_R", None, None), len(model.input_names), True)
+        return cls(**shared, observer_gain=observer_gain, R=R)
 
 
 class ScheduledRunner(Runner):

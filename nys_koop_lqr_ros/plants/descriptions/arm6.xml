@@ -2,7 +2,9 @@
      compensation. The joints have geared rotors, viscous damping and dry friction. -->
 <mujoco model="arm6">
   <compiler angle="radian"/>
-  <option integrator="implicitfast"/>
+  <option integrator="implicitfast">
+    <flag contact="disable"/>
+  </option>
 
   <default>
     <geom type="capsule"/>
