@@ -31,14 +31,16 @@ def _scores(name: str, make: Any) -> list[object]:
     rig = make()
     controller = train(rig)
     dynamics, moves = controller.model.dynamics, trial.score_moves(make(), controller)
-    latency = "–".join(f"{ms:g}" for ms in np.unique(1000 * rig.dt * dynamics.latency)[[0, -1]])
+    latency = "–".join(
+        f"{1000 * rig.dt * n:g}" for n in sorted({min(dynamics.latency), max(dynamics.latency)})
+    )
     # The true LQR knows one step of latency, so it is no yardstick for the variations.
     cost = f"{moves['cost_ratio']:.3f}" if "cost_ratio" in moves and name in rigs.RIGS else ""
     found = [
         latency,
         dynamics.delays,
         f"{dynamics.error:.1%}",
-        f"{getattr(controller.law, 'backoff', 1):g}",
+        f"{getattr(controller.law, 'backoff', 1):.3g}",
     ]
     row = [name, *found, controller.check.verdict, cost, f"{moves['worst_error']:.5f}"]
     if isinstance(rig, rigs.Balancer):

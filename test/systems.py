@@ -1,8 +1,13 @@
 """Small plants with known answers, none of them built into the package."""
 
+from functools import cache
+
 import numpy as np
 
-from nys_koop_lqr_ros import Trajectory
+from nys_koop_lqr_ros import Trajectory, identify
+from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.data.sampling import measure
+from nys_koop_lqr_ros.identification.dynamics.fit import fit_with_fewest_delays
 
 A = np.array([[0.98, 0.10], [-0.08, 0.93]])
 B = np.array([[0.005], [0.10]])
@@ -37,3 +42,100 @@ def drive(step, controller, x, steps, measured=slice(None)):
         inputs.append(controller.command(states[-1][measured]))
         states.append(step(states[-1], inputs[-1]))
     return np.array(states), np.array(inputs)
+
+
+class Joint:
+    """A link under gravity, with dry friction, sensor noise and a dead time of any fraction.
+
+    `servo` takes position commands. Without `speeds` only the angle is measured.
+    """
+
+    dt, fine = 0.01, 5
+
+    def __init__(self, latency=2.0, servo=False, speeds=True, friction=0.3, load=0.0):
+        self.latency, self.servo, self.measured = latency, servo, slice(2 if speeds else 1)
+        self.friction, self.load, self.rng = friction, load, np.random.default_rng(0)
+
+    def holding(self, angle):
+        return np.array([angle if self.servo else 4 * np.sin(angle)])
+
+    def rest(self, angle):
+        return np.array([angle, 0.0])[self.measured]
+
+    def reset(self, angle):
+        self.x = np.array([angle, 0.0])
+        self.sent = [self.holding(angle)[0]] * round(self.latency * self.fine)
+        return self.rest(angle)
+
+    def step(self, u):
+        (angle, speed), h = self.x, self.dt / self.fine
+        for _ in range(self.fine):
+            self.sent.append(u[0])
+            command = self.sent.pop(0)
+            torque = 60 * (command - angle) - 6 * speed if self.servo else command
+            torque -= (4 + self.load) * np.sin(angle) + self.friction * np.tanh(speed / 0.05)
+            speed += h * torque / (0.3 + 0.1 * np.cos(angle))
+            angle += h * speed
+        self.x = np.array([angle, speed])
+        return (self.x + self.rng.normal(size=2) * [1e-4, 3e-3])[self.measured]
+
+    def record(self, seconds=30):
+        """One episode under a PD hold, or the servo, that wanders within ±1.3 rad."""
+        rng, states, inputs, level = np.random.default_rng(1), [self.reset(0.0)], [], 0.0
+        for t in np.arange(0, seconds, self.dt):
+            aim = 0.8 * np.sin(1.1 * t) + 0.5 * np.sin(2.7 * t)
+            level = rng.uniform(-1, 1) if rng.random() < 0.2 else level
+            hold = 25 * (aim - self.x[0]) - 2.5 * self.x[1] + 2 * level
+            inputs.append([aim + 0.04 * level if self.servo else hold])
+            states.append(self.step(inputs[-1]))
+        return [Trajectory(states, inputs, self.dt)]
+
+    def run(self, controller, start, steps):
+        """Return the true states and the commands from rest at the angle `start`."""
+        x, states, inputs = self.reset(start), [], []
+        controller.reset(self.holding(start))
+        for _ in range(steps):
+            states.append(self.x)
+            inputs.append(controller.command(x))
+            x = self.step(inputs[-1])
+        return np.array(states), np.array(inputs)
+
+
+TENDONS = np.array([[1.0, -0.5, -0.5], [0.0, 0.87, -0.87]])
+
+
+def tendons(x, u):
+    """A tip that three tendons pull at, none of which can push."""
+    return 0.8 * x + 0.2 * TENDONS @ np.clip(u, 0, 1)
+
+
+def record_tendons():
+    rng, states = np.random.default_rng(0), [np.zeros(2)]
+    inputs = np.repeat(rng.uniform(0, 1, (200, 3)) ** 2, 8, axis=0)
+    for u in inputs:
+        states.append(tendons(states[-1], u))
+    return [Trajectory(states + rng.normal(0, 1e-3, (len(states), 2)), inputs, 0.02)]
+
+
+@cache
+def joint_model(**options):
+    """Return the model of a Joint, as `train` would make it, and the recording."""
+    runs = Joint(**options).record()
+    dynamics = fit_with_fewest_delays(runs, measure(runs))
+    model = identify(runs, landmarks=0, include_state=True, delays=dynamics.delays)
+    return model.with_dynamics(dynamics), runs
+
+
+@cache
+def joint_controller(design="auto", r=None, **options):
+    """Return a checked controller for targets within ±1 rad. Copy it before you change it."""
+    (model, runs), joint = joint_model(**options), Joint(**options)
+    return design_checked(
+        model,
+        runs,
+        design,
+        q=np.array([100.0, 1.0])[joint.measured],
+        r=r or (100 if joint.servo else 0.1),
+        reference_range=[joint.rest(-1), joint.rest(1)],
+        input_limit=2 if joint.servo else 20,
+    )

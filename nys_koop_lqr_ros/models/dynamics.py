@@ -27,6 +27,8 @@ class Dynamics:
     v is the command that arrives, `latency` steps late, and c = [x_t … x_{t−N}, v_{t−1} … v_{t−N}].
     Unlike a Koopman model's B, the effect of the input can depend on the state. The kernel and the
     friction term see the states of c only, so the model is affine in an input that is held.
+    Beyond `reach` the kernel sees its edge, so the model goes on linearly where a kernel would bend
+    at random.
 
     The methods take the commands as they were sent: s = [x_t … x_{t−N}, u_{t−1} … u_{t−M}], of
     length D, where M is `history`. With no latency, s is c.
@@ -38,6 +40,7 @@ class Dynamics:
     N: Array  # (1, d, m), or (1 + n_u, d, m) where the input's effect depends on the state
     landmarks: Array  # L, (m, d (delays + 1))
     lengthscale: Array
+    reach: Array  # (2, d): the box within which the kernel's argument is kept
     friction: Array  # H, (d, number of terms)
     friction_speeds: Array  # S, (number of terms, d (delays + 1))
     latency: Array  # (n_u,), in steps. Between whole steps, two commands are mixed.
@@ -110,8 +113,9 @@ class Dynamics:
         if len(self.N) > 1:
             both += (self.N[1:] @ self._kernel(s[np.newaxis])[0]).T @ self._mixing[d : d + n_u]
             weights = weights + np.tensordot(v, self.N[1:], 1)
-        slopes = kernel_jacobian(KERNEL, s[:states], self.landmarks, self.lengthscale)
-        both[:, :states] += weights @ slopes
+        seen = np.clip(s[:states], *self._box)
+        slopes = kernel_jacobian(KERNEL, seen, self.landmarks, self.lengthscale)
+        both[:, :states] += weights @ slopes * (seen == s[:states])
         return both[:, :-n_u], both[:, -n_u:]
 
     def linearize(self, s: Array, u: Array) -> tuple[Array, Array]:
@@ -123,11 +127,11 @@ class Dynamics:
 
     def for_step(self) -> tuple[Any, ...]:
         """Return new tables for the compiled functions of `dynamics_step`."""
-        return dynamics_step.make_tables(*self._parts, self.delays)
+        return dynamics_step.make_tables(*self._parts, self._box, self.delays)
 
     def for_batch(self) -> tuple[Any, ...]:
         """Return the tables for the compiled functions of `dynamics_batch`."""
-        return dynamics_batch.make_tables(*self._parts, self.delays)
+        return dynamics_batch.make_tables(*self._parts, self._box, self.delays)
 
     def pack(self, archive: Archive) -> None:
         """Add the dynamics to a model file. What it lacks of the optional arrays is left out."""
@@ -139,7 +143,8 @@ class Dynamics:
             "noise": self.noise.tolist(),
         }
         names = ["F", "f", "E", "N", "landmarks", "lengthscale", "step_size"]
-        for name in names + ["friction", "friction_speeds"] * bool(self.friction.size):
+        names += ["friction", "friction_speeds"] * bool(self.friction.size)
+        for name in names + ["reach"] * bool(np.isfinite(self.reach).all()):
             archive.arrays[f"one_step_{name}"] = getattr(self, name)
 
     @classmethod
@@ -152,6 +157,9 @@ class Dynamics:
         if "one_step_friction" in archive.arrays:
             friction = archive.array("one_step_friction", d, None)
             speeds = archive.array("one_step_friction_speeds", friction.shape[1], states)
+        reach = np.outer([-np.inf, np.inf], np.ones(d))
+        if "one_step_reach" in archive.arrays:
+            reach = archive.array("one_step_reach", 2, d)
         latency = per_channel("latency", header.get("latency", 0), n_u)
         if not 0 <= latency.min() <= latency.max() <= MAX_LATENCY:
             raise ValueError(f"latency must be from 0 to {MAX_LATENCY} steps")
@@ -162,6 +170,7 @@ class Dynamics:
             archive.array("one_step_N", blocks, d, len(landmarks)),
             landmarks,
             archive.scales("one_step_lengthscale", states),
+            reach,
             friction,
             speeds,
             latency,
@@ -185,6 +194,10 @@ class Dynamics:
         mixing[: d + n_u, states:] = np.roll(by_sent, -n_u, axis=1)
         return mixing
 
+    @cached_property
+    def _box(self) -> Array:
+        return np.tile(self.reach, self.delays + 1)
+
     @property
     def _stacked(self) -> Array:
         return self.N.reshape(len(self.N) * len(self.f), len(self.landmarks))
@@ -198,5 +211,5 @@ class Dynamics:
         return np.split(np.hstack([s, u]) @ self._mixing.T, [d, d + n_u], axis=1)
 
     def _kernel(self, s: Array) -> Array:
-        states = s[:, : len(self.lengthscale)]
+        states = np.clip(s[:, : len(self.lengthscale)], *self._box)
         return kernel_matrix(KERNEL, states, self.landmarks, self.lengthscale)

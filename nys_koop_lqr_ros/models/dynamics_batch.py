@@ -17,20 +17,30 @@ def make_tables(
     N: Array,
     landmarks: Array,
     lengthscale: Array,
+    box: Array,
     delays: int,
 ) -> Tables:
-    """Return the kernel's tables, the mixing matrix split for s and u, f, H, N and the delays."""
+    """Return the kernel's tables, the mixing matrix split for s and u, f, H, N and the rest."""
     n_u = len(mixing) - sum(friction.shape)
-    arrays = packed(mixing[:, :-n_u], mixing[:, -n_u:], f, friction, padded(N))
+    arrays = packed(mixing[:, :-n_u], mixing[:, -n_u:], f, friction, padded(N), box)
     return kernel_tables("rbf", landmarks, lengthscale), *arrays, delays
+
+
+@compiled_allocating
+def _within(box: Array, s: Array) -> Array:
+    seen = np.empty((box.shape[1], s.shape[1]))
+    for j in range(len(seen)):
+        for i in range(s.shape[1]):
+            seen[j, i] = min(max(s[j, i], box[0, j]), box[1, j])
+    return seen
 
 
 @compiled_allocating
 def advance(tables: Tables, s: Array, u: Array, after: Array) -> None:
     """Write s⁺ into `after`, which holds zeros."""
-    kernel, by_state, by_input, f, friction, N, delays = tables
-    (d, terms), (n_u, n) = friction.shape, u.shape
-    mixed, products = np.dot(by_state, s), np.dot(N, kernel_values(kernel, s))
+    kernel, by_state, by_input, f, friction, N, box, delays = tables
+    (d, terms), (n_u, n), seen = friction.shape, u.shape, _within(box, s)
+    mixed, products = np.dot(by_state, s), np.dot(N, kernel_values(kernel, seen))
     add_rows(mixed, 0, np.dot(by_input, u), 0, len(mixed))
     for a in range(d):
         for i in range(n):
@@ -50,8 +60,8 @@ def advance(tables: Tables, s: Array, u: Array, after: Array) -> None:
 @compiled_allocating
 def retreat(tables: Tables, s: Array, u: Array, by_after: Array, by_s: Array, by_u: Array) -> None:
     """Add to `by_s` and `by_u` the gradient that `by_after` has through `advance`."""
-    kernel, by_state, by_input, _, friction, N, delays = tables
-    (d, terms), (n_u, n) = friction.shape, u.shape
+    kernel, by_state, by_input, _, friction, N, box, delays = tables
+    (d, terms), (n_u, n), seen = friction.shape, u.shape, _within(box, s)
     past = d * (delays + 1)
     add_rows(by_s, 0, by_after, d, d * delays)
     if len(s) > past:
@@ -61,7 +71,7 @@ def retreat(tables: Tables, s: Array, u: Array, by_after: Array, by_s: Array, by
     add_rows(by_products, 0, by_after, 0, d)
     add_rows(by_mixed, 0, by_after, 0, d)
     if len(N) > d or terms:
-        mixed, products = np.dot(by_state, s), np.dot(N, kernel_values(kernel, s))
+        mixed, products = np.dot(by_state, s), np.dot(N, kernel_values(kernel, seen))
         add_rows(mixed, 0, np.dot(by_input, u), 0, len(mixed))
         for j in range(len(N) // d - 1):
             for a in range(d):
@@ -75,4 +85,8 @@ def retreat(tables: Tables, s: Array, u: Array, by_after: Array, by_s: Array, by
                     by_mixed[d + n_u + j, i] += by_after[a, i] * friction[a, j] * slope
     add_rows(by_s, 0, np.dot(by_state.T, by_mixed), 0, len(s))
     add_rows(by_u, 0, np.dot(by_input.T, by_mixed), 0, n_u)
-    pull_back(kernel, s, np.dot(N.T, by_products), by_s)
+    by_seen = np.zeros(seen.shape)
+    pull_back(kernel, seen, np.dot(N.T, by_products), by_seen)
+    for j in range(past):
+        for i in range(n):
+            by_s[j, i] += by_seen[j, i] if seen[j, i] == s[j, i] else 0.0

@@ -15,7 +15,7 @@ from .kernels import BASES, kernel_row
 Tables = tuple[Any, ...]
 _RBF = BASES.index("rbf")
 # Rows of `work`. Its row SIZES holds d, n_u, the delays, the friction terms and the blocks of N.
-_SIZES, _OFFSET, _INVERSE, _SCALED, _MIXED, _FRICTION = range(6)
+_SIZES, _OFFSET, _INVERSE, _LOW, _HIGH, _SCALED, _MIXED, _FRICTION = range(8)
 
 
 def make_tables(
@@ -25,6 +25,7 @@ def make_tables(
     N: Array,
     landmarks: Array,
     lengthscale: Array,
+    box: Array,
     delays: int,
 ) -> Tables:
     """Return the mixing matrix, a table with a column for each landmark, and one of short rows."""
@@ -38,6 +39,7 @@ def make_tables(
         1 / lengthscale,
         friction,
     )
+    work[[_LOW, _HIGH], :states] = box
     return np.array(mixing, order="C"), by_landmark, work
 
 
@@ -51,7 +53,7 @@ def predict(tables: Tables, point: Array, x: Array) -> None:
     for row in range(len(mixing)):
         mixed[row] = dot(mixing[row], point, mixing.shape[1])
     for j in range(states):
-        scaled[j] = point[j] * work[_INVERSE, j]
+        scaled[j] = min(max(point[j], work[_LOW, j]), work[_HIGH, j]) * work[_INVERSE, j]
     k, signs = by_landmark[len(by_landmark) - 1], mixed[d + n_u :]
     kernel_row(_RBF, scaled, by_landmark[:states], k)
     for j in range(terms):

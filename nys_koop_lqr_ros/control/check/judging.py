@@ -14,7 +14,6 @@ from .wording import findings, holding_remark, range_remark, reason_to_doubt
 _PASSING_SHARE = 0.98
 # How much later than in the log a command may arrive: half a step, or a slow loop's 5 ms of jitter.
 _LATE_STEPS, _LATE_SECONDS = 0.5, 0.005
-_WORST_GAIN_ERROR = 0.25
 _MARGIN_MOVES = 6
 _LATENCIES = (0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # steps
 _GAINS = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)
@@ -24,9 +23,8 @@ _GAINS = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)
 def check_design(loops: Loops) -> DesignCheck:
     """Run the law from the trial's starts on the plausible plants, and give a verdict in words."""
     trial, law, model = loops.trial, loops.law, loops.trial.model
-    gain_error = 1 + min(model.dynamics.error, _WORST_GAIN_ERROR)
     late = min(_LATE_STEPS, _LATE_SECONDS / model.dt)
-    runs = [loops.run(case) for case in trial.cases(late, gain_error)]
+    runs = [loops.run(case) for case in trial.cases(late)]
     converged, arrived, diverged = np.array([(r.converged, r.arrived, r.diverged) for r in runs]).T
     # A rough model has false attractors, which trap a law that cannot remove an offset.
     share = _PASSING_SHARE - (0 if law.integral else min(model.dynamics.error, 0.1))

@@ -19,6 +19,8 @@ from ..scenarios import draw_scenarios, settling_steps, split_runs
 
 _STARTS, _TARGETS = 128, 24
 _LARGE_STATE, _FEWER_STARTS = 180, 32
+# The model's error is a mean. In the plant's odd corners, the inputs' effect is off by more.
+_GAIN_BY_ERROR = 3.0
 _SETTLING_TIMES = 6
 _OBSERVER_TIMES = 20  # the least length of a run, in the model's horizons: an observer needs that
 _UNKNOWN_STEPS = 2000
@@ -75,13 +77,14 @@ class Trial:
         """How far the range of references reaches outside the recorded states, in their widths."""
         return max(float(self.model.data.distances(self.problem.reference_range).max()), 0.0)
 
-    def cases(self, latency: float, gain: float) -> list[Case]:
-        """Return the moves on plants that are so many steps late, or this much stronger.
+    def cases(self, latency: float, margin: float = 1.0) -> list[Case]:
+        """Return the moves on plants that are so many steps late, or too strong.
 
-        Others are early or weak, or have half of each fault. Where the references leave the data,
-        the model is a guess, and the fault in the gain grows by as many widths.
+        Others are early or weak, or have half of each fault. The fault in the gain is at least
+        `margin`. It grows with the model's error, and with how far the references leave the data.
         """
         faults = [(0, 0), (1, 0), (0, 1), (0.5, 0.5), (-0.5, 0), (0, -1), (0.5, -0.5)]
+        gain = max(margin, 1 + _GAIN_BY_ERROR * min(self.model.dynamics.error, 0.5))
         gain += min(self.beyond, 1.0)
         return [
             replace(move, latency=late * latency, gain=gain**strong)

@@ -12,7 +12,8 @@ from ..verdict import DesignCheck
 from .loops import Loop
 from .trial import Trial
 
-_POOR_MODEL = 0.5
+# Errors of the dynamics. A rough model misses corners of the plant, so only its failures count.
+_POOR_MODEL, _ROUGH_MODEL = 0.5, 1 / 3
 PRECISE_MODEL = 0.02
 """The error of dynamics that can be trusted far from their data, and to leave no offset."""
 _FAR_INPUT = 3.0  # half widths of the recorded commands
@@ -41,7 +42,7 @@ def reason_to_doubt(trial: Trial, law: Law, check: DesignCheck, runs: list[Loop]
             "the reference lies outside the recorded states, where the model knows nothing. "
             "Set --reference inside them, or record data around it"
         )
-    if dynamics.error > _POOR_MODEL:
+    if dynamics.error > (_ROUGH_MODEL if check.verdict == "passed" else _POOR_MODEL):
         return (
             f"the dynamics are too poor to judge (their held-out error is {dynamics.error:.0%} "
             "of the plant's own motion). Record more or cleaner data, or try --delays"

@@ -35,7 +35,9 @@ def scheduled_law(trial: Trial, progress: Progress) -> ScheduledLaw:
     dynamics, problem, u_ref = trial.model.dynamics, trial.problem, trial.moves[0].hold.input
     exposure, residual = _exposure(trial)
     unit = 1 / max(dynamics.horizon, LEAST_HORIZON)
-    asked = ScheduledLaw("scheduled", problem, u_ref, residual, _SLOW_OBSERVERS[0] * unit, problem.R)
+    asked = ScheduledLaw(
+        "scheduled", problem, u_ref, residual, _SLOW_OBSERVERS[0] * unit, problem.R
+    )
 
     def law(caution: float, observer: float) -> ScheduledLaw:
         return replace(asked, observer_gain=observer * unit, R=problem.R + caution * exposure)
@@ -52,7 +54,10 @@ def scheduled_law(trial: Trial, progress: Progress) -> ScheduledLaw:
                     continue
                 cautious = [caution, max(2 * caution, _CAUTIONS[1])]
                 quicker = [law(c, g) for c in cautious for g in _QUICK_OBSERVERS]
-                quicker = [*quicker[: 0 if trial.is_large else None], law(caution, _SLOW_OBSERVERS[0])]
+                quicker = [
+                    *quicker[: 0 if trial.is_large else None],
+                    law(caution, _SLOW_OBSERVERS[0]),
+                ]
                 costs = (_cost_if_calm(trial, each, cases, order) for each in quicker)
                 pairs = zip(quicker, costs, strict=True)
                 return next((each for each, cost in pairs if cost <= _WORTH * least), slowest)
@@ -65,7 +70,13 @@ def _exposure(trial: Trial) -> tuple[Array, float]:
     """Return the mean BᵀPB of the LQR over some references, and its residual at the first."""
     dynamics, problem = trial.model.dynamics, trial.problem
     lqrs = [
-        local_lqr(dynamics, problem.Q, problem.R, dynamics.at_rest(m.reference, m.hold.input), m.hold.input)
+        local_lqr(
+            dynamics,
+            problem.Q,
+            problem.R,
+            dynamics.at_rest(m.reference, m.hold.input),
+            m.hold.input,
+        )
         for m in trial.moves[: _POINTS if problem.has_range else 1]
     ]
     exposure = np.mean([lqr.B.T @ lqr.solution.P @ lqr.B for lqr in lqrs], axis=0)

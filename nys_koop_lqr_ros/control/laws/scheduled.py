@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ...archive import Archive
-from ...arrays import Array, positive
+from ...arrays import Array
 from ...models.koopman import KoopmanModel
 from ..holding import Hold, find_hold, resting_slopes
 from ..local import local_lqr, without_dead_time
 from ..paths.planning import Plan
-from . import scheduled_step as rows
 from ..problem import weight
+from . import scheduled_step as rows
 from .aim import Aim, Course
 from .guards import channel_table
 from .law import Law, Runner

@@ -20,6 +20,7 @@ from ..ridge import ridge
 
 _MOST_DIRECTIONS = 40
 """Of a state or an input. More channels than this are a field, whose few modes are enough."""
+_REACH = 0.25  # widths of the data's range
 _POOL = 4000
 
 
@@ -35,6 +36,12 @@ class Frame:
     step_size: Array  # (d,)
     X: Array
     U: Array
+
+    @property
+    def reach(self) -> Array:
+        """The box in which a kernel is trusted: the data's range, and a little more."""
+        margin = _REACH * self.data.state_width
+        return np.array([self.data.state_min - margin, self.data.state_max + margin])
 
     @property
     def is_field(self) -> bool:
@@ -183,7 +190,7 @@ class Regressors:
             by_input = np.tensordot(frame.U.T, by_direction @ self.W[: self.leading], 1)
             N = np.concatenate([N - np.tensordot(u_mean, by_input, 1), by_input])
         friction = w[:, self.linear : self.plain], self.speeds
-        kernel, instant = (N, self.landmarks, self.lengthscale), np.zeros(len(u_mean))
+        kernel, instant = (N, self.landmarks, self.lengthscale, frame.reach), np.zeros(len(u_mean))
         return Dynamics(F, f, E, *kernel, *friction, instant, self.delays, frame.step_size, 0 * f)
 
     def input_dependence(self, parts: list[Equations]) -> float:

@@ -62,7 +62,12 @@ def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Can
             [linear, shorter if shorter.error < _FIELD_MARGIN * draft.error else draft]
         )
     if len(first.lengthscale) > 1:
-        draft = follow(draft, lambda last: _by_relevance(last, validation), _DRAFT, 2)
+        drafts = [draft]  # the first round may gain nothing, and yet show the second the way
+        while len(drafts) < 3 and drafts[-1].error > _PRECISE:
+            drafts.append(
+                tried(drawn(_by_relevance(drafts[-1], validation), _DRAFT), (draft.span,))
+            )
+        draft = _simplest(drafts)
     shorter = follow(draft, scaled(0.5), _DRAFT, 3)
     nonlinear = shorter.error < _NONLINEAR * linear.error
     # Few landmarks like a long lengthscale better than all of them will.

@@ -1,10 +1,11 @@
+import copy
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import systems
 
-from nys_koop_lqr_ros import Trajectory, design_lqr, identify
+from nys_koop_lqr_ros import Controller, Trajectory, design_lqr, identify
 from nys_koop_lqr_ros.control.check.judging import check_design
 from nys_koop_lqr_ros.control.check.loops import Loops
 from nys_koop_lqr_ros.control.check.trial import plan_trial
@@ -83,3 +84,46 @@ def noise():
 def test_it_says_when_it_cannot_judge(runs, problem, reason):
     check = checked(runs, **problem)
     assert check.verdict == "unchecked" and reason in check.summary
+
+
+TORQUE = {"latency": 2.0, "servo": False}
+
+
+def test_rash_weights_are_backed_off_and_the_user_is_told():
+    modest, rash = (systems.joint_controller(r=r, **TORQUE) for r in (None, 1e-6))
+    assert "backed off" not in modest.check.summary and "backed off" in rash.check.summary
+    late = systems.Joint(latency=3.0)
+    states, inputs = late.run(copy.deepcopy(rash), 0.5, 300)
+    assert rash.check.verdict == "passed" and abs(states[-1, 0]) < 1e-3 and inputs[-50:].std() < 1
+    asked = Controller(rash.model, replace(rash.law, R=rash.law.problem.R))
+    assert late.run(asked, 0.5, 300)[1][-50:].std() > 5
+
+
+def test_what_it_tells_the_user_to_expect_is_what_the_plant_does():
+    controller = copy.deepcopy(systems.joint_controller(**TORQUE))
+    check = controller.check
+    controller.set_reference([0.9, 0])
+    states, inputs = systems.Joint(**TORQUE).run(controller, -0.9, 300)
+    settled = np.flatnonzero(np.abs(states[:, 0] - 0.9) > 0.05)[-1] * 0.01
+    assert check.settling_time / 2 < settled < check.settling_time
+    assert check.peak_speeds[0] / 2 < np.abs(states[:, 1]).max() < check.peak_speeds[0]
+    assert abs(states[-1, 0] - 0.9) < check.errors[0] < 0.005
+    assert np.abs(inputs).max() == check.peak_commands[0] == 20
+    for factor, calm in ((1, True), (3, False)):
+        late = systems.Joint(latency=2 + factor * check.latency_margin / 0.01)
+        assert (late.run(controller, 0.5, 400)[1][-100:].std() < 1) == calm
+
+
+def test_a_transient_beyond_the_recorded_speeds_is_no_divergence():
+    model, runs = systems.joint_model(latency=6.0, servo=True)
+    box = [[-1, 0], [1, 0]]
+    check = design_checked(model, runs, q=[100, 0], r=10, reference_range=box).check
+    assert check.peak_distance > 1 and check.verdict == "passed"
+
+
+def test_missing_a_target_that_can_be_held_is_no_pass():
+    runs = systems.record_tendons()
+    model, limits = identify(runs, **LINEAR), [[0] * 3, [1] * 3]
+    law = design_lqr(model, reference=[0.5, 0], input_limit=limits, hold=False, r=0.1).law
+    check = check_design(Loops(plan_trial(model, law.problem, runs, 0), law))
+    assert check.holdable and check.final_error < 0.5 and check.verdict == "failed"
