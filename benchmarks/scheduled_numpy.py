@@ -22,11 +22,12 @@ def scheduled_in_numpy(controller: Controller, last_command: Array) -> Callable[
     F, f, E, H, S = dynamics.F, dynamics.f, dynamics.E, dynamics.friction, dynamics.friction_speeds
     inverse, blocks = 1 / dynamics.lengthscale, len(dynamics.N)
     landmarks, N = dynamics.landmarks * inverse, dynamics.N.reshape(blocks * d, -1)
+    near, far = dynamics.reach
     rate, bound = controller.law.observer_gain, 3 * dynamics.step_size
     sent, w, expected, age = deque([last_command] * lead, lead), np.zeros(d), np.zeros(d), 0
 
     def predict(x: Array, u: Array) -> Array:
-        offset = landmarks - x * inverse
+        offset = landmarks - np.minimum(np.maximum(x, near), far) * inverse
         terms = (N @ np.exp(-0.5 * np.einsum("ij,ij->i", offset, offset))).reshape(blocks, d)
         return F @ x + f + E @ u + H @ np.tanh(S @ x) + terms[0] + u[: blocks - 1] @ terms[1:] + w
 

@@ -106,7 +106,8 @@ class Trial:
 def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], seed: int) -> Trial:
     """Draw starts from episodes that the refinement does not start from.
 
-    With a range of references, every third start rests at another of them, as between two moves.
+    With a range of references, every third start rests at another of them, as between two moves,
+    and two moves go from corner to corner.
     """
     dynamics, d = model.dynamics, len(problem.reference)
     _, _, held_out = split_runs(runs, dynamics.history, seed)
@@ -122,4 +123,11 @@ def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], se
             resting = find_hold(model, pose, problem.input_limit)
             start = dynamics.at_rest(pose, resting.input) if resting.holdable else start
         moves.append(Case(start, target[:d], hold, plants[int(rng.integers(len(plants)))]))
-    return Trial(model, problem, moves, seed)
+    if problem.has_range:
+        ends = [(x, find_hold(model, x, problem.input_limit)) for x in problem.reference_range]
+        if all(hold.holdable for _, hold in ends):
+            for (pose, resting), (reference, hold) in (ends, ends[::-1]):
+                moves.insert(
+                    1, Case(dynamics.at_rest(pose, resting.input), reference, hold, dynamics)
+                )
+    return Trial(model, problem, moves[:size], seed)

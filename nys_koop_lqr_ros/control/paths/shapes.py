@@ -22,6 +22,10 @@ def rate_channels(model: KoopmanModel) -> dict[int, int]:
     np.fill_diagonal(shares, 0)
     # Damping within a step makes the slope less than dt, and noise its share of the motion.
     paired = (shares > 0.5) & (slopes > 0.4 * dt) & (slopes < 1.3 * dt)
+    # A true speed is as large as the motion that it measures, and is not itself taken for a pose.
+    sizes = np.hypot(data.state_std, data.state_mean) * dt / model.dynamics.step_size[:, np.newaxis]
+    paired &= (sizes > 0.6) & (sizes < 1.25)
+    paired[paired.any(axis=0)] = False
     return {
         int(j): int(np.argmax(shares[j] * paired[j])) for j in np.flatnonzero(paired.any(axis=1))
     }

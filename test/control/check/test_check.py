@@ -10,6 +10,7 @@ from nys_koop_lqr_ros.control.check.judging import check_design
 from nys_koop_lqr_ros.control.check.loops import Loops
 from nys_koop_lqr_ros.control.check.trial import plan_trial
 from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.control.paths.shapes import rate_channels
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop
 
@@ -127,3 +128,9 @@ def test_missing_a_target_that_can_be_held_is_no_pass():
     law = design_lqr(model, reference=[0.5, 0], input_limit=limits, hold=False, r=0.1).law
     check = check_design(Loops(plan_trial(model, law.problem, runs, 0), law))
     assert check.holdable and check.final_error < 0.5 and check.verdict == "failed"
+
+
+def test_two_states_that_drive_each_other_are_both_judged():
+    runs = systems.record(lambda x, u: x + 0.1 * np.array([x[1], x[0] + 0.1 * u[0]]), steps=15)
+    assert len(rate_channels(identify(runs, **LINEAR))) < 2
+    assert rate_channels(systems.joint_model(**TORQUE)[0]) == {0: 1}

@@ -8,7 +8,7 @@ from nys_koop_lqr_ros import NysKoopError
 
 TORQUE, SERVO = {"latency": 2.0, "servo": False}, {"latency": 6.0, "servo": True, "speeds": False}
 TIMES = np.arange(400) * 0.01
-ANGLES = 0.5 * (1 - np.cos(3 * TIMES))
+ANGLES = np.sin(1.2 * TIMES) ** 4
 PATH = np.c_[ANGLES, np.gradient(ANGLES, 0.01)]
 
 

@@ -42,9 +42,13 @@ def test_friction_noise_and_an_input_that_depends_on_the_pose_are_found():
 
 
 def test_a_channel_that_acts_linearly_gets_a_long_lengthscale():
-    runs = systems.record(systems.pendulum, episodes=100, steps=25, size=3, dt=0.02)
-    angle, speed = fitted(runs).lengthscale / measure(runs).state_scale
-    assert speed > 5 * angle
+    u, x = np.random.default_rng(0).normal(size=(4000, 6)), np.zeros((4001, 6))
+    for t in range(4000):
+        x[t + 1] = 0.7 * x[t] + 0.7 * u[t] + np.eye(6)[5] * np.sin(2 * x[t, 0])
+    runs = [Trajectory(x, u, 0.1)]
+    dynamics = fitted(runs)
+    bending, *others = dynamics.lengthscale / measure(runs).state_scale
+    assert min(others) > 5 * bending and dynamics.error < 0.02
 
 
 def test_an_unstable_plant_under_feedback_is_modelled_as_unstable():
