@@ -117,7 +117,7 @@ def _designs(make: Any, seconds: float | None) -> Iterator[tuple[bool, bool]]:
         controller = design_checked(
             model, runs, q=problem.Q, r=R, reference=problem.reference, **limits
         )
-        works = worst_error(rig, controller) <= WORKS * rig.span.max()
+        works = bool(worst_error(rig, controller) <= WORKS * rig.span.max())
         yield works, controller.check.verdict == "passed"
 
 

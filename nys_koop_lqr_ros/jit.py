@@ -62,3 +62,10 @@ def dot(a: Array, b: Array, size: int) -> float:
     for i in range(size):
         total += a[i] * b[i]
     return total
+
+
+@compiled
+def add_scaled(total: Array, factor: float, values: Array, size: int) -> None:
+    """Add `factor` times the first `size` values to `total`."""
+    for i in range(size):
+        total[i] += factor * values[i]

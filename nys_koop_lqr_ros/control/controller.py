@@ -12,9 +12,9 @@ from ..arrays import Array, as_finite, per_channel
 from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..models.koopman import KoopmanModel
+from .guards import COMMAND, DISTANCE, ERROR, LOWER, RATE, SATURATED, UPPER
 from .holding import Hold
-from .laws.aim import Aim, Course, seek
-from .laws.guards import COMMAND, DISTANCE, ERROR, LOWER, RATE, SATURATED, UPPER
+from .laws.aim import Aim, Course
 from .laws.law import Law
 from .paths.planning import plan_path
 from .paths.shapes import resample, smooth_move
@@ -114,8 +114,11 @@ class Controller:
     ) -> Aim:
         """Like `prepare`, for a smooth move from the state `start`.
 
-        `speed` bounds each channel's change per second, by default within the recorded speeds.
+        `speed` bounds each channel's change per second, by default within the recorded speeds. A law
+        that searches for its own way, as in a swing-up, is left to it.
         """
+        if self.law.finds_its_way:
+            return self.prepare(reference)
         ends = self._state("The start", start), self._state("The reference", reference)
         return self._charted(smooth_move(self.model, *ends, speed), exact=False)
 
@@ -133,7 +136,9 @@ class Controller:
         cube, table, which = np.ones((2, 1, 2)), np.ones((2, 1)), np.zeros(2, np.int64)
         one = table[:1]
         track(cube, which, one, one, one, table, table, table, table.copy(), one.copy())
-        seek(table, cube, which, 0.0, np.ones(1), np.ones((1, 2)))
+        self._runner.seek(
+            Course(np.tile(self._aim.terms, (2, 1)), self._aim.gains[None], which), 0.0
+        )
 
     def tighten(
         self,
@@ -189,6 +194,11 @@ class Controller:
     def moving(self) -> bool:
         """Whether a path or a move has yet to run out."""
         return self._course is not None
+
+    @property
+    def fallbacks(self) -> dict[str, int]:
+        """For `mpc`, how many steps each stand-in for a failed solve has answered."""
+        return self._runner.fallbacks
 
     @property
     def fixed_rate(self) -> bool:
@@ -260,7 +270,7 @@ class Controller:
             raise NysKoopError("The path is too large to compute with. Check its units.") from None
 
     def _seek(self, course: Course, step: float) -> None:
-        seek(course.terms, course.gains, course.which, step, self._runner.terms, self._runner.gains)
+        self._runner.seek(course, step)
 
     def _step_on_course(self, x: Array, elapsed: float) -> bool:
         course, clock = (

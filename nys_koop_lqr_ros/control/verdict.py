@@ -31,6 +31,7 @@ class DesignCheck:
     peak_commands: list[float] | None = None  # the largest size, for each input
     settling_time: float | None = None  # s
     peak_distance: float | None = None  # outside the data, in widths of its range
+    excess: list[float] | None = None  # beyond the state limits, for each state, if there are any
     latency_margin: float | None = None  # s of further dead time that the loop bears
     gain_margin: float | None = None  # the factor by which the inputs may act more strongly
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..jit import aligned_zeros, compiled, dot
+from ..jit import add_scaled, aligned_zeros, compiled, dot
 from .kernels import BASES, kernel_row
 
 Tables = tuple[Any, ...]
@@ -30,8 +30,8 @@ def make_tables(
 ) -> Tables:
     """Return the mixing matrix, a table with a column for each landmark, and one of short rows."""
     (d, terms), (m, states) = friction.shape, landmarks.shape
-    by_landmark = aligned_zeros(states + len(N) + 1, m)
-    by_landmark[:-1, :m] = np.vstack([(landmarks / lengthscale).T, N])
+    by_landmark = aligned_zeros(states + len(N) + 3, m)  # the last two rows are scratch
+    by_landmark[:-2, :m] = np.vstack([(landmarks / lengthscale).T, N, np.ones(m)])
     work = np.zeros((_FRICTION + d, max(states, len(mixing), 5)))
     work[_SIZES, :5] = d, len(mixing) - d - terms, delays, terms, len(N) // d
     work[_OFFSET, :d], work[_INVERSE, :states], work[_FRICTION:, :terms] = (
@@ -80,3 +80,33 @@ def advance(tables: Tables, point: Array, x: Array) -> None:
         point[j] = point[j - n_u]
     for j in range(n_u if last > states else 0):
         point[states + j] = point[last + j]
+
+
+@compiled
+def linearize(tables: Tables, point: Array, x: Array, slopes: Array) -> None:
+    """Write x⁺ into x, and its exact slopes by the point [s, u] into the d rows of `slopes`."""
+    predict(tables, point, x)  # which leaves the kernel's values, v and the signs in the tables
+    mixing, by_landmark, work = tables
+    sizes, scaled, mixed = work[_SIZES], work[_SCALED], work[_MIXED]
+    d, n_u, terms, blocks = int(sizes[0]), int(sizes[1]), int(sizes[3]), int(sizes[4])
+    states, m, width = d * (int(sizes[2]) + 1), by_landmark.shape[1], mixing.shape[1]
+    k, weights = by_landmark[len(by_landmark) - 1], by_landmark[len(by_landmark) - 2]
+    for a in range(d):
+        row = slopes[a]
+        for i in range(width):
+            row[i] = mixing[a, i]
+        for j in range(terms):
+            factor = work[_FRICTION + a, j] * (1 - mixed[d + n_u + j] ** 2)
+            add_scaled(row, factor, mixing[d + n_u + j], states)
+        for i in range(m):
+            weights[i] = by_landmark[states + a, i]
+        for j in range(1, blocks):
+            block = by_landmark[states + j * d + a]
+            add_scaled(weights, mixed[d + j - 1], block, m)
+            add_scaled(row, dot(block, k, m), mixing[d + j - 1], width)
+        for i in range(m):
+            weights[i] *= k[i]
+        total = dot(by_landmark[len(by_landmark) - 3], weights, m)
+        for j in range(states):
+            if work[_LOW, j] <= point[j] <= work[_HIGH, j]:
+                row[j] += (dot(by_landmark[j], weights, m) - scaled[j] * total) * work[_INVERSE, j]

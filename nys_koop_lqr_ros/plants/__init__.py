@@ -14,6 +14,7 @@ from .cloth import Cloth
 from .cubic import Cubic
 from .described.options import Options
 from .duffing import Duffing
+from .pendulum import Pendulum
 from .plant import Plant
 
 __all__ = ["make_plant"]
@@ -40,6 +41,7 @@ PLANTS: dict[str, Callable[..., Plant]] = {
     "duffing": Duffing,
     "arm": Arm,
     "cloth": Cloth,
+    "pendulum": Pendulum,
     "arm6": partial(_described, DESCRIPTIONS / "arm6.xml", latency=1, noise=(1e-4, 5e-3)),
     "soft_arm": partial(_described, DESCRIPTIONS / "soft_arm.xml", latency=0.5, noise=2e-4),
 }

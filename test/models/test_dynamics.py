@@ -59,6 +59,9 @@ def test_the_slopes_and_the_adjoint_are_finite_differences(case):
 
     smooth = replace(dynamics, friction=0 * dynamics.friction)
     np.testing.assert_allclose(np.hstack(smooth.linearize(s, u)), differences(smooth), atol=1e-6)
+    slopes = np.zeros((len(dynamics.f), len(s) + len(u)))
+    dynamics_step.linearize(dynamics.for_step(), np.r_[s, u], np.zeros(len(slopes)), slopes)
+    np.testing.assert_allclose(slopes, differences(dynamics)[: len(slopes)], atol=1e-5)
     weights, by_s, by_u = np.cos(s)[:, None], np.zeros((len(s), 1)), np.zeros((len(u), 1))
     dynamics_batch.retreat(
         dynamics.for_batch(), s[:, None].copy(), u[:, None].copy(), weights, by_s, by_u

@@ -9,12 +9,13 @@ from ...threads import one_blas_thread
 from ..verdict import DesignCheck
 from .loops import Loop, Loops
 from .trial import Case
-from .wording import findings, holding_remark, range_remark, reason_to_doubt
+from .wording import findings, holding_remark, limits_remark, range_remark, reason_to_doubt
 
 _PASSING_SHARE = 0.98
 # How much later than in the log a command may arrive: half a step, or a slow loop's 5 ms of jitter.
 _LATE_STEPS, _LATE_SECONDS = 0.5, 0.005
 _MARGIN_MOVES = 6
+_SOLVED_STARTS, _SOLVED_MARGIN_MOVES = 42, 2  # a law that solves is a hundred times slower to run
 _LATENCIES = (0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # steps
 _GAINS = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)
 
@@ -23,16 +24,20 @@ _GAINS = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)
 def check_design(loops: Loops) -> DesignCheck:
     """Run the law from the trial's starts on the plausible plants, and give a verdict in words."""
     trial, law, model = loops.trial, loops.law, loops.trial.model
+    if law.solves and trial.is_large:
+        reason = (
+            f"a state of {model.dynamics.size} channels makes {law.design} too slow to run often"
+        )
+        summary = f"The design cannot be checked: {reason}. Try --design auto."
+        return DesignCheck(summary=summary, riccati_residual=law.riccati_residual)
     late = min(_LATE_STEPS, _LATE_SECONDS / model.dt)
-    runs = [loops.run(case) for case in trial.cases(late)]
+    runs = [loops.run(case) for case in trial.cases(late)[: _SOLVED_STARTS if law.solves else None]]
     converged, arrived, diverged = np.array([(r.converged, r.arrived, r.diverged) for r in runs]).T
     # A rough model has false attractors, which trap a law that cannot remove an offset.
     share = _PASSING_SHARE - (0 if law.integral else min(model.dynamics.error, 0.1))
-    # A loop that cannot rest roams where the data is thin, and a stretched model may lose it there.
-    # Then it has merely not arrived.
-    if any(
-        r.diverged and (r.case.hold.equilibrium or r.case.plant is model.dynamics) for r in runs
-    ):
+    # A stretched model can lose a run where the data is thin. That run has merely not arrived.
+    on_the_model = np.array([run.case.plant is model.dynamics for run in runs])
+    if (diverged & on_the_model).any() or (diverged.any() and arrived.mean() < share):
         outcome = "diverges"
     elif converged.mean() >= share:
         outcome = "converges"
@@ -45,15 +50,19 @@ def check_design(loops: Loops) -> DesignCheck:
         steps=loops.steps,
         converged=float(converged.mean()),
         diverged=float(diverged.mean()),
-        cost=float(np.mean([run.cost for run in runs])),
+        cost=float(np.mean([r.cost for r in runs if outcome == "diverges" or not r.diverged])),
         saturation=float(np.mean([run.saturation for run in runs])),
         final_error=float(np.median([run.distance for run in runs])),
         holdable=all(move.hold.holdable for move in trial.moves),
         riccati_residual=law.riccati_residual,
     )
-    if not diverged.any():
-        check = _with_expectations(check, runs, model.dt)
-    summary = findings(check, runs) + holding_remark(trial)
+    if outcome != "diverges":
+        runs = [run for run in runs if not run.diverged]
+        longest = [run for run in map(loops.run, trial.longest) if run.converged]
+        check = _with_expectations(check, runs + longest, model.dt)
+        if law.problem.has_state_limits:
+            check = replace(check, excess=np.max([run.excess for run in runs], axis=0).tolist())
+    summary = findings(check, runs) + holding_remark(trial) + limits_remark(check, model)
     if doubt := reason_to_doubt(trial, law, check, runs):
         summary = f"The design cannot be checked: {doubt}. For what it is worth: {summary}"
         check = replace(check, verdict="unchecked")
@@ -65,7 +74,8 @@ def with_margins(check: DesignCheck, loops: Loops) -> DesignCheck:
     """Add the most latency and gain, of those tried, with which some of the moves stay calm."""
     if check.outcome not in ("converges", "settles_near"):
         return check
-    moves = [move for move in loops.trial.moves[:_MARGIN_MOVES] if loops.run(move).arrived]
+    some = loops.trial.moves[: _SOLVED_MARGIN_MOVES if loops.law.solves else _MARGIN_MOVES]
+    moves = [move for move in some if loops.run(move).arrived]
 
     def most(
         strain: Callable[[Case, float], Case], ladder: tuple[float, ...], none: float

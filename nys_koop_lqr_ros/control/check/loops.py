@@ -39,6 +39,7 @@ class Loop:
     peak_steps: Array  # (d,), the largest change in one step
     command_range: Array  # (2, n_u)
     peak_distance: float  # outside the data, in its widths
+    excess: Array  # (d,), the furthest beyond the state limits
 
     @property
     def converged(self) -> bool:
@@ -132,6 +133,7 @@ class Loops:
             settling_steps=int(np.flatnonzero(misses > _SETTLED).max(initial=-1)) + 1,
             peak_steps=np.abs(np.diff(X, axis=0)).max(axis=0),
             command_range=np.array([U.min(axis=0), U.max(axis=0)]),
+            excess=np.abs(X - np.clip(X, *problem.state_limit)).max(axis=0),
             peak_distance=float(model.data.distances(X).max()),
         )
 

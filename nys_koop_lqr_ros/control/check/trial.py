@@ -45,6 +45,7 @@ class Trial:
     model: KoopmanModel
     problem: Problem
     moves: list[Case]
+    longest: list[Case]  # from corner to corner of the range: they show the peaks to expect
     seed: int
 
     @cached_property
@@ -77,37 +78,50 @@ class Trial:
         """How far the range of references reaches outside the recorded states, in their widths."""
         return max(float(self.model.data.distances(self.problem.reference_range).max()), 0.0)
 
+    @property
+    def gain_fault(self) -> float:
+        """The factor by which the inputs' effect may be wrong.
+
+        It grows with the model's error, and with how far the references leave the data.
+        """
+        return 1 + _GAIN_BY_ERROR * min(self.model.dynamics.error, 0.5) + min(self.beyond, 1.0)
+
     def cases(self, latency: float, margin: float = 1.0) -> list[Case]:
         """Return the moves on plants that are so many steps late, or too strong.
 
-        Others are early or weak, or have half of each fault. The fault in the gain is at least
-        `margin`. It grows with the model's error, and with how far the references leave the data.
+        Others are early or weak, or have half of each fault. That in the gain is at least `margin`.
         """
         faults = [(0, 0), (1, 0), (0, 1), (0.5, 0.5), (-0.5, 0), (0, -1), (0.5, -0.5)]
-        gain = max(margin, 1 + _GAIN_BY_ERROR * min(self.model.dynamics.error, 0.5))
-        gain += min(self.beyond, 1.0)
+        gain = max(margin, self.gain_fault)
         return [
             replace(move, latency=late * latency, gain=gain**strong)
             for move, (late, strong) in zip(self.moves, cycle(faults))
         ]
 
-    def steps(self, R: Array) -> int:
-        """Return the length of a run, for a law about as brisk as the LQR with this R."""
+    def settling(self, R: Array) -> int:
+        """Return the steps in which the LQR with this R settles, on the linearised dynamics."""
         dynamics, first = self.model.dynamics, self.moves[0]
         resting = np.array([dynamics.at_rest(m.reference, m.hold.input) for m in self.moves])
         try:
             local = local_lqr(dynamics, self.problem.Q, R, resting[0], first.hold.input)
         except NotStabilizable:
-            return _UNKNOWN_STEPS
-        settling = settling_steps(local, np.array([move.start for move in self.moves]) - resting)
-        return max(_SETTLING_TIMES * settling, _OBSERVER_TIMES * dynamics.horizon)
+            return _UNKNOWN_STEPS // _SETTLING_TIMES
+        return settling_steps(local, np.array([move.start for move in self.moves]) - resting)
+
+    def steps(self, R: Array) -> int:
+        """Return the length of a run, for a law about as brisk as that, within its speed limits."""
+        model, travel = self.model, 0.0
+        for pose, speed in self.rates.items():
+            way = max(abs(move.start[pose] - move.reference[pose]) for move in self.moves)
+            travel = max(travel, way / max(np.abs(self.problem.state_limit[:, speed]).min(), 1e-12))
+        steps = max(_SETTLING_TIMES * self.settling(R), _OBSERVER_TIMES * model.dynamics.horizon)
+        return steps + int(min(travel / model.dt, _UNKNOWN_STEPS))
 
 
 def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], seed: int) -> Trial:
     """Draw starts from episodes that the refinement does not start from.
 
-    With a range of references, every third start rests at another of them, as between two moves,
-    and two moves go from corner to corner.
+    With a range of references, every third start rests at another of them, as between two moves.
     """
     dynamics, d = model.dynamics, len(problem.reference)
     _, _, held_out = split_runs(runs, dynamics.history, seed)
@@ -122,12 +136,20 @@ def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], se
             pose = rng.uniform(problem.reference_range[0], problem.reference_range[1])
             resting = find_hold(model, pose, problem.input_limit)
             start = dynamics.at_rest(pose, resting.input) if resting.holdable else start
-        moves.append(Case(start, target[:d], hold, plants[int(rng.integers(len(plants)))]))
-    if problem.has_range:
-        ends = [(x, find_hold(model, x, problem.input_limit)) for x in problem.reference_range]
-        if all(hold.holdable for _, hold in ends):
-            for (pose, resting), (reference, hold) in (ends, ends[::-1]):
-                moves.insert(
-                    1, Case(dynamics.at_rest(pose, resting.input), reference, hold, dynamics)
-                )
-    return Trial(model, problem, moves[:size], seed)
+        states = d * (dynamics.delays + 1)  # a start beyond the state limits would prove nothing
+        within = np.clip(start[:states], *np.tile(problem.state_limit, dynamics.delays + 1))
+        moves.append(
+            Case(
+                np.append(within, start[states:]),
+                target[:d],
+                hold,
+                plants[int(rng.integers(len(plants)))],
+            )
+        )
+    ends = [(x, find_hold(model, x, problem.input_limit)) for x in problem.reference_range]
+    longest = [
+        Case(dynamics.at_rest(pose, resting.input), reference, hold, dynamics)
+        for (pose, resting), (reference, hold) in (ends, ends[::-1])
+        if problem.has_range and resting.holdable and hold.holdable
+    ]
+    return Trial(model, problem, moves, longest, seed)

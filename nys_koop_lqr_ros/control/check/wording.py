@@ -107,6 +107,16 @@ def holding_remark(trial: Trial) -> str:
     return ""
 
 
+def limits_remark(check: DesignCheck, model: KoopmanModel) -> str:
+    """Say how far the state limits were exceeded, by the channel where that matters most."""
+    if check.excess is None:
+        return ""
+    j = int(np.argmax(check.excess / model.data.state_scale))
+    if not check.excess[j]:
+        return " It keeps within the state limits."
+    return f" It exceeds the state limits by up to {check.excess[j]:.3g} ({model.state_names[j]})."
+
+
 def expectations(check: DesignCheck, model: KoopmanModel, problem: Problem) -> str:
     """Say what a step of the reference will look like, by the channels that are worst off."""
     if not (check.errors and check.peak_speeds and check.peak_commands and check.gain_margin):

@@ -20,11 +20,12 @@ from ..problem import make_problem
 from ..verdict import DesignCheck
 from .integral import with_integral
 from .lqr import lqr_law
+from .predictive import predictive_law, require_horizon
 from .refined import refined_law
 from .scheduled import scheduled_law
 
-_OUTCOMES = ("converges", "settles_near", "settles_away", "diverges")
-_AUTO = ("scheduled", "lqr", "refined")
+_OUTCOMES = ("converges", "settles_near", "settles_away", "diverges", "not_run")
+_AUTO = ("scheduled", "lqr", "refined", "mpc")
 
 
 def design_checked(
@@ -33,6 +34,7 @@ def design_checked(
     design: str = "auto",
     *,
     integral: bool = False,
+    mpc_horizon: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
     **problem_arguments: Any,
@@ -44,23 +46,26 @@ def design_checked(
     """
     require_choice("design", design, ("auto", *LAWS))
     problem = make_problem(model, **problem_arguments)
+    require_horizon(mpc_horizon)
+    names = (("mpc",) if problem.has_state_limits else _AUTO) if design == "auto" else (design,)
     runs = sample(runs, seed).runs
     trial = plan_trial(model, problem, runs, seed)
     tried: list[tuple[Loops, DesignCheck]] = []
     remarks, errors = [], []
-    for name in _AUTO if design == "auto" else (design,):
+    for name in names:
         if reason := _needless(name, trial, tried):
-            remarks.append(reason)
-            break
+            remarks += [reason] * (reason not in remarks and name != "mpc")
+            continue
         try:
-            loops = Loops(trial, _law(name, trial, runs, integral, progress))
+            loops = Loops(trial, _law(name, trial, runs, integral, mpc_horizon, progress))
             check = check_design(loops)
         except NysKoopError as error:
             errors.append(error)
             remarks.append(f"{name} has no gain ({str(error).split('. ')[0]})")
             continue
         tried.append((loops, check))
-        remarks.append(f"{name} {check.outcome.replace('_', ' ')} at mean cost {check.cost:.4g}")
+        cost = "" if check.cost is None else f" at mean cost {check.cost:.4g}"
+        remarks.append(f"{name} {check.outcome.replace('_', ' ')}{cost}")
     if not tried:
         raise errors[0]
     loops, check = min(tried, key=lambda pair: _rank(*pair))
@@ -72,11 +77,18 @@ def design_checked(
 
 
 def _law(
-    name: str, trial: Trial, runs: list[Trajectory], integral: bool, progress: Progress
+    name: str,
+    trial: Trial,
+    runs: list[Trajectory],
+    integral: bool,
+    horizon: int | None,
+    progress: Progress,
 ) -> Law:
     model, problem = trial.model, trial.problem
     if name == "scheduled":
         return scheduled_law(trial, progress)
+    if name == "mpc":
+        return predictive_law(trial, scheduled_law(trial, progress), horizon, progress)
     if name == "lqr":
         law = lqr_law(model, problem, hold=True, hold_now=True)
     else:
@@ -85,7 +97,11 @@ def _law(
 
 
 def _needless(name: str, trial: Trial, tried: list[tuple[Loops, DesignCheck]]) -> str | None:
-    """Say why this design and the later ones are not worth their time, if they are not."""
+    """Say why this design is not worth its time after those that were tried, if it is not."""
+    if name == "mpc" and tried:
+        hopeless = trial.is_large or any(check.verdict == "unchecked" for _, check in tried)
+        served = any(check.verdict == "passed" for _, check in tried)
+        return "mpc would not help" if hopeless or served else None
     if name == "refined" and tried and leaves_the_data(trial):
         return "refined is not tried outside the data"
     if not any(loops.law.remembers and check.outcome == "converges" for loops, check in tried):

@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...jit import compiled_allocating
 from ...models.dynamics_batch import advance, retreat
 from ...models.kernel_batch import Tables, add_rows, kernel_values, pull_back
-from ..laws.guards import pace
+from ..guards import pace
 
 FREE, AT_LIMIT, AT_RATE_LIMIT = 0, 1, 2
 

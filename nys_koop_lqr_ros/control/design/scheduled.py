@@ -45,7 +45,9 @@ def scheduled_law(trial: Trial, progress: Progress) -> ScheduledLaw:
     cautions = _CAUTIONS[:: 6 if trial.is_large else 1]
     try:
         for margins in _MARGINS:
-            cases = [case for case in trial.cases(*margins)[:_MOVES] if case.hold.within_limits]
+            # Where the check's own faults leave no margin on top, all its moves have to be tried.
+            most = _MOVES if trial.gain_fault < margins[1] else None
+            cases = [case for case in trial.cases(*margins)[:most] if case.hold.within_limits]
             order = list(range(len(cases)))
             for done, caution in enumerate(cautions):
                 progress("Seeking margins", done, len(cautions))
@@ -86,14 +88,19 @@ def _exposure(trial: Trial) -> tuple[Array, float]:
 
 
 def _cost_if_calm(trial: Trial, law: ScheduledLaw, cases: list[Case], order: list[int]) -> float:
-    """Return the total cost, or infinity at the first run that is not calm.
+    """Return the mean cost, or infinity at the first run that is not calm.
 
     That case goes to the front of `order`, since it is likely to fail the next law too.
     """
     loops, total = Loops(trial, law), 0.0
+    spare = 1  # as in the check, a stretched model may lose a run
     for index in order:
-        if not (run := loops.run(cases[index])).calm:
+        run = loops.run(cases[index])
+        if spare and run.diverged and run.case.plant is not trial.model.dynamics:
+            spare = 0
+        elif run.calm:
+            total += run.cost
+        else:
             order.sort(key=index.__ne__)
             return np.inf
-        total += run.cost
-    return total
+    return total / max(len(order) - 1 + spare, 1)

@@ -11,11 +11,11 @@ from ...jit import aligned_zeros
 from ...models.embedding import at_rest
 from ...models.kernels import BASES
 from ...models.koopman import KoopmanModel
+from ..guards import channel_table
 from ..holding import Hold, find_hold
 from ..paths.planning import Plan
 from . import feedback_step as rows
 from .aim import Aim, Course
-from .guards import channel_table
 from .law import Law, Runner
 from .rehearsal import Rehearsal
 

@@ -13,8 +13,8 @@ import math
 from ...arrays import Array
 from ...jit import compiled, compiled_unlocked, dot
 from ...models.kernels import kernel_row
-from . import guards
-from .guards import COMMAND, OFFSET, STARTED, WANTED, apply_limits, report_state, winds_up
+from .. import guards
+from ..guards import COMMAND, OFFSET, STARTED, WANTED, apply_limits, report_state, winds_up
 from .rehearsal import Rehearsal, act
 
 # Rows of `channels`. STATE is s, the state with its delays.

@@ -9,11 +9,11 @@ import numpy as np
 from ...archive import Archive
 from ...arrays import Array
 from ...models.koopman import KoopmanModel
+from ..guards import COMMAND, LOWER, PLACES, RATE, UPPER
 from ..holding import Hold
 from ..paths.planning import Plan
 from ..problem import Problem
-from .aim import Aim, Course
-from .guards import COMMAND, LOWER, PLACES, RATE, UPPER
+from .aim import Aim, Course, seek
 from .rehearsal import Rehearsal
 
 
@@ -37,6 +37,11 @@ class Runner(ABC):
         """The rows [lower, upper] that hold now."""
         return self.inputs[[LOWER, UPPER]]
 
+    @property
+    def fallbacks(self) -> dict[str, int]:
+        """How many steps were answered in each way that stands in for a failed solve."""
+        return {}
+
     @abstractmethod
     def step(self, x: Array, elapsed: float) -> bool:
         """Write the command for x, or return False and change nothing if it is not finite."""
@@ -56,6 +61,10 @@ class Runner(ABC):
     def aim(self, aim: Aim) -> None:
         """Take a prepared set point over."""
         self.terms[:], self.gains[:] = aim.terms, aim.gains
+
+    def seek(self, course: Course, step: float) -> None:
+        """Aim at a point of a course, so many steps along it."""
+        seek(course.terms, course.gains, course.which, step, self.terms, self.gains)
 
     def _begin(self, aim: Aim) -> None:
         """Take the first set point, which gives the tables their size."""
@@ -82,6 +91,13 @@ class Law(ABC):
     """The oldest format of the model file that holds it."""
     remembers: ClassVar[bool]
     """Whether it counts on one step for each dt, also with no delays."""
+    solves: ClassVar[bool] = False
+    """Whether each step solves an optimisation, and so takes a time that matters."""
+
+    @property
+    def finds_its_way(self) -> bool:
+        """Whether it searches for the way to a set point, because the straight one may not exist."""
+        return False
 
     @property
     def remark(self) -> str:

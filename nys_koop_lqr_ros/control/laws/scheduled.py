@@ -1,20 +1,20 @@
 """The LQR of the dynamics at the present reference, with a predictor and a disturbance observer."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...archive import Archive
 from ...arrays import Array
 from ...models.koopman import KoopmanModel
+from ..guards import channel_table
 from ..holding import Hold, find_hold, resting_slopes
-from ..local import local_lqr, without_dead_time
+from ..local import LocalLqr, local_lqr, without_dead_time
 from ..paths.planning import Plan
 from ..problem import weight
 from . import scheduled_step as rows
 from .aim import Aim, Course
-from .guards import channel_table
 from .law import Law, Runner
 from .rehearsal import Rehearsal
 
@@ -38,7 +38,7 @@ class ScheduledLaw(Law):
     observer_gain: float  # g
     R: Array  # K is the LQR for Q and this, which is the problem's R unless the gain is backed off
 
-    designs = ("scheduled",)
+    designs: ClassVar[tuple[str, ...]] = ("scheduled",)
     format_version = 2
     remembers = True
 
@@ -83,17 +83,19 @@ class ScheduledLaw(Law):
 class ScheduledRunner(Runner):
     """It remembers past states, the commands on their way and the disturbance."""
 
+    places = rows.PLACES
+
     def __init__(self, model: KoopmanModel, law: ScheduledLaw) -> None:
         self._model, self._law, (d, n_u) = model, law, model.data.sizes
         self._plant, lead = plant, _ = without_dead_time(model.dynamics)
-        super().__init__(law.problem, rows.QUEUE + lead, rows.PLACES)
+        super().__init__(law.problem, rows.QUEUE + lead, self.places)
         self.channels = channel_table(rows.CHANNEL_ROWS, plant.size + n_u, model.data)
         self.channels[rows.SURPRISE, :d] = _SURPRISE * plant.step_size
         settings = d * (plant.delays + 1), law.observer_gain, model.dynamics.history
         self.status[[rows.STATES, rows.OBSERVER_GAIN, rows.HISTORY]] = settings
         self._begin(self.prepare(law.problem.reference))
         memory = self.channels, self.inputs, self.status
-        self._tables = plant.for_step(), self.terms, self.gains, *memory
+        self._tables: tuple[Any, ...] = plant.for_step(), self.terms, self.gains, *memory
 
     def step(self, x: Array, elapsed: float) -> bool:
         return rows.step(x, *self._tables, elapsed)
@@ -106,7 +108,7 @@ class ScheduledRunner(Runner):
         u, s = hold.input, self._plant.at_rest(reference, hold.input)
         gains = self._gains(s, u)
         drift = self._plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
-        feedforward = u + gains[:, len(s) : len(s) + len(drift)] @ drift
+        feedforward = u + gains[: len(u), len(s) : len(s) + len(drift)] @ drift
         return Aim(reference, hold, np.concatenate([reference, u, feedforward, s]), gains)
 
     def chart(self, plan: Plan, targets: Array) -> Course:
@@ -138,4 +140,9 @@ class ScheduledRunner(Runner):
         steps = self._plant.step_size[:, np.newaxis]
         J = -np.linalg.lstsq(by_input * scale / steps, by_state / steps, rcond=_NO_EFFECT)[0]
         in_units = scale[:, np.newaxis] * np.hstack([M, spare.T @ spare / scale, J])
-        return np.hstack([local.solution.K, in_units])
+        gains = np.hstack([local.solution.K, in_units])
+        return np.vstack([gains, self._more_gains(local, in_units[:, :d], gains.shape[1])])
+
+    def _more_gains(self, local: LocalLqr, M: Array, width: int) -> Array:
+        """Return the rows that a law built on this one needs besides."""
+        return np.zeros((0, width))

@@ -14,8 +14,8 @@ import math
 from ...arrays import Array
 from ...jit import compiled, dot
 from ...models.dynamics_step import Tables, advance, predict
-from . import guards
-from .guards import COMMAND, LOWER, SATURATED, STARTED, UPPER, WANTED, apply_limits, report_state
+from .. import guards
+from ..guards import COMMAND, LOWER, STARTED, UPPER, WANTED, apply_limits, report_state
 from .rehearsal import Rehearsal, act
 
 # Rows of `channels`. PAST is [s, u] with its newest state still to come, and AHEAD is that carried
@@ -35,7 +35,7 @@ def _begin(
     x: Array, terms: Array, gains: Array, channels: Array, inputs: Array, status: Array
 ) -> None:
     """Take the plant to have rested at x, under the last command or else the one that holds x."""
-    d, n_u, past, offset = len(x), len(gains), channels[PAST], channels[NEXT]
+    d, n_u, past, offset = len(x), inputs.shape[1], channels[PAST], channels[NEXT]
     states = int(status[STATES])
     for j in range(states):
         past[j] = x[j % d]
@@ -62,6 +62,70 @@ def _expect(model: Tables, point: Array, disturbance: Array, x: Array, d: int) -
 
 
 @compiled
+def look_ahead(
+    x: Array,
+    model: Tables,
+    terms: Array,
+    gains: Array,
+    channels: Array,
+    inputs: Array,
+    status: Array,
+) -> bool:
+    """Update the observer into ESTIMATE, and carry x over the dead time into AHEAD."""
+    d, n_u, lead, rate = len(x), inputs.shape[1], len(inputs) - QUEUE, status[OBSERVER_GAIN]
+    past, ahead, after, w = channels[PAST], channels[AHEAD], channels[NEXT], channels[ESTIMATE]
+    if not math.isfinite(dot(x, x, d)):
+        return False
+    if status[STARTED] == 0:
+        _begin(x, terms, gains, channels, inputs, status)
+    for j in range(len(past)):
+        ahead[j] = x[j] if j < d else past[j]
+    for j in range(d):
+        w[j], most = channels[DISTURBANCE, j], channels[SURPRISE, j]
+        if status[AGE] > status[HISTORY]:  # before that, the expectation rests on a guessed past
+            w[j] += rate * min(max(x[j] - channels[EXPECTED, j], -most), most)
+    for row in range(lead):
+        for i in range(n_u):
+            ahead[len(past) - n_u + i] = inputs[QUEUE + row, i]
+        _expect(model, ahead, w, after, d)
+        advance(model, ahead, after)
+        for j in range(d if row == 0 else 0):
+            channels[FIRST, j] = after[j]
+    return True
+
+
+@compiled
+def remember(
+    x: Array,
+    model: Tables,
+    terms: Array,
+    gains: Array,
+    channels: Array,
+    inputs: Array,
+    status: Array,
+) -> None:
+    """Take x and its command into the memory. GAP is what the limits refuse of each input."""
+    d, n_u, lead, rate = len(x), inputs.shape[1], len(inputs) - QUEUE, status[OBSERVER_GAIN]
+    past, expected, w = channels[PAST], channels[EXPECTED], channels[ESTIMATE]
+    size, refused = len(past) - n_u, dot(inputs[GAP], inputs[GAP], n_u) > 0
+    report_state(x, terms, channels, status)
+    for i in range(n_u):
+        if refused:
+            inputs[SHARING, i] += rate * dot(gains[i][size + d :], inputs[GAP], n_u)
+        else:
+            inputs[SHARING, i] *= 1 - _RETURN * rate
+        past[size + i] = inputs[QUEUE if lead else COMMAND, i]
+        for row in range(QUEUE, len(inputs)):
+            inputs[row, i] = inputs[row + 1 if row + 1 < len(inputs) else COMMAND, i]
+    for j in range(d):
+        past[j], expected[j], channels[DISTURBANCE, j] = x[j], channels[FIRST, j], w[j]
+    if not lead:
+        _expect(model, past, w, expected, d)
+    advance(model, past, x)
+    status[AGE] += 1
+
+
+@compiled
 def step(
     x: Array,
     model: Tables,
@@ -77,56 +141,19 @@ def step(
     Returns False, with the command and the controller's memory as they were, if the state or
     the command is not finite.
     """
-    d, n_u, lead, rate = len(x), len(gains), len(inputs) - QUEUE, status[OBSERVER_GAIN]
-    past, ahead, after, w = channels[PAST], channels[AHEAD], channels[NEXT], channels[ESTIMATE]
-    expected, size = channels[EXPECTED], len(past) - n_u
-    if not math.isfinite(dot(x, x, d)):
+    if not look_ahead(x, model, terms, gains, channels, inputs, status):
         return False
-    if status[STARTED] == 0:
-        _begin(x, terms, gains, channels, inputs, status)
-    for j in range(len(past)):
-        ahead[j] = x[j] if j < d else past[j]
-    for j in range(d):
-        w[j] = channels[DISTURBANCE, j]
-        if status[AGE] > status[HISTORY]:  # before that, the expectation rests on a guessed past
-            w[j] += rate * min(
-                max(x[j] - expected[j], -channels[SURPRISE, j]), channels[SURPRISE, j]
-            )
-
-    first = channels[FIRST]
-    for row in range(lead):
-        for i in range(n_u):
-            ahead[size + i] = inputs[QUEUE + row, i]
-        _expect(model, ahead, w, after, d)
-        advance(model, ahead, after)
-        for j in range(d if row == 0 else 0):
-            first[j] = after[j]
+    d, n_u, ahead = len(x), inputs.shape[1], channels[AHEAD]
+    size = len(ahead) - n_u
     for j in range(size):
         ahead[j] -= terms[d + 2 * n_u + j]
     for i in range(n_u):
-        correction = dot(gains[i][size:], w, d) - dot(gains[i], ahead, size)
-        inputs[WANTED, i] = terms[d + n_u + i] + inputs[SHARING, i] + correction
+        correction = dot(gains[i][size:], channels[ESTIMATE], d) - dot(gains[i], ahead, size)
+        wanted = inputs[WANTED, i] = terms[d + n_u + i] + inputs[SHARING, i] + correction
+        inputs[GAP, i] = min(max(wanted, inputs[LOWER, i]), inputs[UPPER, i]) - wanted
     if not apply_limits(inputs, status, elapsed):
         return False
-    report_state(x, terms, channels, status)
-
-    for i in range(n_u):
-        wanted = inputs[WANTED, i]
-        inputs[GAP, i] = min(max(wanted, inputs[LOWER, i]), inputs[UPPER, i]) - wanted
-    for i in range(n_u):
-        if status[SATURATED]:
-            inputs[SHARING, i] += rate * dot(gains[i][size + d :], inputs[GAP], n_u)
-        else:
-            inputs[SHARING, i] *= 1 - _RETURN * rate
-        past[size + i] = inputs[QUEUE if lead else COMMAND, i]
-        for row in range(QUEUE, len(inputs)):
-            inputs[row, i] = inputs[row + 1 if row + 1 < len(inputs) else COMMAND, i]
-    for j in range(d):
-        past[j], expected[j], channels[DISTURBANCE, j] = x[j], first[j], w[j]
-    if not lead:
-        _expect(model, past, w, expected, d)
-    advance(model, past, x)
-    status[AGE] += 1
+    remember(x, model, terms, gains, channels, inputs, status)
     return True
 
 

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ...arrays import Array
-from ...data.sampling import DataRange
-from ...jit import compiled, dot
+from ..arrays import Array
+from ..data.sampling import DataRange
+from ..jit import compiled, dot
 
 COMMAND, WANTED, LOWER, UPPER, RATE, INPUT_ROWS = range(6)
 OFFSET, LOW, HIGH, INVERSE_WIDTH, CHANNEL_ROWS = range(5)

@@ -1,0 +1,1 @@
+"""The predictive law's compiled solver. Nothing here allocates."""
