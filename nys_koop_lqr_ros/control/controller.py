@@ -114,8 +114,8 @@ class Controller:
     ) -> Aim:
         """Like `prepare`, for a smooth move from the state `start`.
 
-        `speed` bounds each channel's change per second, by default within the recorded speeds. A law
-        that searches for its own way, as in a swing-up, is left to it.
+        `speed` bounds each channel's change per second, by default within the recorded speeds. A
+        law that searches for its own way, as in a swing-up, is left to it.
         """
         if self.law.finds_its_way:
             return self.prepare(reference)

@@ -13,7 +13,7 @@ from ..check.trial import Trial
 from ..laws.predictive import PredictiveLaw
 from ..laws.scheduled import ScheduledLaw
 
-_ITERATIONS, _CHALLENGERS = 3, 1
+_ITERATIONS, _CHALLENGERS = 4, 1
 _SHORTEST, _LONGEST = 12, 20  # steps of the first horizon that is tried
 _LONGER = (1.5, 2.5, 4, 6)  # times that, where it does not serve
 _BETTER = 0.98  # the share of its cost for which a horizon gives way to a longer one

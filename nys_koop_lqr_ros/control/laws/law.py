@@ -96,7 +96,7 @@ class Law(ABC):
 
     @property
     def finds_its_way(self) -> bool:
-        """Whether it searches for the way to a set point, because the straight one may not exist."""
+        """Whether it searches for the way to a set point, since a straight one may not exist."""
         return False
 
     @property

@@ -14,7 +14,9 @@ from .workspace import (
     BEFORE,
     FORESIGHT,
     INPUT_WEIGHTS,
+    LEAST,
     LOWER,
+    MOST,
     PENALTY,
     REACH,
     UPPER,
@@ -28,6 +30,18 @@ def _clear(table: Array, rows: int) -> None:
     for i in range(rows):
         for j in range(table.shape[1]):
             table[i, j] = 0.0
+
+
+@compiled
+def note_limits(work: Workspace, points: Array, keep: bool) -> bool:
+    """Mark the state limits that the points cross, and `keep` those marked. Return if any is new."""
+    new = False
+    for j in range(work.sides.shape[1]):
+        for t in range(len(work.sides) if work.states[PENALTY, j] else 0):
+            if not (keep and work.sides[t, j]):
+                beyond = excess(work, points[t], points[t + 1], j)
+                work.sides[t, j], new = (beyond > 0) * 1.0 - (beyond < 0) * 1.0, new or beyond != 0
+    return new
 
 
 @compiled
@@ -54,8 +68,9 @@ def _expand(work: Workspace, points: Array, t: int, n: int) -> None:
     for k in range(d, n):
         add_scaled(cost[work.sources[k]], 1.0, product[k], width + 1)
     for j in range(d):
-        beyond = excess(work, points[t], points[t + 1], j)
-        if beyond:
+        if work.sides[t, j]:
+            heading = points[t + 1, j] + FORESIGHT * (points[t + 1, j] - points[t, j])
+            beyond = heading - work.states[MOST if work.sides[t, j] > 0 else LEAST, j]
             slope = product[0]
             for i in range(width):
                 slope[i] = (1 + FORESIGHT) * slopes[j, i] - FORESIGHT * (i == j)

@@ -5,12 +5,13 @@ import math
 from ...arrays import Array
 from ...jit import compiled
 from ...models.dynamics_step import Tables, linearize
-from .backward import sweep
+from .backward import note_limits, sweep
 from .forward import copy_rows, roll_out
 from .workspace import BEST, CHALLENGER, LOWER, TRIAL, UPPER, Workspace
 
 _SHARES = (1.0, 0.5, 0.25, 0.1, 0.02)  # of the policy's step, until one lowers the cost
-_SAMPLES, _POLISH = 6, 6  # random plans for each challenger, and the iterations on the best
+_ROUNDING = 1e-9  # of the cost: a first iteration that promises less is not rolled out
+_SAMPLES, _POLISH = 6, 5  # random plans for each challenger, and the iterations on the best
 _SWITCHES = 3.0  # how often a random plan's inputs change sides, on average
 
 
@@ -38,28 +39,33 @@ def improve(
     """Return the plan's cost after its iterations, or NaN if a sweep failed, which leaves it whole.
 
     They end early once one promises less than `tolerance` of the cost. While steps are taken
-    in full the model has proved nearly linear, and its slopes are kept for the next one.
+    in full the model has proved nearly linear, and its slopes are kept for the next one. A step that
+    fails by crossing new state limits is planned again with those in mind.
     """
-    points, stale = work.plans[plan], True
+    points, stale, retry = work.plans[plan], True, False
     for iteration in range(iterations):
         for t in range(len(work.slopes) if stale else 0):
             linearize(model, points[t], work.squares[0, 0], work.slopes[t])
+        note_limits(work, points, retry)
         promise = sweep(work, P, plan)
         if math.isnan(promise):
             forget_policy(work, plan)
             return math.nan
-        if promise <= (tolerance if iteration else 1e-14) * cost:
+        if not retry and promise <= (tolerance if iteration else _ROUNDING) * cost:
             break
-        before = cost
+        before, retried, retry, stale = cost, retry, False, False
         for share in _SHARES:
             tried = roll_out(model, work, points[0], w, K, P, plan, share, len(work.slopes))
             if tried < cost:
-                cost = tried
+                cost, stale = tried, abs(before - tried - promise) > 0.05 * promise
                 copy_rows(work.plans[TRIAL], points)
                 break
-        if cost == before or promise <= tolerance * cost:
+            if share == 1 and iteration + 1 < iterations:
+                retry = note_limits(work, work.plans[TRIAL], True)
+                if retry:
+                    break
+        if not (retry or retried) and (cost == before or promise <= tolerance * cost):
             break
-        stale = abs(before - cost - promise) > 0.05 * promise
     return cost
 
 

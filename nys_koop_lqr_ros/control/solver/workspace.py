@@ -35,6 +35,7 @@ class Workspace(NamedTuple):
     states: Array  # (3 + d, d): the rows above, then Q
     inputs: Array  # (4 + n_u, n_u): the rows above, then R
     slopes: Array  # (H, d, W)
+    sides: Array  # (H, d): the state limits that a sweep holds to: −1, 0 or 1
     sources: Array  # (W,): for each entry of z⁺ after x⁺, the entry of y that it copies
     squares: Array  # (3, W + 1, W + 1), scratch
     small: Array  # (2 n_u + 5, n_u + W + 1), scratch
@@ -54,6 +55,7 @@ def make_workspace(
         np.vstack([limits, penalty, Q]),
         np.vstack([np.zeros((INPUT_WEIGHTS, n_u)), R]),
         np.zeros((horizon, d, width)),
+        np.zeros((horizon, d)),
         np.r_[shifts.argmax(axis=1), size:width],
         np.zeros((3, width + 1, width + 1)),
         np.zeros((2 * n_u + 5, n_u + width + 1)),
