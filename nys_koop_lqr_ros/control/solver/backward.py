@@ -34,7 +34,7 @@ def _clear(table: Array, rows: int) -> None:
 
 @compiled
 def note_limits(work: Workspace, points: Array, keep: bool) -> bool:
-    """Mark the state limits that the points cross, and `keep` those marked. Return if any is new."""
+    """Mark the state limits that the points cross, and `keep` the marked. Say if any is new."""
     new = False
     for j in range(work.sides.shape[1]):
         for t in range(len(work.sides) if work.states[PENALTY, j] else 0):

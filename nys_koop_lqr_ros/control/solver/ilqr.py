@@ -38,8 +38,8 @@ def improve(
 ) -> float:
     """Return the plan's cost after its iterations, or NaN if a sweep failed, which leaves it whole.
 
-    They end early once one promises less than `tolerance` of the cost. While steps are taken
-    in full the model has proved nearly linear, and its slopes are kept for the next one. A step that
+    They end early once one promises less than `tolerance` of the cost. While a step gains what it
+    promised, the model has proved nearly linear, and its slopes are kept for the next. A step that
     fails by crossing new state limits is planned again with those in mind.
     """
     points, stale, retry = work.plans[plan], True, False
