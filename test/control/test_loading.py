@@ -49,12 +49,13 @@ def test_a_round_trip_changes_nothing(saved, tmp_path):
     assert loaded.check == controller.check
 
 
-def test_format_1_still_gives_its_commands():
-    expected = json.loads((RELEASED / "format_1.json").read_text())
-    controller = load(RELEASED / "format_1.npz")
+@pytest.mark.parametrize("name", ["format_1", "format_2", "format_2_mpc"])
+def test_a_released_file_still_gives_its_commands(name):
+    expected = json.loads((RELEASED / f"{name}.json").read_text())
+    controller = load(RELEASED / f"{name}.npz")
     for key in ("commands", "commands_at_new_reference"):
         found = [controller.command(x) for x in expected["states"]]
-        np.testing.assert_allclose(found, expected[key], atol=1e-7)
+        np.testing.assert_allclose(found, expected[key], atol=1e-3 if "mpc" in name else 1e-7)
         controller.set_reference(expected["new_reference"])
         controller.reset()
     forecast = controller.model.forecast(expected["states"][0], expected["commands"])
@@ -131,3 +132,17 @@ def test_a_full_disk_or_ctrl_c_leaves_the_old_file_whole(saved, tmp_path):
         stream.write(b"new")
         raise KeyboardInterrupt
     assert path.read_bytes() == b"old" and os.listdir(tmp_path) == ["model.npz"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"design_R": np.array([[-1.0]])}, "positive definite"),
+        ({"state_penalty": np.ones(3)}, "state_penalty has shape"),
+        ({"one_step_friction_speeds": None}, "lacks"),
+        ({"header": {"one_step": {"error": 0, "input_dependence": 0, "latency": [1e9]}}}, "latency"),
+    ],
+)
+def test_a_bad_file_of_format_2_is_named(tmp_path, changes, message):
+    with pytest.raises(NysKoopError, match=message):
+        load(rewritten(RELEASED / "format_2_mpc.npz", tmp_path, **changes))
