@@ -23,6 +23,9 @@ from .settings import Settings
 
 MAX_STATES = 4  # a triangulation in more dimensions is too large
 MAX_EIGENFUNCTIONS = 1000
+_BYTES_EACH = 2e6  # about, for an eigenfunction's values at 100,000 states and their copies
+_ROUNDING = 1e-9  # eigenvalues that are closer are one, and a smaller spread of states is none
+_OVERFLOW = 1e100  # so that the squares in the regression stay finite
 
 
 class InterpolatedLift:
@@ -31,7 +34,7 @@ class InterpolatedLift:
     def __init__(self, points: Array, values: Array) -> None:
         points, unique = np.unique(points, axis=0, return_index=True)
         self._d, values = points.shape[1], values[unique]
-        if np.linalg.matrix_rank(points - points.mean(axis=0), tol=1e-9) < self._d:
+        if np.linalg.matrix_rank(points - points.mean(axis=0), tol=_ROUNDING) < self._d:
             raise NysKoopError(
                 "The free episodes do not spread in every direction of the state. Leave out "
                 "constant or dependent channels, or record from more starts."
@@ -104,7 +107,9 @@ def identify_eigenfunctions(
             f"not {d}. Use the Nyström estimator."
         )
     size = count("eigenfunctions", eigenfunctions, least=d)
-    require_within("eigenfunctions", size, MAX_EIGENFUNCTIONS, 2e6 * size, "A few dozen do.")
+    require_within(
+        "eigenfunctions", size, MAX_EIGENFUNCTIONS, _BYTES_EACH * size, "A few dozen do."
+    )
     free = [run for run in episodes if not run.inputs[: run.steps].any()]
     forced = [run for run in episodes if run.inputs[: run.steps].any()]
     if not free or not forced:
@@ -144,7 +149,7 @@ def _lattice(base: Array, size: int) -> list[complex]:
     for _ in range(size + 1):
         for value in sorted(level[level.imag >= 0], key=lambda value: -value.imag):
             width = 2 if value.imag else 1
-            if width <= room and all(abs(value - other) > 1e-9 for other in chosen):
+            if width <= room and all(abs(value - other) > _ROUNDING for other in chosen):
                 chosen.append(complex(value))
                 room -= width
         if not room:
@@ -168,7 +173,7 @@ def _orbit(matrix: Array, start: Array, length: int) -> Array:
         while len(orbit) < length:
             ahead = orbit.reshape(-1, len(power)) @ power
             orbit, power = np.concatenate([orbit, ahead.reshape(orbit.shape)]), power @ power
-    if not np.abs(orbit[:length]).max() < 1e100:
+    if not np.abs(orbit[:length]).max() < _OVERFLOW:
         raise NysKoopError(
             "The eigenfunctions overflow, since the free episodes grow. Use fewer eigenfunctions "
             "or shorter episodes."

@@ -18,6 +18,8 @@ from .regression import Matrices, Regression
 from .settings import Settings
 
 _STEPS = 15_000  # forecast steps in one evaluation
+_LEAST_FORECASTS = 20  # however long they are, so that the descent cannot fit a few starts
+_NULL = 1e-14  # of the largest eigenvalue: a direction below it is rounding, and is not moved in
 _FIRST_STEP = 0.1  # how far a unit step moves a forecast, in standard deviations
 
 
@@ -33,13 +35,13 @@ def polish(
     delays, horizon = settings.delays, settings.horizon
     penalty = regression.penalty(settings.regularization, settings.linear_regularization)
     rows = slice(len(lift.whitening), len(lift.whitening) + len(C))
-    windows = cut_windows(runs, delays, horizon, most=max(_STEPS // horizon, 20))
+    windows = cut_windows(runs, delays, horizon, most=max(_STEPS // horizon, _LEAST_FORECASTS))
     first, inputs = lift(windows.starts).T, windows.inputs.transpose(0, 2, 1)
     scale, center = lift.scale[: len(C), np.newaxis], lift.center[: len(C), np.newaxis]
     recorded = (windows.states.transpose(0, 2, 1) - center) / scale
     weights = windows.valid[:, np.newaxis] * scale**2
     values, vectors = np.linalg.eigh(regression.gram + np.diag(penalty))
-    kept = values > 1e-14 * values[-1]
+    kept = values > _NULL * values[-1]
     whitening = (vectors[:, kept] / np.sqrt(values[kept])).T * (_FIRST_STEP / len(inputs))
 
     def moved(theta: Array) -> tuple[Array, Array]:
@@ -65,6 +67,7 @@ def polish(
 
     from scipy.optimize import minimize  # slow to import, and many runs do without it
 
+    # A step mostly takes one evaluation, and the first line search many.
     options = {"maxiter": settings.polish, "maxfun": 20 + 2 * settings.polish}
     theta = np.zeros(len(C) * len(whitening))
     with np.errstate(over="ignore", invalid="ignore"):

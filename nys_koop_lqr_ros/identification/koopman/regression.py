@@ -21,6 +21,7 @@ from .sums import Features, Sums
 # Whitening the sums, and not each row, halves the work but amplifies their rounding to about
 # 1e-10. Below this γ that would show, so the rows are whitened.
 _TINY_GAMMA = 1e-8
+_CONSTANT_GAMMA = 1e-14  # the offset is not to be shrunk, but a penalty must be above zero
 
 Matrices = tuple[Array, Array, Array]
 """A, B and C."""
@@ -133,7 +134,7 @@ class Regression:
         penalty = np.full(len(self.gram), gamma)
         if basis.lift.constant:
             penalty[rank:] = gamma if linear_gamma is None else linear_gamma
-            penalty[size - 1] = 1e-14
+            penalty[size - 1] = _CONSTANT_GAMMA
             penalty[size:] *= basis.input_scale**2
         return penalty
 

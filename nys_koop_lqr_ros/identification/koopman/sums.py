@@ -12,7 +12,7 @@ from ...models.embedding import embed
 from ...models.kernels import kernel_matrix
 from ...progress import Progress, silent
 
-_CHUNK_PAIRS = 2048
+_CHUNK_PAIRS = 2048  # long enough for BLAS to run at speed, and a few MB with 100 landmarks
 
 
 @dataclass(frozen=True, eq=False)

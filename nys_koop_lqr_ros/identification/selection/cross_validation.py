@@ -20,12 +20,20 @@ from ..koopman.settings import Settings
 from ..koopman.sums import Sums, accumulate
 from ..windows import Windows, cut_windows
 
-FOLDS = 5
+FOLDS = 5  # as in the paper
 TOLERANCE = 0.98
 """A more complex candidate must have less than this share of a simpler one's error."""
 _EXACT, _OVERFLOW = 1e-10, 1e200  # mean squared errors: relative to the variance, and absolute
+# The folds of a slow plant differ so much that a standard error would hide even a clear gain.
 _LARGE_GAIN = 0.85
-_STEPS_PER_FOLD = 4000
+_STEPS_PER_FOLD = 4000  # forecast steps to score a fold on, which bounds a candidate's time
+_LEAST_FORECASTS = 20  # on each fold however long they are, so that no single start decides
+# A γ is dropped once its squared error over the first folds is this many times the best one's.
+# To catch up over five like folds, it would have to turn from 60% worse to 40% better on the other
+# three. The runner-up always stays, in case the leader overflows later.
+_FAR_BEHIND, _FIRST_FOLDS = 1.6, 2
+# No transient of a stable lift grows a millionfold. A model that does must be a fifth better on
+# its short forecasts, as the model of a plant that is really unstable is.
 _RUNAWAY_GROWTH, _RUNAWAY_HANDICAP = 1e6, 1.25
 _POLISH_WORK = 600  # the lift's length, added up over the folds that polishing is tried on
 
@@ -80,9 +88,9 @@ class CrossValidation:
         linear_gamma = settings.linear_regularization
         errors = np.zeros((len(self.gammas), len(self.folds)))
         for index, regression, windows, z in self._held_out(basis, sums, settings):
-            if index >= 2:  # what is far behind by now cannot win
+            if index >= _FIRST_FOLDS:
                 totals = errors.sum(axis=1)
-                errors[totals > max(1.6 * totals.min(), np.sort(totals)[:2][-1])] = np.inf
+                errors[totals > max(_FAR_BEHIND * totals.min(), np.sort(totals)[:2][-1])] = np.inf
             for row in np.flatnonzero(np.isfinite(errors).all(axis=1)).tolist():
                 matrices = regression.solve(self.gammas[row], linear_gamma)
                 errors[row, index] = self._error(matrices, windows, z)
@@ -127,7 +135,7 @@ class CrossValidation:
         self, basis: Basis, sums: list[Sums], settings: Settings
     ) -> Iterator[tuple[int, Regression, Windows, Array]]:
         """Yield for each fold the regression on the others, its windows and their lifted starts."""
-        most = max(_STEPS_PER_FOLD // settings.horizon, 20)
+        most = max(_STEPS_PER_FOLD // settings.horizon, _LEAST_FORECASTS)
         for index, fold in enumerate(self.folds):
             windows = cut_windows(fold, settings.delays, settings.horizon, self.history, most)
             regression = Regression(basis, reduce(add, _without(sums, index)))

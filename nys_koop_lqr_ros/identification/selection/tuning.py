@@ -17,16 +17,22 @@ from ..dynamics.fit import fit_dynamics
 from ..koopman.settings import Settings
 from .cross_validation import FOLDS, TOLERANCE, CrossValidation, Score, simplest, split
 
-_PAIRS = 30_000
-_DELAYS = (0, 1, 2, 3, 5, 8, 12, 20, 30, 50)
+_PAIRS = 30_000  # bounds the time of a candidate, and is still 75 pairs for each of 400 landmarks
+_DELAYS = (0, 1, 2, 3, 5, 8, 12, 20, 30, 50)  # about geometric, as their gains shrink
 _WIDEST = 600  # the longest embedded state that is tried unasked
-_GAMMAS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9)
+_PAIRS_PER_CHANNEL, _PAIRS_PER_LANDMARK = 5, 10  # with fewer, a fit follows the noise
+_HISTORY_SHARE = 0.25  # of an episode at most, so that most of it is left to forecast
+_ENOUGH_DELAYS = 0.85  # a kernel is also tried with the fewest that come this close to the best
+_GAMMAS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9)  # the last is for data without noise
+_WIDTHS = (0.5, 3)  # times the data's radius; narrower kernels would need far more landmarks
+_MORE_LANDMARKS = (200, 400)  # a control step takes time in proportion
+_HOPELESS = 1.1  # times a linear model's error: a kernel model that far behind is not enlarged
 _GRID_GAMMAS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 _GRID_LENGTHSCALES = (0.01, 0.1, 1.0, 10.0, 100.0)
-_POLISH, _POLISH_SMALL = 20, 60
+_POLISH, _POLISH_SMALL = 20, 60  # descent steps; stopping early limits overfitting
 _SMALL = 200  # a model with this few weights is polished until it about converges
-_MARKOV_ERROR = 0.02
-_EXPECTED_CANDIDATES = 22
+_MARKOV_ERROR = 0.02  # dynamics this precise without delays show that the state hides nothing
+_EXPECTED_CANDIDATES = 22  # for the progress bar only
 
 
 @dataclass(frozen=True)
@@ -123,7 +129,7 @@ def tune(
             best = simplest([linear[0], best])
         if TOLERANCE * best.rank <= baseline.rank:
             return _finish(search, best, baseline)
-    knee = next(n for n in ladder if 0.85 * linear[n].rank <= baseline.rank)
+    knee = next(n for n in ladder if _ENOUGH_DELAYS * linear[n].rank <= baseline.rank)
     best = _best_kernel(search, linear, sorted({ladder[0], knee, baseline.settings.delays}))
     if may_be_linear:
         polished = search.polished(baseline)
@@ -159,11 +165,11 @@ def _delays(runs: list[Trajectory], data: DataRange, given: dict[str, Any]) -> l
         return [given["delays"]]
     pairs = sum(run.steps for run in runs)
     length = min(float(np.median([run.steps for run in runs])), pairs / FOLDS)
-    widest = min(_WIDEST, pairs / 5)
+    widest = min(_WIDEST, pairs / _PAIRS_PER_CHANNEL)
     return [
         n
         for n in _DELAYS
-        if n == 0 or (n <= length / 4 and embedded_size(*data.sizes, n) <= widest)
+        if n == 0 or (n <= _HISTORY_SHARE * length and embedded_size(*data.sizes, n) <= widest)
     ]
 
 
@@ -186,10 +192,10 @@ def _best_kernel(search: _Search, linear: dict[int, Score], delays: list[int]) -
         best = search.vary(best, "scaling", [unscaled])
     if not best.settings.polish:
         best = search.vary(best, "include_state", [replace(best.settings, include_state=False)])
-    best = search.vary(best, "lengthscale", [search.with_width(best.settings, f) for f in (0.5, 3)])
-    for m in (200, 400):
-        behind = best.rank > min(score.rank for score in linear.values()) * 1.1
-        if behind or m > search.validation.data.pairs / 10:
+    best = search.vary(best, "lengthscale", [search.with_width(best.settings, f) for f in _WIDTHS])
+    for m in _MORE_LANDMARKS:
+        behind = best.rank > min(score.rank for score in linear.values()) * _HOPELESS
+        if behind or m > search.validation.data.pairs / _PAIRS_PER_LANDMARK:
             break
         last, best = best, search.vary(best, "landmarks", [replace(best.settings, landmarks=m)])
         if best is last:
