@@ -1,17 +1,20 @@
 """Metadata lives here, not in pyproject.toml: colcon ignores the scripts of a [project] table."""
 
+import re
 from glob import glob
 from pathlib import Path
 
 from setuptools import find_packages, setup
 
 NAME = "nys_koop_lqr_ros"
+HERE = Path(__file__).resolve().parent
+PACKAGE = (HERE / NAME / "__init__.py").read_text(encoding="utf-8")
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version=re.search(r'__version__ = "(.*)"', PACKAGE)[1],
     description="Learn a Nyström kernel Koopman model from logs and run its LQR in a ROS 2 node",
-    long_description=Path(__file__).resolve().with_name("README.md").read_text(encoding="utf-8"),
+    long_description=(HERE / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     license="MIT",
     python_requires=">=3.10",
@@ -63,7 +66,7 @@ setup(
         ],
         "dask": ["dask[distributed]"],
         "mujoco": ["mujoco>=3.3.5"],
-        "test": ["pytest", "hypothesis"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "gymnasium"],
     },
     entry_points={
         "console_scripts": [

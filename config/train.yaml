@@ -15,15 +15,22 @@ input: ["/effort_controller/commands"]
 # regularization: 1.0e-6
 # landmarks: 100        # 0 is a linear model
 # delays: 0             # past states and inputs, for a plant that measures positions only
+# latency: 1.5          # the commands' dead time in steps; by default found from the log
 seed: 0
 
-# --- The controller.
-design: auto            # lqr (the paper's), refined, or none for a model alone
-q: 1.0                  # the weight of the state's error: one value, one per state, or a matrix
+# --- The controller. A value is one number for all channels, a list with one for each, or a mapping
+# from names and wildcards, such as {"*/position": 100, "*/velocity": 1}.
+design: auto            # or lqr (the paper's), refined, scheduled, mpc, or none for a model alone
+q: 1.0                  # the weight of the state's error; it may also be a matrix
 r: 1.0                  # the weight of the command; larger is gentler
-reference: 0.0          # the state to reach: one value, or one per state
-# reference_min: -1.0   # with reference_max, the references that may be asked for later
-# reference_max: 1.0
+# In place of q and r: an error of this size is worth a command of that size.
+# tolerated_error: {"*/position": 0.1, "*/velocity": 1.0}
+# available_command: 10.0
+reference: 0.0          # the state to reach
+# reference_min: {"*/position": -1.0}   # with reference_max, the references to ask for later
+# reference_max: {"*/position": 1.0}
 # input_limit: 10.0     # set it for hardware; input_min and input_max give uneven limits
 # rate_limit: 100.0     # the largest change of the command per second
-integral: false         # true removes the steady error that a wrong model leaves
+# state_min: {"*/velocity": -2.0}       # with state_max, the limits that mpc plans within
+# state_max: {"*/velocity": 2.0}
+integral: false         # true removes the steady error that a wrong model leaves lqr or refined

@@ -8,10 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api.judging import check, evaluate
+    from .api.loading import load
+    from .api.reading import read_logs
+    from .api.training import train
     from .control.controller import Controller
     from .control.design.lqr import design_lqr
     from .control.design.refined import design_refined
-    from .control.loading import load
     from .data.trajectory import Trajectory
     from .errors import NysKoopError
     from .identification.koopman.eigenfunctions import identify_eigenfunctions
@@ -20,32 +23,46 @@ if TYPE_CHECKING:
     from .identification.koopman.splines import identify_splines
     from .models.koopman import KoopmanModel
 
+__version__ = "0.1.0"
+
 _HOMES = {
     "Controller": "control.controller",
     "KoopmanModel": "models.koopman",
     "NysKoopError": "errors",
     "Trajectory": "data.trajectory",
+    "check": "api.judging",
     "design_lqr": "control.design.lqr",
     "design_refined": "control.design.refined",
+    "evaluate": "api.judging",
     "identify": "identification.koopman.estimator",
     "identify_eigenfunctions": "identification.koopman.eigenfunctions",
     "identify_exact": "identification.koopman.exact",
     "identify_splines": "identification.koopman.splines",
-    "load": "control.loading",
+    "load": "api.loading",
+    "read_logs": "api.reading",
+    "train": "api.training",
 }
 __all__ = [
     "Controller",
     "KoopmanModel",
     "NysKoopError",
     "Trajectory",
+    "check",
     "design_lqr",
     "design_refined",
+    "evaluate",
     "identify",
     "identify_eigenfunctions",
     "identify_exact",
     "identify_splines",
     "load",
+    "read_logs",
+    "train",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def __getattr__(name: str) -> Any:

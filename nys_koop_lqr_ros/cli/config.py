@@ -1,52 +1,14 @@
 """--config: every flag as a key of a YAML file, or the settings saved in a model file."""
 
-import difflib
-from pathlib import Path
 from typing import Any
 
 import click
-import yaml
 
 from ..errors import NysKoopError
-from ..logs.decoding import read_text
+from ..training.config import read_config
 from .train_options import train_flags
 
 _LOGS = "nys_koop.configured_logs"
-
-
-def _read(path: str) -> dict[Any, Any]:
-    if path.lower().endswith(".npz"):
-        from ..control.loading import load_model
-
-        return {key: value for key, value in load_model(path).settings.items() if key != "tuning"}
-    try:
-        root = yaml.compose(read_text(Path(path)), yaml.SafeLoader)
-    except OSError as error:
-        raise NysKoopError(f"Cannot read {path}: {error.strerror}. Check --config.") from None
-    except yaml.YAMLError as error:
-        cause = " ".join(str(error).replace('in "<unicode string>", ', "at ").split())
-        raise NysKoopError(f"{path} is not valid YAML: {cause}") from None
-    if root is not None and not isinstance(root, yaml.MappingNode):
-        raise NysKoopError(f"{path} must hold lines of the form `flag: value`.")
-    values: dict[str, Any] = {}
-    for key, value in root.value if root else []:
-        name = str(key.value).strip().lower().lstrip("-").replace("-", "_")
-        if name in values:
-            raise NysKoopError(f"{path}, line {key.start_mark.line + 1}: {name} is set twice.")
-        values[name] = _as_typed(path, name, value)
-    return values
-
-
-def _as_typed(path: str, name: str, node: yaml.Node, depth: int = 0) -> Any:
-    """Return text as on a command line: YAML's own guesses read 010 as 8 and `no` as false."""
-    if isinstance(node, yaml.ScalarNode):
-        return None if node.tag.endswith(":null") else node.value
-    if not isinstance(node, yaml.SequenceNode) or depth == 2:
-        raise NysKoopError(
-            f"{path}, line {node.start_mark.line + 1}: {name} takes a value or a list. "
-            "Write each flag as a key at the top level."
-        )
-    return [_as_typed(path, name, item, depth + 1) for item in node.value]
 
 
 def _apply(context: click.Context, _: click.Parameter, path: str | None) -> None:
@@ -54,11 +16,7 @@ def _apply(context: click.Context, _: click.Parameter, path: str | None) -> None
         return
     own = {parameter.name: parameter for parameter in context.command.params}
     known = {*map(str, own), *train_flags()}  # one file serves every command
-    values = {name: value for name, value in _read(path).items() if value is not None}
-    for name in sorted(values.keys() - (known - {"config"})):
-        near = difflib.get_close_matches(name, known)
-        hint = f"Did you mean {' or '.join(near)}?" if near else "See `nys-koop train --help`."
-        raise NysKoopError(f"{path}: {name} is no flag. {hint}")
+    values = read_config(path, known - {"config"})
     if isinstance(values.get("data"), str):
         values["data"] = [values["data"]]
     context.meta[_LOGS] = values.get("data"), values.get("input_data")

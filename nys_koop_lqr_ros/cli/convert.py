@@ -7,7 +7,6 @@ import click
 from ..data.adequacy import data_warnings
 from .config import config_option, configured_logs
 from .data_options import data_options, split_options
-from .outputs import require_outputs
 from .terminal import progress_bars, tell
 
 
@@ -22,6 +21,7 @@ def convert(data: tuple[str, ...], output: str, **flags: Any) -> None:
     DATA are tables, array files, bags, or folders of them. The table has the columns episode,
     time, states and inputs, and `nys-koop train` reads it with no further flags.
     """
+    from ..api.job import require_outputs
     from ..logs.dataset import plan_logs, read_dataset
     from ..logs.writer import describe_runs, write_table
 

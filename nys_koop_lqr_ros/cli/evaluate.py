@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
+from ..data.trajectory import same_period
 from ..errors import NysKoopError
 from ..logs.options import DataOptions
 from .config import config_option
 from .data_options import data_options
-from .outputs import require_outputs
 from .terminal import note, progress_bars, tell
 
 
@@ -41,14 +41,16 @@ def evaluate(
     The error is over back-to-back forecasts and all state channels, in the data's units. The data
     flags default to those that the model was trained with.
     """
+    from ..api.job import require_outputs
+    from ..api.judging import matched_runs
+    from ..api.loading import load
     from ..control.controller import Controller
-    from ..control.loading import load
     from ..identification.selection.evaluation import evaluate_model
     from ..logs.dataset import plan_logs, read_dataset
 
     loaded = load(model_file)
     model, controller = (loaded.model, loaded) if isinstance(loaded, Controller) else (loaded, None)
-    if abs((flags["dt"] or model.dt) - model.dt) > 1e-6 * model.dt:
+    if not same_period(flags["dt"] or model.dt, model.dt):
         raise NysKoopError(f"The model runs at dt = {model.dt:g} s. Leave --dt out.")
     given = {name: value for name, value in flags.items() if value not in (None, ())}
     options = replace(DataOptions.from_settings(model.settings | given), dt=model.dt)
@@ -58,7 +60,7 @@ def evaluate(
     with progress_bars() as progress:
         dataset = read_dataset(logs, options, progress)
     tell(dataset.notes, dataset.warnings)
-    runs = [_in_order(run, model.state_names, model.input_names) for run in dataset.runs]
+    runs = matched_runs(model, dataset.runs)
     evaluation = evaluate_model(model, runs, horizon)
     figures = evaluation.to_json(model.state_names)
     if report:
@@ -77,17 +79,3 @@ def evaluate(
     if figures["dynamics_error"] is not None:
         error, steps = 100 * figures["dynamics_error"], figures["dynamics_horizon"]
         click.echo(f"{'dynamics':<12} {error:.3g}% of the motion, {steps} steps ahead")
-
-
-def _in_order(run: Any, states: tuple[str, ...], inputs: tuple[str, ...]) -> Any:
-    """Put channels that have the model's names in its order. Other names go by position."""
-    changes: dict[str, Any] = {}
-    for table, key, wanted in (
-        ("states", "state_names", states),
-        ("inputs", "input_names", inputs),
-    ):
-        names = getattr(run, key)
-        if set(names) == set(wanted):
-            columns = [names.index(name) for name in wanted]
-            changes |= {table: getattr(run, table)[:, columns], key: wanted}
-    return replace(run, **changes)

@@ -5,6 +5,7 @@ from importlib import import_module
 
 import click
 
+from .. import __version__
 from ..errors import NysKoopError
 
 # Each is the click command of that name in the module of that name, imported when it is used.
@@ -40,7 +41,7 @@ class _Commands(click.Group):
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@click.version_option(package_name="nys_koop_lqr_ros")
+@click.version_option(__version__)
 def main() -> None:
     """Learn a Koopman model and its controller from logs.
 

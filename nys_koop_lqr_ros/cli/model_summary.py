@@ -1,62 +1,92 @@
 """Printing what a model file holds."""
 
 import json
-import shlex
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import click
 
-from ..atomic import PathLike
+from ..archive import read_archive
+from ..arrays import Array
 from ..listing import listing
 from .channel_tables import channel_tables
+from .flag_lines import as_flag, settings_line
+
+Rows = Iterator[tuple[str, str | list[str]]]
+"""Labels, each with a text to wrap, or with lines that must stay as they are."""
 
 
-def print_model(path: PathLike, as_json: bool) -> None:
-    """Print the file's header, as JSON or in words."""
+def print_model(path: str, as_json: bool, suggested: Mapping[str, Array] | None = None) -> None:
+    """Print the file's header, as JSON or in words. The verdict comes last."""
     from ..control.loading import describe
 
     header = describe(path)
     if as_json:
         click.echo(json.dumps(header, indent=2))
         return
-    for label, text in _rows(header):
-        # The flags stay on one line, to be pasted, and the tables keep their columns.
+    rows = [*_model_rows(header, path), *_design_rows(header, path)]
+    if suggested:
+        flags = [as_flag(name, value.tolist()) for name, value in suggested.items()]
+        lines = [*(f"{flag} \\" for flag in flags[:-1]), flags[-1]]
+        rows.append(("Suggested", ["From the data, and not applied. To use them, add:", *lines]))
+    if header["controller"]:
+        rows += _check_rows(header["controller"]["check"])
+    for label, text in rows:
         lines = text if isinstance(text, list) else textwrap.wrap(text, 88, break_on_hyphens=False)
-        shown = ("".join(sign if sign.isprintable() else "?" for sign in line) for line in lines)
-        click.echo(f"{label:<11} " + f"\n{'':<12}".join(shown))
+        for index, line in enumerate(lines):
+            shown = "".join(sign if sign.isprintable() else "?" for sign in line)
+            click.echo(f"{'' if index else label:<11} {shown}".rstrip())
 
 
-def _rows(header: dict[str, Any]) -> Iterator[tuple[str, str | list[str]]]:
-    settings, law = header["settings"], header["controller"]
+def _model_rows(header: dict[str, Any], path: str) -> Rows:
+    settings = header["settings"]
     kind = f"{header['kernel']} with {header['landmarks']} landmarks"
-    yield "States", f"{len(header['state_names'])}: {listing(header['state_names'])}"
-    yield "Inputs", f"{len(header['input_names'])}: {listing(header['input_names'])}"
+    for label, names in (("States", header["state_names"]), ("Inputs", header["input_names"])):
+        # A controller's tables name the channels, so here a few show their full spelling.
+        yield label, f"{len(names)}: {listing(names, 4 if header['controller'] else 12)}"
     yield "Data", f"{header['data']['pairs']:,} steps of {header['dt']:g} s"
     yield "Model", f"{kind if header['landmarks'] else 'linear'}, {header['delays']} delays"
-    yield "Settings", [" ".join(_flags(settings))]
+    yield "Settings", [settings_line(settings, path)]
     if tuning := settings.get("tuning"):
         linear = tuning["linear_rmse"]
         beside = "" if linear is None else f"; {linear:.4g} for the best least-squares linear model"
         yield "Tuning", f"cross-validated RMSE {tuning['rmse']:.4g}{beside}"
-    yield "Dynamics", _dynamics(header["one_step"], header["dt"])
+    if "sample_steps" in header:
+        yield "Dynamics", "not fitted yet. The file holds a sample of the data for that."
+    else:
+        yield "Dynamics", _dynamics(header["one_step"], header["dt"])
+
+
+def _design_rows(header: dict[str, Any], path: str) -> Rows:
+    law = header["controller"]
     if law is None:
         yield "Controller", "none"
         return
-    check, removes = law["check"], "an observer" if "observer_gain" in law else "integral action"
-    yield (
-        "Controller",
-        law["design"] + (f", with {removes} against offsets" if law["integral"] else ""),
-    )
-    yield "Channels", list(channel_tables(header))
-    if all(limit is None for limit in law["input_min"] + law["input_max"]):
-        yield "Limits", "none. Set --input-limit before running on hardware."
+    removes = "an observer" if "observer_gain" in law else "integral action"
+    offsets = f", with {removes} against offsets" if law["integral"] else ""
+    yield "Controller", law["design"] + offsets
+    with read_archive(path) as archive:
+        weights = archive.arrays["Q"], archive.arrays["R"]
+    yield "Channels", [*channel_tables(header, *weights), ""]
+    sides = zip(header["input_names"], law["input_min"], law["input_max"], strict=True)
+    if free := [name for name, low, high in sides if low is None and high is None]:
+        which = "" if len(free) == len(law["input_min"]) else f" for {listing(free)}"
+        yield "Limits", f"none{which}. Set --input-limit before running on hardware."
+
+
+def _check_rows(check: dict[str, Any]) -> Rows:
+    """A pass keeps only its first sentence beside the verdict. Any other needs all its reasons."""
+    reason, details = check["summary"], ""
     if check["cost"] is not None:
+        if check["verdict"] == "passed":
+            first, stop, details = reason.partition(". ")
+            reason = first + stop.strip()
         figures = f"mean cost {check['cost']:.4g} over {check['steps']:,} steps"
         saturated = f"saturated {check['saturation']:.1%} of the time"
         yield "Check", f"{figures}, {saturated}, Riccati residual {check['riccati_residual']:.1e}"
-    yield "Verdict", f"{check['verdict']}. {check['summary']}"
+        yield "", details
+    yield "Verdict", f"{check['verdict']}. {reason}"
 
 
 def _dynamics(saved: dict[str, Any], dt: float) -> str:
@@ -66,19 +96,3 @@ def _dynamics(saved: dict[str, Any], dt: float) -> str:
     low, high = (f"{1000 * dt * pick(saved['latency']):.4g}" for pick in (min, max))
     latency = low if low == high else f"{low} to {high}"
     return f"latency {latency} ms; {text}, {saved['horizon']} steps ahead"
-
-
-def _flags(settings: dict[str, Any]) -> Iterator[str]:
-    for name, value in settings.items():
-        flag = name.replace("_", "-")
-        if isinstance(value, bool):
-            yield f"--{flag}" if value else f"--no-{flag}"
-        elif value is not None and not isinstance(value, dict):
-            text = _word(value)
-            yield f"--{flag} {shlex.quote(text) if len(text) < 200 else '…'}"
-
-
-def _word(value: Any) -> str:
-    if not isinstance(value, list):
-        return str(value)
-    return (";" if value and isinstance(value[0], list) else ",").join(map(_word, value))

@@ -1,38 +1,38 @@
-"""Flags that take a number, a vector or a matrix."""
+"""Flags that take a number, a vector, a matrix or numbers by name."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
-import numpy as np
+
+from ..api.keywords import parse_reference
+from ..errors import NysKoopError
+from ..training.values import parse_value
 
 
 class Numbers(click.ParamType):
-    """`2`, `1,2,3`, rows such as `1,0;0,1`, or the same as YAML lists."""
+    """`2`, `1,2,3`, rows such as `1,0;0,1`, `a=1,b*=2`, or the same as YAML lists and mappings."""
 
     name = "numbers"
 
+    def __init__(self, parse: Callable[[Any], Any] = parse_value) -> None:
+        self._parse = parse
+
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        given = value
-        if isinstance(value, str):
-            rows = [row.replace(",", " ").split() for row in value.strip("[] ").split(";")]
-            given = rows if len(rows) > 1 else rows[0][0] if len(rows[0]) == 1 else rows[0]
         try:
-            array = np.array(given, dtype=object)
-            numbers = np.vectorize(lambda cell: float(str(cell).replace(".inf", "inf")))(array)
-        except (TypeError, ValueError):
-            self.fail(f"{value!r} is not a number, or numbers separated by commas.", param, ctx)
-        return numbers.tolist()
+            return self._parse(value)
+        except NysKoopError as error:
+            self.fail(str(error), param, ctx)
 
 
 class State(Numbers):
-    """Numbers, or a plant's name or file, which stands for its task's target."""
+    """A number for each state, or a plant's name or file, which stands for its task's target."""
+
+    def __init__(self) -> None:
+        super().__init__(parse_reference)
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        try:
-            return super().convert(value, param, ctx)
-        except click.BadParameter:
-            from ..plants import make_plant, names_a_plant
-
-            if isinstance(value, str) and names_a_plant(value):
-                return make_plant(value).task.target.tolist()
-            raise
+        state = super().convert(value, param, ctx)
+        if isinstance(state, dict):
+            self.fail("Give one number for each state, with no names.", param, ctx)
+        return state

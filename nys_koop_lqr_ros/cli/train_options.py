@@ -2,23 +2,23 @@
 
 import click
 
-from ..control.laws import LAWS
+from ..api.keywords import CHOICES, DEFAULTS, parse_reference
 from ..identification.koopman.settings import SCALINGS
 from ..identification.landmarks import SAMPLINGS
 from ..models.kernels import KERNELS
 from .data_options import Command, data_options
-from .numbers import Numbers, State
+from .numbers import Numbers
 
 _WHOLE = click.IntRange(min=0)
 _MODEL = (
     click.option(
         "--estimator",
-        type=click.Choice(["nystrom", "exact", "splines"]),
-        default="nystrom",
+        type=click.Choice(CHOICES["estimator"]),
+        default=DEFAULTS["estimator"],
         help="Default: nystrom. The others are the paper's baselines, and are not tuned.",
     ),
     click.option("--kernel", type=click.Choice(KERNELS), help="Default: matern52."),
-    click.option("--lengthscale", type=Numbers(), metavar="L", help="One, or one per state."),
+    click.option("--lengthscale", type=Numbers(), metavar="V", help="One, or one per state."),
     click.option("--regularization", type=float, metavar="G", help="The ridge weight γ."),
     click.option("--landmarks", type=_WHOLE, metavar="M", help="How many; 0 is a linear model."),
     click.option("--delays", type=_WHOLE, metavar="N", help="Past states and inputs to remember."),
@@ -52,25 +52,42 @@ _MODEL = (
     ),
     click.option(
         "--tune",
-        type=click.Choice(["forecast", "grid", "none"]),
+        type=click.Choice(CHOICES["tune"]),
         help="How unset model flags are chosen; grid is the paper's search. Default: forecast, or "
         "none once --lengthscale, --regularization and --landmarks are all given.",
     ),
-    click.option("--seed", type=_WHOLE, default=0, metavar="N", help="Default: 0."),
+    click.option("--seed", type=_WHOLE, default=DEFAULTS["seed"], metavar="N", help="Default: 0."),
 )
 _DESIGN = (
     click.option(
         "--design",
-        type=click.Choice(["auto", *LAWS, "none"]),
-        default="auto",
+        type=click.Choice(CHOICES["design"]),
+        default=DEFAULTS["design"],
         help="lqr is the paper's, refined is optimised on rollouts, scheduled makes up for latency "
-        "and leaves no offset, and auto (the default) keeps the best.",
+        "and leaves no offset, mpc plans within limits, and auto (the default) keeps the best.",
     ),
-    click.option("--q", type=Numbers(), metavar="V", help="State weight: 2, 1,2 or '1,0;0,2'."),
+    click.option(
+        "--q",
+        type=Numbers(),
+        metavar="V",
+        help="State weight: 2, 1,2, '1,0;0,2' or '*/position=100,*/velocity=1'.",
+    ),
     click.option("--r", type=Numbers(), metavar="V", help="Input weight. Both default to 1."),
     click.option(
+        "--tolerated-error",
+        type=Numbers(),
+        metavar="V",
+        help="In place of --q: the error in each state that is worth the available command.",
+    ),
+    click.option(
+        "--available-command",
+        type=Numbers(),
+        metavar="V",
+        help="In place of --r, and no limit. Default, with --tolerated-error: the input limits.",
+    ),
+    click.option(
         "--reference",
-        type=State(),
+        type=Numbers(parse_reference),
         metavar="V",
         help="The state to reach, or a built-in plant's name for its target. Default: the origin.",
     ),
@@ -81,6 +98,11 @@ _DESIGN = (
     click.option("--input-max", type=Numbers(), metavar="V", help="The greatest command."),
     click.option(
         "--rate-limit", type=Numbers(), metavar="V", help="Its largest change per second."
+    ),
+    click.option("--state-min", type=Numbers(), metavar="V", help="The states that mpc plans"),
+    click.option("--state-max", type=Numbers(), metavar="V", help="within; inf for no limit."),
+    click.option(
+        "--mpc-horizon", type=click.IntRange(min=1), metavar="STEPS", help="How far mpc plans."
     ),
     click.option(
         "--integral/--no-integral", default=None, help="Add integral action to lqr or refined."

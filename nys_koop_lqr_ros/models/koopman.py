@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,26 +17,43 @@ from .dynamics import Dynamics
 from .embedding import at_rest, embed_at, embedded_size
 from .lift import Lift
 from .recursion import roll_forward
+from .unfitted import linear_dynamics, pack_sample, unpack_sample
 
 _RANGES = [field.name for field in fields(DataRange) if field.name != "pairs"]
-Value = TypeVar("Value")
 
 
-class Deferred(Generic[Value]):
-    """A value, or the function that makes it when it is first needed."""
+class Deferred:
+    """Dynamics, or the function that fits them when they are first needed."""
 
-    def __init__(self, source: Value | Callable[[], Value]) -> None:
+    def __init__(self, source: Dynamics | Callable[[], Dynamics]) -> None:
         self._source = source
 
-    def get(self) -> Value:
-        """Return the value, which is made at most once."""
-        value = self._source = self._source() if callable(self._source) else self._source
-        return value
+    @property
+    def pending(self) -> bool:
+        """Whether `get` would have to fit them."""
+        return callable(self._source)
+
+    def get(self) -> Dynamics:
+        """Return the dynamics, which are fitted at most once."""
+        dynamics = self._source = self._source() if callable(self._source) else self._source
+        return dynamics
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KoopmanModel:
-    """z⁺ = A z + B u and x = C z, where z = lift(x), or the lift of x and its delays."""
+    """z⁺ = A z + B u and x = C z, where z = lift(x), or the lift of x and its delays.
+
+    Attributes:
+        A: (p, p), for a lift of length p.
+        B: (p, n_u), for n_u inputs.
+        C: (d, p), for d states.
+        lift: Takes one state (d,) or many (n, d). With delays it takes the embedded state.
+        dt: The period of one step, in s.
+        state_names: The d channels of x, in order.
+        input_names: The n_u channels of u.
+        delays: How many past states and inputs the lift takes.
+        settings: The arguments or flags that made the model.
+    """
 
     A: Array
     B: Array
@@ -48,8 +65,9 @@ class KoopmanModel:
     delays: int
     data: DataRange
     settings: dict[str, Any]
-    _dynamics: Deferred[Dynamics]
-    _baseline: Deferred[Array]
+    baseline: Array  # M of the linear model x⁺ = M [s, 1, u], which has the same delays
+    sample: list[Trajectory]  # what the dynamics are to be fitted on, unless they were given
+    _dynamics: Deferred
 
     def __repr__(self) -> str:
         return (
@@ -64,20 +82,21 @@ class KoopmanModel:
 
     one_step = dynamics
 
-    @property
-    def baseline(self) -> Array:
-        """M of the linear model x⁺ = M [s, 1, u], which has the same delays."""
-        return self._baseline.get()
-
     def with_dynamics(self, dynamics: Dynamics) -> "KoopmanModel":
         """Return the same Koopman model beside other dynamics."""
-        return replace(self, _dynamics=Deferred(dynamics))
+        return replace(self, sample=[], _dynamics=Deferred(dynamics))
 
     def forecast(self, x0: ArrayLike | Trajectory, inputs: ArrayLike) -> Array:
-        """Return the states (len(inputs) + 1, d) from one lift of x0; row 0 is C z(x0).
+        """Run the linear model from one lift of x0.
 
-        A model with delays needs the past. Give it as a Trajectory that ends at the start; given
-        a bare state, the plant is taken to have rested there under the first input.
+        Args:
+            x0: (d,), the first state. A model with delays needs the past: give a Trajectory that
+                ends at the start. Given a bare state, the plant is taken to have rested there
+                under the first input.
+            inputs: (T, n_u), each of which acts for one dt.
+
+        Returns:
+            The states (T + 1, d), in the data's units. Row 0 is C z(x0).
         """
         d, n_u = len(self.state_names), len(self.input_names)
         u = as_finite("inputs", inputs)
@@ -98,8 +117,18 @@ class KoopmanModel:
         return np.vstack([z @ self.C.T, ahead[:, 0]])
 
     def save(self, path: PathLike) -> None:
-        """Write the model alone, with no controller."""
-        self.pack().write(path)
+        """Write the model alone, with no controller, atomically. It fits nothing.
+
+        If no design has needed the nonlinear dynamics yet, the file holds the sample of the data
+        that they will be fitted on: up to 100,000 steps, or 32 MB.
+        """
+        if not self._dynamics.pending:
+            self.pack().write(path)
+            return
+        linear = linear_dynamics(self.baseline, self.sample, self.data, self.delays)
+        archive = self.with_dynamics(linear).pack()
+        pack_sample(archive, self.sample)
+        archive.write(path)
 
     def pack(self) -> Archive:
         """Return the model's part of the model file, which docs/model-file.md specifies."""
@@ -143,6 +172,7 @@ class KoopmanModel:
             delays,
             DataRange(count("pairs", header["data"]["pairs"]), **ranges),
             dict(header["settings"]),
+            archive.array("baseline", d, size + 1 + n_u),
+            unpack_sample(archive),
             Deferred(Dynamics.unpack(archive, d, n_u, delays)),
-            Deferred(archive.array("baseline", d, size + 1 + n_u)),
         )

@@ -1,54 +1,160 @@
 """From the flags of `nys-koop train` to the arguments of a design, and advice when it fails."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..arrays import per_channel
+from ..arrays import Array
 from ..control.controller import Controller
 from ..control.problem import sized_problem
 from ..errors import NysKoopError
+from ..listing import listing
+from .values import flag_of, spread
 
 DESIGN_FLAGS = (
-    *("design", "q", "r", "reference", "reference_min", "reference_max"),
-    *("input_limit", "input_min", "input_max", "rate_limit", "integral"),
+    *("design", "q", "r", "tolerated_error", "available_command"),
+    *("reference", "reference_min", "reference_max", "state_min", "state_max"),
+    *("input_limit", "input_min", "input_max", "rate_limit", "integral", "mpc_horizon"),
 )
+RIVALS = (("q", "tolerated_error"), ("r", "available_command"))
+"""Two ways to give one weight."""
+
+Flags = dict[str, Any]
+Names = Sequence[str]
+_SATURATING = 0.05  # a share of the steps that is more than the first push of each move
 
 
-def problem_arguments(flags: dict[str, Any], d: int, n_u: int) -> dict[str, Any]:
+def problem_arguments(flags: Flags, states: Names, inputs: Names) -> dict[str, Any]:
     """Return q, r, the reference and the limits, checked before any long work."""
-
-    def limit(name: str, default: float) -> Any:
-        flag = f"--{name.replace('_', '-')}"
-        return per_channel(flag, flags.get(name, default), n_u, finite=False)
-
-    box = [flags[name] for name in ("reference_min", "reference_max") if name in flags]
-    if len(box) == 1:
-        raise NysKoopError("Give both --reference-min and --reference-max, or neither.")
-    size = limit("input_limit", np.inf)
-    if not (size > 0).all():
-        raise NysKoopError(f"--input-limit must be above zero, not {size.min():g}.")
-    lower, upper = limit("input_min", -np.inf), limit("input_max", np.inf)
+    for rivals in RIVALS:
+        if flags.keys() >= set(rivals):
+            one, other = map(flag_of, rivals)
+            raise NysKoopError(f"{one} and {other} set the same weight. Give one of them.")
+    size = _sizes(flags, "input_limit", inputs, np.inf)
+    limit = _sides(flags, "input", inputs, np.inf)
+    limit = np.array([np.maximum(limit[0], -size), np.minimum(limit[1], size)])
+    _refuse("--input-min or --input-max lies beyond --input-limit", limit[0] > limit[1], inputs)
+    reference, box = _references(flags, states)
+    bounds = _sides(flags, "state", states, np.inf)
+    reach = np.vstack([reference, reference if box is None else box])
+    _refuse(
+        "The reference or its range lies beyond --state-min or --state-max",
+        ((reach < bounds[0]) | (reach > bounds[1])).any(axis=0),
+        states,
+    )
     arguments = {
-        "q": flags.get("q", 1.0),
-        "r": flags.get("r", 1.0),
-        "reference": flags.get("reference"),
-        "input_limit": [np.maximum(lower, -size), np.minimum(upper, size)],
-        "rate_limit": flags.get("rate_limit"),
-        "reference_range": [per_channel("The reference range", side, d) for side in box] or None,
+        "q": _state_weight(flags, states),
+        "r": _input_weight(flags, inputs, limit),
+        "reference": reference,
+        "input_limit": limit,
+        "rate_limit": _sizes(flags, "rate_limit", inputs, np.inf),
+        "reference_range": box,
+        "state_limit": bounds,
     }
-    return arguments | {"reference": sized_problem(d, n_u, **arguments).reference}
+    sized_problem(len(states), len(inputs), **arguments)
+    return arguments
 
 
-def advice(controller: Controller, design: str) -> str:
+def advice(controller: Controller, flags: Flags) -> str:
     """Return what to try after a failed check."""
     check, ideas = controller.check, []
-    if design in ("lqr", "refined"):
+    stated = flags.keys() & {"tolerated_error", "available_command"}
+    weights = "--tolerated-error and --available-command" if stated else "weights --q and --r"
+    if flags["design"] != "auto":
         ideas.append("--design auto, which also tries the other designs")
     if not check.holdable:
         ideas.append("a --reference that the plant can rest at, within the input limits")
-    if (check.saturation or 0) > 0.05:
-        ideas.append("wider input limits, if the hardware allows, or a larger --r")
+    if (check.saturation or 0) > _SATURATING:
+        gentler = "--tolerated-error" if "tolerated_error" in flags else "--r"
+        ideas.append(f"wider input limits, if the hardware allows, or a larger {gentler}")
     ideas.append("more data around the reference, with every input excited")
-    ideas.append("other weights --q and --r, more --landmarks, or --delays for hidden states")
+    ideas.append(f"other {weights}, more --landmarks, or --delays for hidden states")
     return "Try:\n" + "\n".join(f"  - {idea}" for idea in ideas)
+
+
+def tolerance_warnings(controller: Controller, flags: Flags) -> list[str]:
+    """Name the states that the check expects to end further off than the user tolerates."""
+    names, errors = controller.model.state_names, controller.check.errors
+    tolerated = _sizes(flags, "tolerated_error", names, np.inf)
+    if errors is None or not (over := np.flatnonzero(errors > tolerated)).size:
+        return []
+    worse = listing((f"{names[j]} ({errors[j]:.3g})" for j in over), 4)
+    return [f"The check expects a final error above --tolerated-error in {worse}."]
+
+
+def _state_weight(flags: Flags, states: Names) -> Any:
+    if "tolerated_error" not in flags:
+        return _weight(flags, "q", states)
+    errors = _sizes(flags, "tolerated_error", states, np.inf)
+    if np.isinf(errors).all():
+        raise NysKoopError("--tolerated-error must be finite for at least one state.")
+    return _inverse_square("--tolerated-error", errors)
+
+
+def _input_weight(flags: Flags, inputs: Names, limit: Array) -> Any:
+    """Bryson's rule: a tolerated error and an available command then cost the same."""
+    if "r" in flags or not flags.keys() & {"tolerated_error", "available_command"}:
+        return _weight(flags, "r", inputs)
+    available = _sizes(flags, "available_command", inputs, np.inf)
+    available = np.where(np.isinf(available), (limit[1] - limit[0]) / 2, available)
+    _refuse(
+        "The weights need an --available-command, or an --input-limit to take it from,",
+        np.isinf(available) | (available == 0),
+        inputs,
+    )
+    return _inverse_square("--available-command", available)
+
+
+def _inverse_square(flag: str, sizes: Array) -> Array:
+    with np.errstate(over="ignore", under="ignore"):
+        weights = sizes**-2.0
+    if np.isinf(weights).any() or (weights[np.isfinite(sizes)] == 0).any():
+        raise NysKoopError(f"{flag} is too large or too small to compute with. Check its units.")
+    return weights
+
+
+def _weight(flags: Flags, name: str, names: Names) -> Any:
+    value = flags.get(name, 1.0)
+    return value if np.ndim(value) == 2 else spread(flag_of(name), value, names, 1.0)
+
+
+def _references(flags: Flags, states: Names) -> tuple[Array, Array | None]:
+    """Return the reference and its range. What one leaves out, it takes from the other."""
+    if ("reference_min" in flags) != ("reference_max" in flags):
+        raise NysKoopError("Give both --reference-min and --reference-max, or neither.")
+    low, high = _sides(flags, "reference", states, np.nan)
+    reference = spread("--reference", flags.get("reference", np.nan), states, np.nan)
+    _refuse(
+        "The reference or its range is infinite", np.isinf([low, high, reference]).any(0), states
+    )
+    reference = np.where(np.isnan(reference), np.fmin(np.fmax(0, low), high), reference)
+    if "reference_min" not in flags:
+        return reference, None
+    low = np.where(np.isnan(low), np.fmin(reference, high), low)
+    return reference, np.array([low, np.where(np.isnan(high), np.fmax(reference, low), high)])
+
+
+def _sides(flags: Flags, stem: str, names: Names, absent: float) -> Array:
+    """Return the rows of STEM_min and STEM_max."""
+    low, high = (
+        spread(f"--{stem}-{side}", flags.get(f"{stem}_{side}", default), names, default)
+        for side, default in (("min", -absent), ("max", absent))
+    )
+    wrong = (low > high) | (low == np.inf) | (high == -np.inf)
+    _refuse(f"No value lies between --{stem}-min and --{stem}-max", wrong, names)
+    return np.array([low, high])
+
+
+def _sizes(flags: Flags, name: str, names: Names, absent: float) -> Array:
+    sizes = spread(flag_of(name), flags.get(name, absent), names, absent)
+    if not (sizes > 0).all():
+        raise NysKoopError(f"{flag_of(name)} must be above zero, not {sizes.min():g}.")
+    return sizes
+
+
+def _refuse(fault: str, where: Any, names: Names) -> None:
+    if where.any():
+        raise NysKoopError(
+            f"{fault} for {listing(names[j] for j in np.flatnonzero(where).tolist())}."
+        )

@@ -23,6 +23,7 @@ from ..models.koopman import KoopmanModel
 from ..parallel import Mapper
 from ..progress import Progress
 from .streaming import Survey, all_runs, identify_logs
+from .values import flag_of
 
 _ESTIMATORS: dict[str, Callable[..., KoopmanModel]] = {
     "nystrom": identify,
@@ -38,7 +39,7 @@ def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progres
     given, latency = _arguments(estimator, flags), _latency(flags, data.sizes[1])
     for name in sorted(flags.keys() & _MODEL_FLAGS - given.keys() - {"seed", "horizon"}):
         raise NysKoopError(
-            f"--{name.replace('_', '-')} does not apply to --estimator {estimator}. Leave it out."
+            f"{flag_of(name)} does not apply to --estimator {estimator}. Leave it out."
         )
     dynamics = None
     if estimator == "nystrom":

@@ -1,24 +1,27 @@
 """Logs in, a model and its checked controller out."""
 
-import json
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..arrays import Array
 from ..control.controller import Controller
 from ..control.design.choice import design_checked
 from ..data.adequacy import data_warnings
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
-from ..logs.channels import Catalogue, Channel
-from ..logs.dataset import Log
 from ..logs.options import DataOptions
 from ..models.koopman import KoopmanModel
 from ..parallel import Mapper
 from ..progress import Progress, silent
-from .designing import DESIGN_FLAGS, problem_arguments
+from .designing import DESIGN_FLAGS, problem_arguments, tolerance_warnings
 from .fitting import fit
-from .streaming import survey_logs
+from .streaming import Source, survey_logs
+from .suggestions import suggest
+from .values import as_setting, flag_of, matching, spread
+
+Tell = Callable[[list[str], list[str]], None]
+"""Takes notes and warnings."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +29,18 @@ class Trained:
     """A model, and either its controller, or why it has none although one was asked for."""
 
     model: KoopmanModel
-    controller: Controller | None
-    failure: str | None
     runs: list[Trajectory]  # a bounded sample of the data
     warnings: list[str]
+    controller: Controller | None = None
+    failure: str | None = None
+    suggested: dict[str, Array] = field(default_factory=dict)  # flags that were not applied
 
 
 def train_on_logs(
-    logs: list[Log],
+    logs: Sequence[Source],
     options: DataOptions,
     flags: dict[str, Any],
-    tell: Callable[[list[str], list[str]], None],
+    tell: Tell,
     mapper: Mapper = map,
     progress: Progress = silent,
 ) -> Trained:
@@ -46,32 +50,35 @@ def train_on_logs(
     """
     design = flags["design"]
     survey = survey_logs(logs, flags["seed"], mapper, progress)
-    runs, problem = survey.sample.runs, problem_arguments(flags, *survey.data.sizes)
+    runs = survey.sample.runs
+    states, inputs = runs[0].state_names, runs[0].input_names
+    problem = problem_arguments(flags, states, inputs)
+    flags = flags | {
+        name: spread(flag_of(name), flags[name], names).tolist()
+        for name, names in (("lengthscale", states), ("latency", inputs))
+        if isinstance(flags.get(name), dict)
+    }
+    options = replace(options, unwrap=_resolved(options.unwrap, states))
     reference = None if design == "none" else problem["reference"]
     warnings = survey.warnings + data_warnings(runs, reference)
     tell(survey.notes, warnings)
 
     model = fit(survey, flags, mapper, progress)
-    asked = {name: _plain(flags[name]) for name in DESIGN_FLAGS if name in flags}
-    options = replace(options, unwrap=_resolved(options.unwrap, model.state_names))
+    asked = {name: as_setting(flags[name]) for name in DESIGN_FLAGS if name in flags}
     model = replace(model, settings=options.to_settings() | model.settings | asked)
     if design == "none":
-        return Trained(model, None, None, runs, warnings)
-    choices = {"integral": flags.get("integral", False), "seed": flags["seed"]}
+        return Trained(model, runs, warnings)
+    trained = Trained(model, runs, warnings, suggested=suggest(model, runs, flags))
+    choices = {name: flags[name] for name in ("integral", "seed", "mpc_horizon") if name in flags}
     try:
         controller = design_checked(model, runs, design, progress=progress, **choices, **problem)
     except NysKoopError as error:
-        return Trained(model, None, str(error), runs, warnings)
-    return Trained(model, controller, None, runs, warnings)
+        return replace(trained, failure=str(error))
+    misses = tolerance_warnings(controller, flags)
+    tell([], misses)
+    return replace(trained, controller=controller, warnings=warnings + misses)
 
 
 def _resolved(patterns: tuple[str, ...], names: tuple[str, ...]) -> tuple[str, ...]:
     """Return the states that `--unwrap` stood for, so that no reader of the file has to guess."""
-    states = [Channel(name, key, (name.partition(":")[2],)) for key, name in enumerate(names)]
-    chosen = Catalogue("the states", states).select("--unwrap", patterns)
-    return tuple(names[channel.key] for channel in chosen)
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no infinity, so an absent limit is saved as the text that a flag takes."""
-    return json.loads(json.dumps(value), parse_constant=lambda name: str(float(name)))
+    return tuple(names[index] for index in matching("--unwrap", patterns, names))

@@ -4,6 +4,7 @@ The first pass takes each log's statistics and a bounded sample, which fix the s
 landmarks. The second adds up the normal equations.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,12 +14,26 @@ from ..identification.koopman.estimator import fit_model
 from ..identification.koopman.regression import make_basis
 from ..identification.koopman.settings import Settings
 from ..identification.koopman.sums import Features, Sums, accumulate
-from ..logs.dataset import Log
+from ..logs.dataset import Dataset, Log
 from ..models.koopman import KoopmanModel
 from ..parallel import Mapper
 from ..progress import Progress, silent
 
 _KEPT_VALUES = 10_000_000  # logs up to this size are kept from the first pass, not read again
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """Episodes that stand in for a log."""
+
+    runs: list[Trajectory]
+
+    def read(self, *like: object) -> Dataset:
+        """Return them. They have their period and their order of channels already."""
+        return Dataset(self.runs, [], [])
+
+
+Source = Log | InMemory
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +45,11 @@ class Survey:
     episodes: int
     notes: list[str]
     warnings: list[str]
-    sources: list[Log | list[Trajectory]]
+    sources: list[Source | list[Trajectory]]
 
 
 def survey_logs(
-    logs: list[Log], seed: int, mapper: Mapper = map, progress: Progress = silent
+    logs: Sequence[Source], seed: int, mapper: Mapper = map, progress: Progress = silent
 ) -> Survey:
     """Read every log, at the period and in the channel order of the first."""
     local = mapper is map
@@ -78,7 +93,7 @@ def all_runs(survey: Survey) -> list[Trajectory]:
     return [run for source in survey.sources for run in _runs(survey.sample.runs[0], source)]
 
 
-def _survey(like: Trajectory | None, seed: int, keep: bool, job: tuple[int, Log]) -> Survey:
+def _survey(like: Trajectory | None, seed: int, keep: bool, job: tuple[int, Source]) -> Survey:
     index, log = job
     found = log.read(like.dt, (like.state_names, like.input_names)) if like else log.read()
     runs = as_runs(found.runs)
@@ -88,13 +103,13 @@ def _survey(like: Trajectory | None, seed: int, keep: bool, job: tuple[int, Log]
     )
 
 
-def _runs(like: Trajectory, source: Log | list[Trajectory]) -> list[Trajectory]:
+def _runs(like: Trajectory, source: Source | list[Trajectory]) -> list[Trajectory]:
     if isinstance(source, list):
         return source
     return source.read(like.dt, (like.state_names, like.input_names)).runs
 
 
 def _sums(
-    like: Trajectory, features: Features, progress: Progress, source: Log | list[Trajectory]
+    like: Trajectory, features: Features, progress: Progress, source: Source | list[Trajectory]
 ) -> Sums:
     return accumulate(features, _runs(like, source), progress)

@@ -1,6 +1,8 @@
 import json
+import re
 import shlex
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,8 +14,12 @@ from nys_koop_lqr_ros import design_lqr, identify, load
 from nys_koop_lqr_ros.cli.main import main
 from nys_koop_lqr_ros.cli.train import train
 from nys_koop_lqr_ros.control.design import rollouts
+from nys_koop_lqr_ros.control.problem import sized_problem
+from nys_koop_lqr_ros.identification.koopman.settings import Settings
 from nys_koop_lqr_ros.logs.writer import write_table
+from nys_koop_lqr_ros.plants import PLANTS, make_plant
 from nys_koop_lqr_ros.resources import config_file
+from nys_koop_lqr_ros.training.designing import problem_arguments
 
 RUNS = systems.record(systems.linear)
 FIXED = ["--lengthscale", 3, "--regularization", 1e-6, "--landmarks", 20]
@@ -111,10 +117,35 @@ def test_every_flag_is_a_key_and_flags_win(folder):
     assert controller.model.lift.lengthscale.tolist() == [3, 4]
 
 
-@pytest.mark.parametrize("name", ["train", "cubic", "duffing", "arm", "cloth"])
-def test_the_shipped_configs_parse(name):
-    arguments = ["log.csv", "-o", "m.npz", "--config", str(config_file(f"{name}.yaml"))]
-    assert train.make_context("train", arguments).params["r"] > 0
+def configured(path):
+    """Return the flags that a config file sets, each checked against a plain reading of it."""
+    given = train.make_context("train", ["log.csv", "-o", "m.npz", "--config", str(path)]).params
+    written = yaml.safe_load(Path(path).read_text(encoding="utf-8"))
+    for key, value in written.items():
+        assert given[key] == value or value in PLANTS, key
+    return {key: given[key] for key in written}
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_the_shipped_configs_parse_and_pose_their_plants_task(name):
+    flags, plant = configured(config_file(f"{name}.yaml")), make_plant(name)
+    channels = plant.state_names, plant.input_names
+    d, n_u = map(len, channels)
+    Settings(**{key: flags[key] for key in flags.keys() & vars(Settings()).keys()}).check(d, n_u)
+    problem = sized_problem(d, n_u, **problem_arguments(flags, *channels))
+    np.testing.assert_allclose(problem.Q, np.diag(plant.task.q))
+    np.testing.assert_allclose(problem.R, np.diag(plant.task.r))
+    np.testing.assert_allclose(problem.reference, plant.task.target)
+
+
+def test_the_template_parses_with_every_line_switched_on(folder):
+    template = config_file("train.yaml")
+    (folder / "c.yaml").write_text(re.sub(r"(?m)^# (\w+: )", r"\1", template.read_text("utf-8")))
+    plain, whole = configured(template), configured("c.yaml")
+    assert plain["r"] == 1 and whole.keys() > {*plain, "dt", "tolerated_error", "state_max"}
+    arm = make_plant("arm")
+    for flags in (plain, {key: whole[key] for key in whole.keys() - {"q", "r"}}):
+        assert problem_arguments(flags, arm.state_names, arm.input_names)["q"].all()
 
 
 @pytest.mark.parametrize(
@@ -126,6 +157,9 @@ def test_the_shipped_configs_parse(name):
         ("q: 1\nq: 2", "line 2"),
         ("model:\n  q: 1", "top level"),
         ("q: [1", "not valid YAML"),
+        ("q:\n  */position: 1", "in quotes"),
+        ("q: {x1: 1, x1: 2}", "x1 twice"),
+        ("q: {x1: [1, 2]}", "one number for each name"),
         ("- q", "flag: value"),
     ],
 )

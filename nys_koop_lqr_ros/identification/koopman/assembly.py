@@ -1,5 +1,6 @@
 """From an estimator's matrices to a whole model."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from ...models.lift import Lift
 from ..dynamics.fit import fit_dynamics
 from .baseline import fit_baseline
 from .regression import Matrices
+from .sums import Sums
 
 
 def assemble(
@@ -18,8 +20,12 @@ def assemble(
     data: DataRange,
     sample: list[Trajectory],
     settings: dict[str, Any],
+    sums: Sums | None = None,
 ) -> KoopmanModel:
-    """Return the model. Its dynamics and baseline are fitted on `sample` when first needed."""
+    """Return the model. Its dynamics are fitted on `sample` when first needed.
+
+    The linear baseline comes from the estimator's own `sums`, or without them from `sample`.
+    """
     run, delays = sample[0], settings.get("delays", 0)
     return KoopmanModel(
         *matrices,
@@ -30,6 +36,16 @@ def assemble(
         delays,
         data,
         settings,
-        Deferred(partial(fit_dynamics, sample, data, delays)),
-        Deferred(partial(fit_baseline, sample, data, delays, settings)),
+        fit_baseline(sample, data, delays, settings, sums),
+        sample,
+        _deferred(sample, data, delays),
     )
+
+
+def fitted_on_demand(model: KoopmanModel) -> KoopmanModel:
+    """Return a loaded model that still has its sample, as it was before it was saved."""
+    return replace(model, _dynamics=_deferred(model.sample, model.data, model.delays))
+
+
+def _deferred(sample: list[Trajectory], data: DataRange, delays: int) -> Deferred:
+    return Deferred(partial(fit_dynamics, sample, data, delays))

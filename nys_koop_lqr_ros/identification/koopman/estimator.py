@@ -35,21 +35,24 @@ def identify(
     """Fit z⁺ = A z + B u, x = C z. The defaults are the method of Caldarelli et al.
 
     Args:
-        runs: The episodes. No pair crosses from one to the next.
+        runs: The episodes, with d states and n_u inputs. No pair crosses from one to the next.
         kernel: "matern12", "matern32", "matern52" or "rbf".
-        lengthscale: One value, or one per state channel.
-        regularization: γ, for the dynamics and for C.
+        lengthscale: One value, or (d,), in the states' units unless `scaling` says otherwise.
+        regularization: The ridge weight γ, for A and B and for C.
         landmarks: How many to draw (at most one per pair), or the points, (m, d).
         seed: Fixes the draw.
-        sampling: "shared", "successor", "independent" or "cholesky"; see `draw_landmarks`.
+        sampling: "shared", "successor", "independent" or "cholesky": how they are drawn.
         include_state: Add the state and a constant to the lift. With no landmarks besides,
             the model is linear.
         delays: How many past states and inputs to append to the state.
         scaling: "standard" measures the lengthscale in each channel's standard deviations.
         linear_regularization: With `include_state`, a separate γ for the state and the input.
         polish: With `include_state`, how many descent steps to take on the forecast error.
-        horizon: The length of those forecasts.
+        horizon: The length of those forecasts, in steps.
         progress: Called as progress(label, done, total).
+
+    Returns:
+        The model, with no setting tuned. `train` tunes them, and designs a checked controller.
     """
     settings = Settings(
         kernel,
@@ -80,4 +83,4 @@ def fit_model(
     matrices = regression.solve(settings.regularization, settings.linear_regularization)
     if settings.polish:
         matrices = polish(regression, matrices, kept, settings)
-    return assemble(matrices, basis.lift, data, kept, settings.to_json())
+    return assemble(matrices, basis.lift, data, kept, settings.to_json(), sums)

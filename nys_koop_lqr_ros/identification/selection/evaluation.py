@@ -7,14 +7,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...data.trajectory import Trajectory
-from ...errors import NysKoopError
 from ...models.koopman import KoopmanModel
 from ...models.recursion import roll_forward
 from ..dynamics.validation import LEAST_HORIZON, relative_error
 from ..koopman.baseline import forecast_baseline
 from ..windows import Windows, cut_windows
 
-_FORECASTS = 2000
+_FORECASTS = 2000  # of the dynamics, spread over the data: it bounds the time on a long log
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +55,6 @@ def evaluate_model(
 
     The dynamics are scored on `runs` too, or with `held_out` by the error from their own fit.
     """
-    found = runs[0].states.shape[1], runs[0].inputs.shape[1]
-    if found != model.data.sizes:
-        raise NysKoopError(
-            f"The data has (states, inputs) = {found}, but the model has {model.data.sizes}. "
-            "Choose the channels with --state and --input."
-        )
     windows = cut_windows(runs, model.delays, horizon)
     forecast = roll_forward(model.A, model.B, model.C, model.lift(windows.starts), windows.inputs)
     linear = forecast_baseline(model.baseline, windows, model.delays)

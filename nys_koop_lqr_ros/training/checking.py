@@ -1,0 +1,48 @@
+"""The design check, for a law that exists already."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import per_channel
+from ..control.check.judging import check_design, with_margins
+from ..control.check.loops import Loops
+from ..control.check.trial import Trial, plan_trial
+from ..control.check.wording import expectations
+from ..control.controller import Controller
+from ..data.sampling import measure, sample
+from ..data.trajectory import Trajectory
+from ..identification.dynamics.fit import fit_dynamics
+from ..progress import Progress
+
+
+class _LoopsAsDesigned(Loops):
+    """The plants are the trial's, while the law keeps its own model and holding inputs."""
+
+    def __init__(self, trial: Trial, controller: Controller) -> None:
+        super().__init__(trial, controller.law)
+        runner = self._runner = self.law.start(controller.model)
+        for hold, reference in {move.hold: move.reference for move in trial.moves}.items():
+            designed = np.array_equal(reference, self.law.problem.reference)
+            self._aims[hold] = runner.first_aim if designed else runner.prepare(reference)
+
+
+def check_controller(
+    controller: Controller, runs: list[Trajectory], seed: int, progress: Progress
+) -> Controller:
+    """Return the same law with its verdict on plants that are fitted to `runs`.
+
+    The controller's own dynamics would not do. A file does not hold their plausible alternatives,
+    and `runs` may show a plant that has changed since.
+    """
+    model, law = controller.model, controller.law
+    data, kept = measure(runs), sample(runs, seed).runs
+    latency = model.settings.get("latency")
+    if latency is not None:
+        latency = per_channel("latency", latency, data.sizes[1])
+    dynamics = fit_dynamics(kept, data, model.delays, progress, latency)
+    seen = replace(model, data=data).with_dynamics(dynamics)
+    loops = _LoopsAsDesigned(plan_trial(seen, law.problem, kept, seed), controller)
+    check = with_margins(check_design(loops), loops)
+    summary = check.summary + expectations(check, seen, law.problem) + law.remark
+    return Controller(model, law, replace(check, summary=summary))
