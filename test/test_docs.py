@@ -70,7 +70,7 @@ def test_the_own_robot_page_trains_an_arm_from_its_table():
 def test_the_usage_page_runs():
     for arguments in commands("docs/usage.md"):
         run(arguments)
-    assert load("gentler.npz").law.problem.R == 10
+    assert load("gentler.npz").law.problem.R == 10 and load("arm.npz").check.verdict == "passed"
     (example,) = blocks("docs/usage.md", "python")
     exec(example, {})
 
@@ -98,7 +98,14 @@ def test_commands_parse_and_links_lead_somewhere(page):
 
 
 def test_every_flag_of_train_and_every_public_name_is_documented():
+    """Each stands in the first column of a table, as a whole word: --report is not --r."""
     manual = text("docs/usage.md") + text("docs/data-formats.md")
-    flags = [option.opts[0] for option in main.get_command(None, "train").params[1:]]
-    assert [name for name in (*flags, *nys_koop_lqr_ros.__all__) if name not in manual] == []
+    entries = " ".join(re.findall(r"^\| ([^|]*) \|", manual, re.M))
+    explained = set(re.findall(r"`([\w-]+)", entries))
+    flags = {option.opts[-1] for option in main.get_command(None, "train").params[1:]}
+    in_prose = {"--config", "--report", "--scheduler", "--centers"}
+    assert flags - explained <= {"--output", *in_prose}
+    assert in_prose <= set(re.findall(r"`([\w-]+)", manual))
+    assert {word for word in explained if word.startswith("--")} <= flags
+    assert {*nys_koop_lqr_ros.__all__, "__version__"} <= explained
     assert all(callable(getattr(nys_koop_lqr_ros, name)) for name in nys_koop_lqr_ros.__all__)

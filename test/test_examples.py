@@ -1,0 +1,19 @@
+"""Each script in examples/ runs, and ends by printing how far off its closed loop was."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+from nys_koop_lqr_ros import load
+
+EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+TOLERATED = {"follow_a_path": 0.01, "from_logs": 0.01, "step_by_step": 0.02}
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
+def test_an_example_controls_its_plant(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    assert float(capsys.readouterr().out.split()[-1]) < TOLERATED[script.stem]
+    assert all(load(path).check.verdict == "passed" for path in tmp_path.glob("*.npz"))
