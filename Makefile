@@ -7,6 +7,8 @@
 PYTHON ?= python3
 PLANT ?= duffing
 VENV ?= .venv
+# ROS tests mostly wait, so more workers than cores pay. 0 runs the tests in one process.
+WORKERS ?= 4
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 BENCHMARKS := step training scale forecasts control cloth_plant node soak
@@ -29,9 +31,9 @@ READY := $(VENV)/.ready-$(SOURCE)
 demo: $(if $(filter cubic duffing arm cloth,$(PLANT)),$(READY),$(VENV)/.mujoco)
 	$(BIN)/nys-koop demo $(PLANT) -o out
 
-# The pytest plugins of a sourced ROS 2 are for its own pytest, so none is loaded.
+# The pytest plugins of a sourced ROS 2 are for its own pytest, so only xdist is loaded.
 test: $(VENV)/.test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest $(PYTEST_FLAGS)
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -n $(WORKERS) $(PYTEST_FLAGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -59,7 +61,7 @@ $(VENV)/.mujoco: $(READY)
 	@touch $@
 
 $(VENV)/.test: $(READY)
-	$(PIP) -e ".[test,dask,logs]" $(NUMPY)
+	$(PIP) -e ".[test,dask,logs,mujoco]" $(NUMPY)
 	@touch $@
 
 $(VENV)/.lint: $(VENV)/.test .ci/requirements.txt

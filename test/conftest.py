@@ -1,17 +1,37 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
+import systems
 from hypothesis import settings
 
 from nys_koop_lqr_ros import Controller, Trajectory, design_lqr, identify
+from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.control.laws import LAWS
 from nys_koop_lqr_ros.control.verdict import DesignCheck
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if getattr(config.option, "numprocesses", None):  # the workers inherit this, and fill the cores
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtestloop(session):
+    """Fill numba's cache while xdist's workers start, or each of them would compile the same."""
+    if session.config.pluginmanager.has_plugin("dsession"):
+        runs = systems.record(systems.pendulum, steps=30, dt=0.02)
+        model = identify(runs, landmarks=5, include_state=True)
+        for design in LAWS:
+            with suppress(Exception):  # the tests will say what is wrong
+                design_checked(model, runs, design).warm_up()
 
 
 @pytest.fixture(scope="session")
