@@ -10,7 +10,7 @@ VENV ?= .venv
 # ROS tests mostly wait, so more workers than cores pay. 0 runs the tests in one process.
 WORKERS ?= 4
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+PIP := $(BIN)/python -m pip install --quiet --no-compile
 BENCHMARKS := step training scale forecasts control cloth_plant node soak
 
 # A sourced ROS 2 was built against its system's NumPy, so that version is kept.
