@@ -10,6 +10,8 @@ VENV ?= .venv
 # ROS tests mostly wait, so more workers than cores pay. 0 runs the tests in one process.
 WORKERS ?= 4
 BIN := $(VENV)/bin
+# Python compiles what it imports, which is a fraction of what pip would, and must keep the result.
+unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 BENCHMARKS := step training scale forecasts control cloth_plant node soak
 

@@ -35,7 +35,7 @@ setup(
         "jinja2>=3.0",
         "lz4>=3.1",
         "matplotlib>=3.5",
-        "numba>=0.55",
+        "numba>=0.55,!=0.58.0",  # that one installs beside NumPy 1.21, and then refuses it
         "numpy>=1.21",
         "pandas>=1.3",
         "pillow>=9.0",
