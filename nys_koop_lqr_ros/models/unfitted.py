@@ -34,6 +34,7 @@ def linear_dynamics(M: Array, runs: list[Trajectory], data: DataRange, delays: i
         N=np.zeros((1, d, 0)),
         landmarks=np.zeros((0, states)),
         lengthscale=np.ones(states),
+        reach=np.outer([-np.inf, np.inf], np.ones(d)),
         friction=np.zeros((d, 0)),
         friction_speeds=np.zeros((0, states)),
         latency=np.zeros(n_u),
