@@ -35,7 +35,7 @@ demo: $(if $(filter cubic duffing arm cloth,$(PLANT)),$(READY),$(VENV)/.mujoco)
 
 # The pytest plugins of a sourced ROS 2 are for its own pytest, so only xdist is loaded.
 test: $(VENV)/.test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -n $(WORKERS) $(PYTEST_FLAGS)
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -n $(WORKERS) --dist worksteal $(PYTEST_FLAGS)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 from nys_koop_lqr_ros import Trajectory, load
 from nys_koop_lqr_ros.cli.main import main
+from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.logs.writer import write_table
 
 JOINTS = [f"joint_{n}" for n in range(6)]
@@ -87,3 +88,16 @@ def test_a_tolerated_error_on_the_command_line_wins_over_the_configs_weights(tmp
     assert problem.Q.diagonal().tolist() == [4] * 6 + [0] * 6 and problem.R[0, 0] == 0.25
     assert problem.state_limit[1].tolist() == [np.inf] * 6 + [2] * 6
     assert (settings["state_min"], settings["state_max"]) == ("-inf", "*/velocity=2")
+
+
+def test_the_horizon_of_mpc_reaches_the_design_only_when_given(monkeypatch):
+    asked = []
+
+    def design(*arguments, **keywords):
+        asked.append(keywords.pop("mpc_horizon", "absent"))
+        return design_checked(*arguments, **keywords)
+
+    monkeypatch.setattr("nys_koop_lqr_ros.training.pipeline.design_checked", design)
+    for flags in ("", "--mpc-horizon 25"):
+        train(f"{LINEAR} {flags} -o m.npz")
+    assert asked == ["absent", 25] and load("m.npz").model.settings["mpc_horizon"] == 25
