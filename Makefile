@@ -29,8 +29,8 @@ READY := $(VENV)/.ready-$(SOURCE)
 
 .PHONY: demo test lint bench clean
 
-# Every plant but these four is simulated by MuJoCo.
-demo: $(if $(filter cubic duffing arm cloth,$(PLANT)),$(READY),$(VENV)/.mujoco)
+# Every plant but these five is simulated by MuJoCo.
+demo: $(if $(filter cubic duffing pendulum arm cloth,$(PLANT)),$(READY),$(VENV)/.mujoco)
 	$(BIN)/nys-koop demo $(PLANT) -o out
 
 # The pytest plugins of a sourced ROS 2 are for its own pytest, so only xdist is loaded.
