@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
+import systems
 from bag_writing import Recorder
 from click.testing import CliRunner
 
@@ -77,11 +78,24 @@ def test_the_usage_page_runs():
 
 def test_the_model_file_page_evaluates_the_law():
     path, names = ROOT / "test/released/format_1.npz", {}
-    exec(*blocks("docs/model-file.md", "python"), names)
+    exec("".join(blocks("docs/model-file.md", "python")), names)
     documented, controller = names["controller_from"](path), load(path)
     for x in np.random.default_rng(0).uniform(-3, 3, (60, 2)):
         np.testing.assert_allclose(documented(x), controller.command(x), atol=1e-9)
-    assert [name for name in np.load(path) if f"`{name}`" not in text("docs/model-file.md")] == []
+
+    systems.joint_controller(latency=2.0, servo=False).save("scheduled.npz")
+    documented, controller = (
+        names["scheduled_from"]("scheduled.npz", np.ones(1)),
+        load("scheduled.npz"),
+    )
+    joint = systems.Joint(load=1.0)
+    x = joint.reset(0.8)
+    controller.reset(1.0)
+    for _ in range(100):
+        np.testing.assert_allclose(documented(x), u := controller.command(x), atol=1e-3)
+        x = joint.step(u)
+    saved = {name for file in path.parent.glob("*.npz") for name in np.load(file)}
+    assert [name for name in saved if f"`{name}`" not in text("docs/model-file.md")] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -63,7 +63,9 @@ def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold
     M = rows[:, :d]
     miss = float(np.sqrt(abs(drift @ np.linalg.solve(np.eye(d) + M @ M.T, drift)) / d))
     slack = min(dynamics.error, 1) / 2
-    if np.abs(limited).max() < _NEGLIGIBLE_INPUT + slack and two_sided.all():
+    allowed = (input_limit[0] <= 0).all() and (input_limit[1] >= 0).all()
+    centred = np.abs(preferred).max() < _NEGLIGIBLE_INPUT
+    if np.abs(limited).max() < _NEGLIGIBLE_INPUT + slack and centred and allowed:
         u = np.zeros(n_u)
     return Hold(u, miss, miss < _HOLDABLE_MISS + slack, within)
 

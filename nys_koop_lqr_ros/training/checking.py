@@ -2,29 +2,16 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..arrays import per_channel
 from ..control.check.judging import check_design, with_margins
 from ..control.check.loops import Loops
-from ..control.check.trial import Trial, plan_trial
+from ..control.check.trial import plan_trial
 from ..control.check.wording import expectations
 from ..control.controller import Controller
 from ..data.sampling import measure, sample
 from ..data.trajectory import Trajectory
 from ..identification.dynamics.fit import fit_dynamics
 from ..progress import Progress
-
-
-class _LoopsAsDesigned(Loops):
-    """The plants are the trial's, while the law keeps its own model and holding inputs."""
-
-    def __init__(self, trial: Trial, controller: Controller) -> None:
-        super().__init__(trial, controller.law)
-        runner = self._runner = self.law.start(controller.model)
-        for hold, reference in {move.hold: move.reference for move in trial.moves}.items():
-            designed = np.array_equal(reference, self.law.problem.reference)
-            self._aims[hold] = runner.first_aim if designed else runner.prepare(reference)
 
 
 def check_controller(
@@ -42,7 +29,7 @@ def check_controller(
         latency = per_channel("latency", latency, data.sizes[1])
     dynamics = fit_dynamics(kept, data, model.delays, progress, latency)
     seen = replace(model, data=data).with_dynamics(dynamics)
-    loops = _LoopsAsDesigned(plan_trial(seen, law.problem, kept, seed), controller)
+    loops = Loops(plan_trial(seen, law.problem, kept, seed), law, model)
     check = with_margins(check_design(loops), loops)
     summary = check.summary + expectations(check, seen, law.problem) + law.remark
     return Controller(model, law, replace(check, summary=summary))

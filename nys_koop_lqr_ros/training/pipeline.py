@@ -7,6 +7,7 @@ from typing import Any
 from ..arrays import Array
 from ..control.controller import Controller
 from ..control.design.choice import design_checked
+from ..control.timing import timing_remarks
 from ..data.adequacy import data_warnings
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
@@ -74,8 +75,9 @@ def train_on_logs(
         controller = design_checked(model, runs, design, progress=progress, **choices, **problem)
     except NysKoopError as error:
         return replace(trained, failure=str(error))
-    misses = tolerance_warnings(controller, flags)
-    tell([], misses)
+    notes, too_slow = timing_remarks(controller)
+    misses = tolerance_warnings(controller, flags) + too_slow
+    tell(notes, misses)
     return replace(trained, controller=controller, warnings=warnings + misses)
 
 

@@ -140,7 +140,10 @@ def test_a_full_disk_or_ctrl_c_leaves_the_old_file_whole(saved, tmp_path):
         ({"design_R": np.array([[-1.0]])}, "positive definite"),
         ({"state_penalty": np.ones(3)}, "state_penalty has shape"),
         ({"one_step_friction_speeds": None}, "lacks"),
-        ({"header": {"one_step": {"error": 0, "input_dependence": 0, "latency": [1e9]}}}, "latency"),
+        (
+            {"header": {"one_step": {"error": 0, "input_dependence": 0, "latency": [1e9]}}},
+            "latency",
+        ),
     ],
 )
 def test_a_bad_file_of_format_2_is_named(tmp_path, changes, message):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...models.dynamics import Dynamics
+from ...models.koopman import KoopmanModel
 from ..holding import Hold
 from ..laws.aim import Aim
 from ..laws.law import Law, Runner
@@ -59,10 +60,13 @@ class Loop:
 
 
 class Loops:
-    """Runs one law through the cases of a trial."""
+    """Runs one law through the cases of a trial.
 
-    def __init__(self, trial: Trial, law: Law) -> None:
-        self.trial, self.law = trial, law
+    `own` is the model that the law was designed on, if the trial's plants come from other data.
+    """
+
+    def __init__(self, trial: Trial, law: Law, own: KoopmanModel | None = None) -> None:
+        self.trial, self.law, self._own = trial, law, own
         self._aims: dict[Hold, Aim] = {}
         self._rng = np.random.default_rng(trial.seed)
         Q = law.problem.Q
@@ -82,13 +86,17 @@ class Loops:
 
     @cached_property
     def _runner(self) -> Runner:
-        return self.law.start(self.trial.model)
+        return self.law.start(self._own or self.trial.model)
 
     def close(self, case: Case) -> tuple[Array, Array]:
         """Return the true states and the commands. A run that was given up stays where it was."""
         model, runner, plant = self.trial.model, self._runner, case.plant
         if case.hold not in self._aims:
-            self._aims[case.hold] = runner.prepare(case.reference, case.hold)
+            hold = None if self._own else case.hold
+            designed = self._own and np.array_equal(case.reference, self.law.problem.reference)
+            self._aims[case.hold] = (
+                runner.first_aim if designed else runner.prepare(case.reference, hold)
+            )
         runner.aim(self._aims[case.hold])
         # The node knows the command before its first only if that is the measured position.
         positions = self.trial.commanded_states

@@ -104,7 +104,7 @@ def _needless(name: str, trial: Trial, tried: list[tuple[Loops, DesignCheck]]) -
         return "mpc would not help" if hopeless or served else None
     if name == "refined" and tried and leaves_the_data(trial):
         return "refined is not tried outside the data"
-    if not any(loops.law.remembers and check.outcome == "converges" for loops, check in tried):
+    if not any(loops.law.remembers and check.outcome != "settles_near" for loops, check in tried):
         return None
     weakness = weakness_of_feedback(trial.model.dynamics, trial.problem.has_range)
     return weakness and f"the others would {weakness}"

@@ -18,6 +18,7 @@ _SHORTEST, _LONGEST = 12, 20  # steps of the first horizon that is tried
 _LONGER = (1.5, 2.5, 4, 6)  # times that, where it does not serve
 _BETTER = 0.98  # the share of its cost for which a horizon gives way to a longer one
 _MOVES = 16
+_ROUGH = 0.15  # the model's error from which a long plan is guesswork
 _YIELD = 0.2
 """A state this many standard deviations beyond its limit costs as much as a large error in all."""
 
@@ -53,7 +54,8 @@ def predictive_law(
         )
 
     first = horizon or int(np.clip(trial.settling(scheduled.R) // 2, _SHORTEST, _LONGEST))
-    if trial.is_large or _cost_if_arrived(trial, scheduled) < np.inf:
+    far_sighted = not trial.is_large and trial.model.dynamics.error < _ROUGH
+    if not far_sighted or _cost_if_arrived(trial, scheduled) < np.inf:
         return law(first, 0)
     horizons = [horizon] if horizon else [int(factor * first) for factor in _LONGER]
     best, least = law(horizons[0], _CHALLENGERS), np.inf

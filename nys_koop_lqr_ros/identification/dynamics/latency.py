@@ -67,7 +67,10 @@ class _LagFits:
                 kept.append(run.window(0, min(run.steps, history + room)))
                 room -= kept[-1].steps - history
         regressors = Regressors.drawn(frame, kept, delays, min(60, (_STEPS - room) // 50))
-        rows, moves = regressors.table([run.window(longest, run.steps) for run in kept])
+        rows, _ = regressors.table([run.window(longest, run.steps) for run in kept])
+        # Channels, and not a field's modes: the few that a command drives show best when it acts.
+        moves = np.vstack([np.diff(run.states[history:], axis=0) for run in kept]) / frame.scale
+        moves = moves[:, :: -(-moves.shape[1] // _MOST_COLUMNS)]
         constant = regressors.linear - len(frame.U) - 1
         rows = rows[
             :, np.r_[: (delays + 1) * len(frame.X), constant, regressors.plain : rows.shape[1]]
@@ -81,7 +84,7 @@ class _LagFits:
         )
         cross, n = rows.T @ both / len(rows), len(rows)
         self._left = both.T @ both / n - cross.T @ ridge(rows.T @ rows / n, cross, 1e-10)
-        self._floor = 1e-8 * np.mean(moves**2, axis=0) + 1e-300
+        self._floor = 1e-8 * np.mean(moves**2, axis=0) + 1e-12 * np.mean(moves**2) + 1e-300
         # What chance alone gains by the choice of a lag, with a wide margin.
         self.slack = _CLEAR + 4 * np.sqrt(moves.shape[1] * sent.shape[2] * (delays + 1)) / n
 

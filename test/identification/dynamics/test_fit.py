@@ -7,6 +7,9 @@ import systems
 from nys_koop_lqr_ros import Trajectory
 from nys_koop_lqr_ros.data.sampling import measure
 from nys_koop_lqr_ros.identification.dynamics.fit import fit_dynamics, fit_with_fewest_delays
+from nys_koop_lqr_ros.identification.dynamics.latency import find_latency
+from nys_koop_lqr_ros.identification.dynamics.regressors import Frame
+from nys_koop_lqr_ros.plants import make_plant
 
 
 def fitted(runs):
@@ -70,3 +73,8 @@ def test_inputs_that_do_nothing_have_no_latency():
 def test_a_given_latency_is_kept():
     runs = [replace(run, dt=0.5) for run in systems.record(systems.linear)]
     assert fit_dynamics(runs, measure(runs), 0, latency=np.array([1.5])).latency == 1.5
+
+
+def test_smooth_commands_on_a_swinging_field_are_not_taken_for_a_latency():
+    runs = make_plant("cloth", mesh=4).collect(12)
+    assert not find_latency(runs, Frame.of(runs, measure(runs)), 1).any()
