@@ -13,7 +13,7 @@ BIN := $(VENV)/bin
 # Python compiles what it imports, which is a fraction of what pip would, and must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install --quiet --no-compile
-BENCHMARKS := step training scale forecasts control cloth_plant node soak
+BENCHMARKS := step training scale forecasts control robots predictive cloth_plant node paths_node rehearsal soak
 
 # A sourced ROS 2 was built against its system's NumPy, so that version is kept.
 ifeq ($(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes),yes)
@@ -71,5 +71,5 @@ $(VENV)/.lint: $(VENV)/.test .ci/requirements.txt
 	@touch $@
 
 $(VENV)/.bench: $(READY)
-	$(PIP) pykoop $(NUMPY)
+	$(PIP) pykoop casadi -e ".[mujoco,test]" $(NUMPY)
 	@touch $@

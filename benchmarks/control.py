@@ -21,6 +21,7 @@ from .recordings import cloth_runs, duffing_runs
 from .reporting import print_table
 
 Rows = Iterator[list[object]]
+DUFFING_SEEDS, CLOTH_SEEDS = 10, 3
 
 
 def final_errors_from_disc(controller: Controller) -> Array:
@@ -41,13 +42,13 @@ def final_errors_from_disc(controller: Controller) -> Array:
 
 
 def duffing() -> None:
-    """The refined design over 30 seeds, on the paper's data as it is and with noise added."""
+    """The refined design over several seeds, on the paper's data as it is and with noise added."""
     plant, clean = make_plant("duffing"), duffing_runs()
 
     def rows() -> Rows:
         for noise, m in [(noise, m) for noise in (0, 0.002) for m in (20, 50, 100)]:
-            costs, ends, shares, seconds = np.empty((4, 30))
-            for seed in range(30):
+            costs, ends, shares, seconds = np.empty((4, DUFFING_SEEDS))
+            for seed in range(DUFFING_SEEDS):
                 rng = np.random.default_rng(seed)
                 runs = [replace(run, states=rng.normal(run.states, noise)) for run in clean]
                 model = identify(runs, landmarks=m, seed=seed)
@@ -59,7 +60,7 @@ def duffing() -> None:
                 ends[seed] = np.linalg.norm(loop.states[-1])
                 shares[seed] = np.mean(final_errors_from_disc(controller) < 0.02)
             figures = np.median(costs), costs.max()
-            converged = f"{np.sum(ends < 0.02)} of 30"
+            converged = f"{np.sum(ends < 0.02)} of {DUFFING_SEEDS}"
             disc = f"{shares.mean():.1%} (worst seed {shares.min():.0%})"
             yield [noise, m, converged, *np.round(figures, 2), disc, f"{np.median(seconds):.1f}"]
 
@@ -86,11 +87,11 @@ def cubic() -> None:
 def verdicts() -> None:
     """The check's verdict on the paper's design, beside what the true plant does."""
     plant, runs = make_plant("duffing"), duffing_runs()
-    results, one_step = [], None
+    results, dynamics = [], None
     for seed in range(100):
         model = identify(runs, landmarks=20, seed=seed)
-        one_step = one_step or model.dynamics  # it depends on the data alone
-        controller = design_checked(model.with_dynamics(one_step), runs, "lqr", seed=seed)
+        dynamics = dynamics or model.dynamics  # it depends on the data alone
+        controller = design_checked(model.with_dynamics(dynamics), runs, "lqr", seed=seed)
         errors = final_errors_from_disc(controller)
         end = np.linalg.norm(close_loop(plant, controller.command).states[-1])
         passed = controller.check.verdict == "passed"
@@ -162,11 +163,11 @@ def cloth() -> None:
     def rows() -> Rows:
         for name, runs in (("the paper's", cloth_runs()), ("collect's", plant.collect())):
             for delays in (0, 1):
-                costs, late, one_step = np.empty((5, 2)), np.empty((5, 2)), None
-                for seed in range(5):
+                costs, late, dynamics = *np.empty((2, CLOTH_SEEDS, 2)), None
+                for seed in range(CLOTH_SEEDS):
                     model = identify(runs, "rbf", 10.0, 1e-7, 100, seed, delays=delays)
-                    one_step = one_step or model.dynamics
-                    model = model.with_dynamics(one_step)
+                    dynamics = dynamics or model.dynamics
+                    model = model.with_dynamics(dynamics)
                     problem = {"q": task.q, "r": task.r, "reference": task.target, "seed": seed}
                     for column, design in enumerate(("lqr", "auto")):
                         controller = design_checked(model, runs, design, **problem)
@@ -178,7 +179,7 @@ def cloth() -> None:
                 yield [name, delays, f"{lqr:.4f}", f"{auto:.4f}", saving, f"{late[:, 1].max():.4f}"]
 
     header = ["Data", "Delays", "lqr", "auto", "Saving", "auto, steps 500–1,000, worst"]
-    print_table("Cloth, m = 100, 5 seeds, 101 steps", header, rows())
+    print_table(f"Cloth, m = 100, {CLOTH_SEEDS} seeds, 101 steps", header, rows())
 
 
 if __name__ == "__main__":
