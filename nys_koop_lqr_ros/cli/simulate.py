@@ -7,6 +7,7 @@ from typing import Any
 import click
 import numpy as np
 
+from ..data.trajectory import same_period
 from ..errors import NysKoopError
 from ..loop.channels import joint_and_field, shorten
 from ..loop.plant_settings import parse_options
@@ -70,7 +71,7 @@ def simulate(
 def _require_match(model: Any, plant: Plant, name: str) -> None:
     """Refuse a model whose channels, as far as their names tell, are not the plant's."""
     sizes, fix = (len(plant.state_names), len(plant.input_names)), f"`nys-koop collect {name}`"
-    if sizes != model.data.sizes or abs(plant.dt - model.dt) > 1e-6 * plant.dt:
+    if sizes != model.data.sizes or not same_period(model.dt, plant.dt):
         raise NysKoopError(
             f"The model has (states, inputs) = {model.data.sizes} at dt = {model.dt:g} s, but the "
             f"{name} plant has {sizes} at {plant.dt:g} s. Train on {fix}, with the same options."

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 from ..arrays import Array, per_channel
 from ..errors import NysKoopError
-
-JOINT_FIELDS = ("position", "velocity", "effort")
+from ..fields import JOINT_FIELDS
 
 
 def choose_channels(parameter: str, given: Sequence[str], own: Sequence[str]) -> tuple[str, ...]:

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from ..atomic import PathLike, atomic_write
 from ..data.trajectory import Trajectory
 from ..errors import require_choice
+from ..fields import JOINT_FIELDS
 from .figures import as_text
 
 _MOST_LINES = 20  # in one panel: ten colours, solid and then dashed
 _LEGEND_ROWS = 10
-_FIELDS = ("position", "velocity", "effort")
 
 
 def save_loop_plot(run: Trajectory, target: ArrayLike, path: PathLike, title: str) -> None:
@@ -60,7 +60,7 @@ def _by_field(names: Sequence[str], other: str) -> dict[str, dict[int, str]]:
     groups: dict[str, dict[int, str]] = {}
     for index, name in enumerate(names):
         joint, _, field = name.rpartition(":")[2].rpartition("/")
-        field, label = (field, joint) if joint and field in _FIELDS else (other, name)
+        field, label = (field, joint) if joint and field in JOINT_FIELDS else (other, name)
         groups.setdefault(field, {})[index] = label
     return groups
 

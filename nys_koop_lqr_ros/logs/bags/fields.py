@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from rosbags.interfaces import Nodetype
 
-from ..angles import EULER_NAMES, euler_angles
-from ..channels import ENTRY_NAME, JOINT_FIELDS, NAME_LIST, POINT_FIELDS
+from ...fields import EULER_NAMES, JOINT_FIELDS, euler_angles
+from ..channels import ENTRY_NAME, NAME_LIST, POINT_FIELDS
 from .joint_trajectory import Waypoints
 
 _POINT_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...limits import MAX_CHANNELS
+from ...fields import JOINT_FIELDS
 from ..channels import (
     BOOKKEEPING,
-    JOINT_FIELDS,
     TIMING,
     Channel,
     normalize_name,

@@ -11,7 +11,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import NysKoopError
-from ..channels import BOOKKEEPING, JOINT_FIELDS, TIMING, Channel, role_of
+from ...fields import JOINT_FIELDS
+from ..channels import BOOKKEEPING, TIMING, Channel, role_of
 from ..streams import Remarks
 from . import cells
 from .named_echo import NamedEcho, plain_name

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
-from ..angles import EULER_NAMES, euler_angles
+from ...fields import EULER_NAMES, euler_angles
 from ..channels import Channel
 from ..streams import Remarks
 from .table import Labels, Table

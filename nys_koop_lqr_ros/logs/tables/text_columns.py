@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from ...data.trajectory import MANY_COLUMNS, typical_steps
-from ..channels import BOOKKEEPING, JOINT_FIELDS, TIMING, Channel
+from ...fields import JOINT_FIELDS
+from ..channels import BOOKKEEPING, TIMING, Channel
 from ..writer import unescape
 from . import cells
 from .named_echo import plain_name

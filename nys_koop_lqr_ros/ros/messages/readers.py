@@ -3,7 +3,6 @@
 To add a message type, write a `Reader`, list it in READERS and name it in settings.STATE_TYPES.
 """
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from operator import attrgetter
@@ -16,8 +15,8 @@ from std_msgs.msg import Float64MultiArray
 
 from ...arrays import Array
 from ...errors import NysKoopError
+from ...fields import EULER_NAMES, JOINT_FIELDS, euler_angles
 from ...loop.channels import (
-    JOINT_FIELDS,
     array_indices,
     field_path,
     joint_and_field,
@@ -186,7 +185,7 @@ class OdometryReader(Reader):
         *(f"twist.twist.{kind}.{axis}" for kind in ("linear", "angular") for axis in "xyz"),
         *(f"pose.pose.orientation.{axis}" for axis in "xyzw"),
     )
-    _ANGLES = tuple(f"pose.pose.orientation.{angle}" for angle in ("roll", "pitch", "yaw"))
+    _ANGLES = tuple(f"pose.pose.orientation.{angle}" for angle in EULER_NAMES)
 
     def __init__(self, channels: Sequence[str], picked: bool = False) -> None:
         super().__init__(channels)
@@ -206,7 +205,9 @@ class OdometryReader(Reader):
     def read(self, message: Any) -> Reading:
         values = self._get(message)
         if self._angles:
-            values += _euler_angles(*values[-4:])
+            if not 0.5 < sum(part * part for part in values[-4:]) < 2:
+                raise NysKoopError("its orientation is not a unit quaternion")
+            values += euler_angles(*values[-4:])
         return Reading(np.array(values)[self._indices], _stamp(message))
 
 
@@ -234,14 +235,3 @@ def _joint_in(joint: str, names: tuple[str, ...]) -> str | None:
         return joint
     endings = [name for name in names if joint.startswith("/") and joint.endswith(f"/{name}")]
     return max(endings, key=len, default=None)
-
-
-def _euler_angles(x: float, y: float, z: float, w: float) -> tuple[float, float, float]:
-    norm = x * x + y * y + z * z + w * w
-    if not 0.5 < norm < 2:
-        raise NysKoopError("its orientation is not a unit quaternion")
-    return (
-        math.atan2(2 * (w * x + y * z), norm - 2 * (x * x + y * y)),
-        math.asin(max(-1.0, min(1.0, 2 * (w * y - z * x) / norm))),
-        math.atan2(2 * (w * z + x * y), norm - 2 * (y * y + z * z)),
-    )

@@ -16,7 +16,8 @@ from std_msgs.msg import Float64MultiArray
 
 from ...arrays import Array
 from ...errors import NysKoopError
-from ...loop.channels import JOINT_FIELDS, array_indices, field_path, joint_and_field, shorten
+from ...fields import JOINT_FIELDS
+from ...loop.channels import array_indices, field_path, joint_and_field, shorten
 from ...loop.grippers import Grippers
 from ...loop.settings import LoopSettings
 
