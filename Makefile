@@ -1,4 +1,5 @@
 # make demo [PLANT=arm]   train, then run plant and controller as two ROS 2 processes
+# make draw               train, then let an arm draw a figure with and without the controller
 # make test               run the tests
 # make lint               run ruff, mypy and the import rules
 # make bench              run every benchmark, which takes most of an hour
@@ -27,11 +28,14 @@ PROJECT := -e ".[ros]"
 endif
 READY := $(VENV)/.ready-$(SOURCE)
 
-.PHONY: demo test lint bench clean
+.PHONY: demo draw test lint bench clean
 
 # Every plant but these five is simulated by MuJoCo.
 demo: $(if $(filter cubic duffing pendulum arm cloth,$(PLANT)),$(READY),$(VENV)/.mujoco)
 	$(BIN)/nys-koop demo $(PLANT) -o out
+
+draw: $(VENV)/.mujoco
+	$(BIN)/nys-koop demo --draw --latency 3 -o out
 
 # The pytest plugins of a sourced ROS 2 are for its own pytest, so only xdist is loaded.
 test: $(VENV)/.test

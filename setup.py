@@ -56,6 +56,7 @@ setup(
             "ros-sensor-msgs",
             "ros-std-msgs",
             "ros-std-srvs",
+            "ros-trajectory-msgs",
             "ros-visualization-msgs",
         ],
         "logs": [

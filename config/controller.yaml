@@ -10,7 +10,7 @@
     state_type: joint_state  # or array, point_cloud, odometry
     # Only where the message's names differ from the model's; in the model's order.
     # state_channels: [shoulder/position, elbow/position, shoulder/velocity, elbow/velocity]
-    command_type: array  # or joint_state, twist, twist_stamped, pose_array
+    command_type: array  # or joint_state, twist, twist_stamped, pose_array, joint_trajectory
     # command_channels: [linear.x, angular.z]
     command_interface: auto  # or effort, velocity, position
     allow_other_publishers: false  # true starts although another node is commanding
@@ -31,6 +31,9 @@
     initial_reference: trained  # measured holds the present pose until a reference is sent
     move: auto  # or smooth, step
     # move_speed: 0.5  # per second; by default as recorded
+    # path_tolerance: 0.1  # further from a path than this, the robot stops where it is
+    # goal_tolerance: 0.01
+    goal_time: 1.0  # seconds after a path's end in which to come within goal_tolerance
 
     decimate: false  # true answers a faster stream once per dt
     strict_reference: false  # true refuses a reference that the design does not cover

@@ -6,11 +6,15 @@ ARGUMENTS = {
     "model": ("", "Model file from nys-koop train; empty leaves it to params_file"),
     **ROBOT_ARGUMENTS,
     "reference_topic": ("~/reference", "Topic of the reference"),
+    "trajectory_topic": ("~/trajectory", "Topic of the paths to follow"),
 }
 
 
 def start(values):
-    remappings = {"~/reference": values["reference_topic"]}
+    remappings = {
+        "~/reference": values["reference_topic"],
+        "~/trajectory": values["trajectory_topic"],
+    }
     return [robot_node("controller", values, {"model": values["model"]}, remappings)]
 
 

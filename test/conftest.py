@@ -81,3 +81,17 @@ def make_model(tmp_path_factory):
 @pytest.fixture(scope="session")
 def model(make_model):
     return make_model()
+
+
+@pytest.fixture(scope="session")
+def arm_model(tmp_path_factory):
+    """A scheduled controller of the `LaggingArm`."""
+    from small_robots import LaggingArm
+
+    from nys_koop_lqr_ros.control.design.choice import design_checked
+
+    runs, path = [LaggingArm.record()], tmp_path_factory.mktemp("arm") / "model.npz"
+    box = [[-0.8, -0.8, 0, 0], [0.8, 0.8, 0, 0]]
+    task = {"q": [100, 100, 1, 1], "r": 100.0, "input_limit": 1.5, "reference_range": box}
+    design_checked(identify(runs, landmarks=5), runs, "scheduled", **task).save(path)
+    return path

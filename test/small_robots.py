@@ -40,3 +40,29 @@ def save_controller(
     )
     Controller(model, made.law, DesignCheck(verdict="passed")).save(path)
     return path
+
+
+class LaggingArm:
+    """Two position servos behind two steps of latency. They lag by about 0.1 s."""
+
+    states = "a/position", "b/position", "a/velocity", "b/velocity"
+    inputs = "/commands:a/position", "/commands:b/position"
+
+    def __init__(self, pose=(0.0, 0.0)):
+        self.x, self._queue = np.append(pose, [0, 0]), [np.array(pose)] * 2
+
+    def step(self, u):
+        self._queue.append(np.array(u))
+        pose, speed = np.split(self.x, 2)
+        speed = speed + DT * (400 * (self._queue.pop(0) - pose) - 32 * speed)
+        self.x = np.append(pose + DT * speed, speed)
+        return self.x
+
+    @classmethod
+    def record(cls):
+        """Return a log of poses within about ±1."""
+        arm, rng, t = cls(), np.random.default_rng(0), DT * np.arange(2000)[:, np.newaxis]
+        u = 0.7 * np.sin([1.1, 1.7] * t) + 0.3 * np.sin([5.3, 4.1] * t)
+        u += np.repeat(rng.uniform(-0.03, 0.03, (500, 2)), 4, axis=0)
+        x = rng.normal([arm.x, *map(arm.step, u)], 1e-5)
+        return Trajectory(x, u, DT, state_names=cls.states, input_names=cls.inputs)

@@ -64,7 +64,7 @@ def test_the_readme_trains_an_arm_from_its_bag(tmp_path):
 
 def test_the_own_robot_page_trains_an_arm_from_its_table():
     write_table(make_plant("arm").collect(40), "arm.csv")
-    run(commands("docs/own-robot.md")[0])
+    run(commands("docs/own-robot.md")[1])
     assert load("arm.npz").check.verdict == "passed"
 
 

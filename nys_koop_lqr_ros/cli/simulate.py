@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
@@ -22,7 +23,8 @@ from .terminal import warn
 @click.argument("model_file", metavar="MODEL")
 @click.option("--start", type=State(), metavar="V", help="The first state. Default: the plant's.")
 @click.option("--reference", type=State(), metavar="V", help="The target. Default: the model's.")
-@click.option("--steps", type=click.IntRange(1, 10**6), metavar="N", help="Default: the plant's.")
+@click.option("--trajectory", metavar="FILE", help="A table of times and positions to follow.")
+@click.option("--steps", type=click.IntRange(1, 10**6), metavar="N", help="Default: the task's.")
 @click.option("--plot", metavar="FILE.png", help="Also draw the run.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @plant_options
@@ -31,6 +33,7 @@ def simulate(
     name: str | None,
     start: Any,
     reference: Any,
+    trajectory: str | None,
     steps: int | None,
     plot: str | None,
     as_json: bool,
@@ -40,9 +43,14 @@ def simulate(
 
     The cost is Σ (x − r)ᵀQ(x − r) + uᵀRu with the plant's standard weights. For a robot's
     joints, u counts from the command that holds r. The final error is without measurement noise.
+
+    With --trajectory it gives the errors along the path, without noise, and for a robot that takes
+    positions also those of the path sent as it is.
     """
     from ..control.loading import load_controller
 
+    if trajectory is not None and reference is not None:
+        raise click.UsageError("--trajectory and --reference both say where to go. Give one.")
     name = chosen_plant(None, name)
     controller, plant = load_controller(model_file), open_plant(name, parse_options(texts))
     _require_match(controller.model, plant, name)
@@ -51,7 +59,11 @@ def simulate(
     if reference is not None and not controller.set_reference(reference).holdable:
         warn("The reference cannot be held: no input within the limits makes it an equilibrium.")
     plant.reset(start)  # which refuses a bad one
-    controller.reset(plant.holding_command(plant.task.start if start is None else np.ravel(start)))
+    start = plant.task.start if start is None else np.ravel(start).astype(float)
+    if trajectory is not None:
+        _follow(controller, plant, trajectory, start, steps, plot, as_json)
+        return
+    controller.reset(plant.holding_command(start))
     run, target = close_loop(plant, controller.command, start, steps), controller.reference
     task = plant.task
     if task.holding is not None:
@@ -66,6 +78,33 @@ def simulate(
         click.echo(json.dumps({"cost": cost, "final_error": error, "steps": run.steps}, indent=2))
     else:
         click.echo(f"Cost {cost:.6g} over {run.steps:,} steps, final error {error:.3g}")
+
+
+def _follow(
+    controller: Any,
+    plant: Plant,
+    file: str,
+    start: Any,
+    steps: int | None,
+    plot: str | None,
+    as_json: bool,
+) -> None:
+    from .path_file import read_path
+    from .path_runs import run_path
+
+    done = run_path(controller, plant, read_path(file), start, steps)
+    rms, largest = done.errors(done.reached)
+    figures = {"rms_error": rms, "largest_error": largest, "steps": done.run.steps}
+    text = f"RMS error {rms:.3g} over {done.run.steps:,} steps, largest {largest:.3g}"
+    if plot:
+        from ..report.loop_plot import save_loop_plot
+
+        save_loop_plot(done.run, done.wanted, plot, f"{Path(file).name}: RMS error {rms:.3g}")
+    if done.plain is not None:
+        rms, largest = done.errors(done.plain)
+        figures |= {"plain_rms_error": rms, "plain_largest_error": largest}
+        text += f"\nSent as it is: RMS error {rms:.3g}, largest {largest:.3g}"
+    click.echo(json.dumps(figures, indent=2) if as_json else text)
 
 
 def _require_match(model: Any, plant: Plant, name: str) -> None:

@@ -16,7 +16,7 @@ from .guards import COMMAND, DISTANCE, ERROR, LOWER, RATE, SATURATED, UPPER
 from .holding import Hold
 from .laws.aim import Aim, Course
 from .laws.law import Law
-from .paths.planning import plan_path
+from .paths.planning import Plan, plan_path
 from .paths.shapes import resample, smooth_move
 from .paths.tracking import track
 from .verdict import DesignCheck
@@ -122,6 +122,13 @@ class Controller:
         ends = self._state("The start", start), self._state("The reference", reference)
         return self._charted(smooth_move(self.model, *ends, speed), exact=False)
 
+    def prepare_plan(self, plan: Plan) -> Aim:
+        """Like `prepare_path`, for a motion that is planned already and ends at rest."""
+        targets = plan.S[:, : self._d]
+        course = self._runner.chart(plan, targets)
+        last = course.terms[-1], course.gains[course.which[-1]]
+        return Aim(targets[-1], self._aim.hold, *last, course)
+
     def aim(self, aim: Aim) -> None:
         """Do the quick half, between two commands."""
         self._runner.aim(aim)
@@ -201,6 +208,22 @@ class Controller:
         return self._runner.fallbacks
 
     @property
+    def course(self) -> Course | None:
+        """The steps of the path or move, while it lasts."""
+        return self._course
+
+    @property
+    def progress(self) -> float:
+        """The seconds along the course at the last command. Set it to take one over part-way."""
+        return self._dt * (-1 if self._clock is None else self._clock)
+
+    @progress.setter
+    def progress(self, seconds: float) -> None:
+        if self._course is not None:
+            self._clock = min(max(seconds / self._dt, 0.0), len(self._course.terms) - 1.001)
+            self._seek(self._course, self._clock)
+
+    @property
     def fixed_rate(self) -> bool:
         """Whether `command` must be called once for each dt."""
         return self.law.remembers or self.model.delays > 0
@@ -265,7 +288,8 @@ class Controller:
             with np.errstate(all="ignore"):
                 plan = plan_path(self.model, wanted, law.problem.Q, R, self._runner.limits)
                 targets = plan.wanted if exact else plan.S[:, : self._d]
-                return replace(end, course=self._runner.chart(plan, targets))
+                shortfall = np.abs(plan.S[:, : self._d] - plan.wanted).max(axis=0)
+                return replace(end, course=self._runner.chart(plan, targets), shortfall=shortfall)
         except np.linalg.LinAlgError:
             raise NysKoopError("The path is too large to compute with. Check its units.") from None
 

@@ -11,7 +11,6 @@ from ..errors import NysKoopError
 from ..limits import MAX_CHANNELS, require_within
 from ..listing import listing
 
-
 POINT_FIELDS = {
     "positions": "position",
     "velocities": "velocity",

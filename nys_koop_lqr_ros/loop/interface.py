@@ -73,7 +73,14 @@ def named_interface(
     inputs, chosen = namings[0], settings.command_interface
     if settings.incremental and chosen == "position":
         raise NysKoopError("command_interface position and incremental exclude each other.")
-    if settings.displaces:
+    if settings.command_type == "joint_trajectory":
+        if settings.incremental or chosen not in ("auto", "position"):
+            raise NysKoopError(
+                "command_type joint_trajectory sends positions. Leave command_interface and "
+                "incremental out."
+            )
+        kinds = ["position"] * len(inputs)
+    elif settings.displaces:
         kinds = ["displacement"] * len(inputs)
     elif chosen != "auto":
         kinds = [chosen] * len(inputs)

@@ -8,14 +8,17 @@ from ..arrays import Array, as_finite
 from ..control.controller import Controller
 from ..control.laws.law import Aim
 from ..control.loading import load_controller
+from ..control.paths.pursuit import warm_up_paths
 from ..errors import NysKoopError
 from .angles import angle_channels
 from .bounds import Bounds
 from .channels import choose_channels, require_array_places, shorten, vector
 from .interface import model_interface, state_kinds, zero_objection
+from .journey import Tolerances
 from .policy import command_limits, make_policy, policy_warnings
 from .prediction import Predictor
 from .resting import nearest_rest, without_speed
+from .routes import Router
 from .settings import ControllerSettings
 
 STEPPING_DESIGNS = ("lqr", "refined")
@@ -39,6 +42,8 @@ class ModelLaw:
         wanted: The reference, with NaN where the next start is to choose it.
         reference: That of the last start, or the one sent since.
         sent: Whether a user has sent one.
+        strayed: Whether a path has been followed, after which the trained one is no place to go.
+        time: The seconds that its commands add up to, by which paths are timed.
         unsafe: Why the node must not be activated with these parameters, or nothing.
         warnings: For the node to log.
     """
@@ -60,7 +65,7 @@ class ModelLaw:
         self._set_moves()
         self.unsafe = zero_objection(settings, self.policy.interface, model.input_names)
         self.reference, self.wanted = controller.reference, np.full(len(self.states), np.nan)
-        self.sent, self.objection = False, ""
+        self.sent, self.strayed, self.objection, self.time = False, False, "", 0.0
         self._predictor = Predictor(model.dynamics)
 
     def _set_policy(self) -> None:
@@ -104,13 +109,56 @@ class ModelLaw:
         self.smooth = usual if settings.move == "auto" else settings.move == "smooth"
         names = self.model.state_names
         self._speed = vector(settings, "move_speed", names, 0) if settings.move_speed else None
-        if self.smooth:
-            controller.warm_up()
+        bounds, distance = self.policy.bounds, settings.max_distance
+        self.router = Router(self.model, self.states, bounds, distance, self._speed, self.angles)
+        self.router.limit_commands(
+            self.policy.interface.measured, controller.lower, controller.upper
+        )
+        allowed = map(self._tolerance, ("path_tolerance", "goal_tolerance"))
+        self.tolerances = Tolerances(next(allowed), next(allowed), settings.goal_time)
+        controller.warm_up()
+        warm_up_paths()
+
+    def _tolerance(self, name: str) -> Array:
+        values, rates = vector(self.settings, name, self.states, 0).copy(), self.router.pace.rates
+        if len(getattr(self.settings, name)) == 1:
+            values[rates[rates >= 0]] = 0
+        return np.where(values > 0, values, np.inf)
 
     @property
     def target(self) -> Array:
         """Where the law aims right now, which is where a move that replaces its own starts."""
-        return self.controller.target if self.smooth else self.reference
+        return self.controller.target if self.smooth or self.controller.moving else self.reference
+
+    @property
+    def to_trained(self) -> bool:
+        """Whether a start with no reference heads for the trained one."""
+        return self.settings.initial_reference == "trained" and not self.strayed
+
+    def course(self) -> tuple[Array, float]:
+        """Return rows that begin with each step's target and input, and the last command's step."""
+        controller = self.controller
+        if controller.course is None:
+            return np.append(controller.target, controller.holding_input)[np.newaxis], 0.0
+        return controller.course.terms, controller.progress / self.model.dt
+
+    def skip(self, seconds: float) -> None:
+        """Move the time, and the law along its course."""
+        self.time += seconds
+        self.controller.progress += seconds
+
+    def set_out(self, end: Array) -> None:
+        """Note that a path has begun. If it is cut short, the next start stays where it is."""
+        self.reference, self.wanted = end, np.full(len(end), np.nan)
+        self.sent = self.strayed = True
+
+    def settle(self, reference: Array) -> None:
+        """Note where the law is coming to rest."""
+        self.reference = self.wanted = reference
+
+    def halt(self, x: Array) -> Aim:
+        """Work out the way to rest near the state `x`."""
+        return self.plan(x, self._rest(x))
 
     def plan(self, start: Array, reference: Array) -> Aim:
         """Work out the way to `reference`. It is slow, and safe beside the control thread."""
@@ -119,10 +167,11 @@ class ModelLaw:
         return self.controller.prepare(reference)
 
     def begin(self, x: Array, last_command: Array | None) -> None:
-        reference, trained = self.wanted, self.settings.initial_reference == "trained"
+        reference, trained = self.wanted, self.to_trained
         usual = self.controller.law.problem.reference if trained else without_speed(x, self._kinds)
         reference = np.where(np.isnan(reference), usual, reference)
-        unchanged = not self.smooth and (reference == self.controller.reference).all()
+        still = not (self.smooth or self.controller.moving)
+        unchanged = still and (reference == self.controller.reference).all()
         self.take_over(None if unchanged else self.plan(x, reference), last_command)
         self.reference = reference
         if trained:
@@ -145,6 +194,7 @@ class ModelLaw:
     def command(self, x: Array, elapsed: float) -> Array:
         u = self.controller.command(x, elapsed)
         self._predictor.steps.append((x, u))
+        self.time += elapsed
         return u
 
     def predict(self) -> Array | None:
@@ -154,8 +204,13 @@ class ModelLaw:
     def holding_input(self, x: Array) -> Array:
         return self.controller.prepare(self._rest(x)).hold.input
 
-    def vet_reference(self, reference: Array, aim: Aim | None = None) -> list[str]:
-        """Return cautions about a reference, or raise if it must be refused. Changes nothing."""
+    def vet_reference(
+        self, reference: Array, aim: Aim | None = None, quick: bool = False
+    ) -> list[str]:
+        """Return cautions about a reference, or raise if it must be refused. Changes nothing.
+
+        A `quick` look leaves out whether it can be held.
+        """
         self.require_inside(reference)
         cautions = []
         low, high = self.controller.reference_range
@@ -164,7 +219,7 @@ class ModelLaw:
         if len(beyond):
             names = shorten([self.model.state_names[i] for i in beyond])
             cautions.append(f"it is outside the designed range of references in {names}")
-        if not (aim or self.controller.prepare(reference)).hold.holdable:
+        if not (quick or (aim or self.controller.prepare(reference)).hold.holdable):
             cautions.append("no command within the limits can hold it")
         if cautions and self.settings.strict_reference:
             raise NysKoopError(f"{', and '.join(cautions)} (strict_reference)")

@@ -81,8 +81,8 @@ class _Node:
     )
     command_type: str = parameter(
         "array",
-        "Message type of the commands. pose_array is for the cloth's grippers.",
-        choices=("array", "joint_state", "pose_array"),
+        "Message type of the commands. pose_array is for the cloth, joint_trajectory for servos.",
+        choices=("array", "joint_state", "pose_array", "joint_trajectory"),
     )
     lockstep: bool = parameter(False, "Take one step per command, rather than one per dt.")
     steps: int = parameter(0, "Exit after this many steps. 0: never.", low=0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .parameters import Indices, Names, Numbers, parameter
 
 STATE_TYPES = ("joint_state", "array", "point_cloud", "odometry")
-COMMAND_TYPES = ("array", "joint_state", "twist", "twist_stamped", "pose_array")
+COMMAND_TYPES = ("array", "joint_state", "twist", "twist_stamped", "pose_array", "joint_trajectory")
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,13 @@ class LoopSettings:
     )
     command_stamp: str = parameter(
         "auto",
-        "The clock of stamped commands. auto: the states' for twist_stamped, else the node's.",
+        "The clock of stamped commands. auto: state for a twist, zero for a trajectory, else node.",
         choices=("auto", "state", "node", "zero"),
     )
     command_frame: str = parameter("", "The frame_id of stamped commands.")
+    command_duration: float = parameter(
+        0.0, "For joint_trajectory: the time_from_start of each point, in seconds.", low=0, high=60
+    )
     command_min: Numbers = parameter(
         (), "Lowest command: one value, or one per input. Only tightens the model's.", infinite=True
     )
@@ -128,6 +131,18 @@ class ControllerSettings(LoopSettings):
         "Top speed of a smooth move, per second: one value, or one per state. Empty: as recorded.",
         low=0,
         infinite=True,
+    )
+    path_tolerance: Numbers = parameter(
+        (),
+        "The error that stops a path: one value for all positions, or one per state. 0: any.",
+        low=0,
+        infinite=True,
+    )
+    goal_tolerance: Numbers = parameter(
+        (), "The error within which a path has arrived, likewise.", low=0, infinite=True
+    )
+    goal_time: float = parameter(
+        1.0, "Seconds after a path's end in which to come within goal_tolerance.", low=0, high=86400
     )
 
 

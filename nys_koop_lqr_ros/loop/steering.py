@@ -1,4 +1,4 @@
-"""Changing a running controller's reference or model, without holding a command up.
+"""Changing a running controller's reference, path or model, without holding a command up.
 
 What is slow is worked out beside the control thread. The supervisor's lock is taken to look, and
 again to hand the result over, which is done only if the run is still the one that was seen.
@@ -9,12 +9,17 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..control.paths.waypoints import Waypoints
 from ..errors import NysKoopError
 from .angles import centre_within, nearest_turn
-from .channels import choose_channels, shorten
+from .channels import shorten
+from .following import Following
+from .journey import FAILED, REPLACED, Journey, Tolerances
 from .merging import Merger, Reading
 from .model_law import ModelLaw, load_model
 from .settings import ControllerSettings
+from .streaming import GAP, Stream
+from .succession import inherit, require_fit, require_same_channels, same_states
 from .supervisor import Supervisor
 
 _REMEDY = "Send a reference that it can take"
@@ -26,11 +31,14 @@ class Steering:
     def __init__(self, settings: ControllerSettings, earlier: "Steering | None" = None) -> None:
         self.law = law = ModelLaw(settings)
         self.supervisor = Supervisor(law, Merger(law.states))
+        self.following, self._stream = Following(self.supervisor), Stream(self.supervisor)
         self._refusal = ""
-        if earlier is not None and _same_states(earlier.law, law):
+        if earlier is not None:
+            earlier.following.end(FAILED, "the node was configured again")
+        if earlier is not None and same_states(earlier.law, law):
             self._refusal = earlier._refusal
             try:
-                _inherit(law, earlier.law)
+                inherit(law, earlier.law)
             except NysKoopError as error:
                 law.wanted = law.reference = earlier.law.reference
                 law.sent = earlier.law.sent
@@ -40,11 +48,46 @@ class Steering:
         self._object(law)
         self._place_angles()
 
-    def send(self, reading: Reading) -> list[str]:
-        """Follow a reference and return cautions about it, or raise and keep the last one."""
-        while (cautions := self._try_reference(reading)) is None:
+    def send(self, reading: Reading, now: float | None = None) -> list[str]:
+        """Follow a reference and return cautions about it, or raise and keep the last one.
+
+        With the steady time `now` of its arrival, it may be part of a stream: then call `tend`.
+        """
+        while (cautions := self._try_reference(reading, now)) is None:
             pass
         return cautions
+
+    def follow(
+        self, path: Waypoints, now: float, clock: int, tolerances: Tolerances | None = None
+    ) -> Journey:
+        """Start a path, or raise and keep the target. `clock` is the time of its stamp, in ns."""
+        journey = self.following.follow(path, now, clock, tolerances)
+        self._stream.end()
+        return journey
+
+    def as_set_point(self, path: Waypoints, clock: int) -> Reading | None:
+        """Return the reference that a path of one prompt point is, as MoveIt Servo streams them."""
+        wait = path.times[0] + (path.stamp and (path.stamp - clock) / 1e9)
+        if len(path.times) > 1 or wait > GAP or not (self.law.smooth and self.supervisor.run[0]):
+            return None
+        path.require_sound(clock - round(1e9 * GAP), math.inf)
+        router = self.law.router
+        named, _, values = router.resolve(path, self.law.target[router.pace.poses])
+        return Reading(values[0, 0], path.stamp, router.pace.poses[named])
+
+    def stop(self) -> None:
+        """Slow whatever motion is under way to rest, and hold that pose."""
+        self._stream.end()
+        self.following.stop()
+
+    def tend(self, now: float) -> bool:
+        """Keep a path or a stream going, and return whether to call again soon."""
+        self.following.tend()
+        if self._stream.live and self._stream.is_over(self.following.present(now)):
+            self.send(Reading(self.law.reference))
+        elif self._stream.live:
+            self._stream.pursue()
+        return self.following.under_way or self._stream.live
 
     def refuse(self, error: NysKoopError) -> None:
         """Note that a reference was refused: the trained one is then not what the user wants."""
@@ -54,28 +97,27 @@ class Steering:
 
     def swap(self, settings: ControllerSettings) -> None:
         """Load `settings.model` and go on with it to the same target, or raise and keep the old."""
+        if self.following.under_way:
+            raise NysKoopError(
+                "a path is under way. Wait for its end, or stop it with an empty one."
+            )
         old, supervisor, controller = self.law, self.supervisor, load_model(settings)
-        for kind in ("state_names", "input_names"):
-            theirs, ours = getattr(controller.model, kind), getattr(old.model, kind)
-            if choose_channels(kind, (), theirs) != choose_channels(kind, (), ours):
-                raise NysKoopError(
-                    f"model has the channels {shorten(theirs)}, but the running one has "
-                    f"{shorten(ours)}. To change channels, clean up and configure again."
-                )
+        require_same_channels(controller, old)
         law = ModelLaw(settings, controller)
         while True:
             with supervisor.lock:
-                run, start = self._run(), old.target
+                run, start = self.supervisor.run, old.target
                 if supervisor.active:
-                    self._require_fit(law)
+                    require_fit(law, old, supervisor)
             try:
-                _inherit(law, old, running=run[0])
+                inherit(law, old, running=run[0])
             except NysKoopError as error:
                 raise NysKoopError(f"model cannot take the reference over: {error}") from None
             aim = law.plan(start, law.reference) if run[0] else None
             with supervisor.lock:
-                if run == self._run():
-                    self.law = law
+                if run == self.supervisor.run:
+                    self.law, law.time = law, old.time
+                    self._stream.end()
                     supervisor.swap(law, begun=aim is not None)
                     law.take_over(aim, supervisor.last)
                     self._object(law)
@@ -85,38 +127,50 @@ class Steering:
     def describe(self) -> str:
         """Return the active reference in words."""
         law = self.law
-        measured = law.settings.initial_reference == "measured" and not self._run()[0]
+        measured = not law.to_trained and not self.supervisor.run[0]
         values = law.wanted if measured else law.reference
         if np.isnan(values).all():
             return "the pose measured at the start"
         texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in values]
         return shorten([" ".join(pair) for pair in zip(law.states, texts, strict=True)], most=32)
 
-    def _run(self) -> tuple[bool, int]:
-        """Return whether the law is heading for its reference, and which start that dates from."""
-        supervisor = self.supervisor
-        return supervisor.begun and not supervisor.braking, supervisor.counts["starts"]
-
-    def _try_reference(self, reading: Reading) -> list[str] | None:
-        law, merger = self.law, self.supervisor.merger
+    def _try_reference(self, reading: Reading, now: float | None) -> list[str] | None:
+        law, merger, stream = self.law, self.supervisor.merger, self._stream
+        rates = law.router.pace.rates[law.router.pace.rates >= 0]
         with self.supervisor.lock:
-            run, start = self._run(), law.target
-            reference = law.reference.copy()
+            run, start, seen = self.supervisor.run, law.target, law.time
+            on_path, moving = run[0] and self.following.under_way, law.controller.moving
+            reference = (start if on_path else law.reference).copy()
             wanted = reference if run[0] else law.wanted.copy()
             near = merger.state if merger.oldest > -math.inf else law.reference
+        if on_path:  # What is left out stops here, and takes no short cut to the path's end.
+            reference[rates] = 0
         sent = slice(None) if reading.channels is None else reading.channels
         reference[sent] = reading.values
         law.require_inside(self._turned(reference, near, reading.channels))
+        aim, cautions, streamed = None, [], False
+        if now is not None and run[0] and law.smooth:
+            still = reference.copy()
+            still[rates] = 0  # A stream's speeds are taken from its positions, and end with them.
+            doubts = law.vet_reference(still, quick=True)
+            streamed = stream.add(reference, self.following.present(now), reading.stamp)
         wanted[sent] = reference[sent]
-        aim, cautions = None, []
-        if law.objection or (reference != law.reference).any():
+        if streamed:
+            wanted = reference = still
+            cautions = doubts
+            stream.pursue()
+        elif law.objection or on_path or stream.live or (reference != law.reference).any():
+            stream.end()
             aim = law.plan(start, reference) if run[0] else None
             cautions = law.vet_reference(reference, aim)
         with self.supervisor.lock:
-            if run != self._run():
+            if run != self.supervisor.run:
                 return None
             if aim is not None:
                 law.controller.aim(aim)
+                if moving:
+                    law.controller.progress = law.time - seen
+            self.following.end(REPLACED)
             law.wanted, law.reference, law.sent = wanted, reference, True
             law.objection = self._refusal = ""
             self._place_angles()
@@ -144,54 +198,10 @@ class Steering:
 
     def _object(self, law: ModelLaw) -> None:
         """Keep a law from driving to its trained reference where that is ruled out."""
-        if law.settings.initial_reference == "trained" and np.isnan(law.wanted).all():
+        if law.to_trained and np.isnan(law.wanted).all():
             if self._refusal:
                 law.objection = (
                     f"the reference that was sent is refused: {self._refusal}. {_REMEDY}"
                 )
             elif outside := law.policy.bounds.beyond_limits(law.reference):
                 law.objection = f"the trained reference is {outside}. {_REMEDY}"
-
-    def _require_fit(self, law: ModelLaw) -> None:
-        """Refuse a model that would misread the robot as it is now."""
-        old, merger = self.law, self.supervisor.merger
-        if law.unsafe:
-            raise NysKoopError(f"model cannot take over: {law.unsafe}.")
-        ours, theirs = (each.policy.interface.are("position") for each in (old, law))
-        if (ours != theirs).any():
-            raise NysKoopError(
-                f"model's commands are {law.policy.interface}, but the running one's are "
-                f"{old.policy.interface}. Set command_interface, and configure again."
-            )
-        if not self.supervisor.begun:
-            return
-        if not law.policy.bounds.hold(merger.state):
-            outside = law.policy.bounds.explain(merger.state)
-            raise NysKoopError(f"model cannot take over: for it, the state is {outside}.")
-        for i in _indices(old.angles) - _indices(law.angles):
-            if max(abs(merger.state[i]), abs(old.reference[i])) > math.pi:
-                raise NysKoopError(
-                    f"model does not unwrap {law.states[i]}, which is past half a turn. Turn it "
-                    "back first, or set unwrap_channels."
-                )
-
-
-def _inherit(law: ModelLaw, old: ModelLaw, running: bool = False) -> None:
-    """Give a new law the old one's target, if it has one, or raise."""
-    driven_to = law.settings.initial_reference == "trained" and not np.isnan(old.wanted).all()
-    if old.sent or driven_to:
-        law.require_inside(old.reference)
-        own = (old.reference == law.controller.reference).all()
-        cautions = [] if own else law.vet_reference(old.reference)
-        law.warnings += [f"Keeping the reference, although {caution}." for caution in cautions]
-    elif not running:
-        return
-    law.wanted, law.reference, law.sent = old.wanted, old.reference, old.sent
-
-
-def _same_states(one: ModelLaw, other: ModelLaw) -> bool:
-    return one.states == other.states or one.model.state_names == other.model.state_names
-
-
-def _indices(angles: Array | None) -> set[int]:
-    return set() if angles is None else set(angles.tolist())

@@ -77,6 +77,11 @@ class Supervisor:
         return "running" if self.begun else "waiting"
 
     @property
+    def run(self) -> tuple[bool, int]:
+        """Whether the commander is heading for its target, and which start that dates from."""
+        return self.begun and not self.braking, self.counts["starts"]
+
+    @property
     def stopping(self) -> bool:
         """Whether a deactivated node has commands left to send."""
         return not self.active and (self.braking or self.fallback.due < math.inf)

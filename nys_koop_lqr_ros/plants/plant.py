@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,9 @@ from ..arrays import Array, as_finite
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
 from ..progress import Progress, silent
+
+if TYPE_CHECKING:
+    from .described.drawing import Drawing
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +85,10 @@ class Plant(ABC):
     def command_for_poses(self, positions: Array) -> Array:
         """Return the command that takes the grippers to (n, 3) positions."""
         raise NysKoopError("the plant has no grippers")
+
+    def drawing(self) -> "Drawing":
+        """Return a figure that the plant can draw from its start."""
+        raise NysKoopError("Only an arm with a motor on each joint can draw. Try arm6.")
 
     def shapes(self) -> list[Shape]:
         """Return a picture of the plant as it is now, if it has one."""

@@ -21,15 +21,23 @@ _LEGEND_ROWS = 10
 def save_loop_plot(run: Trajectory, target: ArrayLike, path: PathLike, title: str) -> None:
     """Draw the run, with a panel for each field of the joints and one colour for each joint.
 
+    `target` is one state, or one for each of the run's; such a path adds a panel of the errors.
     With many states, their RMS distance from the target stands for them.
     """
     kind = Path(path).suffix.lstrip(".").lower() or "png"
     require_choice("picture format", kind, ("png", "svg", "pdf"))
     time, aims = np.arange(len(run.states)) * run.dt, np.asarray(target)
     groups = _by_field(run.state_names, "state")
-    figure = Figure(figsize=(9, 2.2 * (len(groups) + 1)), constrained_layout=True)
-    *panels, commands = figure.subplots(len(groups) + 1, 1, sharex=True)
-    for axes, (field, channels) in zip(panels, groups.items(), strict=True):
+    rows = len(groups) + aims.ndim
+    figure = Figure(figsize=(9, 2.2 * rows), constrained_layout=True)
+    *panels, commands = figure.subplots(rows, 1, sharex=True)
+    if aims.ndim == 2:
+        field, channels = next(iter(groups.items()))
+        panels[-1].set_ylabel(f"{field} error")
+        for place, (index, name) in enumerate(channels.items()):
+            panels[-1].plot(time, (aims - run.states)[:, index], **_style(place, name))
+    aims = np.broadcast_to(aims, run.states.shape)
+    for axes, (field, channels) in zip(panels, groups.items(), strict=False):
         axes.set_ylabel(field)
         if len(channels) > _MOST_LINES:
             error = (run.states - aims)[:, list(channels)]
@@ -37,7 +45,7 @@ def save_loop_plot(run: Trajectory, target: ArrayLike, path: PathLike, title: st
             continue
         for place, (index, name) in enumerate(channels.items()):
             (line,) = axes.plot(time, run.states[:, index], **_style(place, name))
-            axes.axhline(aims[index], color=line.get_color(), linestyle=":", linewidth=1)
+            axes.plot(time, aims[:, index], color=line.get_color(), linestyle=":", linewidth=1)
     inputs = _by_field(run.input_names, "")
     (field, channels), *others = inputs.items()
     for index, name in enumerate(run.input_names if others else channels.values()):

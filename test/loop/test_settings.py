@@ -49,7 +49,7 @@ def test_the_commented_config_holds_the_defaults():
     )
 
 
-@pytest.mark.parametrize("name", ["example_arm", "example_diff_drive"])
+@pytest.mark.parametrize("name", ["example_position_arm", "example_arm", "example_diff_drive"])
 def test_the_examples_hold_valid_parameters_for_both_nodes(name):
     sections = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text(encoding="utf-8"))
     for node, kind in (("controller", ControllerSettings), ("excite", ExciteSettings)):

@@ -29,6 +29,7 @@ class Aim:
     terms: Array
     gains: Array  # (n_u, …)
     course: Course | None = None
+    shortfall: Array | None = None  # (d,), the furthest that the plan is from the wanted path
 
 
 @compiled

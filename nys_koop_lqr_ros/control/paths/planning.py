@@ -59,7 +59,7 @@ def plan_path(model: KoopmanModel, wanted: Array, Q: Array, R: Array, limits: Ar
         if done < 2:  # by then the inputs are about right, and the slopes with them
             slopes = np.array([np.hstack(dynamics.linearize(S[t], U[t])) for t in knots])
         ds, du = np.zeros(S.shape), np.zeros(U.shape)
-        defects = _defects(dynamics, S, U)
+        defects = defects_of(dynamics, S, U)
         track(slopes, which, Q, R, final, stiffness, S - goal, defects, ds, du[:-1])
         S, unlimited = S + ds, U + du
         U = np.clip(unlimited, *limits)
@@ -74,7 +74,7 @@ def plan_path(model: KoopmanModel, wanted: Array, Q: Array, R: Array, limits: Ar
     return Plan(wanted, S, U, lead, knots, which)
 
 
-def _defects(dynamics: Dynamics, S: Array, U: Array) -> Array:
+def defects_of(dynamics: Dynamics, S: Array, U: Array) -> Array:
     """Return how far each planned state is from what the dynamics make of the one before."""
     chunks = [slice(first, first + _CHUNK) for first in range(0, len(S), _CHUNK)]
     after = np.vstack([dynamics.predict(S[rows], U[rows]) for rows in chunks])

@@ -9,9 +9,10 @@ from ...limits import MAX_MAGNITUDE, MAX_PLAN_VALUES
 from ...models.koopman import KoopmanModel
 from ..holding import resting_slopes
 
-_BRISK = 1.5  # times the root mean square of the recorded speed, which the log often exceeds
+BRISK = 1.5  # times the root mean square of the recorded speed, which the log often exceeds
 _STRETCHES = 8
-_PEAK = 1.875  # a minimum-jerk move's greatest speed over its mean one
+PEAK_SPEED = 1.875  # a minimum-jerk move's greatest speed, in ways per duration
+PEAK_ACCELERATION = 5.8  # and its greatest acceleration, in ways per duration squared
 
 
 def rate_channels(model: KoopmanModel) -> dict[int, int]:
@@ -54,15 +55,15 @@ def smooth_move(
     """Return a minimum-jerk move at the model's period. Measured speeds carry over at both ends."""
     dynamics, rates = model.dynamics, rate_channels(model)
     poses, speeds = list(rates), list(rates.values())
-    usual = _BRISK * dynamics.step_size / model.dt
+    usual = BRISK * dynamics.step_size / model.dt
     allowed = usual if speed is None else per_channel("speed", speed, len(end), finite=False)
     if not (allowed > 0).all():
         raise NysKoopError(f"speed must be above zero, not {allowed.min():g}.")
     allowed[speeds] = usual[speeds]  # those are accelerations
     way = np.abs(end - start)
-    # The greatest acceleration of such a move is 5.8 ways per duration squared.
     seconds = max(
-        (_PEAK * way / allowed).max(), np.sqrt(5.8 * way[poses] / usual[speeds]).max(initial=0)
+        (PEAK_SPEED * way / allowed).max(),
+        np.sqrt(PEAK_ACCELERATION * way[poses] / usual[speeds]).max(initial=0),
     )
     for _ in range(_STRETCHES):
         path = _blend(model, start, end, max(seconds, 2 * model.dt), poses, speeds)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...limits import MAX_CHANNELS
 from ...fields import JOINT_FIELDS
+from ...limits import MAX_CHANNELS
 from ..channels import (
     BOOKKEEPING,
     TIMING,

@@ -9,6 +9,7 @@ from ...arrays import Array
 from ...errors import NysKoopError
 from ..plant import Task
 from .description import Description
+from .drawing import Drawing, star
 from .drives import Drives, fit_drives
 from .linkage import Linkage
 from .options import Options
@@ -54,6 +55,7 @@ class JointedRobot(Robot):
 
         driven = [description.joint_name(joint) for joint in roles.driven]
         self.commands_positions = self._drives.command == "position"
+        self.command_types += ("joint_trajectory",) * self.commands_positions
         # A position command is named with a topic, as in a bag, to tell it from the state.
         form = "/commands:{}/position" if self.commands_positions else "{}/effort"
         self.input_names = tuple(map(form.format, driven))
@@ -78,6 +80,11 @@ class JointedRobot(Robot):
         force = self._linkage.load(pose)[driven]
         command = pose[driven] + force / drives.stiffness if self.commands_positions else force
         return np.clip(command, drives.low, drives.high)
+
+    def drawing(self) -> Drawing:
+        if not self._linkage.driven.all():
+            return super().drawing()
+        return star(self._linkage.tool, self._home, self._span)
 
     def _controls(self, u: Array) -> Array:
         controls = np.empty_like(u)

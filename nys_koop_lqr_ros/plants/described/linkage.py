@@ -72,6 +72,11 @@ class Linkage:
             pose[passive] = least_squares(unbalanced, pose[passive]).x
         return pose
 
+    def tool(self, pose: Array) -> Array:
+        """Return where in the world the centre of mass of the last joint's link is."""
+        self._pose(pose)
+        return self._data.xipos[self.model.dof_bodyid[self.dofs[-1]]].copy()
+
     def _pose(self, pose: Array) -> Array:
         self._data.qpos[:], slopes = self.expand(pose)
         mujoco.mj_fwdPosition(self.model, self._data)

@@ -13,6 +13,7 @@ import numpy as np
 from geometry_msgs.msg import Pose, PoseArray, Twist, TwistStamped
 from sensor_msgs.msg import JointState, PointCloud2, PointField
 from std_msgs.msg import Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ...arrays import Array
 from ...errors import NysKoopError
@@ -73,6 +74,27 @@ class JointWriter(Writer):
     def write(self, values: Array, state: Array | None = None) -> bool:
         for buffer, indices in self._fields:
             buffer[:] = values[indices]
+        return True
+
+
+class TrajectoryWriter(Writer):
+    """One point of positions, which a joint_trajectory_controller takes up `duration` later."""
+
+    def __init__(self, channels: Sequence[str], duration: float) -> None:
+        joints, fields = zip(*(joint_and_field(name, "position") for name in channels), strict=True)
+        if set(fields) != {"position"} or len(set(joints)) < len(joints) or array_indices(joints):
+            raise NysKoopError(
+                f"The inputs {shorten(channels)} are not positions of joints. Name "
+                "each joint of the controller in command_channels, as JOINT/position."
+            )
+        point = JointTrajectoryPoint(positions=[0.0] * len(joints))
+        due = point.time_from_start
+        due.sec, due.nanosec = divmod(round(duration * 1e9), 10**9)
+        self.message = JointTrajectory(joint_names=list(joints), points=[point])
+        self._data = np.frombuffer(point.positions)
+
+    def write(self, values: Array, state: Array | None = None) -> bool:
+        self._data[:] = values
         return True
 
 
@@ -138,6 +160,16 @@ class CloudWriter(Writer):
         return True
 
 
+def channel_writer(channels: Sequence[str]) -> Writer:
+    """Return a JointState of any channels: by joint if they fit, else each as a position."""
+    try:
+        return JointWriter(channels, "position")
+    except NysKoopError:
+        writer = JointWriter([str(index) for index in range(len(channels))], "position")
+        writer.message.name = list(channels)
+        return writer
+
+
 def make_writer(settings: LoopSettings, channels: Sequence[str], states: int) -> Writer:
     """Return the writer of a node's commands."""
     kind = settings.command_type
@@ -146,6 +178,13 @@ def make_writer(settings: LoopSettings, channels: Sequence[str], states: int) ->
     writer: Writer
     if kind == "joint_state":
         writer = JointWriter(channels)
+    elif kind == "joint_trajectory":
+        if settings.command_stamp not in ("auto", "zero") and not settings.command_duration:
+            raise NysKoopError(
+                "A stamped trajectory of no duration has ended when it arrives, and is refused. "
+                "Leave command_stamp out, or set command_duration."
+            )
+        writer = TrajectoryWriter(channels, settings.command_duration)
     elif kind == "pose_array":
         writer = PoseWriter(Grippers(settings, len(channels), states))
     else:

@@ -5,8 +5,6 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from std_msgs.msg import Float64
-
 from ...arrays import Array
 from ...errors import NysKoopError
 from ...loop.channels import shorten
@@ -18,6 +16,8 @@ from ..startup.process import Process
 from .control_thread import Loop
 from .diagnosis import unmatched_publisher
 from .loop_node import LoopNode
+from .paths import PathDesk
+from .tracking import TrackingTopics
 
 ANNOUNCE_EVERY = 0.9  # s between two lines of the log about a reference that keeps changing
 
@@ -30,8 +30,8 @@ class ControllerNode(LoopNode):
 
     def __init__(self, process: Process) -> None:
         super().__init__("koopman_controller", process)
-        self._error = Float64()
-        self._errors = self.create_publisher(Float64, "~/tracking_error", 10)
+        self._tracking = TrackingTopics(self)
+        self._paths = PathDesk(self, lambda: self._steering)
         self._earlier: Steering | None = None
 
     def build(self, settings: ControllerSettings) -> Loop:
@@ -40,6 +40,8 @@ class ControllerNode(LoopNode):
         reader = READERS[settings.state_type](law.states, bool(settings.state_channels))
         writer = make_writer(settings, law.inputs, len(law.states))
         self._settings, self._steering, self._earlier = settings, steering, steering
+        self._tracking.name(law.states)
+        self._paths.warm_up()
         self._answers = self._saturated = 0
         self._said, self._said_at = "", -math.inf
         self._announce_model()
@@ -69,27 +71,33 @@ class ControllerNode(LoopNode):
             saturation = self._saturated / max(self._answers, 1)
             self._answers = self._saturated = 0
             distance, error = controller.distance, controller.error
-        if self.count_publishers(self._references.topic_name) and (
-            mismatch := unmatched_publisher(self, self._references)
+        for kind, subscription in (
+            ("reference", self._references),
+            ("path", self._paths.subscription),
         ):
-            troubles["reference"] = mismatch
+            if self.count_publishers(subscription.topic_name) and (
+                mismatch := unmatched_publisher(self, subscription)
+            ):
+                troubles[kind] = mismatch
+        journey = self._steering.following.journey
         self._announce_reference()
         return troubles, figures | {
             "saturation": saturation,
             "distance_from_data": distance,
             "tracking_error": error,
             "reference": self._steering.describe(),
+            "path": journey.describe(self._steering.law.time) if journey else "none",
+            "path_refused": self._paths.refusal,
             "model": self._settings.model,
             "design_check": controller.check.verdict,
         }
 
     def _answered(self, command: Array) -> None:
-        controller = self._steering.law.controller
+        controller, merger = self._steering.law.controller, self._steering.supervisor.merger
         self._answers += 1
         self._saturated += controller.saturated
-        if self._errors.get_subscription_count():
-            self._error.data = controller.error
-            self._errors.publish(self._error)
+        self._tracking.publish(controller, merger.state, merger.timeline.stamp)
+        self._steering.following.answered(time.monotonic())
 
     def _on_reference(self, message: Any) -> None:
         if self.loop is None:
@@ -98,12 +106,13 @@ class ControllerNode(LoopNode):
             reading = self.loop.reader.read_reference(message)
             if reading is None:
                 raise NysKoopError(f"it gives none of {shorten(self.loop.reader.channels)}")
-            cautions = self._steering.send(reading)
+            cautions = self._steering.send(reading, time.monotonic())
         except NysKoopError as error:
             self._steering.refuse(error)
             outcome = "will not start" if self._steering.law.objection else "kept the last"
             self.warn("refused", f"refused a reference, and {outcome}: {error}".rstrip("."))
             return
+        self._paths.wake()
         if cautions:
             self.warn("cautions", f"following the new reference, but {', and '.join(cautions)}")
         self._announce_reference()

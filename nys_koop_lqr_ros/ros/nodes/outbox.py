@@ -22,7 +22,9 @@ class Outbox:
         self.writer, self._merger, self._clock = writer, merger, node.get_clock()
         self._header = getattr(writer.message, "header", None)
         # diff_drive_controller ages a twist by its own clock, which the odometry shows.
-        usual = "state" if settings.command_type == "twist_stamped" else "node"
+        # joint_trajectory_controller starts an unstamped trajectory at once, by any clock.
+        stamps = {"twist_stamped": "state", "joint_trajectory": "zero"}
+        usual = stamps.get(settings.command_type, "node")
         self._stamp = usual if settings.command_stamp == "auto" else settings.command_stamp
         self._published = False
         self.publisher = node.create_publisher(type(writer.message), "~/commands", 10)

@@ -8,18 +8,23 @@ import numpy as np
 from geometry_msgs.msg import PoseArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from ...arrays import Array, as_finite
 from ...atomic import require_writable
+from ...control.paths.pursuit import warm_up_paths
 from ...errors import NysKoopError
 from ...loop.channels import choose_channels
 from ...loop.plant_settings import PlantSettings
+from ...loop.trajectory_input import TrajectoryInput
 from ...plants import make_plant
 from ..messages.markers import markers
 from ..messages.readers import READERS, JointReader
+from ..messages.trajectories import read_trajectory
 from ..messages.writers import ArrayWriter, CloudWriter, JointWriter, Writer
 from ..startup.process import Process
 from .declaring import declare_settings, read_settings
@@ -53,6 +58,7 @@ class PlantNode(Node):
         self._states, self._inputs = [self._plant.reset(settings.start or None)], list[Array]()
         self._step = 0
         self._command: Array | None = None
+        self._trajectories: TrajectoryInput | None = None
         self._recording = Lock()
 
         self._writer = self._state_writer()
@@ -108,6 +114,12 @@ class PlantNode(Node):
         if kind == "pose_array":
             return self.create_subscription(PoseArray, "~/commands", self._on_command, 10)
         names, joints = choose_channels("joints", (), self._plant.input_names), kind != "array"
+        if kind == "joint_trajectory":
+            warm_up_paths()
+            self._trajectories = TrajectoryInput(names, self._plant.state_names)
+            # As the real one's, on Fast DDS: best effort, and only the newest.
+            qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+            return self.create_subscription(JointTrajectory, "~/commands", self._on_trajectory, qos)
         self._reader = JointReader(names, field="effort") if joints else READERS[kind](names)
         return self.create_subscription(
             self._reader.message_type, "~/commands", self._on_command, 10
@@ -133,7 +145,24 @@ class PlantNode(Node):
             self._command = (
                 command + self._command if adds_up and self._command is not None else command
             )
-        elif self._sends and self._advance(command):
+        else:
+            self._answer(command)
+
+    def _on_trajectory(self, message: Any) -> None:
+        assert self._trajectories is not None
+        plant, efforts = self._plant, any(len(point.effort) for point in message.points)
+        clock = self._stamp() if self._settings.lockstep else self.get_clock().now().nanoseconds
+        try:
+            self._trajectories.accept(read_trajectory(message), efforts, clock)
+        except NysKoopError as error:
+            self.get_logger().warning(f"Refused a trajectory: {error}", throttle_duration_sec=1.0)
+            return
+        if self._settings.lockstep:
+            self._answer(self._trajectories.command(plant.state, plant.dt))
+
+    def _answer(self, command: Array | None) -> None:
+        """Take the step that a command makes in lockstep."""
+        if command is not None and self._sends and self._advance(command):
             # A state sent twice may be answered twice. Let the second answer pass before going on.
             again, self._sends = self._sends > 1, 0
             self._sent = self._stepped = time.monotonic()
@@ -143,10 +172,14 @@ class PlantNode(Node):
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._plant.reset(self._settings.start or None)
         self._command = None
+        if self._trajectories is not None:
+            self._trajectories.forget()
         response.success, response.message = True, "At the start, resting until the next command."
         return response
 
     def _tick(self) -> None:
+        if self._trajectories is not None:
+            self._command = self._trajectories.command(self._plant.state, self._plant.dt)
         if self._command is None:
             self._plant.measure()
         elif not self._advance(self._command):
@@ -169,7 +202,10 @@ class PlantNode(Node):
 
     def _send(self) -> None:
         self._sent, self._sends = time.monotonic(), self._sends + 1
-        self._publish((self._step + 1) * round(self._plant.dt * 1e9))
+        self._publish(self._stamp())
+
+    def _stamp(self) -> int:
+        return (self._step + 1) * round(self._plant.dt * 1e9)
 
     def _advance(self, command: Array) -> bool:
         """Take a step, and return whether the run goes on."""

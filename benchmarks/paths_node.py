@@ -1,0 +1,167 @@
+"""Paths and streams over DDS, in real time: python -m benchmarks.paths_node [PART...]."""
+
+import multiprocessing
+import struct
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+from nys_koop_lqr_ros import load
+from nys_koop_lqr_ros.arrays import Array
+
+from .node_client import ros_session
+from .paths_robot import Robot, Run, stamp
+from .reporting import print_table
+from .trials import rigs, train, trial
+
+Rows = Iterator[list[object]]
+SCORED = 7.5  # s of the trials' path, as in process
+TIMING = ["Missed", "Delay: median, ms", "p99", "longest"]
+LONG = ((10_000, 3), (100_000, 1), (100_000, 3), (300_000, 3), (1_000_000, 1))  # points, fields
+
+
+def _joints(rig: Any) -> list[str]:
+    return [name.removesuffix("/position") for name in rig.states[: rig.n]]
+
+
+def _trajectory(rig: Any, seconds: float, every: int, fields: int) -> Any:
+    """Return every so-manieth point of the trials' path, with the first `fields` of derivatives."""
+    times, states = rig.path(seconds)
+    values = [states[:, : rig.n]]
+    while len(values) < fields:
+        values.append(np.gradient(values[-1], rig.dt, axis=0))
+    # The trials' path ends at speed. This one fades to rest, after the part that is scored.
+    message, last = JointTrajectory(joint_names=_joints(rig)), len(times) - 1
+    rows = [*range(0, last + 1, every)]
+    for row in [*rows[:-1], rows[-1] + round(0.3 / rig.dt)]:
+        point = JointTrajectoryPoint()
+        for order, name in enumerate(("positions", "velocities", "accelerations")[:fields]):
+            moving = row < rows[-1] or order == 0
+            setattr(point, name, (values[order][min(row, rows[-1])] * moving).tolist())
+        due = point.time_from_start
+        due.sec, due.nanosec = divmod(round(row * rig.dt * 1e9), 10**9)
+        message.points.append(point)
+    return message
+
+
+def _error(rig: Any, poses: Array) -> float:
+    wanted = rig.path()[1][: round(SCORED / rig.dt), : rig.n]
+    return float(np.sqrt(np.mean((poses[: len(wanted)] - wanted) ** 2)))
+
+
+def _timing(run: Run) -> list[object]:
+    came = 1e3 * run.delays[np.isfinite(run.delays)]
+    figures = (f"{value:.2f}" for value in np.percentile(came, [50, 99, 100]))
+    return [f"{len(run.delays) - len(came)} of {len(run.delays)}", *figures]
+
+
+def sparse(name: str, model: Path) -> Rows:
+    """Waypoints: the RMS error beside that of `follow` in process, on every point of the path."""
+    own = trial.score_path(rigs.RIGS[name](), load(model))["rms_error"]
+    yield ["Sent", "RMS error", f"Times the {own:.4f} in process", *TIMING]
+    for every, fields, stamped in ((25, 1, True), (25, 1, False), (25, 2, True), (50, 3, True)):
+        with ExitStack() as stack:
+            rig = rigs.RIGS[name]()
+            message = _trajectory(rig, 10.0, every, fields)
+            robot = Robot(stack, rig, model)
+            stamp(message, robot.next_stamp * stamped)
+            run = robot.run(SCORED, lambda k, r=robot, m=message: k or r.paths.publish(m))
+        what = ("positions", "with velocities", "with accelerations")[fields - 1]
+        error, start = _error(rig, run.poses), "stamped now" if stamped else "unstamped"
+        label = f"every {every * rig.dt:g} s, {what}, {start}"
+        yield [label, f"{error:.4f}", f"{error / own:.2f}", *_timing(run)]
+
+
+def streams(name: str, model: Path) -> Rows:
+    """The same path as set points, each sent when it is due."""
+    yield ["Sent", "RMS error", "Lag, ms", *TIMING]
+    for every in (0, 1, 2, 5):
+        with ExitStack() as stack:
+            rig = rigs.RIGS[name]()
+            wanted, robot = rig.path()[1][:, : rig.n], Robot(stack, rig, model)
+
+            def send(
+                step: int, every: int = every, robot: Robot = robot, poses: Array = wanted
+            ) -> None:
+                if every and step % every == 0:
+                    message = JointState(name=_joints(robot.rig), position=poses[step].tolist())
+                    robot.references.publish(message)
+
+            run = robot.run(SCORED, send)
+        if not every:
+            yield ["nothing", "", "", *_timing(run)]
+            x, plain = rig.reset(rig.home), []
+            for pose in wanted:
+                plain.append(x[: rig.n])
+                x = rig.step(pose)
+            yield ["with no controller", *_lagging(rig, np.array(plain)), *[""] * len(TIMING)]
+        else:
+            yield [f"at {1 / (every * rig.dt):g} Hz", *_lagging(rig, run.poses), *_timing(run)]
+
+
+def _lagging(rig: Any, poses: Array) -> list[str]:
+    """Return the error, and the lag that explains most of it."""
+    wanted = rig.path()[1][: round(SCORED / rig.dt), : rig.n]
+    speeds = np.gradient(wanted, rig.dt, axis=0)
+    lag = np.sum((wanted - poses[: len(wanted)]) * speeds) / np.sum(speeds**2)
+    return [f"{_error(rig, poses):.4f}", f"{1e3 * lag:.0f}"]
+
+
+def _send_long(name: str, points: int, fields: int, namespace: str, pipe: Any) -> None:
+    """Publish from a process of its own, as a planner would, with the stamp that it is given."""
+    rig = rigs.RIGS[name]()
+    data = serialize_message(_trajectory(rig, points * rig.dt, 1, fields))
+    rclpy.init(args=[])
+    node = rclpy.create_node("planner", namespace=namespace)
+    publisher = node.create_publisher(JointTrajectory, "koopman_controller/trajectory", 1)
+    pipe.send(len(data))
+    if pipe.poll(300):
+        publisher.publish(data[:4] + struct.pack("<iI", *divmod(pipe.recv(), 10**9)) + data[12:])
+        time.sleep(20)
+
+
+def long(name: str, model: Path) -> Rows:
+    """Long paths, sent 3 s before their start to a node that is commanding."""
+    yield ["Points", "Fields", "MB", "RMS error", "Node's peak, MB", *TIMING]
+    for points, fields in LONG:
+        with ExitStack() as stack:
+            robot, (ours, theirs) = Robot(stack, rigs.RIGS[name](), model), multiprocessing.Pipe()
+            arguments = name, points, fields, robot.namespace, theirs
+            planner = multiprocessing.get_context("spawn").Process(
+                target=_send_long, args=arguments
+            )
+            planner.start()
+            stack.callback(planner.kill)
+            while planner.is_alive() and not ours.poll():
+                robot.run(0.5)
+            size, rig = ours.recv(), robot.rig
+            robot.run(4.0)  # for DDS to discover the planner
+            ours.send(robot.next_stamp + 3 * 10**9)
+            run = robot.run(3 + SCORED)
+            error, memory = _error(rig, run.poses[round(3 / rig.dt) :]), robot.peak_memory()
+        row = [f"{points:,}", fields, f"{size / 1e6:.0f}", f"{error:.4f}", f"{memory:.0f}"]
+        yield [*row, *_timing(run)]
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (sparse, streams, long)}
+    names = [word for word in sys.argv[1:] if word not in parts] or ["servo"]
+    with ros_session() as folder:
+        for name in names:
+            train(rigs.RIGS[name]()).save(model := folder / f"{name}.npz")
+            for part in [parts[word] for word in sys.argv[1:] if word in parts] or parts.values():
+                rows = part(name, model)
+                print_table(f"{name}. {part.__doc__}", map(str, next(rows)), rows)
+
+
+if __name__ == "__main__":
+    main()

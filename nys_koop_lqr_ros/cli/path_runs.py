@@ -1,0 +1,81 @@
+"""A path on a simulated plant, in one process: with the controller, and sent as it is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..control.controller import Controller
+from ..control.paths.motions import Route, Table
+from ..control.paths.waypoints import Waypoints
+from ..data.trajectory import Trajectory
+from ..errors import NysKoopError
+from ..loop.bounds import Bounds
+from ..loop.channels import choose_channels, joint_and_field
+from ..loop.routes import AT_REST, Router
+from ..loop.settings import ControllerSettings
+from ..plants.closed_loop import close_loop
+from ..plants.plant import Plant
+
+SETTLE = 0.5  # s that a run goes on after its path
+
+
+@dataclass(frozen=True, eq=False)
+class PathRun:
+    """The `wanted` states, and the true ones under the controller and under `plain` commands.
+
+    Only a plant that takes positions has the latter. `named` are the channels that the path gives.
+    """
+
+    run: Trajectory
+    named: Array
+    wanted: Array
+    reached: Array
+    plain: Array | None
+
+    def errors(self, states: Array) -> tuple[float, float]:
+        """Return the root mean square and the largest error of the named channels."""
+        error = (states - self.wanted)[:, self.named]
+        return float(np.sqrt(np.mean(error**2))), float(np.abs(error).max())
+
+
+def run_path(
+    controller: Controller, plant: Plant, path: Waypoints, start: Array, steps: int | None = None
+) -> PathRun:
+    """Follow a path from the state `start`, by the rules of a node with default parameters."""
+    model, settings = controller.model, ControllerSettings()
+    states = choose_channels("states", (), model.state_names)
+    bounds = Bounds(settings, states, model.data, settings.max_distance)
+    router = Router(model, states, bounds, settings.max_distance)
+    pace, joints = router.pace, [joint_and_field(n, "")[0] for n in plant.input_names]
+    servos = None
+    if plant.commands_positions:
+        servos = [plant.state_names.index(f"{n.rpartition(':')[2]}/position") for n in joints]
+        router.limit_commands(np.array(servos), controller.lower, controller.upper)
+    try:
+        path.require_sound(0, AT_REST)
+        rest = Table(0.0, model.dt, start[np.newaxis], pace.poses)
+        route = Route(rest, router.resolve(path, start[pace.poses]), 0.0, 0.0, pace)
+        router.require_inside(route, 0.0)
+    except NysKoopError as error:
+        raise NysKoopError(f"The path is refused: {error}.") from None
+    length = round((route.end + SETTLE) / model.dt) + 1
+    times = model.dt * np.arange(max(length, steps or 0) + 1)
+    wanted = pace.states(route.at(times))
+    controller.follow(times[: length + 1], wanted[: length + 1])
+    controller.reset(plant.holding_command(start))
+    wanted, reached, plain = wanted[: (steps or length) + 1], [], None
+
+    def law(x: Array) -> Array:
+        reached.append(plant.truth)
+        return controller.command(x)
+
+    run = close_loop(plant, law, start, len(wanted) - 1)
+    reached.append(plant.truth)
+    if servos is not None:
+        plant.reset(start)
+        plain = np.tile(plant.truth, (len(wanted), 1))
+        for row, due in zip(plain[1:], wanted[1:, servos], strict=True):
+            plant.step(due)
+            row[:] = plant.truth
+    return PathRun(run, pace.poses[route.named], wanted, np.array(reached), plain)

@@ -1,0 +1,106 @@
+"""Where paths reach the controller: ~/trajectory, and the action where its type is installed."""
+
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.serialization import serialize_message
+from trajectory_msgs.msg import JointTrajectory
+
+from ...control.paths.waypoints import Waypoints
+from ...errors import NysKoopError
+from ...loop.journey import ARRIVED, REPLACED, STOPPED, Journey, Tolerances
+from ...loop.steering import Steering
+from ..messages.trajectories import read_serialized
+from .loop_node import LoopNode
+
+TEND_EVERY = 0.02  # s, while a path or a stream is under way
+
+
+class PathDesk:
+    """Takes paths in, and keeps them going. It runs in the executor's thread."""
+
+    def __init__(self, node: LoopNode, steering: Callable[[], Steering]) -> None:
+        self._node, self._steering = node, steering
+        self.subscription = node.create_subscription(
+            JointTrajectory, "~/trajectory", self._on_trajectory, 3, raw=True
+        )
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._timer = node.create_timer(TEND_EVERY, self._tend, clock=steady)
+        self._timer.cancel()
+        self._followed: Journey | None = None
+        self.refusal = ""
+        """Why the last path was refused, if it was."""
+        self._action: Any = None
+        if find_spec("control_msgs") is not None:
+            from .path_action import PathAction
+
+            self._action = PathAction(node, self)
+
+    @property
+    def steering(self) -> Steering:
+        if self._node.loop is None:
+            raise NysKoopError("the node is not configured")
+        return self._steering()
+
+    def warm_up(self) -> None:
+        """Compile the reader, so that no path waits for it."""
+        read_serialized(serialize_message(JointTrajectory()))
+
+    def times(self) -> tuple[float, int]:
+        """Return the steady time in seconds, and the node's in ns."""
+        return time.monotonic(), self._node.get_clock().now().nanoseconds
+
+    def follow(
+        self, path: Waypoints, times: tuple[float, int], tolerances: Tolerances | None = None
+    ) -> Journey:
+        """Start a path that came at `times`, or raise."""
+        self._followed = journey = self.steering.follow(path, *times, tolerances)
+        self.refusal = ""
+        if journey.cautions:
+            cautions = ", and ".join(journey.cautions)
+            self._node.warn("cautions", f"following the path, but at its end {cautions}")
+        self.wake()
+        return journey
+
+    def refuse(self, error: NysKoopError) -> None:
+        """Say why a path is not followed. Each new reason is logged."""
+        self.refusal = str(error).rstrip(".")
+        self._node.warn(
+            f"path: {self.refusal[:12]}", f"refused a path, and kept the target: {self.refusal}"
+        )
+
+    def wake(self) -> None:
+        """Start tending, since something may be under way."""
+        if self._timer.is_canceled():
+            self._timer.reset()
+
+    def _on_trajectory(self, data: bytes) -> None:
+        times = self.times()
+        try:
+            steering, path = self.steering, read_serialized(data)
+            if not len(path.times):
+                steering.stop()
+            elif (reading := steering.as_set_point(path, times[1])) is not None:
+                steering.send(reading, times[0])
+                self.wake()
+            else:
+                self.follow(path, times)
+        except NysKoopError as error:
+            self.refuse(error)
+
+    def _tend(self) -> None:
+        steering, journey = self._steering(), self._followed
+        try:
+            busy = steering.tend(time.monotonic())
+        except NysKoopError as error:
+            busy = True
+            self._node.warn("stream", f"stopped following the set points: {error}".rstrip("."))
+        if journey is not None and journey.outcome:
+            self._followed = None
+            if journey.outcome not in (ARRIVED, REPLACED, STOPPED):
+                self._node.get_logger().error(f"Gave up the path: {journey.reason}.")
+        if not ((self._action is not None and self._action.tend()) or busy):
+            self._timer.cancel()
