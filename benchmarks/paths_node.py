@@ -6,12 +6,14 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rclpy
 from rclpy.serialization import serialize_message
+from scipy.interpolate import CubicSpline
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
@@ -26,7 +28,7 @@ from .trials import rigs, train, trial
 Rows = Iterator[list[object]]
 SCORED = 7.5  # s of the trials' path, as in process
 TIMING = ["Missed", "Delay: median, ms", "p99", "longest"]
-LONG = ((10_000, 3), (100_000, 1), (100_000, 3), (300_000, 3), (1_000_000, 1))  # points, fields
+LONG = ((100_000, 1), (100_000, 3), (300_000, 3), (1_000_000, 1))  # points, fields
 
 
 def _joints(rig: Any) -> list[str]:
@@ -34,7 +36,7 @@ def _joints(rig: Any) -> list[str]:
 
 
 def _trajectory(rig: Any, seconds: float, every: int, fields: int) -> Any:
-    """Return every so-manieth point of the trials' path, with the first `fields` of derivatives."""
+    """Return every n-th point of the trials' path, with the first `fields` of derivatives."""
     times, states = rig.path(seconds)
     values = [states[:, : rig.n]]
     while len(values) < fields:
@@ -53,8 +55,10 @@ def _trajectory(rig: Any, seconds: float, every: int, fields: int) -> Any:
     return message
 
 
-def _error(rig: Any, poses: Array) -> float:
-    wanted = rig.path()[1][: round(SCORED / rig.dt), : rig.n]
+def _error(rig: Any, poses: Array, start: float = 0.0) -> float:
+    """Return the RMS error on the path, which begins `start` seconds after the first pose."""
+    times, states = rig.path()
+    wanted = CubicSpline(times, states[:, : rig.n])(times[: round(SCORED / rig.dt)] - start)
     return float(np.sqrt(np.mean((poses[: len(wanted)] - wanted) ** 2)))
 
 
@@ -64,39 +68,54 @@ def _timing(run: Run) -> list[object]:
     return [f"{len(run.delays) - len(came)} of {len(run.delays)}", *figures]
 
 
+def _send_path(robot: Robot, message: Any, sent: list[int], step: int) -> None:
+    if step == 0:
+        sent.append(time.time_ns())
+        robot.paths.publish(message)
+
+
+def _send_pose(robot: Robot, poses: Array, every: int, stamped: bool, step: int) -> None:
+    if every and step % every == 0:
+        message = JointState(name=_joints(robot.rig), position=poses[step].tolist())
+        due = robot.next_stamp - round(1e9 * robot.rig.dt)
+        robot.references.publish(stamp(message, due * stamped))
+
+
 def sparse(name: str, model: Path) -> Rows:
     """Waypoints: the RMS error beside that of `follow` in process, on every point of the path."""
     own = trial.score_path(rigs.RIGS[name](), load(model))["rms_error"]
-    yield ["Sent", "RMS error", f"Times the {own:.4f} in process", *TIMING]
-    for every, fields, stamped in ((25, 1, True), (25, 1, False), (25, 2, True), (50, 3, True)):
+    yield ["Sent", "RMS error", f"Times the {own:.5f} in process", *TIMING]
+    for every, fields, stamped in (
+        (25, 1, True),
+        (25, 1, False),
+        (25, 2, True),
+        (25, 3, True),
+        (50, 3, True),
+    ):
         with ExitStack() as stack:
             rig = rigs.RIGS[name]()
             message = _trajectory(rig, 10.0, every, fields)
             robot = Robot(stack, rig, model)
-            stamp(message, robot.next_stamp * stamped)
-            run = robot.run(SCORED, lambda k, r=robot, m=message: k or r.paths.publish(m))
+            first, sent = robot.next_stamp, list[int]()
+            stamp(message, first * stamped)
+
+            run = robot.run(SCORED, partial(_send_path, robot, message, sent))
         what = ("positions", "with velocities", "with accelerations")[fields - 1]
-        error, start = _error(rig, run.poses), "stamped now" if stamped else "unstamped"
+        error = _error(rig, run.poses, 0.0 if stamped else (sent[0] - first) / 1e9)
+        start = "stamped now" if stamped else "unstamped"
         label = f"every {every * rig.dt:g} s, {what}, {start}"
-        yield [label, f"{error:.4f}", f"{error / own:.2f}", *_timing(run)]
+        yield [label, f"{error:.5f}", f"{error / own:.2f}", *_timing(run)]
 
 
 def streams(name: str, model: Path) -> Rows:
     """The same path as set points, each sent when it is due."""
     yield ["Sent", "RMS error", "Lag, ms", *TIMING]
-    for every in (0, 1, 2, 5):
+    for every, stamped in ((0, False), (1, True), (1, False), (5, True)):
         with ExitStack() as stack:
             rig = rigs.RIGS[name]()
             wanted, robot = rig.path()[1][:, : rig.n], Robot(stack, rig, model)
 
-            def send(
-                step: int, every: int = every, robot: Robot = robot, poses: Array = wanted
-            ) -> None:
-                if every and step % every == 0:
-                    message = JointState(name=_joints(robot.rig), position=poses[step].tolist())
-                    robot.references.publish(message)
-
-            run = robot.run(SCORED, send)
+            run = robot.run(SCORED, partial(_send_pose, robot, wanted, every, stamped))
         if not every:
             yield ["nothing", "", "", *_timing(run)]
             x, plain = rig.reset(rig.home), []
@@ -105,7 +124,8 @@ def streams(name: str, model: Path) -> Rows:
                 x = rig.step(pose)
             yield ["with no controller", *_lagging(rig, np.array(plain)), *[""] * len(TIMING)]
         else:
-            yield [f"at {1 / (every * rig.dt):g} Hz", *_lagging(rig, run.poses), *_timing(run)]
+            label = f"at {1 / (every * rig.dt):g} Hz, {'stamped' if stamped else 'unstamped'}"
+            yield [label, *_lagging(rig, run.poses), *_timing(run)]
 
 
 def _lagging(rig: Any, poses: Array) -> list[str]:

@@ -6,6 +6,7 @@ Times are the law's own, which advances with its commands.
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..control.laws.aim import Aim
 from ..control.paths.motions import Motion, Route, Stop, Table, at_time
 from ..control.paths.waypoints import Waypoints
 from ..errors import NysKoopError
+from .handover import starting_command
 from .journey import ARRIVED, FAILED, REPLACED, STOPPED, Journey, Tolerances
 from .model_law import ModelLaw
 from .routes import AT_REST
@@ -26,7 +28,8 @@ ATTEMPTS = 4
 LONGEST_WAIT = 0.5  # s of preparation after which an unstamped path starts late, and not part-way
 ASTRAY = 0.05  # widths of a pose's range between a plan or a plant and its target
 SAME_CLOCK = 0.2  # s within which a state's stamp is taken to be by the node's clock
-SLEW, MOST_SLEW = 0.02, 0.03  # per step: the share of a lag that is made up, and the most of dt
+SLEW, MOST_SLEW = 0.05, 0.04  # per step: the share of a lag that is made up, and the most of dt
+MOST_LOST = 10  # steps that are skipped at once, as the robot has made them on its last command
 
 
 class _Anchor(NamedTuple):
@@ -45,6 +48,7 @@ class Following:
         self.journey: Journey | None = None
         """The last one, which may have ended."""
         self._anchor, self._origin = _Anchor(0.0, -math.inf, 0), _Anchor(0.0, 0.0, 0)
+        self._lag = 0.0
         self._preparation = 0.04  # s, as last seen
 
     @property
@@ -58,7 +62,7 @@ class Following:
     def present(self, now: float) -> float:
         """Return the law's time at the steady time `now`."""
         anchor, law = self._anchor, self._law
-        return max(anchor.time + min(now - anchor.now, law.model.dt), law.time)
+        return min(anchor.time + now - anchor.now, law.time + law.model.dt)
 
     def answered(self, now: float) -> None:
         """Note a command for a measured state, under the lock."""
@@ -66,15 +70,22 @@ class Following:
         stamp = merger.timeline.stamp
         if journey is not None and not journey.outcome and journey.run == self._supervisor.run:
             journey.watch(law.time, law.controller.target - merger.state, law.states)
-            # Lost states, or a robot whose period is not quite dt, must not shift a long path.
-            origin, most = self._origin, MOST_SLEW * law.model.dt
-            if stamp and origin.stamp:
-                lag = (stamp - origin.stamp) / 1e9 - (law.time - origin.time)
-                if abs(lag) > 1:  # the robot's clock was set
-                    self._origin = _Anchor(law.time, now, stamp)
-                elif abs(lag) > law.model.dt / 4:
-                    law.skip(min(max(SLEW * lag, -most), most))
+            self._keep_time(now, stamp)
         self._anchor = _Anchor(law.time, now, stamp)
+
+    def _keep_time(self, now: float, stamp: int) -> None:
+        """Lost states, or a robot whose period is not quite dt, must not shift a long path."""
+        law, origin, dt = self._law, self._origin, self._law.model.dt
+        lag = (stamp - origin.stamp) / 1e9 - (law.time - origin.time)
+        if not (stamp and origin.stamp) or abs(lag) > 1:  # or the robot's clock was set
+            self._origin, self._lag = _Anchor(law.time, now, stamp), 0.0
+            return
+        lost = round((lag - self._lag) / dt)
+        skipped = dt * lost * (abs(lost) <= MOST_LOST)
+        skipped += min(max(SLEW * (lag - skipped), -MOST_SLEW * dt), MOST_SLEW * dt)
+        self._lag = lag - skipped
+        if abs(skipped) > 1e-9:
+            law.skip(skipped)
 
     def follow(
         self, path: Waypoints, now: float, clock: int, tolerances: Tolerances | None = None
@@ -105,13 +116,13 @@ class Following:
                 late = self._is_late(run, seen, route.splice)
                 if late and attempt == ATTEMPTS - 1 and not law.controller.moving:
                     law.skip(route.splice - self._lead() - law.time)
-                    self._anchor = self._anchor._replace(time=law.time)
+                    anchor = self._anchor = self._anchor._replace(time=law.time)
                     late = False  # From rest, a late start is no jump.
                 if not late:
                     self.end(REPLACED)
                     self._take(aim, seen)
                     law.set_out(end)
-                    self.journey, self._origin = journey, self._anchor
+                    self.journey, self._origin, self._lag = journey, anchor, 0.0
                     return journey
         raise NysKoopError("it cannot be planned as fast as the plant moves. Send it from rest")
 
@@ -171,7 +182,11 @@ class Following:
         with supervisor.lock:
             if journey.run == supervisor.run:
                 if aim is not None:
-                    law.controller.aim(aim)
+                    # What the law has learned of the load may be the obstacle's doing.
+                    last = supervisor.last
+                    with suppress(NysKoopError):
+                        last = starting_command(law, supervisor.merger.state, last)
+                    law.take_over(aim, last)
                 law.settle(law.controller.reference)
             self.end(outcome, reason)
 

@@ -158,7 +158,10 @@ class Steering:
         if streamed:
             wanted = reference = still
             cautions = doubts
-            stream.pursue()
+            if now is not None and (
+                not stream.live or seen - self.following.present(now) < law.model.dt
+            ):
+                stream.pursue()  # but not for one that has waited, since newer ones do too
         elif law.objection or on_path or stream.live or (reference != law.reference).any():
             stream.end()
             aim = law.plan(start, reference) if run[0] else None

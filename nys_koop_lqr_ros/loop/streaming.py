@@ -40,7 +40,7 @@ class Stream:
 
     def is_over(self, time: float) -> bool:
         """Whether the set points have stopped changing."""
-        return not 0 <= time - self._changed <= max(GAP, GAP_STEPS * self._law.model.dt)
+        return abs(time - self._changed) > max(GAP, GAP_STEPS * self._law.model.dt)
 
     def end(self) -> None:
         """Note that the law has been sent elsewhere."""
@@ -51,9 +51,10 @@ class Stream:
         poses = reference[self._law.router.pace.poses]
         if self.is_over(time):
             self._changes = 0
-        if self._points and time < self._points[-1][0]:
             self._points.clear()
-        if not self._points or (poses != self._points[-1][2]).any():
+        elif self._points:
+            time = max(time, self._points[-1][0])
+        if (poses != self._law.reference[self._law.router.pace.poses]).any():
             self._changed, self._changes = time, self._changes + 1
         self._points.append((time, stamp / 1e9, poses))
         return self._changes >= CHANGES

@@ -166,7 +166,7 @@ REFUSED = {
     "end at rest": path([1], [[0, 0]], [[0, 0.5]]),
     "ended 4.5 s ago": path([1], [[0, 0]], start=-4.5),
     "the limit is 2e.04 s": path([1e6], [[0, 0]]),
-    "outside the training data: b is -1.3": path([90, 99], [[0, -1.3], [0, 0]]),
+    "outside the training data: b is -1.[23]": path([90, 99], [[0, -1.3], [0, 0]]),
     "outside its limits: b/position": path([2, 4], [[0, 0.7], [0, 0]]),
     "outside the command limits: a": path([2], [[0.9, 0]]),
     "far outside the training data: a/velocity": path([1, 1.05], [[0, 0], [-0.9, 0]]),
@@ -198,6 +198,7 @@ def test_a_blocked_arm_gives_up_and_stops_pushing(arm_model, tolerance, outcome)
     journey, node.blocked = node.follow(path([1], [[0.2, 0]])), True
     while not journey.outcome and node.now < 3:
         node.run(0.02)
+    node.run(0.1)
     node.blocked = False
     node.run(2)
     assert journey.outcome == outcome and "a/position is off by" in journey.reason

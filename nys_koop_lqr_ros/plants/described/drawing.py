@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import NysKoopError
 
-SECONDS, POINTS = 6.0, 61
+SECONDS, POINTS = 3.0, 61
 _REACH = 0.7  # of the span of references, for the joint that moves most
 _EASE = 0.1  # the share of the time in which it gathers speed, and in which it stops
 _FLAT = 0.05  # of the tool's freest direction: below this, the second one is none

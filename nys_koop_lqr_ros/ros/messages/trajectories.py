@@ -37,7 +37,7 @@ def read_trajectory(message: Any) -> Waypoints:
     return Waypoints(names, times, values, nanoseconds(message.header.stamp))
 
 
-def read_serialized(data: bytes) -> Waypoints:
+def read_serialized(data: bytes | memoryview) -> Waypoints:
     """Like `read_trajectory`, from the bytes on the wire.
 
     rclpy takes seconds over a long one, much of it holding the interpreter's lock. It is left only
@@ -48,18 +48,18 @@ def read_serialized(data: bytes) -> Waypoints:
     except (struct.error, UnicodeError):
         path = None
     try:
-        return path or read_trajectory(deserialize_message(data, JointTrajectory))
+        return path or read_trajectory(deserialize_message(bytes(data), JointTrajectory))
     except (RuntimeError, UnicodeError):
         raise NysKoopError("it cannot be decoded as a JointTrajectory") from None
 
 
-def _walk_message(data: bytes) -> Waypoints | None:
+def _walk_message(data: bytes | memoryview) -> Waypoints | None:
     sec, nanosec, size = struct.unpack_from("<iII", data, 4)
     (count,) = struct.unpack_from("<I", data, place := _aligned(16 + size))
     names, place = [], place + 4
     for _ in range(count):
         (size,) = struct.unpack_from("<I", data, place)
-        names.append(data[place + 4 : place + 3 + size].decode())
+        names.append(str(data[place + 4 : place + 3 + size], "utf-8"))
         place = _aligned(place + 4 + size)
     (points,) = struct.unpack_from("<I", data, place)
     if points * _SMALLEST_POINT > len(data):

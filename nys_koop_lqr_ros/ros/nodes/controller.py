@@ -13,6 +13,7 @@ from ...loop.steering import Steering
 from ..messages.readers import READERS
 from ..messages.writers import make_writer
 from ..startup.process import Process
+from .arrivals import subscribe
 from .control_thread import Loop
 from .diagnosis import unmatched_publisher
 from .loop_node import LoopNode
@@ -41,18 +42,21 @@ class ControllerNode(LoopNode):
         writer = make_writer(settings, law.inputs, len(law.states))
         self._settings, self._steering, self._earlier = settings, steering, steering
         self._tracking.name(law.states)
-        self._paths.warm_up()
         self._answers = self._saturated = 0
         self._said, self._said_at = "", -math.inf
         self._announce_model()
-        self._references = self.create_subscription(
-            reader.message_type, "~/reference", self._on_reference, 10
+        self._references = subscribe(
+            self, reader.message_type, "~/reference", self._on_reference, 10
         )
         return Loop(self, settings, steering.supervisor, reader, writer, self._answered)
 
     def before_activation(self) -> None:
         if reason := self._steering.law.unsafe or self._steering.law.objection:
             raise NysKoopError(f"{reason}.")
+
+    def stop(self) -> None:
+        super().stop()
+        self._paths.inbox.stop()
 
     def release(self) -> None:
         self.destroy_subscription(self._references)
@@ -73,7 +77,7 @@ class ControllerNode(LoopNode):
             distance, error = controller.distance, controller.error
         for kind, subscription in (
             ("reference", self._references),
-            ("path", self._paths.subscription),
+            ("path", self._paths.inbox.subscription),
         ):
             if self.count_publishers(subscription.topic_name) and (
                 mismatch := unmatched_publisher(self, subscription)
@@ -99,14 +103,15 @@ class ControllerNode(LoopNode):
         self._tracking.publish(controller, merger.state, merger.timeline.stamp)
         self._steering.following.answered(time.monotonic())
 
-    def _on_reference(self, message: Any) -> None:
+    def _on_reference(self, message: Any, waited: float, sent: int) -> None:
+        now = time.monotonic() - waited
         if self.loop is None:
             return
         try:
             reading = self.loop.reader.read_reference(message)
             if reading is None:
                 raise NysKoopError(f"it gives none of {shorten(self.loop.reader.channels)}")
-            cautions = self._steering.send(reading, time.monotonic())
+            cautions = self._steering.send(reading._replace(stamp=reading.stamp or sent), now)
         except NysKoopError as error:
             self._steering.refuse(error)
             outcome = "will not start" if self._steering.law.objection else "kept the last"

@@ -27,10 +27,13 @@ class _Unattended(CallbackGroup):
 
 
 class Inbox:
-    """Best effort, keeping the last `depth` messages."""
+    """Keeps the last `depth` messages. It is best effort unless `reliable`."""
 
-    def __init__(self, node: Node, message_type: Any, topic: str, depth: int) -> None:
-        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+    def __init__(
+        self, node: Node, message_type: Any, topic: str, depth: int, reliable: bool = False
+    ) -> None:
+        policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+        qos = QoSProfile(depth=depth, reliability=policy)
         self.subscription = node.create_subscription(
             message_type, topic, lambda message: None, qos, callback_group=_Unattended()
         )
@@ -49,11 +52,11 @@ class Inbox:
         """Return the messages that are there, oldest first."""
         return [message for message, _ in self.take_with_details()]
 
-    def take_with_details(self) -> list[Any]:
+    def take_with_details(self, raw: bool = False) -> list[Any]:
         """Like `take`, with what the middleware says of each message."""
         messages: list[Any] = []
         while len(messages) < self._depth:
-            taken = self._handle.take_message(self._type, False)
+            taken = self._handle.take_message(self._type, raw)
             if taken is None:
                 break
             messages.append(taken)

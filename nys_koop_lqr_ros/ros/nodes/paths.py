@@ -14,8 +14,10 @@ from ...errors import NysKoopError
 from ...loop.journey import ARRIVED, REPLACED, STOPPED, Journey, Tolerances
 from ...loop.steering import Steering
 from ..messages.trajectories import read_serialized
+from .bulk_inbox import BulkInbox
 from .loop_node import LoopNode
 
+QUEUE = 3  # so that a stop is not lost to a message right behind it
 TEND_EVERY = 0.02  # s, while a path or a stream is under way
 
 
@@ -24,9 +26,10 @@ class PathDesk:
 
     def __init__(self, node: LoopNode, steering: Callable[[], Steering]) -> None:
         self._node, self._steering = node, steering
-        self.subscription = node.create_subscription(
-            JointTrajectory, "~/trajectory", self._on_trajectory, 3, raw=True
-        )
+        read_serialized(serialize_message(JointTrajectory()))  # compiles
+        topic = JointTrajectory, "~/trajectory", QUEUE
+        self.inbox = BulkInbox(node, topic, read_serialized, self._on_trajectory)
+        self.inbox.start(node.process)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = node.create_timer(TEND_EVERY, self._tend, clock=steady)
         self._timer.cancel()
@@ -45,13 +48,11 @@ class PathDesk:
             raise NysKoopError("the node is not configured")
         return self._steering()
 
-    def warm_up(self) -> None:
-        """Compile the reader, so that no path waits for it."""
-        read_serialized(serialize_message(JointTrajectory()))
-
-    def times(self) -> tuple[float, int]:
-        """Return the steady time in seconds, and the node's in ns."""
-        return time.monotonic(), self._node.get_clock().now().nanoseconds
+    def times(self, waited: float = 0.0) -> tuple[float, int]:
+        """Return the steady time in seconds and the node's in ns, of `waited` seconds ago."""
+        clock = self._node.get_clock()
+        waited *= not getattr(clock, "ros_time_is_active", False)
+        return time.monotonic() - waited, clock.now().nanoseconds - round(1e9 * waited)
 
     def follow(
         self, path: Waypoints, times: tuple[float, int], tolerances: Tolerances | None = None
@@ -77,14 +78,16 @@ class PathDesk:
         if self._timer.is_canceled():
             self._timer.reset()
 
-    def _on_trajectory(self, data: bytes) -> None:
-        times = self.times()
+    def _on_trajectory(self, path: Any, waited: float, sent: int) -> None:
+        times = self.times(waited)
         try:
-            steering, path = self.steering, read_serialized(data)
+            if isinstance(path, NysKoopError):
+                raise path
+            steering = self.steering
             if not len(path.times):
                 steering.stop()
             elif (reading := steering.as_set_point(path, times[1])) is not None:
-                steering.send(reading, times[0])
+                steering.send(reading._replace(stamp=reading.stamp or sent), times[0])
                 self.wake()
             else:
                 self.follow(path, times)
