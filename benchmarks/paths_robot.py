@@ -27,7 +27,11 @@ START_DEADLINE = 120.0
 
 @dataclass(frozen=True)
 class Run:
-    """Each step's true pose, and the seconds until its command came, or ∞ if it missed."""
+    """Each step's true pose, and the seconds until its command came, or ∞ if it missed its period.
+
+    Steps at which the robot's own process was late, and the next, have no delay: the node rightly
+    answers its prediction for those.
+    """
 
     poses: Array
     delays: Array
@@ -65,9 +69,13 @@ class Robot:
         """Step on from `next_stamp`. `act` is called with each step, once its command has come."""
         rig, steps = self.rig, round(seconds / self.rig.dt)
         poses, delays = np.empty((steps, rig.n)), np.full(steps, np.inf)
+        stalled = np.zeros(steps, bool)
         gc.disable()
         for step in range(steps):
-            self._inbox.take()
+            for message in self._inbox.take():  # late ones, or answers to predicted states
+                self._u = np.array(message.data)
+            if time.time_ns() - self.next_stamp > 0.4e9 * rig.dt:
+                stalled[step : step + 2] = True
             self._writer.write(self._x)
             sent, poses[step], acted = time.perf_counter(), rig.truth[: rig.n], False
             self._states.publish(stamp(self._writer.message, self.next_stamp))
@@ -84,7 +92,7 @@ class Robot:
                     act(step)
             self._x = rig.step(self._u)
         gc.enable()
-        return Run(poses, delays)
+        return Run(poses, delays[~stalled])
 
     def peak_memory(self) -> float:
         """Return the node's peak resident memory in MB."""

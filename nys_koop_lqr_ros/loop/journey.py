@@ -7,14 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..control.paths.motions import Route
 
-ARRIVED, REPLACED, STOPPED, OFF_PATH, OFF_GOAL, FAILED = (
-    "arrived",
-    "replaced",
-    "stopped",
-    "left the path",
-    "missed the goal",
-    "failed",
-)
+ARRIVED, REPLACED, STOPPED = "arrived", "replaced", "stopped"
+OFF_PATH, OFF_GOAL, FAILED = "left the path", "missed the goal", "failed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +33,6 @@ class Journey:
     """
 
     route: Route
-    names: tuple[str, ...]
     start: float
     tolerances: Tolerances
     run: tuple[bool, int]

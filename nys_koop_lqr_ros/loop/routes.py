@@ -128,7 +128,7 @@ class Router:
         poses, speeds = both = motion.at(times)
         beyond = np.maximum(box[0] - poses, poses - box[1])
         if not beyond.max() <= 0:
-            row, place = np.unravel_index(beyond.argmax(), beyond.shape)
+            row, place = divmod(int(beyond.argmax()), len(pace.poses))
             j, value, (low, high) = pace.poses[place], poses[row, place], self._commands[:, place]
             what = f"{self.name(j)} is {value:.4g}"
             spans = f"the data spans {data.state_min[j]:.4g} to {data.state_max[j]:.4g}"
@@ -138,12 +138,13 @@ class Router:
             still = pace.states(both[:, [row]] * [[[1]], [[0]]])[0]
             return times[row], bounds.beyond_limits(still) or reason
         states = pace.states(both)
-        beyond = np.maximum(bounds.low - states, states - bounds.high).max(axis=1)
+        beyond = np.maximum(bounds.low - states, states - bounds.high)
         if beyond.max() > 0:
-            return times[beyond.argmax()], bounds.explain(states[beyond.argmax()])
+            row = int(beyond.argmax()) // states.shape[1]
+            return times[row], bounds.explain(states[row])
         shares = np.abs(speeds) / self._fastest
         if shares.max() > 1:
-            row, place = np.unravel_index(shares.argmax(), shares.shape)
+            row, place = divmod(int(shares.argmax()), len(pace.poses))
             return times[row], (
                 f"far faster than the training data: {self.name(pace.poses[place])} moves at "
                 f"{speeds[row, place]:.4g} a second, and was recorded up to about "

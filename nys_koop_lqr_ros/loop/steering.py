@@ -83,7 +83,7 @@ class Steering:
     def tend(self, now: float) -> bool:
         """Keep a path or a stream going, and return whether to call again soon."""
         self.following.tend()
-        if self._stream.live and self._stream.is_over(self.following.present(now)):
+        if self._stream.live and self._stream.is_over(self._present(now)):
             self.send(Reading(self.law.reference))
         elif self._stream.live:
             self._stream.pursue()
@@ -134,6 +134,9 @@ class Steering:
         texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in values]
         return shorten([" ".join(pair) for pair in zip(law.states, texts, strict=True)], most=32)
 
+    def _present(self, now: float) -> float:
+        return self.following.clock.present(now, self.law.time + self.law.model.dt)
+
     def _try_reference(self, reading: Reading, now: float | None) -> list[str] | None:
         law, merger, stream = self.law, self.supervisor.merger, self._stream
         rates = law.router.pace.rates[law.router.pace.rates >= 0]
@@ -153,14 +156,12 @@ class Steering:
             still = reference.copy()
             still[rates] = 0  # A stream's speeds are taken from its positions, and end with them.
             doubts = law.vet_reference(still, quick=True)
-            streamed = stream.add(reference, self.following.present(now), reading.stamp)
+            streamed = stream.add(reference, self._present(now), reading.stamp)
         wanted[sent] = reference[sent]
         if streamed:
             wanted = reference = still
             cautions = doubts
-            if now is not None and (
-                not stream.live or seen - self.following.present(now) < law.model.dt
-            ):
+            if now is not None and (not stream.live or seen - self._present(now) < law.model.dt):
                 stream.pursue()  # but not for one that has waited, since newer ones do too
         elif law.objection or on_path or stream.live or (reference != law.reference).any():
             stream.end()

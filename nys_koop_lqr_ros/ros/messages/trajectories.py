@@ -69,17 +69,17 @@ def _walk_message(data: bytes | memoryview) -> Waypoints | None:
     words = np.zeros(len(data) // 8 * 2 + 2, np.int32)
     length = len(data) // 4 - 1
     words[:length] = np.frombuffer(data, "<i4", length, 4)
-    found = _walk(words[:length], words.view(np.float64), place // 4, times, values)
-    if found[0] >= 0:
-        raise _wrong_length(*found, count)
-    return Waypoints(tuple(names), times, values, sec * 10**9 + nanosec) if found[1] else None
+    point, field, size = _walk(words[:length], words.view(np.float64), place // 4, times, values)
+    if point >= 0:
+        raise _wrong_length(point, field, size, count)
+    return Waypoints(tuple(names), times, values, sec * 10**9 + nanosec) if size else None
 
 
 @compiled_unlocked
 def _walk(
     words: Array, doubles: Array, place: int, times: Array, values: Array
 ) -> tuple[int, int, int]:
-    """Return the point, field and length of a wrong list, or −1 and whether the bytes fit."""
+    """Return the point, field and length of a wrong list, else −1, 0 and whether it fits."""
     for point in range(len(times)):
         for field in range(4):  # the last holds efforts
             if place >= len(words):
@@ -96,7 +96,7 @@ def _walk(
                     values[field, point, j] = np.inf if np.isnan(value) else value
         times[point] = (words[place] * 10**9 + (words[place + 1] & 0xFFFFFFFF)) / 1e9
         place += 2
-    return -1, 1, 0
+    return -1, 0, 1
 
 
 def _aligned(place: int) -> int:
