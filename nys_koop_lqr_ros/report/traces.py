@@ -23,9 +23,14 @@ def save_traces(wanted: Array, traces: Mapping[str, Array], path: PathLike) -> N
         axes.plot(*(100 * wanted.T), color="0.8", linewidth=5, label="wanted")
         axes.plot(*(100 * trace.T), color=colour, linewidth=1.5, label="drawn")
         axes.plot(
-            *(100 * wanted[marked].T), "o", color="k", fillstyle="none", markersize=11, label="due"
+            *(100 * wanted[marked].T),
+            "o",
+            color="k",
+            fillstyle="none",
+            markersize=11,
+            label="due at an instant",
         )
-        axes.plot(*(100 * trace[marked].T), "o", color=colour, label="tool, then")
+        axes.plot(*(100 * trace[marked].T), "o", color=colour, label="tool at that instant")
         axes.set(title=f"{title}: {error:.1f} mm RMS", xlabel="cm", aspect="equal")
         axes.legend(loc="upper right", fontsize="small", frameon=False)
     panels[0].set_ylabel("cm")

@@ -24,10 +24,10 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def table(settings):
-    """Return the Markdown table of the parameters that `settings` itself declares."""
+    """Return the Markdown table of the parameters that `settings` itself declares, if any."""
     rows = ["| Parameter | Default | Takes | Meaning |", "|---|---|---|---|"]
     for name, spec in specs(settings).items():
-        if name in settings.__annotations__:
+        if name in (settings.__annotations__ or specs(settings)):
             default = {"None": "auto", "()": "[]", "": '""'}.get(str(spec.default), spec.default)
             rows.append(
                 f"| `{name}` | `{str(default).lower()}` | {spec.accepts} | {spec.description} |"

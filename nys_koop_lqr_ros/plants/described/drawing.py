@@ -8,9 +8,10 @@ import numpy as np
 from ...arrays import Array
 from ...errors import NysKoopError
 
-SECONDS, POINTS = 3.0, 61
-_REACH = 0.7  # of the span of references, for the joint that moves most
-_EASE = 0.1  # the share of the time in which it gathers speed, and in which it stops
+SECONDS, POINTS = 2.0, 61
+_WAIT = 0.2  # s before it, since no command can act sooner than the latency
+_REACH = 0.5  # of the span of references, for the joint that moves most
+_EASE = 0.15  # the share of the time in which it gathers speed, and in which it stops
 _FLAT = 0.05  # of the tool's freest direction: below this, the second one is none
 _NUDGE = 1e-6  # in spans
 _NEWTON_STEPS = 4
@@ -18,7 +19,7 @@ _NEWTON_STEPS = 4
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """`poses` at `times`, from the home pose and back, and the plane of the figure."""
+    """`poses` at `times`, from the home pose, and the plane of the figure."""
 
     times: Array
     poses: Array
@@ -59,4 +60,4 @@ def star(tool: Callable[[Array], Array], home: Array, span: Array) -> Drawing:
                 np.linalg.pinv(axes @ slopes(pose)) @ axes @ (origin + point - tool(pose))
             )
         poses.append(pose)
-    return Drawing(SECONDS * share, np.array(poses), tool, axes)
+    return Drawing(_WAIT + SECONDS * share, np.array(poses), tool, axes)
