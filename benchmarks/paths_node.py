@@ -150,7 +150,7 @@ def _send_long(name: str, points: int, fields: int, namespace: str, pipe: Any) -
 
 
 def long(name: str, model: Path) -> Rows:
-    """Long paths, sent 3 s before their start to a node that is commanding."""
+    """Long paths, sent 3 s before their start. The commands are timed in those 3 s."""
     yield ["Points", "Fields", "MB", "RMS error", "Node's peak, MB", *TIMING]
     for points, fields in LONG:
         with ExitStack() as stack:
@@ -166,10 +166,10 @@ def long(name: str, model: Path) -> Rows:
             size, rig = ours.recv(), robot.rig
             robot.run(4.0)  # for DDS to discover the planner
             ours.send(robot.next_stamp + 3 * 10**9)
-            run = robot.run(3 + SCORED)
-            error, memory = _error(rig, run.poses[round(3 / rig.dt) :]), robot.peak_memory()
+            taking, run = robot.run(3.0), robot.run(SCORED)
+            error, memory = _error(rig, run.poses), robot.peak_memory()
         row = [f"{points:,}", fields, f"{size / 1e6:.0f}", f"{error:.4f}", f"{memory:.0f}"]
-        yield [*row, *_timing(run)]
+        yield [*row, *_timing(taking)]
 
 
 def main() -> None:

@@ -20,6 +20,7 @@ from .stretches import ASTRAY, LATER, Stretches
 from .supervisor import Supervisor
 from .timekeeping import Moment, Timekeeper
 
+_BEHIND = "planning fell behind the plant"
 ATTEMPTS = 4
 LONGEST_WAIT = 0.5  # s of preparation after which an unstamped path starts late, and not part-way
 
@@ -41,11 +42,18 @@ class Following:
     def under_way(self) -> bool:
         return self.journey is not None and not self.journey.outcome
 
+    @property
+    def _on_route(self) -> bool:
+        """Whether it is under way, in a run that nothing has interrupted."""
+        return (
+            self.journey is not None and self.under_way and self.journey.run == self._supervisor.run
+        )
+
     def answered(self, now: float) -> None:
         """Note a command for a measured state, under the lock."""
         law, merger, journey = self._law, self._supervisor.merger, self.journey
         stamp = merger.timeline.stamp
-        if journey is not None and not journey.outcome and journey.run == self._supervisor.run:
+        if journey is not None and self._on_route:
             journey.watch(law.time, law.controller.target - merger.state, law.states)
             if seconds := self.clock.correction(law.time, stamp, law.model.dt):
                 law.skip(seconds)
@@ -84,9 +92,8 @@ class Following:
                 if self._stretches.is_late(seen, min(route.splice, lasts)):
                     if attempt < ATTEMPTS - 1 or law.controller.moving:
                         continue
-                    law.skip(
-                        route.splice - self._stretches.lead - law.time
-                    )  # From rest, that is no jump.
+                    # From rest, a late start is no jump.
+                    law.skip(route.splice - self._stretches.lead - law.time)
                     anchor = self.clock.last = self.clock.last._replace(time=law.time)
                 self.end(REPLACED)
                 self._stretches.take(aim, seen)
@@ -105,7 +112,10 @@ class Following:
                 if not (run[0] and (law.controller.moving or self.under_way)):
                     return self.end(outcome, reason)
             begin = seen + self._stretches.margin
-            aim = self._stretches.prepare(Stop(motion, begin, law.router.pace), seen)
+            try:
+                aim = self._stretches.prepare(Stop(motion, begin, law.router.pace), seen)
+            except NysKoopError:  # A stop must not fail, so it is a step then.
+                aim = law.controller.prepare(law.rest(supervisor.merger.state))
             with supervisor.lock:
                 if run != supervisor.run:
                     return self.end(outcome, reason)
@@ -128,6 +138,8 @@ class Following:
         try:
             if journey.run != supervisor.run:
                 self.end(FAILED, supervisor.fault or "the node stopped commanding")
+            elif law.time > journey.planned:
+                raise NysKoopError(_BEHIND)
             elif journey.breach is not None:
                 self._conclude(journey, *journey.breach)
             elif journey.planned - law.time < LATER * self._stretches.first / 2:
@@ -135,20 +147,18 @@ class Following:
                 aim, planned = self._stretches.along(journey, seen, LATER * self._stretches.first)
                 with supervisor.lock:
                     if law.time + self._stretches.lead > journey.planned:
-                        raise NysKoopError("planning fell behind the plant")
+                        raise NysKoopError(_BEHIND)
                     if journey.run == supervisor.run:
                         self._stretches.take(aim, seen)
                         journey.planned = planned
         except NysKoopError as error:
-            self.end(FAILED, str(error).rstrip("."))
-            with supervisor.lock:
-                if journey.run == supervisor.run:
-                    law.settle(law.controller.reference)  # where the last stretch comes to rest
+            self.stop(FAILED, str(error).rstrip("."))
 
     def _conclude(self, journey: Journey, outcome: str, reason: str) -> None:
         """Keep the goal, or else hold the pose that the plant is in, which ends any pushing."""
         law, supervisor = self._law, self._supervisor
-        aim = None if outcome == ARRIVED else law.halt(supervisor.merger.state)
+        x = supervisor.merger.state
+        aim = None if outcome == ARRIVED else law.plan(x, law.rest(x))
         with supervisor.lock:
             if journey.run == supervisor.run:
                 if aim is not None:
@@ -172,10 +182,11 @@ class Following:
         That is the measured pose if a step has left the plant behind.
         """
         law, journey, x = self._law, self.journey, self._supervisor.merger.state
-        current = (
-            journey is not None and not journey.outcome and journey.run == self._supervisor.run
-        )
-        if journey is not None and current and law.time + self._stretches.margin < journey.planned:
+        if (
+            journey is not None
+            and self._on_route
+            and law.time + self._stretches.margin < journey.planned
+        ):
             return journey.route, journey.planned
         (terms, step), pace = law.course(), law.router.pace
         off = np.abs(terms[0, : len(x)] - x) / law.policy.bounds.width

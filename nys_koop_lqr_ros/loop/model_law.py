@@ -156,10 +156,6 @@ class ModelLaw:
         """Note where the law is coming to rest."""
         self.reference = self.wanted = reference
 
-    def halt(self, x: Array) -> Aim:
-        """Work out the way to rest near the state `x`."""
-        return self.plan(x, self._rest(x))
-
     def plan(self, start: Array, reference: Array) -> Aim:
         """Work out the way to `reference`. It is slow, and safe beside the control thread."""
         if self.smooth:
@@ -178,7 +174,7 @@ class ModelLaw:
             self.wanted = reference
 
     def brake(self, x: Array, last_command: Array | None) -> None:
-        aim, steps = self.controller.prepare(self._rest(x)), self._predictor.steps
+        aim, steps = self.controller.prepare(self.rest(x)), self._predictor.steps
         if steps and steps[-1][1] is last_command:
             self.controller.aim(aim)  # It is still at work, and keeps what it knows of the load.
         else:
@@ -202,7 +198,7 @@ class ModelLaw:
         return None if self.settings.displaces else self._predictor.predict()
 
     def holding_input(self, x: Array) -> Array:
-        return self.controller.prepare(self._rest(x)).hold.input
+        return self.controller.prepare(self.rest(x)).hold.input
 
     def vet_reference(
         self, reference: Array, aim: Aim | None = None, quick: bool = False
@@ -230,7 +226,8 @@ class ModelLaw:
         if not self.policy.bounds.hold(as_finite("it", reference)):
             raise NysKoopError(f"it is {self.policy.bounds.explain(reference)}")
 
-    def _rest(self, x: Array) -> Array:
+    def rest(self, x: Array) -> Array:
+        """Return the state of rest nearest `x`, within the data and the limits."""
         data = self.model.data
         pose = np.clip(nearest_rest(self.model, x, self._kinds), data.state_min, data.state_max)
         return without_speed(self.policy.bounds.well_inside(pose), self._kinds)

@@ -85,7 +85,7 @@ class Steering:
         self.following.tend()
         if self._stream.live and self._stream.is_over(self._present(now)):
             self.send(Reading(self.law.reference))
-        elif self._stream.live:
+        elif self._stream.live and self._stream.wants_plan:
             self._stream.pursue()
         return self.following.under_way or self._stream.live
 
@@ -154,7 +154,8 @@ class Steering:
         aim, cautions, streamed = None, [], False
         if now is not None and run[0] and law.smooth:
             still = reference.copy()
-            still[rates] = 0  # A stream's speeds are taken from its positions, and end with them.
+            # A stream's speeds are taken from its positions, and end with them.
+            still[rates] = np.clip(0, *law.controller.reference_range)[rates]
             doubts = law.vet_reference(still, quick=True)
             streamed = stream.add(reference, self._present(now), reading.stamp)
         wanted[sent] = reference[sent]

@@ -16,6 +16,7 @@ GAP, GAP_STEPS = 0.15, 3  # the seconds, or steps, without a change that end a s
 CHANGES = 3  # in a row, which begin one
 CHORD = 0.03  # s over which a speed is taken, so that the jitter of arrivals averages out
 OVERDUE = 3  # periods of the stream after which it is taken to stand still
+REPLAN = 0.02  # s between two plans: more would follow little better, and leave no time to read
 _KEPT = 256  # set points: enough for three chords at 2 kHz
 
 
@@ -27,6 +28,7 @@ class Stream:
         self._points: deque[tuple[float, float, Array]] = deque(maxlen=_KEPT)
         self._changed, self._changes = -math.inf, 0
         self._pursuit: Pursuit | None = None
+        self._fresh = False
         self._run, self._planned, self._rested = supervisor.run, -math.inf, -math.inf
 
     @property
@@ -37,6 +39,11 @@ class Stream:
     def live(self) -> bool:
         """Whether the law is in pursuit, and so has yet to be sent to the last set point."""
         return self._pursuit is not None and self._run == self._supervisor.run
+
+    @property
+    def wants_plan(self) -> bool:
+        """Whether the last plan has missed a set point, or goes on where they do not."""
+        return self._fresh or self._law.time - self._points[-1][0] > CHORD
 
     def is_over(self, time: float) -> bool:
         """Whether the set points have stopped changing."""
@@ -57,10 +64,11 @@ class Stream:
         if (poses != self._law.reference[self._law.router.pace.poses]).any():
             self._changed, self._changes = time, self._changes + 1
         self._points.append((time, stamp / 1e9, poses))
+        self._fresh = True
         return self._changes >= CHANGES
 
     def pursue(self) -> None:
-        """Plan anew, unless that would fill over half the time, or no command has left since."""
+        """Plan anew, unless the last plan is recent, or planning would fill over half the time."""
         law, supervisor, controller = self._law, self._supervisor, self._law.controller
         router, dt = law.router, law.model.dt
         with supervisor.lock:
@@ -69,10 +77,11 @@ class Stream:
             weights = controller.law.problem.Q, controller.law.input_weight
             self._pursuit = Pursuit(law.model, *weights, router.pace, *course)
             self._run, self._planned = run, seen
-        elif seen < self._rested + dt / 2:
+        elif seen < self._rested - dt / 2:
             return
         pursuit, self._pursuit = self._pursuit, None  # If it fails, the last plan comes to rest.
         assert pursuit is not None
+        self._fresh = False
         passed, last = round((seen - self._planned) / dt), self._points[-1][2]
         # The guess of where they go stays within the data, but a set point itself may be outside.
         box = np.array([np.minimum(router.box[0], last), np.maximum(router.box[1], last)])
@@ -80,7 +89,7 @@ class Stream:
         aim = controller.prepare_plan(pursuit.update(passed, self._goal(seen), box, limits))
         self._pursuit, self._planned = pursuit, self._planned + passed * dt
         with supervisor.lock:
-            self._rested = max(seen, 2 * law.time - seen - 2 * dt)
+            self._rested = max(seen + max(REPLAN, dt), 2 * law.time - seen - dt)
             if run == supervisor.run:
                 controller.aim(aim)
                 controller.progress = law.time - self._planned

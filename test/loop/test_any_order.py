@@ -18,6 +18,7 @@ from hypothesis.stateful import (
 from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
+from nys_koop_lqr_ros.control.paths.waypoints import Waypoints
 from nys_koop_lqr_ros.loop.handover import COPIES, LEAD, REPEAT
 from nys_koop_lqr_ros.loop.merging import Reading
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
@@ -82,6 +83,10 @@ class Node(RuleBasedStateMachine):
             supervisor.receive(reading, self.now, clock)
         u = supervisor.decide(self.now, clock)
         new = supervisor.counts - before
+        if new["commands"]:
+            self.steering.following.answered(self.now)
+        with suppress(NysKoopError):
+            self.steering.tend(self.now)
         self.states += new["states"] + new["repeated"]
         self.take(u, {"commands", "predicted", "braked"} & set(new), new["starts"])
 
@@ -167,12 +172,31 @@ class Node(RuleBasedStateMachine):
             self.steering.refuse(error)
             assert (self.steering.law.reference == before).all()
 
+    @rule(pose=inside, seconds=st.sampled_from([0.0, 0.4, 3.0]), stop=st.booleans())
+    def path(self, pose, seconds, stop):
+        values = np.array([pose, np.nan, np.nan]).reshape(3, 1, 1)
+        with suppress(NysKoopError):
+            self.steering.follow(Waypoints(("x1",), np.array([seconds]), values), self.now, 0)
+        self.stream(4, 1, np.zeros(2))
+        if stop:
+            self.steering.stop()
+
+    @rule(speed=inside)
+    def set_points(self, speed):
+        for step in range(5):
+            self.stream(1, 1, np.zeros(2))
+            with suppress(NysKoopError):
+                self.steering.send(Reading(np.array([0.1 * step * speed, 0])), self.now)
+
     @rule(model=st.integers(0, 3))
     def swap(self, model):
         before, underway = self.steering.law.reference, self.supervisor.status == "running"
-        with suppress(NysKoopError):
+        try:
             self.steering.swap(replace(self.settings, model=str(self.models[model])))
-        assert not underway or self.steering.law.controller.reference == pytest.approx(before)
+        except NysKoopError:
+            assert (self.steering.law.reference == before).all()
+        else:
+            assert not underway or self.steering.law.controller.reference == pytest.approx(before)
 
     @rule()
     def reset(self):

@@ -136,6 +136,15 @@ def test_a_new_path_replaces_the_old_without_a_jump_even_from_far_away(arm_model
     assert node.x[-1] == pytest.approx([-0.6, 0.6, 0, 0], abs=0.002)
 
 
+def test_a_distant_first_point_does_not_let_the_present_speed_carry_the_arm_off(arm_model):
+    node = Node(arm_model)
+    node.follow(waves())
+    node.run(1)
+    node.follow(path([20], [[0, 0]]))
+    node.run(3)
+    assert np.array(node.x)[:, 0].max() < 0.45 and node.smooth
+
+
 def test_the_old_path_goes_on_until_the_stamp_of_the_new(arm_model):
     node = Node(arm_model)
     node.follow(waves(8, start=0.8))

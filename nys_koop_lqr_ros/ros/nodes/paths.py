@@ -1,8 +1,9 @@
 """Where paths reach the controller: ~/trajectory, and the action where its type is installed."""
 
+import re
 import time
 from collections.abc import Callable
-from importlib.util import find_spec
+from contextlib import suppress
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -37,7 +38,7 @@ class PathDesk:
         self.refusal = ""
         """Why the last path was refused, if it was."""
         self._action: Any = None
-        if find_spec("control_msgs") is not None:
+        with suppress(ImportError):  # of control_msgs
             from .path_action import PathAction
 
             self._action = PathAction(node, self)
@@ -67,11 +68,10 @@ class PathDesk:
         return journey
 
     def refuse(self, error: NysKoopError) -> None:
-        """Say why a path is not followed. Each new reason is logged."""
+        """Say why a path is not followed. Only reasons of one kind are held back in the log."""
         self.refusal = str(error).rstrip(".")
-        self._node.warn(
-            f"path: {self.refusal[:12]}", f"refused a path, and kept the target: {self.refusal}"
-        )
+        kind = re.sub(r"[-\d.]", "", self.refusal)[:40]
+        self._node.warn(kind, f"refused a path, and kept the target: {self.refusal}")
 
     def wake(self) -> None:
         """Start tending, since something may be under way."""
