@@ -47,6 +47,7 @@ def run_path(
     states = choose_channels("states", (), model.state_names)
     bounds = Bounds(settings, states, model.data, settings.max_distance)
     router = Router(model, states, bounds, settings.max_distance)
+    router.limit_states(controller.law.problem.state_limit)
     pace, joints = router.pace, [joint_and_field(n, "")[0] for n in plant.input_names]
     servos = None
     if plant.commands_positions:

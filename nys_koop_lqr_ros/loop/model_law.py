@@ -114,6 +114,7 @@ class ModelLaw:
         self.router.limit_commands(
             self.policy.interface.measured, controller.lower, controller.upper
         )
+        self.router.limit_states(controller.law.problem.state_limit)
         allowed = map(self._tolerance, ("path_tolerance", "goal_tolerance"))
         self.tolerances = Tolerances(next(allowed), next(allowed), settings.goal_time)
         controller.warm_up()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..control.paths.motions import Motion, Pace, Route, at_time
+from ..control.paths.motions import Pace, Route, at_time
 from ..control.paths.shapes import rate_channels
 from ..control.paths.waypoints import Waypoints
 from ..errors import NysKoopError
@@ -63,6 +63,7 @@ class Router:
         low, high = model.data.state_min - slack, model.data.state_max + slack
         self.box = np.array([np.maximum(low, bounds.low), np.minimum(high, bounds.high)])
         self.box = self.box[:, pace.poses]
+        self._planned = np.outer([-1, 1], np.full(len(states), np.inf))
         self._commands = np.outer([-1, 1], np.full(len(pace.poses), np.inf))
         # As max_distance allows a measured speed, whose range is twice the top speed.
         fastest = (1 + 2 * (max_distance or math.inf)) * pace.recorded
@@ -74,6 +75,12 @@ class Router:
             for j in np.flatnonzero(measured == pose):
                 self._commands[:, place] = lower[j], upper[j]
         self.box = np.clip(self.box, *self._commands)
+
+    def limit_states(self, limits: Array) -> None:
+        """Keep within the [lower, upper] states that a predictive law plans within."""
+        self._planned, self.box = limits, np.clip(self.box, *limits[:, self.pace.poses])
+        rates, top = self.pace.rates, np.abs(limits).min(axis=0)
+        self.pace.top[:] = np.minimum(self.pace.top, np.where(rates < 0, np.inf, top[rates]))
 
     def channel(self, name: str) -> int:
         """Return the state that a joint or a channel's name stands for."""
@@ -122,10 +129,19 @@ class Router:
             if found := self._outside(route, times, box):
                 raise NysKoopError(f"after {found[0] - start:.2f} s it is {found[1]}")
 
-    def _outside(self, motion: Motion, times: Array, box: Array) -> tuple[float, str] | None:
+    def _outside(self, motion: Route, times: Array, box: Array) -> tuple[float, str] | None:
         """Return the time and the nature of the worst offence, if there is one."""
         pace, bounds, data = self.pace, self._bounds, self._data
         poses, speeds = both = motion.at(times)
+        states, (least, most) = pace.states(both), self._planned
+        here = pace.states(at_time(motion, motion.splice)[:, np.newaxis])[0]
+        beyond = np.maximum(np.minimum(least, here) - states, states - np.maximum(most, here))
+        if beyond.max() > 1e-9:
+            row, j = divmod(int(beyond.argmax()), len(least))
+            allowed = f"with {least[j]:g} to {most[j]:g} allowed"
+            return times[row], (
+                f"outside the law's state limits: {self.name(j)} is {states[row, j]:.4g}, {allowed}"
+            )
         beyond = np.maximum(box[0] - poses, poses - box[1])
         if not beyond.max() <= 0:
             row, place = divmod(int(beyond.argmax()), len(pace.poses))
@@ -137,7 +153,6 @@ class Router:
                 reason = f"outside the command limits: {what}, with {low:g} to {high:g} allowed"
             still = pace.states(both[:, [row]] * [[[1]], [[0]]])[0]
             return times[row], bounds.beyond_limits(still) or reason
-        states = pace.states(both)
         beyond = np.maximum(bounds.low - states, states - bounds.high)
         if beyond.max() > 0:
             row = int(beyond.argmax()) // states.shape[1]

@@ -152,7 +152,7 @@ class Steering:
         reference[sent] = reading.values
         law.require_inside(self._turned(reference, near, reading.channels))
         aim, cautions, streamed = None, [], False
-        if now is not None and run[0] and law.smooth:
+        if now is not None and run[0] and law.smooth and not law.controller.law.finds_its_way:
             still = reference.copy()
             # A stream's speeds are taken from its positions, and end with them.
             still[rates] = np.clip(0, *law.controller.reference_range)[rates]

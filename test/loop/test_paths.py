@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from small_robots import DT, LaggingArm, link, save_controller
 
-from nys_koop_lqr_ros import NysKoopError
+from nys_koop_lqr_ros import NysKoopError, load
+from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.control.paths.waypoints import Waypoints
 from nys_koop_lqr_ros.loop.merging import Reading
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
@@ -276,6 +277,22 @@ def test_a_stream_is_followed_with_little_lag_and_ends_at_its_last_point(arm_mod
     assert node.x[-1] == pytest.approx([*wave([3.2])[0], 0, 0], abs=0.002)
     assert not node.steering.tend(node.now)
     assert node.since(3.7)[1][:, 0].min() > wave([3.2])[0, 0] - 0.08
+
+
+def test_the_predictive_law_follows_paths_and_streams_within_its_state_limits(arm_model, tmp_path):
+    limits = {"state_limit": [[-9, -9, -1, -1], [9, 9, 1, 1]], "input_limit": 1.5}
+    law = design_checked(
+        load(arm_model).model, [LaggingArm.record()], "mpc", q=[100, 100, 1, 1], r=100.0, **limits
+    )
+    law.save(tmp_path / "mpc.npz")
+    node = Node(tmp_path / "mpc.npz")
+    with pytest.raises(NysKoopError, match="the law's state limits: a/velocity"):
+        node.follow(path([1], [[0.8, 0]]))
+    node.follow(waves(start=1.0))
+    node.run(5)
+    start = node.now
+    node.run(2, lambda now: wave([now - start])[0])
+    assert node.error(1.0, 4) < 0.002 and node.error(start, 2) < 0.01
 
 
 def test_a_jump_in_a_stream_is_made_at_the_speed_allowed_and_not_overshot(arm_model):
