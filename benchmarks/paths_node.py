@@ -28,7 +28,7 @@ from .trials import rigs, train, trial
 Rows = Iterator[list[object]]
 SCORED = 7.5  # s of the trials' path, as in process
 TIMING = ["Missed", "Delay: median, ms", "p99", "longest"]
-LONG = ((1000, 1), (100_000, 1), (100_000, 3), (300_000, 3), (1_000_000, 1))  # points, fields
+LONG = ((1000, 1), (100_000, 1), (100_000, 3), (1_000_000, 1))  # points, fields
 
 
 def _joints(rig: Any) -> list[str]:

@@ -29,14 +29,17 @@ def read_path(path: str) -> Waypoints:
         if len(tables) > 1 or not (timed.time and columns):
             raise NysKoopError(f"{path} is not one table of times and positions. {_LAYOUT}")
         parts = timed.read([columns], remarks)
-    if len(parts) != 1 or remarks.counted():
-        fault = remarks.counted() or f"{len(parts)} runs of rows"
+    # Lines that are no rows may be skipped, but a point that is dropped would change the path.
+    lost = [what for what in remarks.tallies if "lines skipped" not in what]
+    if len(parts) != 1 or lost:
+        fault = "; ".join(lost) or f"{len(parts)} runs of rows"
         raise NysKoopError(f"{path} is not one path of rising times ({fault}). {_LAYOUT}")
     (table,), times, places = parts[0].groups, parts[0].time, []
     assert times is not None
     for column in columns:
         joint, _, field = (name := UNIT.sub("", column.name)).rpartition("/")
-        places.append((joint, _ORDERS[field]) if joint and field in _ORDERS else (name, 0))
+        order = _ORDERS.get(field.lower()) if joint else None
+        places.append((name, 0) if order is None else (joint, order))
     posed = [joint for joint, order in places if order == 0]
     # A speed without its joint's position may be a state of its own, as of a wheel.
     places = [

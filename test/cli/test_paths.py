@@ -51,7 +51,7 @@ def test_a_bad_table_is_refused_with_its_reason(drawn, tmp_path, text, reason):
 
 
 def test_a_table_gives_derivatives_by_name_in_any_order_and_spelling(tmp_path):
-    text = "b/velocity;Time (ms);a [rad];b/position\n0,5;500;0,1;0,2\n0;1500;0,3;0,4\n"
+    text = "b/Velocity;Time (ms);a [rad];b/position\n0,5;500;0,1;0,2\n;;;\n0;1500;0,3;0,4\n"
     (tmp_path / "path.csv").write_text(text, encoding="utf-16")
     path = read_path(str(tmp_path / "path.csv"))
     assert path.names == ("a", "b") and path.times.tolist() == [0.5, 1.5]

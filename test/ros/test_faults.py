@@ -99,7 +99,7 @@ def test_an_exception_in_a_callback_leaves_the_safe_command(rig, model, broken):
     script = f"""
 from nys_koop_lqr_ros.ros import controller_node
 from nys_koop_lqr_ros.ros.nodes import controller
-controller.ControllerNode.{broken} = lambda self, argument: 1 / 0
+controller.ControllerNode.{broken} = lambda *_: 1 / 0
 controller_node.main()
 """
     command = node_command(
