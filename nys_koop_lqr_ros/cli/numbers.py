@@ -26,13 +26,7 @@ class Numbers(click.ParamType):
 
 
 class State(Numbers):
-    """A number for each state, or a plant's name or file, which stands for its task's target."""
+    """Numbers for the states, or a plant's name or file, which stands for its task's target."""
 
     def __init__(self) -> None:
         super().__init__(parse_reference)
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        state = super().convert(value, param, ctx)
-        if isinstance(state, dict):
-            self.fail("Give one number for each state, with no names.", param, ctx)
-        return state

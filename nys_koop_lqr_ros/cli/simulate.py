@@ -48,12 +48,18 @@ def simulate(
     positions also those of the path sent as it is.
     """
     from ..control.loading import load_controller
+    from ..training.values import spread
 
     if trajectory is not None and reference is not None:
         raise click.UsageError("--trajectory and --reference both say where to go. Give one.")
     name = chosen_plant(None, name)
     controller, plant = load_controller(model_file), open_plant(name, parse_options(texts))
     _require_match(controller.model, plant, name)
+    names = controller.model.state_names
+    if isinstance(start, dict):
+        start = spread("--start", start, names)
+    if isinstance(reference, dict):
+        reference = spread("--reference", reference, names)
     if controller.check.verdict == "failed":
         warn(f"This controller failed its check. {controller.check.summary}")
     if reference is not None and not controller.set_reference(reference).holdable:

@@ -1,8 +1,7 @@
 """A law, ready to run."""
 
 import math
-from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,16 +11,15 @@ from ..arrays import Array, as_finite, per_channel
 from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..models.koopman import KoopmanModel
+from .charting import aim_along, aim_at, compile_paths
 from .guards import COMMAND, DISTANCE, ERROR, LOWER, RATE, SATURATED, UPPER
 from .holding import Hold
 from .laws.aim import Aim, Course
 from .laws.law import Law
-from .paths.planning import Plan, plan_path
+from .paths.planning import Plan
 from .paths.shapes import resample, smooth_move
-from .paths.tracking import track
 from .verdict import DesignCheck
 
-_CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
 _FLOAT = np.dtype(np.float64)
 
 
@@ -29,7 +27,7 @@ class Controller:
     """A law at work: it answers each state with a command within the limits, by a compiled kernel.
 
     It remembers its last command and what its law needs of the past, so one controller serves one
-    plant and one thread. Get one from `design_lqr`, `design_refined` or `load`.
+    plant and one thread. Get one from `train`, `design_lqr`, `design_refined` or `load`.
     """
 
     def __init__(self, model: KoopmanModel, law: Law, check: DesignCheck | None = None) -> None:
@@ -53,6 +51,7 @@ class Controller:
 
         `elapsed`, the seconds since the last command, scales the rate limit and the integral, and
         advances a path; by default it is dt.
+
         A bad state raises, and leaves the controller as it was.
         """
         # Any other kind of array would make numba compile the step again.
@@ -72,7 +71,7 @@ class Controller:
         """Forget the history and the integral or disturbance. The reference or path stays.
 
         `last_command` is what the plant is under now. The rate limit starts from it (by default
-        from zero), and it fills the delayed inputs (by default the holding input does).
+        from zero), and it fills the delayed inputs (by default a holding input does).
         """
         if last_command is not None:
             last_command = per_channel("last_command", last_command, len(self._u))
@@ -86,12 +85,7 @@ class Controller:
 
     def prepare(self, reference: ArrayLike) -> Aim:
         """Do the slow half of `set_reference`. It changes nothing, so it may run in any thread."""
-        target = self._state("The reference", reference)
-        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            aim = self._runner.prepare(target)
-            if math.isfinite(aim.hold.miss + aim.hold.input.sum() + target @ target):
-                return aim
-        raise NysKoopError("The reference is too large to compute with. Check its units.")
+        return aim_at(self._runner, self._state("The reference", reference))
 
     def follow(self, times: ArrayLike, states: ArrayLike) -> None:
         """Follow a path, with the inputs that the dynamics need for it sent ahead.
@@ -107,7 +101,9 @@ class Controller:
 
     def prepare_path(self, times: ArrayLike, states: ArrayLike) -> Aim:
         """Do the slow half of `follow`, as `prepare` does."""
-        return self._charted(resample(self.model, times, states), exact=True)
+        return aim_along(
+            self.model, self.law, self._runner, resample(self.model, times, states), exact=True
+        )
 
     def prepare_move(
         self, start: ArrayLike, reference: ArrayLike, speed: ArrayLike | None = None
@@ -120,7 +116,9 @@ class Controller:
         if self.law.finds_its_way:
             return self.prepare(reference)
         ends = self._state("The start", start), self._state("The reference", reference)
-        return self._charted(smooth_move(self.model, *ends, speed), exact=False)
+        return aim_along(
+            self.model, self.law, self._runner, smooth_move(self.model, *ends, speed), exact=False
+        )
 
     def prepare_plan(self, plan: Plan) -> Aim:
         """Like `prepare_path`, for a motion that is planned already and ends at rest."""
@@ -135,17 +133,12 @@ class Controller:
         self._aim, self._course = aim, aim.course
         self._clock: float | None = None  # the steps along the course at the last command
         if aim.course is not None:
-            self._seek(aim.course, 0.0)
+            self._runner.seek(aim.course, 0.0)
 
     def warm_up(self) -> None:
         """Compile what references and paths need, so that none waits for it later."""
         self.prepare(self.model.data.state_mean)
-        cube, table, which = np.ones((2, 1, 2)), np.ones((2, 1)), np.zeros(2, np.int64)
-        one = table[:1]
-        track(cube, which, one, one, one, table, table, table, table.copy(), one.copy())
-        self._runner.seek(
-            Course(np.tile(self._aim.terms, (2, 1)), self._aim.gains[None], which), 0.0
-        )
+        compile_paths(self._runner, self._aim)
 
     def tighten(
         self,
@@ -221,7 +214,7 @@ class Controller:
     def progress(self, seconds: float) -> None:
         if self._course is not None:
             self._clock = min(max(seconds / self._dt, 0.0), len(self._course.terms) - 1.001)
-            self._seek(self._course, self._clock)
+            self._runner.seek(self._course, self._clock)
 
     @property
     def fixed_rate(self) -> bool:
@@ -280,32 +273,14 @@ class Controller:
             raise NysKoopError(f"{what} must have shape ({self._d},), not {state.shape}.")
         return state
 
-    def _charted(self, wanted: Array, exact: bool) -> Aim:
-        """Plan a motion. Unless it is to be `exact`, the plan's own states are the targets."""
-        end, law = self.prepare(wanted[-1]), self.law
-        R = law.input_weight * (_CLOSELY if exact else 1)
-        try:
-            with np.errstate(all="ignore"):
-                plan = plan_path(self.model, wanted, law.problem.Q, R, self._runner.limits)
-                targets = plan.wanted if exact else plan.S[:, : self._d]
-                shortfall = np.abs(plan.S[:, : self._d] - plan.wanted).max(axis=0)
-                return replace(end, course=self._runner.chart(plan, targets), shortfall=shortfall)
-        except np.linalg.LinAlgError:
-            raise NysKoopError("The path is too large to compute with. Check its units.") from None
-
-    def _seek(self, course: Course, step: float) -> None:
-        self._runner.seek(course, step)
-
     def _step_on_course(self, x: Array, elapsed: float) -> bool:
-        course, clock = (
-            self._course,
-            0.0 if self._clock is None else self._clock + elapsed / self._dt,
-        )
+        course = self._course
+        clock = 0.0 if self._clock is None else self._clock + elapsed / self._dt
         assert course is not None
         over = clock >= len(course.terms) - 1
-        self._runner.aim(self._aim) if over else self._seek(course, clock)
+        self._runner.aim(self._aim) if over else self._runner.seek(course, clock)
         if not self._step(x, elapsed):
-            self._seek(course, self._clock or 0.0)
+            self._runner.seek(course, self._clock or 0.0)
             return False
         self._clock, self._course = clock, None if over else course
         return True

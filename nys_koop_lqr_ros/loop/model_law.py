@@ -9,6 +9,7 @@ from ..control.controller import Controller
 from ..control.laws.law import Aim
 from ..control.loading import load_controller
 from ..control.paths.pursuit import warm_up_paths
+from ..control.timing import timing_remarks
 from ..errors import NysKoopError
 from .angles import angle_channels
 from .bounds import Bounds
@@ -51,7 +52,7 @@ class ModelLaw:
     def __init__(self, settings: ControllerSettings, controller: Controller | None = None) -> None:
         self.controller = controller = controller or load_model(settings)
         self.settings, self.model = settings, (model := controller.model)
-        self.warnings = self._judge()
+        self.warnings = self._judge() + timing_remarks(self.controller)[1]
         self.states = choose_channels("state_channels", settings.state_channels, model.state_names)
         self.inputs = choose_channels(
             "command_channels", settings.command_channels, model.input_names

@@ -53,6 +53,8 @@ class Dynamics:
     """The steps in those forecasts; 0 where a file does not say."""
     input_dependence: float = 0.0
     """The share of the input that the state explains. Near 1, its effect cannot be told apart."""
+    noise_share: float = 0.0
+    """How much of the squared error the sensors' noise alone would cause. It is not saved."""
     alternatives: tuple["Dynamics", ...] = ()
     """Models that the data would support as well. They are not saved."""
 

@@ -29,7 +29,7 @@ def _described(path: Path, **options: Any) -> Plant:
     except ImportError as error:
         raise NysKoopError(
             f"Simulating {path.name} needs MuJoCo ({error}). "
-            "Install it with: pip install 'nys_koop_lqr_ros[mujoco]'"
+            "Install the extra, in the checkout: pip install '.[mujoco]'"
         ) from None
     from .described.building import build_robot
 

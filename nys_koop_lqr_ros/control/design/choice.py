@@ -20,7 +20,7 @@ from ..problem import make_problem
 from ..verdict import DesignCheck
 from .integral import with_integral
 from .lqr import lqr_law
-from .predictive import predictive_law, require_horizon
+from .predictive import can_plan_far, predictive_law, require_horizon
 from .refined import refined_law
 from .scheduled import scheduled_law
 
@@ -99,7 +99,9 @@ def _law(
 def _needless(name: str, trial: Trial, tried: list[tuple[Loops, DesignCheck]]) -> str | None:
     """Say why this design is not worth its time after those that were tried, if it is not."""
     if name == "mpc" and tried:
-        hopeless = trial.is_large or any(check.verdict == "unchecked" for _, check in tried)
+        hopeless = not can_plan_far(trial) or any(
+            check.verdict == "unchecked" for _, check in tried
+        )
         served = any(check.verdict == "passed" for _, check in tried)
         return "mpc would not help" if hopeless or served else None
     if name == "refined" and tried and leaves_the_data(trial):

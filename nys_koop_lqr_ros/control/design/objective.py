@@ -16,6 +16,7 @@ from .rollouts import ClosedLoop
 
 _FLOOR = 1e-4  # of a feature direction's share of the signal: what is below is not amplified
 _ROUGH = 0.04  # the error from which a model's plausible alternatives differ enough to matter
+_LEAST_OWN = 0.05  # of the squared error is laid to the model, however much noise could explain
 _UNSEEN = 2.0  # held-out errors are of recorded motions, and a controller makes new ones
 
 
@@ -92,4 +93,6 @@ class Objective:
     @property
     def model_error(self) -> float:
         """The share of the signal by which the model may be wrong, in the worst direction."""
-        return _UNSEEN * min(self.model.dynamics.error, 0.5)
+        dynamics = self.model.dynamics
+        own = max(1 - dynamics.noise_share, _LEAST_OWN) ** 0.5
+        return _UNSEEN * min(own * dynamics.error, 0.5)

@@ -29,6 +29,11 @@ def require_horizon(horizon: int | None) -> None:
         raise NysKoopError(f"The horizon of mpc must be 2 to {MAX_HORIZON} steps, not {horizon}.")
 
 
+def can_plan_far(trial: Trial) -> bool:
+    """Whether the model is good and small enough to find a way that no local gain knows."""
+    return not trial.is_large and trial.model.dynamics.error < _ROUGH
+
+
 @one_blas_thread()
 def predictive_law(
     trial: Trial, scheduled: ScheduledLaw, horizon: int | None, progress: Progress
@@ -54,8 +59,7 @@ def predictive_law(
         )
 
     first = horizon or int(np.clip(trial.settling(scheduled.R) // 2, _SHORTEST, _LONGEST))
-    far_sighted = not trial.is_large and trial.model.dynamics.error < _ROUGH
-    if not far_sighted or _cost_if_arrived(trial, scheduled) < np.inf:
+    if not can_plan_far(trial) or _cost_if_arrived(trial, scheduled) < np.inf:
         return law(first, 0)
     horizons = [horizon] if horizon else [int(factor * first) for factor in _LONGER]
     best, least = law(horizons[0], _CHALLENGERS), np.inf

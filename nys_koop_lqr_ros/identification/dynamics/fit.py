@@ -14,7 +14,7 @@ from ...models.embedding import as_arrived, long_enough
 from ...progress import Progress, silent
 from ...threads import one_blas_thread
 from .latency import find_latency
-from .noise import sensor_noise
+from .noise import error_by_noise, sensor_noise
 from .regressors import Frame, Regressors
 from .search import CANDIDATES, search
 from .validation import SPANS, Validation
@@ -51,10 +51,14 @@ def fit_dynamics(
     fitted, several = best.fit(), len(validation.folds) > 1
     plain = replace(best.regressors, products=0)
     single_steps = best.parts if best.span == 1 else validation.equations(plain, 1)
+    noise = sensor_noise(fitted, validation.runs)
+    # What looks like noise on a field is mostly its many modes that the model leaves out.
+    by_noise = 0.0 if frame.is_field else error_by_noise(fitted, noise, validation)
     dynamics = replace(
         fitted,
         latency=latency,
-        noise=sensor_noise(fitted, validation.runs),
+        noise=noise,
+        noise_share=min(by_noise / (best.error or 1.0), 1.0) ** 2,
         error=best.error if several else 1.0,
         horizon=validation.horizon,
         input_dependence=best.regressors.input_dependence(single_steps),

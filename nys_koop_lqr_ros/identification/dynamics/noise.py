@@ -1,5 +1,7 @@
 """Telling the sensors' noise from the model's error."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Array
@@ -7,8 +9,10 @@ from ...data.sampling import thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.embedding import embed
+from ..windows import cut_windows
+from .validation import Validation, relative_error
 
-_STEPS = 5000
+_STEPS, _FORECASTS = 5000, 150
 _MEDIAN_SIZE = 0.6745  # of a standard normal variable
 
 
@@ -28,3 +32,16 @@ def sensor_noise(dynamics: Dynamics, runs: list[Trajectory]) -> Array:
     slopes = dynamics.jacobians(s[0], u[0])[0][:, : d * (delays + 1)].reshape(d, -1, d)
     gains = [np.linalg.norm(np.convolve([1, *-slopes[j, :, j]], [1, -2, 1])) for j in range(d)]
     return np.median(rough, axis=0) / _MEDIAN_SIZE / gains
+
+
+def error_by_noise(dynamics: Dynamics, noise: Array, validation: Validation) -> float:
+    """Return the error that a perfect model would score, with noisy starts and noisy targets."""
+    rng, delays = np.random.default_rng(0), dynamics.delays
+    windows = cut_windows(validation.runs, delays, validation.horizon, most=_FORECASTS)
+    starts, states = windows.starts.copy(), len(noise) * (delays + 1)
+    starts[:, :states] += np.tile(noise, delays + 1) * rng.normal(size=(len(starts), states))
+    truth = dynamics.roll_forward(windows.starts, windows.inputs)
+    seen = replace(windows, states=truth + noise * rng.normal(size=truth.shape))
+    return relative_error(
+        [seen], [dynamics.roll_forward(starts, windows.inputs)], validation.frame.data
+    )

@@ -56,11 +56,10 @@ def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Can
     if linear.error < _PRECISE:
         return linear
     draft = tried(first, SPANS)
-    if not few_channels:
-        shorter = follow(draft, scaled(0.5), 1.0, 1)
-        return _simplest(
-            [linear, shorter if shorter.error < _FIELD_MARGIN * draft.error else draft]
-        )
+    if not few_channels:  # without delays a field hides its speeds, and needs a smoother kernel
+        other = tried(drawn(scaled(0.5 if delays else 2.0)(draft), 1.0), (draft.span,))
+        smooth, sharp = (draft, other) if delays else (other, draft)
+        return _simplest([linear, sharp if sharp.error < _FIELD_MARGIN * smooth.error else smooth])
     if len(first.lengthscale) > 1:
         drafts = [draft]  # the first round may gain nothing, and yet show the second the way
         while len(drafts) < 3 and drafts[-1].error > _PRECISE:

@@ -94,6 +94,7 @@ class ControllerNode(LoopNode):
             "path_refused": self._paths.refusal,
             "model": self._settings.model,
             "design_check": controller.check.verdict,
+            **controller.fallbacks,
         }
 
     def _answered(self, command: Array) -> None:

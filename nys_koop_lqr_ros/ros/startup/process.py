@@ -16,7 +16,7 @@ from ...errors import NysKoopError
 
 NO_ROS = (
     "ROS 2 is not available ({error}). Source your ROS installation, or where there is none: "
-    "pip install 'nys_koop_lqr_ros[ros]'."
+    "pip install '.[ros]' in the checkout."
 )
 
 
