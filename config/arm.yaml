@@ -13,4 +13,3 @@ input_limit: 25         # N·m
 reference: [0.8, -0.5, 0, 0]
 reference_min: [-1, -1, 0, 0]   # ~/reference may later ask for any pose in this box
 reference_max: [1, 1, 0, 0]
-# integral: true        # removes the offset that an unknown payload leaves
