@@ -12,7 +12,7 @@ from nys_koop_lqr_ros.plants import make_plant
 def test_without_mujoco_a_description_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "mujoco", None)
     for name in ("arm6", "robot.urdf"):
-        with pytest.raises(NysKoopError, match=r"pip install 'nys_koop_lqr_ros\[mujoco\]'"):
+        with pytest.raises(NysKoopError, match=r"pip install '\.\[mujoco\]'"):
             make_plant(name)
 
 

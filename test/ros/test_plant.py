@@ -75,8 +75,8 @@ def test_the_cloth_follows_gripper_poses_and_shows_itself(rig):
 
 
 def test_a_bad_parameter_ends_the_plant_with_a_message(rig):
-    assert rig.exit_status(rig.start("plant", plant="pendulum")) == 1
-    assert "Unknown plant 'pendulum'" in rig.log()
+    assert rig.exit_status(rig.start("plant", plant="glider")) == 1
+    assert "Unknown plant 'glider'" in rig.log()
 
 
 def test_a_model_trained_on_the_recorded_cloth_answers_its_states(rig, outside_data, nys_koop):

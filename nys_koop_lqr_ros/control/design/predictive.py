@@ -17,6 +17,7 @@ _ITERATIONS, _CHALLENGERS = 4, 1
 _SHORTEST, _LONGEST = 12, 20  # steps of the first horizon that is tried
 _LONGER = (1.5, 2.5, 4, 6)  # times that, where it does not serve
 _BETTER = 0.98  # the share of its cost for which a horizon gives way to a longer one
+_CLEARANCE = 0.4  # times the model's error, in standard deviations: what it misses in a few steps
 _MOVES = 16
 _ROUGH = 0.15  # the model's error from which a long plan is guesswork
 _YIELD = 0.2
@@ -48,6 +49,9 @@ def predictive_law(
     large_error = 4 * np.diag(problem.Q) @ scale**2
     penalty = np.isfinite(problem.state_limit).any(axis=0) * large_error / (_YIELD * scale) ** 2
 
+    room = np.abs(problem.state_limit - problem.reference_range).min(axis=0)
+    clearance = np.minimum(_CLEARANCE * min(trial.model.dynamics.error, 0.5) * scale, room / 4)
+
     def law(steps: int, challengers: int) -> PredictiveLaw:
         shared = vars(replace(scheduled, design="mpc"))
         return PredictiveLaw(
@@ -56,6 +60,7 @@ def predictive_law(
             penalty=penalty,
             iterations=_ITERATIONS,
             challengers=challengers,
+            clearance=clearance,
         )
 
     first = horizon or int(np.clip(trial.settling(scheduled.R) // 2, _SHORTEST, _LONGEST))

@@ -34,6 +34,7 @@ class PredictiveLaw(ScheduledLaw):
     penalty: Array  # (d,)
     iterations: int  # at most, in a step
     challengers: int  # fresh plans to try in each step in which an input meets its limit
+    clearance: Array  # (d,), how far inside its limits a state is planned
 
     designs = ("mpc",)
     solves = True
@@ -57,6 +58,7 @@ class PredictiveLaw(ScheduledLaw):
         names = "horizon", "iterations", "challengers"
         archive.header["controller"].update({name: getattr(self, name) for name in names})
         archive.arrays["state_penalty"] = self.penalty
+        archive.arrays["state_clearance"] = self.clearance
 
     @classmethod
     def unpack(cls, archive: Archive, model: KoopmanModel, **shared: Any) -> Law:
@@ -75,7 +77,12 @@ class PredictiveLaw(ScheduledLaw):
         if (penalty < 0).any():
             raise ValueError("state_penalty must not be negative")
         return super().unpack(
-            archive, model, **shared, penalty=penalty, **{k: header[k] for k in bounds}
+            archive,
+            model,
+            **shared,
+            penalty=penalty,
+            clearance=archive.array("state_clearance", len(penalty)),
+            **{k: header[k] for k in bounds},
         )
 
 
@@ -87,9 +94,9 @@ class PredictiveRunner(ScheduledRunner):
     def __init__(self, model: KoopmanModel, law: PredictiveLaw) -> None:
         super().__init__(model, law)
         problem, dynamics, *_ = law.problem, *self._tables
-        work = make_workspace(
-            self._plant, law.horizon, problem.Q, law.R, problem.state_limit, law.penalty
-        )
+        limits = problem.state_limit + np.outer([1, -1], law.clearance)
+        costs = problem.Q, law.R, limits, law.penalty
+        work = make_workspace(self._plant, law.horizon, *costs, model.data.input_scale)
         self._preview = np.tile(self.terms, (law.horizon + 1, 1))
         self._tables = dynamics, work, self._preview, *self._tables[2:]
         challengers = law.challengers * np.isfinite(problem.input_limit).all()

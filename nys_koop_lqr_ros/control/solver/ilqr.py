@@ -25,6 +25,21 @@ def forget_policy(work: Workspace, plan: int) -> None:
 
 
 @compiled
+def _linearize_along(model: Tables, work: Workspace, points: Array) -> None:
+    """Write each step's slopes. Where a plan has come to rest, its steps share them."""
+    last = 0
+    for t in range(len(work.slopes)):
+        moved = t == 0
+        for j in range(points.shape[1]):
+            moved |= abs(points[t, j] - points[last, j]) > work.near[j]
+        if moved:
+            last = t
+            linearize(model, points[t], work.squares[0, 0], work.slopes[t])
+        else:
+            copy_rows(work.slopes[last], work.slopes[t])
+
+
+@compiled
 def improve(
     model: Tables,
     work: Workspace,
@@ -44,8 +59,8 @@ def improve(
     """
     points, stale, retry = work.plans[plan], True, False
     for iteration in range(iterations):
-        for t in range(len(work.slopes) if stale else 0):
-            linearize(model, points[t], work.squares[0, 0], work.slopes[t])
+        if stale:
+            _linearize_along(model, work, points)
         note_limits(work, points, retry)
         promise = sweep(work, P, plan)
         if math.isnan(promise):

@@ -15,6 +15,7 @@ from ...models.embedding import shift_matrices
 FORESIGHT = 2.0
 """A state limit holds for x⁺ + FORESIGHT (x⁺ − x). A step may thus close a third of the gap, and a
 plant that answers more strongly than the model does not shoot past."""
+_NEAR = 0.02  # of a typical step of a state, or of a tenth of an input's standard deviation
 BEST, CHALLENGER, TRIAL = range(3)  # the plans; the first two have policies
 LEAST, MOST, PENALTY, WEIGHTS = range(4)  # rows of `states`
 LOWER, UPPER, REACH, BEFORE, INPUT_WEIGHTS = range(5)  # rows of `inputs`
@@ -36,13 +37,20 @@ class Workspace(NamedTuple):
     inputs: Array  # (4 + n_u, n_u): the rows above, then R
     slopes: Array  # (H, d, W)
     sides: Array  # (H, d): the state limits that a sweep holds to: −1, 0 or 1
+    near: Array  # (W,): two points that differ by less in every entry share their slopes
     sources: Array  # (W,): for each entry of z⁺ after x⁺, the entry of y that it copies
     squares: Array  # (3, W + 1, W + 1), scratch
     small: Array  # (2 n_u + 5, n_u + W + 1), scratch
 
 
 def make_workspace(
-    plant: Dynamics, horizon: int, Q: Array, R: Array, limits: Array, penalty: Array
+    plant: Dynamics,
+    horizon: int,
+    Q: Array,
+    R: Array,
+    limits: Array,
+    penalty: Array,
+    input_scale: Array,
 ) -> Workspace:
     """Return the tables for `horizon` steps. The caller keeps the input limits up to date."""
     d, n_u, size = len(Q), len(R), plant.size
@@ -56,6 +64,7 @@ def make_workspace(
         np.vstack([np.zeros((INPUT_WEIGHTS, n_u)), R]),
         np.zeros((horizon, d, width)),
         np.zeros((horizon, d)),
+        _NEAR * np.r_[plant.at_rest(plant.step_size, input_scale / 10), input_scale / 10],
         np.r_[shifts.argmax(axis=1), size:width],
         np.zeros((3, width + 1, width + 1)),
         np.zeros((2 * n_u + 5, n_u + width + 1)),

@@ -37,7 +37,7 @@ def linear_model():
 def planner(iterations=1, penalty=(0.0, 0.0), **limits):
     problem = make_problem(linear_model(), Q, R, **limits)
     law = PredictiveLaw(
-        "mpc", problem, np.zeros(2), 0.0, 0.0, R, H, np.array(penalty), iterations, 0
+        "mpc", problem, np.zeros(2), 0.0, 0.0, R, H, np.array(penalty), iterations, 0, np.zeros(2)
     )
     return Controller(linear_model(), law)
 
@@ -149,7 +149,7 @@ def test_a_failed_solve_falls_back_and_is_counted():
     assert controller.fallbacks == {"fallback_last_plan": 1, "fallback_scheduled": 1}
 
 
-def test_it_swings_a_pendulum_up_where_no_gain_can():
+def test_it_swings_a_pendulum_up_where_no_linear_gain_can():
     plant = make_plant("pendulum")
     runs, task = plant.collect(), plant.task
     model = identify(runs, landmarks=0, include_state=True)
