@@ -1,6 +1,8 @@
 """Designing, checking and choosing: what `nys-koop train` does with a model."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 from ...data.sampling import sample
@@ -16,6 +18,7 @@ from ..check.wording import PRECISE_MODEL, expectations, leaves_the_data
 from ..controller import Controller
 from ..laws import LAWS
 from ..laws.law import Law
+from ..laws.scheduled import ScheduledLaw
 from ..problem import make_problem
 from ..verdict import DesignCheck
 from .integral import with_integral
@@ -52,12 +55,15 @@ def design_checked(
     trial = plan_trial(model, problem, runs, seed)
     tried: list[tuple[Loops, DesignCheck]] = []
     remarks, errors = [], []
+    scheduled = cache(partial(scheduled_law, trial, progress))  # mpc builds on the same law
     for name in names:
         if reason := _needless(name, trial, tried):
             remarks += [reason] * (reason not in remarks and name != "mpc")
             continue
         try:
-            loops = Loops(trial, _law(name, trial, runs, integral, mpc_horizon, progress))
+            loops = Loops(
+                trial, _law(name, trial, scheduled, runs, integral, mpc_horizon, progress)
+            )
             check = check_design(loops)
         except NysKoopError as error:
             errors.append(error)
@@ -79,6 +85,7 @@ def design_checked(
 def _law(
     name: str,
     trial: Trial,
+    scheduled: Callable[[], ScheduledLaw],
     runs: list[Trajectory],
     integral: bool,
     horizon: int | None,
@@ -86,9 +93,9 @@ def _law(
 ) -> Law:
     model, problem = trial.model, trial.problem
     if name == "scheduled":
-        return scheduled_law(trial, progress)
+        return scheduled()
     if name == "mpc":
-        return predictive_law(trial, scheduled_law(trial, progress), horizon, progress)
+        return predictive_law(trial, scheduled(), horizon, progress)
     if name == "lqr":
         law = lqr_law(model, problem, hold=True, hold_now=True)
     else:
