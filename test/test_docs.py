@@ -7,7 +7,6 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
-import systems
 from bag_writing import Recorder
 from click.testing import CliRunner
 
@@ -76,39 +75,18 @@ def test_the_usage_page_runs():
     exec(example, {})
 
 
-def test_the_model_file_page_evaluates_the_law():
-    path, names = ROOT / "test/released/format_1.npz", {}
-    exec("".join(blocks("docs/model-file.md", "python")), names)
-    documented, controller = names["controller_from"](path), load(path)
-    for x in np.random.default_rng(0).uniform(-3, 3, (60, 2)):
-        np.testing.assert_allclose(documented(x), controller.command(x), atol=1e-9)
-
-    systems.joint_controller(latency=2.0, servo=False).save("scheduled.npz")
-    documented, controller = (
-        names["scheduled_from"]("scheduled.npz", np.ones(1)),
-        load("scheduled.npz"),
-    )
-    joint = systems.Joint(load=1.0)
-    x = joint.reset(0.8)
-    controller.reset(1.0)
-    for _ in range(100):
-        np.testing.assert_allclose(documented(x), u := controller.command(x), atol=1e-3)
-        x = joint.step(u)
-    saved = {name for file in path.parent.glob("*.npz") for name in np.load(file)}
-    assert [name for name in saved if f"`{name}`" not in text("docs/model-file.md")] == []
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_parse_and_links_lead_somewhere(page):
     for name, *arguments in commands(page):
         command = main.get_command(None, name)
         command.make_parser(click.Context(command)).parse_args(arguments)
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
+    prose = re.sub(r"```.*?```", "", text(page), flags=re.S)
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", text(linked), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [h.lower().replace(".", "").replace(" ", "-") for h in headings]
 
 
 def test_every_flag_of_train_and_every_public_name_is_documented():

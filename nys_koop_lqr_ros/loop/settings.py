@@ -1,4 +1,4 @@
-"""The parameters of the nodes that command. A test holds docs/node.md against these."""
+"""The parameters of the nodes that command. A test holds the manual's tables against these."""
 
 # ruff: noqa: RUF009 (`parameter` returns a dataclass field)
 

@@ -37,8 +37,8 @@ def table(settings):
 
 @pytest.mark.parametrize("kind", [LoopSettings, ControllerSettings, ExciteSettings, PlantSettings])
 def test_the_reference_holds_the_declared_parameters(kind):
-    name = "simulation.md" if kind is PlantSettings else "node.md"
-    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    name = {PlantSettings: "simulation.md", ExciteSettings: "recording.md"}.get(kind, "node.md")
+    page = (ROOT / "docs" / name).read_text(encoding="utf-8") + "\n"
     assert f"\n{table(kind)}\n" in page, f"Put this table in docs/{name}:\n\n{table(kind)}"
 
 

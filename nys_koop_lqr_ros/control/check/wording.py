@@ -90,8 +90,8 @@ def range_remark(trial: Trial, check: DesignCheck) -> str:
     if check.verdict != "passed" or not leaves_the_data(trial):
         return ""
     return (
-        f" The references reach {trial.beyond:.0%} of the data's width beyond it, so wider faults "
-        "were tried. Record there before you rely on it."
+        f" The references reach {trial.beyond:.0%} of the data's width beyond it, so larger "
+        "model errors were tried. Record there before you rely on it."
     )
 
 

@@ -1,0 +1,136 @@
+"""The program in docs/model-file.md gives the package's commands, from the file alone."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import systems
+from systems import Joint, joint_controller
+
+from nys_koop_lqr_ros import Controller, design_lqr, identify, identify_splines, load
+from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.models.kernels import KERNELS
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGE = (ROOT / "docs/model-file.md").read_text(encoding="utf-8")
+RELEASED = sorted((ROOT / "test/released").glob("*.npz"))
+PORT = {}
+exec("".join(re.findall(r"```python\n(.*?)```", PAGE, re.S)), PORT)
+
+
+@pytest.fixture
+def both(tmp_path):
+    """Save a controller, and open it with the package and with the page's code."""
+
+    def reopen(controller):
+        controller.save(tmp_path / "model.npz")
+        return load(tmp_path / "model.npz"), PORT["File"](tmp_path / "model.npz")
+
+    return reopen
+
+
+def agree(ported, controller, step, x, steps, tolerance):
+    """Close the loop with the package, check the port beside it, and return the commands."""
+    commands = []
+    for _ in range(steps):
+        commands.append(controller.command(x))
+        np.testing.assert_allclose(ported.command(x), commands[-1], atol=tolerance)
+        x = step(commands[-1])
+    return np.array(commands)
+
+
+def test_every_saved_array_is_named():
+    saved = {name for path in RELEASED for name in np.load(path)}
+    assert [name for name in saved if f"`{name}`" not in PAGE] == []
+
+
+def test_the_released_feedback_law():
+    path = ROOT / "test/released/format_1.npz"
+    ported, controller = PORT["Feedback"](PORT["File"](path)), load(path)
+    for x in np.random.default_rng(0).uniform(-3, 3, (60, 2)):
+        np.testing.assert_allclose(ported.command(x), controller.command(x), atol=1e-9)
+
+
+@pytest.mark.parametrize("kernel", [*KERNELS, "thin_plate"])
+def test_each_kernel_at_a_new_reference(both, kernel):
+    runs, r = systems.record(systems.pendulum, dt=0.02), np.array([0.4, 0])
+    options = {"kernel": kernel, "include_state": True, "delays": 1}
+    model = (
+        identify_splines(runs, 20)
+        if kernel == "thin_plate"
+        else identify(runs, landmarks=20, **options)
+    )
+    controller, file = both(design_lqr(model, input_limit=3, rate_limit=50))
+    controller.set_reference(r)
+    controller.reset()
+    ported = PORT["Feedback"](file, r)
+    for x in np.random.default_rng(0).normal(r, 0.05, (20, 2)):
+        np.testing.assert_allclose(ported.command(x), controller.command(x), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("r", "limit", "expected"),
+    [([0.6, 0], 20, 2.26), ([0.6, 0], 1, 1), ([0.6, 0.5], 20, None), ([0.002, 0], 20, 0)],
+    ids=["held", "clipped", "no equilibrium", "zeroed"],
+)
+def test_the_holding_input(both, r, limit, expected):
+    model, _ = systems.joint_model(latency=3.4, servo=False)
+    controller, file = both(design_lqr(model, input_limit=limit))
+    ported = PORT["holding_input"](file, np.array(r))
+    np.testing.assert_allclose(ported, controller.set_reference(r).input, atol=1e-6)
+    assert expected is None or ported == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"latency": 2.0, "servo": False},
+        {"latency": 3.4, "servo": False},
+        {"latency": 6.0, "servo": True, "speeds": False},
+    ],
+    ids=["whole latency", "fractional latency", "delays"],
+)
+def test_the_scheduled_law(both, options):
+    (controller, file), joint = both(joint_controller(**options)), Joint(**options, load=1.0)
+    r, last = joint.rest(-0.5), joint.holding(0.8)
+    controller.set_reference(r)
+    controller.reset(last)
+    agree(PORT["Scheduled"](file, r, last), controller, joint.step, joint.reset(0.8), 100, 1e-3)
+
+
+def test_the_scheduled_law_with_an_input_to_spare(both):
+    runs, r, x = systems.record_tendons(), np.array([0.5, 0]), np.zeros(2)
+    task = {"input_limit": [[0] * 3, [1] * 3], "rate_limit": 5, "r": 10, "reference": r}
+    model = identify(runs, landmarks=0, include_state=True)
+    controller, file = both(design_checked(model, runs, "scheduled", **task))
+
+    def step(u):
+        x[:] = systems.tendons(x, u) + np.array([0.0, 0.1])
+        return x.copy()
+
+    controller.reset(last := np.full(3, 0.3))
+    ported = PORT["Scheduled"](file, r, last)
+    agree(ported, controller, step, x.copy(), 200, 1e-5)
+    assert np.abs(ported.a).max() > 0.01
+
+
+def test_the_predictive_law(both):
+    runs, r = systems.record(systems.linear, size=3), np.array([0.5, 0.4])
+    task = {"q": [10, 1], "input_limit": 2, "rate_limit": 8, "state_limit": [[-2, -2], [2, 0.7]]}
+    model = identify(runs, landmarks=0, include_state=True)
+    law = design_checked(model, runs, reference=r, mpc_horizon=6, **task).law
+    controller, file = both(Controller(model, replace(law, iterations=50)))
+
+    def run(command):
+        x, rows = np.array([-0.8, 0]), []
+        for _ in range(25):
+            rows.append([*x, *(u := command(x))])
+            x = systems.linear(x, u) + np.array([0.0, 0.02])
+        return np.array(rows)
+
+    controller.reset(last := np.zeros(1))
+    ported = run(PORT["Predictive"](file, r, last).command)
+    np.testing.assert_allclose(ported, run(controller.command), atol=0.02)
+    assert ported[0, 2] == pytest.approx(0.8) and ported[:, 1].max() == pytest.approx(0.7, abs=0.01)
