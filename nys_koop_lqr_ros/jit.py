@@ -1,7 +1,7 @@
 """The numba settings, the tables' layout and the inner product that compiled functions share."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -41,10 +41,20 @@ def compiled_unlocked(function: Callable[..., Any]) -> Any:
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, and cache on disk where some cache folder is writable."""
+    # No C code calls these, and a wrapper for it would be one more copy to optimise.
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # numba found nowhere to write
-        return numba.njit(error_model="numpy", **options)(function)
+        return numba.njit(**options)(function)
+
+
+def variable(number: int) -> int:
+    """Return a constant to pass to a compiled function.
+
+    numba compiles a function again for each plain integer constant that it is called with.
+    """
+    return cast(int, np.int64(number))
 
 
 def aligned_zeros(rows: int, columns: int) -> Array:

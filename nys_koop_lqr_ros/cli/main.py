@@ -7,6 +7,7 @@ import click
 
 from .. import __version__
 from ..errors import NysKoopError
+from ..garbage import importing
 
 # Each is the click command of that name in the module of that name, imported when it is used.
 COMMANDS = ("train", "evaluate", "convert", "inspect", "collect", "simulate", "demo", "reproduce")
@@ -19,7 +20,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return getattr(import_module(f".{cmd_name}", __package__), cmd_name)
+        with importing():
+            return getattr(import_module(f".{cmd_name}", __package__), cmd_name)
 
     def invoke(self, ctx: click.Context) -> object:
         try:

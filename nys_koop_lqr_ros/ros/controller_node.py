@@ -1,11 +1,13 @@
 """The koopman_controller executable."""
 
+from ..garbage import importing
 from .startup.process import node_process
 
 
 def main() -> None:
     with node_process() as process:
-        from .nodes.controller import ControllerNode
+        with importing():
+            from .nodes.controller import ControllerNode
 
         process.run(ControllerNode)
 

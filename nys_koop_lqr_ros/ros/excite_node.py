@@ -1,11 +1,13 @@
 """The koopman_excite executable."""
 
+from ..garbage import importing
 from .startup.process import node_process
 
 
 def main() -> None:
     with node_process() as process:
-        from .nodes.excite import ExciteNode
+        with importing():
+            from .nodes.excite import ExciteNode
 
         process.run(ExciteNode)
 

@@ -1,11 +1,13 @@
 """The koopman_plant executable."""
 
+from ..garbage import importing
 from .startup.process import node_process
 
 
 def main() -> None:
     with node_process() as process:
-        from .nodes.plant import PlantNode
+        with importing():
+            from .nodes.plant import PlantNode
 
         process.run(PlantNode)
 

@@ -10,7 +10,7 @@ Its tables are those of `scheduled_step`, whose predictor and observer it shares
 import math
 
 from ...arrays import Array
-from ...jit import compiled, dot
+from ...jit import compiled, dot, variable
 from ...models.dynamics_step import Tables
 from ..guards import COMMAND, LOWER, RATE, SATURATED, STARTED, UPPER, WANTED, apply_limits
 from ..solver import workspace as table
@@ -27,7 +27,7 @@ PERIOD, ITERATIONS, CHALLENGERS, FRESH, SEED, _, BY_LAST_PLAN, BY_SCHEDULED, PLA
     scheduled.PLACES + i for i in range(9)
 )
 BURST = 8  # times the usual challengers, on the first step toward a new set point
-_TOLERANCE = 1e-4
+_TOLERANCE, _NO_STEPS = 1e-4, variable(0)
 
 
 @compiled
@@ -76,7 +76,7 @@ def _warm_start(
     if cost < math.inf:
         copy_rows(work.plans[TRIAL], best)
     if status[FRESH] or cost == math.inf:
-        tried = roll_out(model, work, start, w, K, P, BEST, 0.0, 0)
+        tried = roll_out(model, work, start, w, K, P, BEST, 0.0, _NO_STEPS)
         if tried < cost:
             copy_rows(work.plans[TRIAL], best)
             return tried

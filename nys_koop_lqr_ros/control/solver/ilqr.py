@@ -3,7 +3,7 @@
 import math
 
 from ...arrays import Array
-from ...jit import compiled
+from ...jit import compiled, variable
 from ...models.dynamics_step import Tables, linearize
 from .backward import note_limits, sweep
 from .forward import copy_rows, roll_out
@@ -11,7 +11,7 @@ from .workspace import BEST, CHALLENGER, LOWER, TRIAL, UPPER, Workspace
 
 _SHARES = (1.0, 0.5, 0.25, 0.1, 0.02)  # of the policy's step, until one lowers the cost
 _ROUNDING = 1e-9  # of the cost: a first iteration that promises less is not rolled out
-_SAMPLES, _POLISH = 6, 5  # random plans for each challenger, and the iterations on the best
+_SAMPLES, _POLISH = 6, variable(5)  # random plans for each challenger, and iterations on the best
 _SWITCHES = 3.0  # how often a random plan's inputs change sides, on average
 
 

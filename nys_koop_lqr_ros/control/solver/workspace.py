@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...jit import variable
 from ...models.dynamics import Dynamics
 from ...models.embedding import shift_matrices
 
@@ -16,7 +17,7 @@ FORESIGHT = 2.0
 """A state limit holds for x⁺ + FORESIGHT (x⁺ − x). A step may thus close a third of the gap, and a
 plant that answers more strongly than the model does not shoot past."""
 _NEAR = 0.02  # of a typical step of a state, or of a tenth of an input's standard deviation
-BEST, CHALLENGER, TRIAL = range(3)  # the plans; the first two have policies
+BEST, CHALLENGER, TRIAL = map(variable, range(3))  # the plans; the first two have policies
 LEAST, MOST, PENALTY, WEIGHTS = range(4)  # rows of `states`
 LOWER, UPPER, REACH, BEFORE, INPUT_WEIGHTS = range(5)  # rows of `inputs`
 
