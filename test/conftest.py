@@ -1,17 +1,15 @@
 import os
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
-import systems
 from hypothesis import settings
 
 from nys_koop_lqr_ros import Controller, Trajectory, design_lqr, identify
 from nys_koop_lqr_ros.control.design.choice import design_checked
-from nys_koop_lqr_ros.control.laws import LAWS
 from nys_koop_lqr_ros.control.verdict import DesignCheck
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -23,15 +21,29 @@ def pytest_configure(config):
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
-@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Begin each of xdist's shares with ROS tests, which wait and so leave time to compile."""
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    waiting = [item for item in items if item.path.parent.name == "ros"]
+    others = [item for item in items if item.path.parent.name != "ros"]
+    items[:] = [
+        item
+        for share in range(workers)
+        for kind in (waiting, others)
+        for item in kind[len(kind) * share // workers : len(kind) * (share + 1) // workers]
+    ]
+
+
+@pytest.hookimpl(hookwrapper=True)
 def pytest_runtestloop(session):
-    """Fill numba's cache while xdist's workers start, or each of them would compile the same."""
-    if session.config.pluginmanager.has_plugin("dsession"):
-        runs = systems.record(systems.pendulum, steps=30, dt=0.02)
-        model = identify(runs, landmarks=5, include_state=True)
-        for design in LAWS:
-            with suppress(Exception):  # the tests will say what is wrong
-                design_checked(model, runs, design).warm_up()
+    """Fill numba's cache once, or each of xdist's workers would compile the same."""
+    with ExitStack() as stack:
+        if session.config.pluginmanager.has_plugin("dsession"):
+            warm = [sys.executable, str(Path(__file__).with_name("warming.py"))]
+            subprocess.run([*warm, "lqr", "scheduled"], timeout=600)  # most ROS tests need these
+            slow = stack.enter_context(subprocess.Popen([*warm, "refined", "mpc"]))
+            stack.callback(slow.kill)
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -87,8 +99,6 @@ def model(make_model):
 def arm_model(tmp_path_factory):
     """A scheduled controller of the `LaggingArm`."""
     from small_robots import LaggingArm
-
-    from nys_koop_lqr_ros.control.design.choice import design_checked
 
     runs, path = [LaggingArm.record()], tmp_path_factory.mktemp("arm") / "model.npz"
     box = [[-0.8, -0.8, 0, 0], [0.8, 0.8, 0, 0]]

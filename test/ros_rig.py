@@ -9,6 +9,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from forked import forked_child
 
 from nys_koop_lqr_ros.logs.dataset import read_dataset
 from nys_koop_lqr_ros.logs.options import DataOptions
@@ -86,14 +87,16 @@ class Rig:
         self.node.destroy_node()
         assert "Traceback" not in self.log(), self.log()
 
-    def run(self, command, **environment):
+    def run(self, command, how=child, **environment):
         self._logs.append(self.folder / f"process{len(self._logs)}.txt")
         return self._stack.enter_context(
-            child(command, self.environment | environment, self._logs[-1])
+            how(command, self.environment | environment, self._logs[-1])
         )
 
-    def start(self, node, remap=None, **parameters):
-        return self.run(node_command(node, self.namespace, parameters, remap))
+    def start(self, node, remap=None, fresh=False, **parameters):
+        """Start a node. `fresh` gives it a new interpreter, for tests of its start or end."""
+        command = node_command(node, self.namespace, parameters, remap)
+        return self.run(command, child if fresh else forked_child)
 
     def log(self):
         return "".join(log.read_text() for log in self._logs)

@@ -26,7 +26,7 @@ def test_excite_record_train_and_control_an_arm_with_the_example_config(rig, nys
         example = ["--params-file", str(config_file("example_arm.yaml"))]
         return rig.run([*command[:first], *example, *command[first:]])
 
-    plant = rig.start("plant", plant="arm", lockstep=True)
+    plant = rig.start("plant", fresh=True, plant="arm", lockstep=True)
     assert rig.exit_status(with_example("excite", PLANT_TOPICS, output=log), deadline=400) == 0
     plant.terminate()
     assert rig.exit_status(plant) == 0

@@ -85,7 +85,7 @@ def test_a_state_far_from_the_data_is_a_fault(rig, model, on_fault):
 def test_a_signal_leaves_the_safe_command(rig, model, number):
     if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN and number == signal.SIGHUP:
         pytest.skip("under nohup, the node ignores SIGHUP too")
-    peer = start_controller(rig, model, **SAFE)
+    peer = start_controller(rig, model, fresh=True, **SAFE)
     peer.ask(STATE)
     peer.send_until(
         lambda: peer.process.send_signal(number) or peer.process.poll() is not None, STATE

@@ -75,7 +75,7 @@ def test_the_cloth_follows_gripper_poses_and_shows_itself(rig):
 
 
 def test_a_bad_parameter_ends_the_plant_with_a_message(rig):
-    assert rig.exit_status(rig.start("plant", plant="glider")) == 1
+    assert rig.exit_status(rig.start("plant", fresh=True, plant="glider")) == 1
     assert "Unknown plant 'glider'" in rig.log()
 
 
