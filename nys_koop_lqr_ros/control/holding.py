@@ -9,8 +9,8 @@ from ..models.koopman import KoopmanModel
 
 # In standard deviations of the data, for a perfect model. The first two grow with its error.
 _HOLDABLE_MISS = 0.02
-_NEGLIGIBLE_INPUT = 0.002
-_MISS_BY_LIMITS = 0.01
+_NEGLIGIBLE_INPUT = 0.002  # so that a plant which needs none gets the paper's law exactly
+_MISS_BY_LIMITS = 0.01  # an input may touch its limit by rounding, and still hold
 _AT_REST = 100.0
 """The weight of drift against offset. A drift of 1% of a typical step is then as bad as a whole
 standard deviation of offset, so the point found is an equilibrium for all purposes."""

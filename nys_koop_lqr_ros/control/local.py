@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..models.dynamics import Dynamics
 from .riccati import NotStabilizable, RiccatiSolution, solve_riccati
 
-_DISCOUNT = 0.999
+_DISCOUNT = 0.999  # a horizon of about 1,000 steps, which hardly changes the faster modes
 
 
 @dataclass(frozen=True, eq=False)

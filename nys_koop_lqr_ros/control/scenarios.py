@@ -13,7 +13,7 @@ from .holding import Hold, find_hold
 from .local import LocalLqr
 from .problem import Problem
 
-_LONGEST = 1500
+_LONGEST = 1500  # steps. It bounds the time that a very slow loop takes to design and check.
 
 
 @dataclass(frozen=True, eq=False)

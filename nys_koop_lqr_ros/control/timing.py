@@ -7,7 +7,7 @@ import numpy as np
 from ..models.embedding import advance
 from .controller import Controller
 
-_STEPS, _REPEATS = 12, 2
+_STEPS, _REPEATS = 12, 2  # the first steps of a move are the slowest; a repeat rules out a stall
 _SHARE = 0.8  # of dt: the rest is for the messages
 
 

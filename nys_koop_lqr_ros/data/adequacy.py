@@ -9,9 +9,9 @@ from ..arrays import Array, per_channel
 from ..listing import listing
 from .trajectory import Trajectory
 
-_SAMPLE_VALUES = 2_000_000
-_SAMPLE_ROWS = 6000
-_FEATURES = 60
+_SAMPLE_VALUES = 2_000_000  # 16 MB, however wide the state
+_SAMPLE_ROWS = 6000  # a hundred for each feature below
+_FEATURES = 60  # random cosines, which stand for any smooth law of the state
 _TOGETHER = 1e-3  # of the strongest direction of the standardised inputs
 _UNEXPLAINED = 0.05  # of an input's standard deviation
 

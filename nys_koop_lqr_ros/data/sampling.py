@@ -13,10 +13,10 @@ from ..errors import NysKoopError
 from ..limits import MAX_MAGNITUDE
 from .trajectory import Trajectory
 
-_BLOCK_STEPS = 5000
-_SAMPLE_STEPS = 100_000
-_SAMPLE_VALUES = 4_000_000
-_FIELD_CHANNELS = 40
+_BLOCK_STEPS = 5000  # long enough for any forecast, and short enough to draw twenty of them
+_SAMPLE_STEPS = 100_000  # it bounds the time of tuning and design, however long the logs
+_SAMPLE_VALUES = 4_000_000  # 32 MB, however wide the state
+_FIELD_CHANNELS = 40  # more than the positions and speeds of two arms with grippers
 
 
 @dataclass(frozen=True, eq=False)

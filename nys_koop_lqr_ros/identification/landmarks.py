@@ -10,7 +10,7 @@ from ..models.embedding import draw_states
 from ..models.kernels import kernel_matrix
 
 SAMPLINGS = ("shared", "successor", "independent", "cholesky")
-_CANDIDATES = 4000
+_CANDIDATES = 4000  # the states to pick from: it bounds the time, however long the logs
 
 
 def draw_landmarks(

@@ -8,7 +8,7 @@ from .channels import Catalogue, Channel
 from .streams import Recording, Remarks
 
 _TURN = 2 * np.pi
-_JUMP = 0.85 * _TURN
+_JUMP = 0.85 * _TURN  # a wrap is a whole turn, less what the angle moved in that step
 
 
 def unwrap_angles(

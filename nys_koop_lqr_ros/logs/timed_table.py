@@ -15,7 +15,7 @@ from .tables.episode_marks import find_episode_marks
 from .tables.table import Table
 from .tables.table_clock import find_time, to_seconds
 
-_SPARSE_SHARE = 0.25
+_SPARSE_SHARE = 0.25  # more empty cells than this are no dropouts, but another topic's rows
 
 
 @dataclass(frozen=True, eq=False)

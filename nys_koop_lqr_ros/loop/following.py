@@ -21,7 +21,7 @@ from .supervisor import Supervisor
 from .timekeeping import Moment, Timekeeper
 
 _BEHIND = "planning fell behind the plant"
-ATTEMPTS = 4
+ATTEMPTS = 4  # to plan a stretch before the plant gets there
 LONGEST_WAIT = 0.5  # s of preparation after which an unstamped path starts late, and not part-way
 
 

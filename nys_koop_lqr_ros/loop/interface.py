@@ -17,7 +17,7 @@ FAR = 0.25
 """How far zero is outside the commands, in widths of their range, to be no safe guess."""
 FOLLOWS = 0.25
 """How near a state, in its standard deviations, the holding input is when it is that state."""
-_PROBES = 7
+_PROBES = 7  # states at which to compare the holding input with each channel
 _WORDS = {
     "velocity": r"vel|velocity|velocities|speed|(linear|angular)[./][xyz]",
     "effort": r"effort|torque|force",

@@ -5,11 +5,11 @@ import numpy as np
 from ..arrays import Array
 from .recording import Recording
 
-LEAST_SECONDS, LEAST_ROWS = 2.0, 60
+LEAST_SECONDS, LEAST_ROWS = 2.0, 60  # any sooner, a slow plant would seem not to respond
 WINDOW = 4
 """The newest rows that are looked at, in multiples of the least."""
 _LAGS = (0, 2, 5, 12)  # steps that a command may take to show
-_CHANNELS = 12
+_CHANNELS = 12  # those that move most: it bounds the time, on a cloth too
 _SIGNIFICANT = 5.0  # an F ratio that noise alone all but never reaches
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 
-TONES = 12
+TONES = 12  # sines for each input
 
 
 def make_signal(

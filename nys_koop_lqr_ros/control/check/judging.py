@@ -11,13 +11,13 @@ from .loops import Loop, Loops
 from .trial import Case
 from .wording import findings, holding_remark, limits_remark, range_remark, reason_to_doubt
 
-_PASSING_SHARE = 0.98
+_PASSING_SHARE = 0.98  # of the runs: a start or two may lie where the data is thin
 # How much later than in the log a command may arrive: half a step, or a slow loop's 5 ms of jitter.
 _LATE_STEPS, _LATE_SECONDS = 0.5, 0.005
-_MARGIN_MOVES = 6
+_MARGIN_MOVES = 6  # few, since each is run again for every latency and gain below
 _SOLVED_STARTS, _SOLVED_MARGIN_MOVES = 42, 2  # a law that solves is a hundred times slower to run
 _LATENCIES = (0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # steps
-_GAINS = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)
+_GAINS = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)  # factors on the inputs' effect
 
 
 @one_blas_thread()

@@ -18,7 +18,7 @@ _RUNAWAY = 10.0  # widths outside the data, at which a run is given up
 _OUTSIDE = 1.0  # widths outside the data: a run that is there in its second half has diverged
 # Errors, as shares of the typical starting error.
 _CONVERGED = 0.03
-_SETTLED = 0.05
+_SETTLED = 0.05  # of the starting error: the usual band of a settling time
 _NEAR = 0.5  # for a target that is no equilibrium
 # The final spread of a command, as a share of its recorded spread.
 _CYCLING, _RESTLESS = 1.0, 0.5

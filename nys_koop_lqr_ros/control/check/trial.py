@@ -17,12 +17,14 @@ from ..problem import Problem
 from ..riccati import NotStabilizable
 from ..scenarios import draw_scenarios, settling_steps, split_runs
 
+# starts enough to tell 98% from all; targets are fewer, since each needs a gain
 _STARTS, _TARGETS = 128, 24
-_LARGE_STATE, _FEWER_STARTS = 180, 32
+_LARGE_STATE, _FEWER_STARTS = 180, 32  # beyond about that, Riccati solves take most of train's time
 # The model's error is a mean. In the plant's odd corners, the inputs' effect is off by more.
 _GAIN_BY_ERROR = 3.0
-_SETTLING_TIMES = 6
+_SETTLING_TIMES = 6  # a run's length: limits and a wrong model make a loop slower than its LQR
 _OBSERVER_TIMES = 20  # the least length of a run, in the model's horizons: an observer needs that
+# a run's length where no LQR tells one, and the most that is added for travel
 _UNKNOWN_STEPS = 2000
 
 

@@ -13,12 +13,13 @@ from ..check.trial import Trial
 from ..laws.predictive import PredictiveLaw
 from ..laws.scheduled import ScheduledLaw
 
+# for each step. Few serve, since a plan is handed on and improved again at the next.
 _ITERATIONS, _CHALLENGERS = 4, 1
 _SHORTEST, _LONGEST = 12, 20  # steps of the first horizon that is tried
 _LONGER = (1.5, 2.5, 4, 6)  # times that, where it does not serve
 _BETTER = 0.98  # the share of its cost for which a horizon gives way to a longer one
 _CLEARANCE = 0.4  # times the model's error, in standard deviations: what it misses in a few steps
-_MOVES = 16
+_MOVES = 16  # to compare horizons on. Each is slow, and the check then tries the winner on more.
 _ROUGH = 0.15  # the model's error from which a long plan is guesswork
 _YIELD = 0.2
 """A state this many standard deviations beyond its limit costs as much as a large error in all."""

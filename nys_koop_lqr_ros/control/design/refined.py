@@ -23,10 +23,11 @@ from ..scenarios import Scenarios, draw_scenarios, settling_steps, split_runs
 from .integral import with_integral
 from .objective import Objective
 
-_STARTS, _HELD_OUT_STARTS = 96, 64
+_STARTS, _HELD_OUT_STARTS = 96, 64  # the time grows with both; the second only say when to stop
+# Each round weighs the rollouts anew. It ends once that many iterations gain nothing held out.
 _ROUNDS, _ITERATIONS, _PATIENCE = 3, 20, 8
-_PULL = 1e-3
-_FIRST_STEP = 0.3
+_PULL = 1e-3  # toward the round's first gain: it fixes the directions that no rollout sees
+_FIRST_STEP = 0.3  # L-BFGS begins with a unit step, which this shrinks lest the loop diverge
 _LARGE_STATE = 100  # from here on half as many starts are used, to bound the time
 
 

@@ -17,10 +17,12 @@ from ..local import local_lqr
 # model's error along a path, but passes on more noise and bears less latency.
 _QUICK_OBSERVERS, _SLOW_OBSERVERS = (3.0, 1.5), (0.75, 0.25)
 _WORTH = 1.02  # the most that a quicker observer may cost, against the slowest
+# from the weights as asked to all but no feedback
 _CAUTIONS = (0.0, *(2.0**n for n in range(-1, 17)))
 # Steps of latency and a factor of gain to bear: wide margins if they can be had, else the check's.
 _MARGINS = ((1.0, 1.5), (0.5, 1.25))
-_SHARED = 0.2
+_SHARED = 0.2  # of the mean caution, given to every input: enough to curb the weak, and no more
+# Five moves for each of the seven kinds of `Trial.cases`, and the references to take BᵀPB at.
 _MOVES, _POINTS = 35, 6
 
 

@@ -10,7 +10,7 @@ from ...models.koopman import KoopmanModel
 from ..holding import resting_slopes
 
 BRISK = 1.5  # times the root mean square of the recorded speed, which the log often exceeds
-_STRETCHES = 8
+_STRETCHES = 8  # the most times that a move is made longer to fit the speeds
 PEAK_SPEED = 1.875  # a minimum-jerk move's greatest speed, in ways per duration
 PEAK_ACCELERATION = 5.8  # and its greatest acceleration, in ways per duration squared
 

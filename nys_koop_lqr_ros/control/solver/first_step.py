@@ -11,7 +11,7 @@ from .box import minimise
 from .forward import excess
 from .workspace import BEST, FORESIGHT, INPUT_WEIGHTS, PENALTY, Workspace
 
-_ROUNDS = 4
+_ROUNDS = 4  # each may uncover another limit, and a step's time must stay bounded
 
 
 @compiled

@@ -19,9 +19,10 @@ from .regressors import Frame, Regressors
 from .search import CANDIDATES, search
 from .validation import SPANS, Validation
 
+# they bound the time; choosing the delays needs only a ranking
 _PAIRS, _LADDER_PAIRS = 40_000, 6000
 _SPREAD = 2.0  # a fit to 4 folds of 5 lies half a standard error from the fit to all
-_LADDER = (1, 2, 4, 8, 12, 20)
+_LADDER = (1, 2, 4, 8, 12, 20)  # the delays to try, each about twice the last
 _WIDEST = 600  # the longest embedded state that is tried unasked
 _WHOLE_STATE = 0.005  # an error so small leaves nothing hidden
 # Delays help a little on every plant, by averaging out noise. They are worth their burden on a

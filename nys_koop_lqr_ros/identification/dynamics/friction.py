@@ -13,7 +13,7 @@ from .regressors import Regressors
 _WIDTHS = (0.015, 0.04, 0.1, 0.2)  # of a speed's spread: how far from rest the force has flipped
 _STEEPEST = 0.5  # the share of a slow speed that the term may take away in one step
 _GAIN = 0.005  # the share of a channel's squared error that its friction must explain
-_STEPS = 12_000
+_STEPS = 12_000  # it bounds the time: two minutes at 100 Hz
 
 
 def friction_speeds(regressors: Regressors, runs: list[Trajectory]) -> Array:

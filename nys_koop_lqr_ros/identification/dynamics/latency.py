@@ -9,8 +9,8 @@ from ..ridge import ridge
 from .regressors import Frame, Regressors
 
 _LONGEST = 60  # steps: 0.12 s at 500 Hz. A longer one can be given.
-_MOST_COLUMNS = 700
-_STEPS = 6000
+_MOST_COLUMNS = 700  # lags times inputs: it bounds the time
+_STEPS = 6000  # over eight rows for each of those columns
 _FRACTIONS = np.arange(-1, 1.01, 0.1)
 _APART = 10  # steps by which one input's latency may differ from the others'
 _ONSET = 0.1  # the share of all that the inputs explain, at which a lag has clearly begun to act

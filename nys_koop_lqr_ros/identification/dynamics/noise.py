@@ -12,7 +12,7 @@ from ...models.embedding import embed
 from ..windows import cut_windows
 from .validation import Validation, relative_error
 
-_STEPS, _FORECASTS = 5000, 150
+_STEPS, _FORECASTS = 5000, 150  # they bound the time, since a rough size of the noise serves
 _MEDIAN_SIZE = 0.6745  # of a standard normal variable
 
 

@@ -21,7 +21,7 @@ from ..ridge import ridge
 _MOST_DIRECTIONS = 40
 """Of a state or an input. More channels than this are a field, whose few modes are enough."""
 _REACH = 0.25  # widths of the data's range
-_POOL = 4000
+_POOL = 4000  # the states that landmarks are picked from: twenty for each
 
 
 @dataclass(frozen=True, eq=False)

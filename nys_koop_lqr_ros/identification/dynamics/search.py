@@ -12,7 +12,7 @@ from .regressors import Regressors
 from .validation import SPANS, Candidate, Validation
 
 CANDIDATES = 8  # about as many as are tried
-_LANDMARKS = 200
+_LANDMARKS = 200  # the time of a fit grows with their square, and that of a step in proportion
 _PRODUCTS = 420  # columns of w ⊗ z′: 60 features for each of 7 inputs
 _DRAFT = 0.4  # the share of both that lengthscales are tried with, in a sixth of the time
 _MARGIN = 0.975  # the share of the best error that a later, more complex candidate must beat

@@ -24,14 +24,14 @@ SPANS = (1, 8)
 """The steps that one row of the regression covers; see `Regressors.equations`."""
 LEAST_HORIZON, _MOST_HORIZON = 8, 40
 _FIELD_HORIZONS = 20, 100
-_FOLDS = 5
+_FOLDS = 5  # each gives one of the check's plausible plants
 _TESTED_STEPS = 4000  # folds are held out in turn until they add up to this, and at least two are
-_FORECASTS = 300
+_FORECASTS = 300  # for each candidate: it bounds the time
 _PENALTIES = (1e0, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9, 1e-11, 1e-13)
 _LINEAR_PENALTY = 1e-7  # at most, so that a heavy penalty leaves the linear model and not none
 _GAIN, _OVERFIT = 0.99, 1.05  # shares of the least squared error: to take a penalty, and to stop
 _FORECAST_GAIN = 0.95  # forecasts are fewer than steps, and score more by chance
-_WORST = 1e6
+_WORST = 1e6  # the score of a model that overflows: finite, so that it compares and saves
 
 
 def control_horizon(frame: Frame) -> int:
