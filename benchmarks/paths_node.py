@@ -27,7 +27,7 @@ from .trials import rigs, train, trial
 
 Rows = Iterator[list[object]]
 SCORED = 7.5  # s of the trials' path, as in process
-TIMING = ["Missed", "Delay: median, ms", "p99", "longest"]
+TIMING = ["Robot late", "Missed", "Delay: median, ms", "p99", "longest"]
 LONG = ((1000, 1), (100_000, 1), (100_000, 3), (1_000_000, 1))  # points, fields
 
 
@@ -65,7 +65,8 @@ def _error(rig: Any, poses: Array, start: float = 0.0) -> float:
 def _timing(run: Run) -> list[object]:
     came = 1e3 * run.delays[np.isfinite(run.delays)]
     figures = (f"{value:.2f}" for value in np.percentile(came, [50, 99, 100]))
-    return [f"{len(run.delays) - len(came)} of {len(run.delays)}", *figures]
+    late = f"{1 - len(run.delays) / len(run.poses):.1%}"
+    return [late, f"{len(run.delays) - len(came)} of {len(run.delays)}", *figures]
 
 
 def _send_path(robot: Robot, message: Any, sent: list[int], step: int) -> None:

@@ -64,6 +64,13 @@ class Robot:
             if self.process.poll() is not None or time.monotonic() > deadline:
                 sys.exit(f"The node did not answer:\n{self.log.read_text()}")
         self.run(2.0)
+        stack.callback(self._show_warnings, len(self.log.read_text()))
+
+    def _show_warnings(self, since: int) -> None:
+        """A path that the node gave up would otherwise show only as a large error."""
+        for line in self.log.read_text()[since:].splitlines():
+            if line.startswith(("[WARN]", "[ERROR]")):
+                print(line, file=sys.stderr)
 
     def run(self, seconds: float, act: Callable[[int], object] = int) -> Run:
         """Step on from `next_stamp`. `act` is called with each step, once its command has come."""

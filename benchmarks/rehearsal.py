@@ -63,8 +63,13 @@ def main() -> None:
         pose = rig.at_rest(rig.home).tolist()
         start("plant", {"plant": rigs.ROBOTS / "ur5e.xml", "start": pose, **faults})
         log, model = folder / "log.csv", folder / "model.npz"
-        if start("excite", {"output": log, **excitation(rig)}).wait(DEADLINE):
-            sys.exit((folder / "excite.txt").read_text())
+        excite, said = start("excite", {"output": log, **excitation(rig)}), folder / "excite.txt"
+        end = time.monotonic() + DEADLINE
+        # After a fault it would wait for a reset.
+        while excite.poll() is None and time.monotonic() < end and "Fault" not in said.read_text():
+            time.sleep(1)
+        if excite.poll() != 0:
+            sys.exit(f"The recording did not finish:\n{said.read_text()}")
         print(run_command("train", log, *rig.flags(), "-o", model)[0], file=sys.stderr)
 
         node, seen = rclpy.create_node("user", namespace=namespace), []

@@ -67,6 +67,16 @@ def test_the_own_robot_page_trains_an_arm_from_its_table():
     assert load("arm.npz").check.verdict == "passed"
 
 
+def test_the_own_robot_page_trains_a_servo_arm_from_its_task_file():
+    pytest.importorskip("mujoco")
+    write_table(make_plant("arm6", command="position", latency=3).collect(2), "servo.csv")
+    Path("task.yaml").write_text(blocks("docs/own-robot.md", "yaml")[0])
+    run(commands("docs/own-robot.md")[0])
+    controller = load("servo.npz")
+    assert controller.check.verdict == "passed"
+    assert controller.reference_range[0].tolist() == [-0.4, -0.1, 0.9, -0.4, 0.4, -0.4] + [0] * 6
+
+
 def test_the_usage_page_runs():
     for arguments in commands("docs/usage.md"):
         run(arguments)

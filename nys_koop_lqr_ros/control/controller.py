@@ -165,7 +165,8 @@ class Controller:
     def save(self, path: PathLike) -> None:
         """Write the model and the law as designed, atomically.
 
-        What `set_reference` and `tighten` changed belongs to the run, and is not saved.
+        What `set_reference` and `tighten` changed belongs to the run, and is not saved. A node
+        needs the model's nonlinear dynamics, so they are fitted now if no design has done that.
         """
         archive, law = self.model.pack(), self.law
         archive.header["controller"] = {

@@ -46,7 +46,7 @@ class TrajectoryInput:
             (times, values), self._new, self._time = self._new, None, 0.0
             times = times + self._wait
             if times[0] > 0:
-                origin = np.vstack([x[self._places], np.zeros(len(self._joints))])
+                origin = np.vstack([np.take(x, self._places), np.zeros(len(self._joints))])
                 times, values = np.append(0, times), np.hstack([origin[:, np.newaxis], values])
             self._curve = Curve(times, values)
         if self._curve is None:
