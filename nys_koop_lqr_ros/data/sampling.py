@@ -16,7 +16,7 @@ from .trajectory import Trajectory
 _BLOCK_STEPS = 5000  # long enough for any forecast, and short enough to draw twenty of them
 _SAMPLE_STEPS = 100_000  # it bounds the time of tuning and design, however long the logs
 _SAMPLE_VALUES = 4_000_000  # 32 MB, however wide the state
-_FIELD_CHANNELS = 40  # more than the positions and speeds of two arms with grippers
+FIELD_CHANNELS = 40  # more than the positions and speeds of two arms with grippers
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def shared_if_large(scale: Array) -> Array:
 
     Standardising each would let the many that barely move crowd out the motion that matters.
     """
-    if len(scale) <= _FIELD_CHANNELS:
+    if len(scale) <= FIELD_CHANNELS:
         return scale
     return np.full(len(scale), np.sqrt(np.mean(scale**2)))
 

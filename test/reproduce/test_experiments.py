@@ -53,7 +53,7 @@ def test_the_cloth_is_forecast_and_swung_toward_its_target(tmp_path, monkeypatch
         closest = ours["Closest approach (m)", f"{method}, m = 100"]
         assert closest < ours["Late distance (m)", f"{method}, m = 100"] < 0.25
     refined = ours["Running cost", "Nyström, refined gain, m = 100"]
-    assert refined < ours["Running cost", "Nyström, m = 100"]
+    assert refined < 0.8 * ours["Running cost", "Nyström, m = 100"]
 
 
 def test_the_cloth_plant_replays_the_authors_recordings_within_2_cm(outside_data):

@@ -14,6 +14,7 @@ from ...progress import Progress, silent
 from ..check.judging import check_design, with_margins
 from ..check.loops import Loops
 from ..check.trial import Trial, plan_trial
+from ..check.unstable_plants import inconclusive, without_unstable_plants
 from ..check.wording import PRECISE_MODEL, expectations, leaves_the_data
 from ..controller import Controller
 from ..laws import LAWS
@@ -50,9 +51,30 @@ def design_checked(
     require_choice("design", design, ("auto", *LAWS))
     problem = make_problem(model, **problem_arguments)
     require_horizon(mpc_horizon)
-    names = (("mpc",) if problem.has_state_limits else _AUTO) if design == "auto" else (design,)
     runs = sample(runs, seed).runs
-    trial = plan_trial(model, problem, runs, seed)
+
+    def best_on(plants: KoopmanModel) -> Controller:
+        trial = plan_trial(plants, problem, runs, seed)
+        return _best(trial, design, runs, integral, mpc_horizon, progress)
+
+    first = best_on(model)
+    if first.check.verdict == "failed" and (stable := without_unstable_plants(model, runs)):
+        second = best_on(stable)
+        if second.check.verdict == "passed":
+            return Controller(model, second.law, inconclusive(second.check))
+    return first
+
+
+def _best(
+    trial: Trial,
+    design: str,
+    runs: list[Trajectory],
+    integral: bool,
+    mpc_horizon: int | None,
+    progress: Progress,
+) -> Controller:
+    model, problem = trial.model, trial.problem
+    names = (("mpc",) if problem.has_state_limits else _AUTO) if design == "auto" else (design,)
     tried: list[tuple[Loops, DesignCheck]] = []
     remarks, errors = [], []
     scheduled = cache(partial(scheduled_law, trial, progress))  # mpc builds on the same law

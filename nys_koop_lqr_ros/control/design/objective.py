@@ -17,6 +17,7 @@ from .rollouts import ClosedLoop
 _FLOOR = 1e-4  # of a feature direction's share of the signal: what is below is not amplified
 _ROUGH = 0.04  # the error from which a model's plausible alternatives differ enough to matter
 _LEAST_OWN = 0.05  # of the squared error is laid to the model, however much noise could explain
+_ASTRAY = 0.5  # widths outside the data: halfway to where a rollout is stopped
 _UNSEEN = 2.0  # held-out errors are of recorded motions, and a controller makes new ones
 
 
@@ -61,6 +62,23 @@ class Objective:
         dynamics = self.model.dynamics
         others = dynamics.alternatives if dynamics.error > _ROUGH else ()
         return [self.model.with_dynamics(other) for other in others] or [self.model]
+
+    def without_runaways(self, gain: Array, scenarios: Scenarios) -> "Objective | None":
+        """Return the objective without the alternative models on which `gain` diverges, if any.
+
+        A rollout that has left the data has a huge cost and a gradient that means nothing. One
+        such model, as a barely damped cloth can give, keeps the optimiser from moving at all.
+        """
+        law, dynamics, data = self.law(gain), self.model.dynamics, self.model.data
+        ends = (ClosedLoop(each, law).run(scenarios, self.steps).S[-1].T for each in self.models)
+        kept = tuple(
+            each.dynamics
+            for each, end in zip(self.models, ends, strict=True)
+            if data.distances(end[:, : data.sizes[0]]).max() < _ASTRAY
+        )
+        if len(kept) == len(self.models) or len(self.models) == 1:
+            return None
+        return replace(self, model=self.model.with_dynamics(replace(dynamics, alternatives=kept)))
 
     def signals(self, gain: Array, scenarios: Scenarios, weights: Array) -> tuple[Array, Array]:
         """Return the size of φ(s) − φ(s_r) along the rollouts, and a whitening of it.

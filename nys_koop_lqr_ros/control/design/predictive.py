@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.sampling import FIELD_CHANNELS
 from ...errors import NysKoopError
 from ...limits import MAX_HORIZON
 from ...progress import Progress
@@ -33,7 +34,8 @@ def require_horizon(horizon: int | None) -> None:
 
 def can_plan_far(trial: Trial) -> bool:
     """Whether the model is good and small enough to find a way that no local gain knows."""
-    return not trial.is_large and trial.model.dynamics.error < _ROUGH
+    small = not trial.is_large and trial.model.data.sizes[0] <= FIELD_CHANNELS
+    return small and trial.model.dynamics.error < _ROUGH
 
 
 @one_blas_thread()
@@ -43,8 +45,7 @@ def predictive_law(
     """Plan with the scheduled law's weights and observer, which have their margins.
 
     Half a settling time serves where the local LQR knows the rest of the way. Where it does not,
-    as in a swing-up, longer horizons are tried, with a
-    search for other plans.
+    as in a swing-up, longer horizons are tried, with a search for other plans.
     """
     problem, scale = trial.problem, trial.model.data.state_scale
     large_error = 4 * np.diag(problem.Q) @ scale**2

@@ -28,6 +28,7 @@ _STARTS, _HELD_OUT_STARTS = 96, 64  # the time grows with both; the second only 
 _ROUNDS, _ITERATIONS, _PATIENCE = 3, 20, 8
 _PULL = 1e-3  # toward the round's first gain: it fixes the directions that no rollout sees
 _FIRST_STEP = 0.3  # L-BFGS begins with a unit step, which this shrinks lest the loop diverge
+_NO_GAIN = 0.999  # the share of its cost that a round may leave and yet be the last
 _LARGE_STATE = 100  # from here on half as many starts are used, to bound the time
 
 
@@ -103,7 +104,14 @@ def refined_law(
             progress("Refining the gain", index * _ITERATIONS + done, _ROUNDS * _ITERATIONS)
 
         gain, ratio = _improve(objective, gain, scenarios, held_out, curvature, report)
-        if ratio > 0.999:
+        if (
+            index == 0
+            and ratio > _NO_GAIN
+            and (tamer := objective.without_runaways(gain, held_out))
+        ):
+            objective = tamer
+            gain, ratio = _improve(objective, gain, scenarios, held_out, curvature, report)
+        if ratio > _NO_GAIN:
             break
     progress("Refining the gain", 1, 1)
     return objective.law(gain)

@@ -134,3 +134,21 @@ def test_two_states_that_drive_each_other_are_both_judged():
     runs = systems.record(lambda x, u: x + 0.1 * np.array([x[1], x[0] + 0.1 * u[0]]), steps=15)
     assert len(rate_channels(identify(runs, **LINEAR))) < 2
     assert rate_channels(systems.joint_model(**TORQUE)[0]) == {0: 1}
+
+
+def test_a_field_that_fails_only_on_plants_which_run_away_alone_is_unchecked():
+    rng, runs = np.random.default_rng(0), []
+    spread = rng.normal(size=(2, 48))
+    for run in RUNS:  # two modes, measured at many points
+        runs.append(Trajectory(run.states @ spread, run.inputs, run.dt))
+    model = identify(runs, **LINEAR)
+    assert design_checked(model, runs, "lqr", q=0.01).check.verdict == "passed"
+
+    def verdict(**changes):
+        plant = replace(model.dynamics, **changes)
+        doubtful = model.with_dynamics(replace(model.dynamics, alternatives=(plant,)))
+        return design_checked(doubtful, runs, "lqr", q=0.01).check
+
+    unstable = verdict(F=1.5 * model.dynamics.F)
+    assert unstable.verdict == "unchecked" and "run away by themselves" in unstable.summary
+    assert verdict(E=-50 * model.dynamics.E).verdict == "failed"  # stable until the law acts
