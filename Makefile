@@ -2,7 +2,7 @@
 # make draw               train, then let an arm draw a figure with and without the controller
 # make test               run the tests
 # make lint               run ruff, mypy and the import rules
-# make bench              run every benchmark, which takes most of an hour
+# make bench              run every benchmark, which takes over an hour
 # Each sets up .venv first: on top of a sourced ROS 2 if there is one, else with the ROS wheels.
 
 PYTHON ?= python3

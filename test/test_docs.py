@@ -96,7 +96,7 @@ def test_commands_parse_and_links_lead_somewhere(page):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", text(linked), re.M)
-            assert anchor in [h.lower().replace(".", "").replace(" ", "-") for h in headings]
+            assert anchor in [re.sub("[.']", "", h).lower().replace(" ", "-") for h in headings]
 
 
 def test_every_flag_of_train_and_every_public_name_is_documented():
