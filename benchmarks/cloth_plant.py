@@ -31,6 +31,6 @@ def replay_errors() -> list[object]:
 
 if __name__ == "__main__":
     header = ("Mesh", "ms a step", "Against real time")
-    print_table("Cloth plant: speed (target: 20× at 8 × 8)", header, speeds())
+    print_table("Cloth plant: speed", header, speeds())
     header = ("Recordings", "Median RMSE (cm)", "Worst RMSE (cm)")
-    print_table("Cloth plant: replay error (target: median 2 cm)", header, [replay_errors()])
+    print_table("Cloth plant: replay error", header, [replay_errors()])
