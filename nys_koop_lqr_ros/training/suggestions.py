@@ -18,7 +18,6 @@ _ABOUT_ZERO = 0.25  # standard deviations: a median this small is taken to mean 
 # them wide, then starts at the recorded commands' full size, and ends well within it.
 _TOLERATED = 0.5
 _MOST_ERROR = 0.25  # of the dynamics: rougher ones take almost any state for an equilibrium
-_MOST_STATES = 40  # a larger state is a field, whose channels cannot be set one by one
 
 
 def suggest(model: KoopmanModel, runs: list[Trajectory], flags: dict[str, Any]) -> dict[str, Array]:
@@ -29,7 +28,8 @@ def suggest(model: KoopmanModel, runs: list[Trajectory], flags: dict[str, Any]) 
     data = model.data
     found: dict[str, Array] = {}
     limit = _inwards(data.input_min, data.input_max)
-    knowable = data.sizes[0] <= _MOST_STATES and model.dynamics.error <= _MOST_ERROR
+    # A field's channels cannot be set one by one.
+    knowable = not data.is_field and model.dynamics.error <= _MOST_ERROR
     if knowable and not flags.keys() & {"reference", "reference_min"}:
         found |= _references(model, runs, limit)
     if not flags.keys() & {"input_limit", "input_min", "input_max"}:

@@ -32,13 +32,11 @@ def both(tmp_path):
 
 
 def agree(ported, controller, step, x, steps, tolerance):
-    """Close the loop with the package, check the port beside it, and return the commands."""
-    commands = []
+    """Close the loop with the package, and check the port beside it."""
     for _ in range(steps):
-        commands.append(controller.command(x))
-        np.testing.assert_allclose(ported.command(x), commands[-1], atol=tolerance)
-        x = step(commands[-1])
-    return np.array(commands)
+        u = controller.command(x)
+        np.testing.assert_allclose(ported.command(x), u, atol=tolerance)
+        x = step(u)
 
 
 def test_every_saved_array_is_named():

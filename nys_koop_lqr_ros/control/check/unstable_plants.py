@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.sampling import FIELD_CHANNELS
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.embedding import draw_states
@@ -24,7 +23,7 @@ def without_unstable_plants(model: KoopmanModel, runs: list[Trajectory]) -> Koop
     It is None if there are none, or if the dynamics themselves do so.
     """
     dynamics, data = model.dynamics, model.data
-    if data.sizes[0] <= FIELD_CHANNELS:
+    if not data.is_field:
         return None
     states, _ = draw_states(runs, 0, _STARTS, np.random.default_rng(0))
     inputs = np.tile(data.input_mean, (_STEPS, len(states), 1))

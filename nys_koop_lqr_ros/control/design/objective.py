@@ -69,6 +69,8 @@ class Objective:
         A rollout that has left the data has a huge cost and a gradient that means nothing. One
         such model, as a barely damped cloth can give, keeps the optimiser from moving at all.
         """
+        if len(self.models) == 1:
+            return None
         law, dynamics, data = self.law(gain), self.model.dynamics, self.model.data
         ends = (ClosedLoop(each, law).run(scenarios, self.steps).S[-1].T for each in self.models)
         kept = tuple(
@@ -76,7 +78,7 @@ class Objective:
             for each, end in zip(self.models, ends, strict=True)
             if data.distances(end[:, : data.sizes[0]]).max() < _ASTRAY
         )
-        if len(kept) == len(self.models) or len(self.models) == 1:
+        if len(kept) == len(self.models):
             return None
         return replace(self, model=self.model.with_dynamics(replace(dynamics, alternatives=kept)))
 

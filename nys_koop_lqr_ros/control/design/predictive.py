@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.sampling import FIELD_CHANNELS
 from ...errors import NysKoopError
 from ...limits import MAX_HORIZON
 from ...progress import Progress
@@ -34,7 +33,7 @@ def require_horizon(horizon: int | None) -> None:
 
 def can_plan_far(trial: Trial) -> bool:
     """Whether the model is good and small enough to find a way that no local gain knows."""
-    small = not trial.is_large and trial.model.data.sizes[0] <= FIELD_CHANNELS
+    small = not (trial.is_large or trial.model.data.is_field)
     return small and trial.model.dynamics.error < _ROUGH
 
 

@@ -19,7 +19,7 @@ from ..landmarks import pivoted_cholesky
 from ..ridge import ridge
 
 _MOST_DIRECTIONS = 40
-"""Of a state or an input. More channels than this are a field, whose few modes are enough."""
+"""Of a state or an input. A field has more channels, and these few modes of it are enough."""
 _REACH = 0.25  # widths of the data's range
 _POOL = 4000  # the states that landmarks are picked from: twenty for each
 
@@ -46,7 +46,7 @@ class Frame:
     @property
     def is_field(self) -> bool:
         """Whether the state has so many channels that only its leading modes are modelled."""
-        return len(self.scale) > _MOST_DIRECTIONS
+        return self.data.is_field
 
     @classmethod
     def of(cls, runs: Sequence[Trajectory], data: DataRange) -> "Frame":
