@@ -15,11 +15,11 @@ from nys_koop_lqr_ros.control.check.trial import plan_trial
 from nys_koop_lqr_ros.control.design.predictive import predictive_law
 from nys_koop_lqr_ros.control.design.scheduled import scheduled_law
 from nys_koop_lqr_ros.control.problem import make_problem
-from nys_koop_lqr_ros.control.solver.workspace import BEST
 from nys_koop_lqr_ros.control.timing import slowest_step
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop, quadratic_cost
 from nys_koop_lqr_ros.progress import silent
+from nys_koop_lqr_ros.solvers.predictive.workspace import BEST
 
 from .recordings import cloth_runs
 from .reporting import print_table

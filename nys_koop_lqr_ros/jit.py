@@ -1,5 +1,6 @@
-"""The numba settings, the tables' layout and the inner product that compiled functions share."""
+"""The numba settings, the tables' layout and the arithmetic that compiled functions share."""
 
+import math
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -72,6 +73,12 @@ def dot(a: Array, b: Array, size: int) -> float:
     for i in range(size):
         total += a[i] * b[i]
     return total
+
+
+@compiled
+def within(wanted: float, centre: float, reach: float) -> float:
+    """Return `wanted`, no further than `reach` from `centre` if that reach is finite."""
+    return min(max(wanted, centre - reach), centre + reach) if math.isfinite(reach) else wanted
 
 
 @compiled

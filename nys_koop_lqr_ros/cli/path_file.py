@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..control.paths.waypoints import Waypoints
 from ..errors import NysKoopError
 from ..logs.channels import UNIT
 from ..logs.formats import open_tables, read_failures
 from ..logs.options import DataOptions
 from ..logs.streams import Remarks
 from ..logs.timed_table import TimedTable
+from ..motion.waypoints import Waypoints
 
 _ORDERS = {"position": 0, "velocity": 1, "acceleration": 2}
 _LAYOUT = "It needs a header with `time` and a column for each joint, and a row for each point."

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..channels import choose_channels, joint_and_field
 from ..control.controller import Controller
-from ..control.paths.motions import Route, Table
-from ..control.paths.waypoints import Waypoints
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
-from ..loop.bounds import Bounds
-from ..loop.channels import choose_channels, joint_and_field
-from ..loop.routes import AT_REST, Router
+from ..loop.policy import state_bounds
 from ..loop.settings import ControllerSettings
+from ..motion.motions import Route, Table
+from ..motion.routes import AT_REST, Router
+from ..motion.waypoints import Waypoints
 from ..plants.closed_loop import close_loop
 from ..plants.plant import Plant
 
@@ -45,7 +45,7 @@ def run_path(
     """Follow a path from the state `start`, by the rules of a node with default parameters."""
     model, settings = controller.model, ControllerSettings()
     states = choose_channels("states", (), model.state_names)
-    bounds = Bounds(settings, states, model.data, settings.max_distance)
+    bounds = state_bounds(settings, states, model.data, settings.max_distance)
     router = Router(model, states, bounds, settings.max_distance)
     router.limit_states(controller.law.problem.state_limit)
     pace, joints = router.pace, [joint_and_field(n, "")[0] for n in plant.input_names]

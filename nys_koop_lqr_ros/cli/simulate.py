@@ -8,9 +8,9 @@ from typing import Any
 import click
 import numpy as np
 
+from ..channels import joint_and_field, shorten
 from ..data.trajectory import same_period
 from ..errors import NysKoopError
-from ..loop.channels import joint_and_field, shorten
 from ..loop.plant_settings import parse_options
 from ..plants.closed_loop import close_loop, quadratic_cost
 from ..plants.plant import Plant

@@ -11,13 +11,15 @@ from ..arrays import Array, as_finite, per_channel
 from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..models.koopman import KoopmanModel
-from .charting import aim_along, aim_at, compile_paths
+from ..motion.planning import Plan
+from ..motion.pursuit import warm_up_paths
+from ..motion.segmenter import Segmenter
+from ..motion.segments import Course, Segment
+from ..motion.shapes import resample
+from ..solvers.holding import Hold
 from .guards import COMMAND, DISTANCE, ERROR, LOWER, RATE, SATURATED, UPPER
-from .holding import Hold
-from .laws.aim import Aim, Course
 from .laws.law import Law
-from .paths.planning import Plan
-from .paths.shapes import resample, smooth_move
+from .pilot import Pilot
 from .verdict import DesignCheck
 
 _FLOAT = np.dtype(np.float64)
@@ -38,7 +40,9 @@ class Controller:
         self._step, self._inputs, self._status = runner.step, runner.inputs, runner.status
         self._u, d = runner.inputs[COMMAND], len(model.state_names)
         self._d, self._shape, self._dt = d, (d,), model.dt
-        self.aim(runner.first_aim)
+        Q, R = law.problem.Q, law.input_weight
+        self.segmenter = Segmenter(model, runner, Q, R, law.finds_its_way)
+        self.pilot = Pilot(runner, self.segmenter, law.integral)
         self.command(law.problem.reference)  # compiles, so that no real state waits for it
         self.reset()
 
@@ -62,36 +66,39 @@ class Controller:
             elapsed = self._dt
         elif not 0 <= (elapsed := float(elapsed)) < math.inf:
             raise NysKoopError(f"elapsed must be a finite number of seconds ≥ 0, not {elapsed}.")
-        answer = self._step if self._course is None else self._step_on_course
-        if not answer(x, elapsed):  # type: ignore[arg-type]
-            raise NysKoopError("The state is not finite, or so large that the command is not.")
+        pilot = self.pilot
+        answer = self._step if pilot.course is None else pilot.step_on_course
+        if (word := answer(x, elapsed)) != 1:  # type: ignore[arg-type]
+            if not word:
+                raise NysKoopError("The state is not finite, or so large that the command is not.")
+            pilot.heed(x)  # type: ignore[arg-type]
         return self._u.copy()
 
     def reset(self, last_command: ArrayLike | None = None) -> None:
-        """Forget the history and the integral or disturbance. The reference or path stays.
+        """Forget the history, the correction and the health. The reference or path stays.
 
         `last_command` is what the plant is under now. The rate limit starts from it (by default
         from zero), and it fills the delayed inputs (by default a holding input does).
         """
         if last_command is not None:
             last_command = per_channel("last_command", last_command, len(self._u))
-        self._runner.reset(last_command)
+        self.pilot.reset(last_command)
 
     def set_reference(self, reference: ArrayLike) -> Hold:
         """Step to another state, and return its holding input and whether it can be held."""
-        aim = self.prepare(reference)
-        self.aim(aim)
-        return aim.hold
+        segment = self.prepare(reference)
+        self.aim(segment)
+        return segment.hold
 
-    def prepare(self, reference: ArrayLike) -> Aim:
+    def prepare(self, reference: ArrayLike) -> Segment:
         """Do the slow half of `set_reference`. It changes nothing, so it may run in any thread."""
-        return aim_at(self._runner, self._state("The reference", reference))
+        return self.segmenter.rest(self._state("The reference", reference))
 
     def follow(self, times: ArrayLike, states: ArrayLike) -> None:
         """Follow a path, with the inputs that the dynamics need for it sent ahead.
 
         The state measured at time t is to equal the path at t. After its end the last state is
-        the reference. `set_reference` ends a path.
+        the reference. `set_reference` ends a path, and so does a robot that is blocked.
 
         Args:
             times: (T,) rising seconds. 0 is the next `command`, and each one advances by `elapsed`.
@@ -99,46 +106,34 @@ class Controller:
         """
         self.aim(self.prepare_path(times, states))
 
-    def prepare_path(self, times: ArrayLike, states: ArrayLike) -> Aim:
+    def prepare_path(self, times: ArrayLike, states: ArrayLike) -> Segment:
         """Do the slow half of `follow`, as `prepare` does."""
-        return aim_along(
-            self.model, self.law, self._runner, resample(self.model, times, states), exact=True
-        )
+        return self.segmenter.along(resample(self.model, times, states))
 
     def prepare_move(
         self, start: ArrayLike, reference: ArrayLike, speed: ArrayLike | None = None
-    ) -> Aim:
+    ) -> Segment:
         """Like `prepare`, for a smooth move from the state `start`.
 
         `speed` bounds each channel's change per second, by default within the recorded speeds. A
         law that searches for its own way, as in a swing-up, is left to it.
         """
-        if self.law.finds_its_way:
-            return self.prepare(reference)
         ends = self._state("The start", start), self._state("The reference", reference)
-        return aim_along(
-            self.model, self.law, self._runner, smooth_move(self.model, *ends, speed), exact=False
-        )
+        return self.segmenter.move(*ends, speed)
 
-    def prepare_plan(self, plan: Plan) -> Aim:
+    def prepare_plan(self, plan: Plan) -> Segment:
         """Like `prepare_path`, for a motion that is planned already and ends at rest."""
-        targets = plan.S[:, : self._d]
-        course = self._runner.chart(plan, targets)
-        last = course.terms[-1], course.gains[course.which[-1]]
-        return Aim(targets[-1], self._aim.hold, *last, course)
+        return self.segmenter.of_plan(plan)
 
-    def aim(self, aim: Aim) -> None:
+    def aim(self, aim: Segment) -> None:
         """Do the quick half, between two commands."""
-        self._runner.aim(aim)
-        self._aim, self._course = aim, aim.course
-        self._clock: float | None = None  # the steps along the course at the last command
-        if aim.course is not None:
-            self._runner.seek(aim.course, 0.0)
+        self.pilot.aim(aim)
 
     def warm_up(self) -> None:
         """Compile what references and paths need, so that none waits for it later."""
         self.prepare(self.model.data.state_mean)
-        compile_paths(self._runner, self._aim)
+        warm_up_paths()
+        self.pilot.warm_up()
 
     def tighten(
         self,
@@ -182,9 +177,19 @@ class Controller:
         archive.write(path, max(law.format_version, 2 * sliding))
 
     @property
+    def health(self) -> str:
+        """After each command: "ok", "blocked" or "unsteady".
+
+        A blocked robot does not move as its commands should make it. A path is then given up, and
+        the controller waits at the measured pose. Once the robot moves again, it goes smoothly to
+        its set point. An unsteady loop swings without settling: stop the robot.
+        """
+        return self.pilot.monitor.health
+
+    @property
     def reference(self) -> Array:
         """The set point, or the end of the path."""
-        return self._aim.reference.copy()
+        return self.pilot.segment.reference.copy()
 
     @property
     def target(self) -> Array:
@@ -194,7 +199,7 @@ class Controller:
     @property
     def moving(self) -> bool:
         """Whether a path or a move has yet to run out."""
-        return self._course is not None
+        return self.pilot.course is not None
 
     @property
     def fallbacks(self) -> dict[str, int]:
@@ -204,18 +209,16 @@ class Controller:
     @property
     def course(self) -> Course | None:
         """The steps of the path or move, while it lasts."""
-        return self._course
+        return self.pilot.course
 
     @property
     def progress(self) -> float:
         """The seconds along the course at the last command. Set it to take one over part-way."""
-        return self._dt * (-1 if self._clock is None else self._clock)
+        return self.pilot.progress
 
     @progress.setter
     def progress(self, seconds: float) -> None:
-        if self._course is not None:
-            self._clock = min(max(seconds / self._dt, 0.0), len(self._course.terms) - 1.001)
-            self._runner.seek(self._course, self._clock)
+        self.pilot.go_to(seconds)
 
     @property
     def fixed_rate(self) -> bool:
@@ -231,7 +234,7 @@ class Controller:
     @property
     def holding_input(self) -> Array:
         """u_ref, the command at the reference."""
-        return self._aim.terms[self._d : self._d + len(self._u)].copy()
+        return self.pilot.segment.terms[self._d : self._d + len(self._u)].copy()
 
     @property
     def lower(self) -> Array:
@@ -273,15 +276,3 @@ class Controller:
         if state.shape != self._shape:
             raise NysKoopError(f"{what} must have shape ({self._d},), not {state.shape}.")
         return state
-
-    def _step_on_course(self, x: Array, elapsed: float) -> bool:
-        course = self._course
-        clock = 0.0 if self._clock is None else self._clock + elapsed / self._dt
-        assert course is not None
-        over = clock >= len(course.terms) - 1
-        self._runner.aim(self._aim) if over else self._runner.seek(course, clock)
-        if not self._step(x, elapsed):
-            self._runner.seek(course, self._clock or 0.0)
-            return False
-        self._clock, self._course = clock, None if over else course
-        return True

@@ -10,11 +10,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.sampling import DataRange
-from ..jit import compiled, dot
+from ..jit import compiled, dot, within
 
-COMMAND, WANTED, LOWER, UPPER, RATE, INPUT_ROWS = range(6)
+COMMAND, WANTED, LOWER, UPPER, RATE = range(5)
+# CORRECTION is what an observer or an integral adds, within ± ROOM. An input that commands the
+# state MEASURED, else −1, leads it by at most LEAD more than its plan does. LEADING: it does so.
+CORRECTION, ROOM, MEASURED, LEAD, LEADING, INPUT_ROWS = range(5, 11)
 OFFSET, LOW, HIGH, INVERSE_WIDTH, CHANNEL_ROWS = range(5)
-STARTED, SATURATED, ERROR, DISTANCE, PLACES = range(5)
+# LEARNING is 1, or 0 while the monitor holds the correction.
+STARTED, SATURATED, ERROR, DISTANCE, LEARNING, PLACES = range(6)
 
 
 def channel_table(rows: int, columns: int, data: DataRange) -> Array:
@@ -25,27 +29,26 @@ def channel_table(rows: int, columns: int, data: DataRange) -> Array:
 
 
 @compiled
-def pace(wanted: float, last: float, reach: float) -> float:
-    """Return `wanted`, no further than `reach` from `last`. Any reach but a finite one is free."""
-    return min(max(wanted, last - reach), last + reach) if math.isfinite(reach) else wanted
-
-
-@compiled
 def winds_up(change: float, wanted: float, command: float) -> bool:
     """Whether a change of an input's bias would push it further into the limit that cut it."""
     return change * (wanted - command) > 0
 
 
 @compiled
-def apply_limits(inputs: Array, status: Array, elapsed: float) -> bool:
+def apply_limits(x: Array, terms: Array, inputs: Array, status: Array, elapsed: float) -> bool:
     """Turn the row WANTED into the row COMMAND. Return False, and leave it, if not finite."""
     for i in range(inputs.shape[1]):
         if not math.isfinite(inputs[WANTED, i]):
             return False
     status[STARTED], status[SATURATED] = 1.0, 0.0
     for i in range(inputs.shape[1]):
-        u = pace(inputs[WANTED, i], inputs[COMMAND, i], inputs[RATE, i] * elapsed)
+        near, j = inputs[WANTED, i], int(inputs[MEASURED, i])
+        if j >= 0:
+            planned = terms[len(x) + i] - terms[j]
+            near = within(near, x[j] + planned / 2, inputs[LEAD, i] + abs(planned) / 2)
+        u = within(near, inputs[COMMAND, i], inputs[RATE, i] * elapsed)
         inputs[COMMAND, i] = min(max(u, inputs[LOWER, i]), inputs[UPPER, i])
+        inputs[LEADING, i] = inputs[COMMAND, i] == near != inputs[WANTED, i]
         if inputs[COMMAND, i] != inputs[WANTED, i]:
             status[SATURATED] = 1.0
     return True

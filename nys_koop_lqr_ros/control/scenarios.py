@@ -9,8 +9,8 @@ from ..data.sampling import folds
 from ..data.trajectory import Trajectory
 from ..models.embedding import draw_states, long_enough
 from ..models.koopman import KoopmanModel
-from .holding import Hold, find_hold
-from .local import LocalLqr
+from ..solvers.holding import Hold, find_hold
+from ..solvers.local import LocalLqr
 from .problem import Problem
 
 _LONGEST = 1500  # steps. It bounds the time that a very slow loop takes to design and check.

@@ -1,23 +1,21 @@
 """What each command is: an effort, a velocity or a position, and of which measured joint."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..data.sampling import DataRange
+from ..channels import joint_and_field, without_unit
 from ..errors import NysKoopError
-from .channels import joint_and_field, shorten, without_unit
+from ..models.koopman import KoopmanModel
+from ..solvers.holding import commanded_states
 from .settings import LoopSettings
 
 UNCLEAR = "unclear"
 FAR = 0.25
 """How far zero is outside the commands, in widths of their range, to be no safe guess."""
-FOLLOWS = 0.25
-"""How near a state, in its standard deviations, the holding input is when it is that state."""
-_PROBES = 7  # states at which to compare the holding input with each channel
 _WORDS = {
     "velocity": r"vel|velocity|velocities|speed|(linear|angular)[./][xyz]",
     "effort": r"effort|torque|force",
@@ -106,8 +104,7 @@ def model_interface(
     states: Sequence[str],
     of_states: Sequence[str],
     namings: Sequence[Sequence[str]],
-    data: DataRange,
-    holding_input: Callable[[Array], Array],
+    model: KoopmanModel,
 ) -> Interface:
     """Return the interface of a model, which is asked whatever the names leave open.
 
@@ -117,47 +114,20 @@ def model_interface(
     kinds, measured = named_interface(settings, states, *namings)
     open_ = [j for j, kind in enumerate(kinds) if kind in (UNCLEAR, "position") and measured[j] < 0]
     if open_:
-        followed = _followed_states(of_states, data, holding_input)
+        # Poses are held at rest. Speeds can be held only where no pose is among the states.
+        varied = [kind != "velocity" or "position" not in of_states for kind in of_states]
+        followed = commanded_states(model, np.array(varied))
         for j in (j for j in open_ if followed[j] >= 0):
             kind = of_states[followed[j]]
             if kinds[j] == UNCLEAR and kind != "effort":
                 kinds[j] = kind
             if kinds[j] == "position" and kind != "velocity":
                 measured[j] = followed[j]
-    return Interface(tuple(kinds), measured, zero_is_far(data.input_min, data.input_max))
+    return Interface(
+        tuple(kinds), measured, zero_is_far(model.data.input_min, model.data.input_max)
+    )
 
 
 def zero_is_far(low: Array, high: Array) -> Array:
     """Return for which inputs zero is far outside the range of their commands."""
     return np.maximum(low, -high) > FAR * (high - low)
-
-
-def zero_objection(settings: LoopSettings, interface: Interface, inputs: Sequence[str]) -> str:
-    """Say why the node must not guess that zero is safe, if it must not."""
-    risky = np.flatnonzero(interface.are(UNCLEAR) & interface.far_from_zero).tolist()
-    if settings.on_fault != "auto" or not risky:
-        return ""
-    return (
-        f"zero is far outside the commands of {shorten([inputs[j] for j in risky])}, and nothing "
-        "shows whether they are positions. Set on_fault, or command_interface"
-    )
-
-
-def _followed_states(
-    kinds: Sequence[str], data: DataRange, holding_input: Callable[[Array], Array]
-) -> Array:
-    """Return for each input the state that its holding value equals, or −1."""
-    rng, followed = np.random.default_rng(0), np.full(data.sizes[1], -1)
-    speeds = np.array([kind == "velocity" for kind in kinds])
-    # Poses are held at rest. Speeds can be held only where no pose is among the states.
-    varied = ~speeds if "position" in kinds else np.ones(len(kinds), bool)
-    sizes = np.linspace(0.5, 1.2, _PROBES) * (-1) ** np.arange(_PROBES)
-    spread = np.column_stack([rng.permutation(sizes) for _ in kinds]) * data.state_scale
-    probes = np.where(varied, data.state_mean + spread, 0.0)
-    try:
-        inputs = np.array([holding_input(probe) for probe in probes])
-    except NysKoopError:
-        return followed
-    misses = np.abs(inputs[:, :, np.newaxis] - probes[:, np.newaxis]) / data.state_scale
-    typical = np.where(varied, np.sort(misses, axis=0)[-2], np.inf)  # one probe may be off
-    return np.where(typical.min(axis=1) < FOLLOWS, typical.argmin(axis=1), followed)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..channels import shorten, vector
+from ..data.sampling import DataRange
 from ..errors import NysKoopError
-from .bounds import Bounds
-from .channels import vector
+from ..motion.bounds import Bounds
 from .interface import UNCLEAR, Interface
 from .settings import LoopSettings
 
@@ -25,7 +26,8 @@ class Policy:
         timeout: Seconds without a whole, valid state that make a fault; infinite for never.
         stall: Seconds of the node's own standstill that do not count towards the timeout.
         on_fault: The parameter's value; `auto` also for a `brake` that needs no feedback.
-        safe: The command to leave behind, but for the inputs that are `held`.
+        safe: The command to leave behind, but for the inputs that are `held`. NaN stands for the
+            one that keeps the plant where it is.
         decimate: Answer a faster stream once per `dt`.
         steady: The period of the states up to which they count as coming at the law's rate.
         slowest: The period of the states above which the law must not run.
@@ -39,7 +41,7 @@ class Policy:
     timeout: float
     stall: float
     on_fault: str
-    safe: Array | None
+    safe: Array
     held: Array
     decimate: bool
     steady: float
@@ -69,6 +71,17 @@ def command_limits(settings: LoopSettings, inputs: Sequence[str]) -> tuple[Array
     return lower, upper, rate
 
 
+def state_bounds(
+    settings: LoopSettings,
+    names: Sequence[str],
+    data: DataRange | None = None,
+    max_distance: float = 0.0,
+) -> Bounds:
+    """Return where the state may be."""
+    low = vector(settings, "state_min", names, -math.inf)
+    return Bounds(names, (low, vector(settings, "state_max", names, math.inf)), data, max_distance)
+
+
 def make_policy(
     settings: LoopSettings,
     dt: float,
@@ -93,6 +106,9 @@ def make_policy(
         mode = "auto"  # The robot's own servos bring it to rest.
     # Holding still is a displacement of zero, not the last displacement again.
     held = ~interface.are("displacement") if mode == "hold" else interface.are("position")
+    safe = _safe_command(settings, mode, inputs, *limits)
+    if settings.on_fault == "auto":
+        safe[interface.are(UNCLEAR) & interface.far_from_zero] = np.nan
     steady = dt * (1 + settings.rate_tolerance)
     return Policy(
         dt,
@@ -102,7 +118,7 @@ def make_policy(
         timeout=timeout or math.inf,
         stall=STALL if settings.state_timeout is None else 0.0,
         on_fault=mode,
-        safe=_safe_command(settings, mode, inputs, *limits),
+        safe=safe,
         held=held & (mode in ("auto", "hold", "brake")),
         decimate=fixed_rate or decimate,
         steady=steady,
@@ -110,10 +126,17 @@ def make_policy(
     )
 
 
-def policy_warnings(policy: Policy) -> list[str]:
+def policy_warnings(policy: Policy, inputs: Sequence[str]) -> list[str]:
     """Return what is risky about the safe command that the parameters ask for."""
     interface, warnings = policy.interface, []
-    zeroed = ~policy.held & (policy.on_fault in ("auto", "zero"))
+    plain = ~policy.held & (policy.on_fault in ("auto", "zero"))
+    zeroed = plain & ~np.isnan(policy.safe)
+    if unclear := [inputs[j] for j in np.flatnonzero(plain & ~zeroed).tolist()]:
+        warnings.append(
+            f"Zero is far outside the commands of {shorten(unclear)}, and nothing shows whether "
+            "they are positions, so a fault or a stop leaves the command that keeps the plant "
+            "where it is. For another, set on_fault or command_interface."
+        )
     if (zeroed & ((policy.lower > 0) | (policy.upper < 0))).any():
         warnings.append("Zero is outside the limits: a fault leaves the nearest command.")
     if (zeroed & interface.are("position")).any():
@@ -127,15 +150,14 @@ def policy_warnings(policy: Policy) -> list[str]:
 
 def _safe_command(
     settings: LoopSettings, mode: str, inputs: Sequence[str], lower: Array, upper: Array
-) -> Array | None:
-    """Return None where a brake is to find the command itself."""
+) -> Array:
     if settings.displaces and ((lower > 0) | (upper < 0)).any():
         raise NysKoopError("command_min and command_max must allow a displacement of zero.")
     if mode not in ("constant", "brake"):
         return np.clip(np.zeros(len(inputs)), lower, upper)
     if not settings.fault_command:
         if mode == "brake":
-            return None
+            return np.full(len(inputs), np.nan)
         raise NysKoopError("on_fault is constant, so give the command as fault_command.")
     command = vector(settings, "fault_command", inputs, 0.0)
     if ((command < lower) | (command > upper)).any():

@@ -1,15 +1,16 @@
 """What one model's law takes over from another's, and when it may."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..channels import choose_channels, shorten
 from ..control.controller import Controller
 from ..errors import NysKoopError
-from .channels import choose_channels, shorten
 from .model_law import ModelLaw
-from .supervisor import Supervisor
+from .supervision.mode import STEERING
+from .supervision.supervisor import Supervisor
 
 
 def require_same_channels(controller: Controller, old: ModelLaw) -> None:
@@ -26,21 +27,19 @@ def require_same_channels(controller: Controller, old: ModelLaw) -> None:
 def require_fit(law: ModelLaw, old: ModelLaw, supervisor: Supervisor) -> None:
     """Refuse a model that would misread the robot as it is now."""
     merger = supervisor.merger
-    if law.unsafe:
-        raise NysKoopError(f"model cannot take over: {law.unsafe}.")
     ours, theirs = (each.policy.interface.are("position") for each in (old, law))
     if (ours != theirs).any():
         raise NysKoopError(
             f"model's commands are {law.policy.interface}, but the running one's are "
             f"{old.policy.interface}. Set command_interface, and configure again."
         )
-    if not supervisor.begun:
+    if supervisor.mode not in STEERING:
         return
     if not law.policy.bounds.hold(merger.state):
         outside = law.policy.bounds.explain(merger.state)
         raise NysKoopError(f"model cannot take over: for it, the state is {outside}.")
-    for i in _indices(old.angles) - _indices(law.angles):
-        if max(abs(merger.state[i]), abs(old.reference[i])) > math.pi:
+    for i in set(old.router.angles) - set(law.router.angles):
+        if max(abs(merger.state[i]), abs(old.planner.target.reference[i])) > math.pi:
             raise NysKoopError(
                 f"model does not unwrap {law.states[i]}, which is past half a turn. Turn it "
                 "back first, or set unwrap_channels."
@@ -49,21 +48,17 @@ def require_fit(law: ModelLaw, old: ModelLaw, supervisor: Supervisor) -> None:
 
 def inherit(law: ModelLaw, old: ModelLaw, running: bool = False) -> None:
     """Give a new law the old one's target, if it has one, or raise."""
-    driven_to = law.settings.initial_reference == "trained" and not np.isnan(old.wanted).all()
-    if old.sent or driven_to:
-        law.require_inside(old.reference)
-        own = (old.reference == law.controller.reference).all()
-        cautions = [] if own else law.vet_reference(old.reference)
+    target = old.planner.target
+    driven_to = law.settings.initial_reference == "trained" and not np.isnan(target.wanted).all()
+    if target.sent or driven_to:
+        law.points.require_inside(target.reference)
+        own = (target.reference == law.controller.reference).all()
+        cautions = [] if own else law.points.vet(target.reference)
         law.warnings += [f"Keeping the reference, although {caution}." for caution in cautions]
     elif not running:
-        return
-    law.wanted, law.reference, law.sent = old.wanted, old.reference, old.sent
-    law.strayed = old.strayed
+        target = replace(law.planner.target, refusal=target.refusal)
+    law.planner.target = replace(target, unfit="")
 
 
 def same_states(one: ModelLaw, other: ModelLaw) -> bool:
     return one.states == other.states or one.model.state_names == other.model.state_names
-
-
-def _indices(angles: Array | None) -> set[int]:
-    return set() if angles is None else set(angles.tolist())

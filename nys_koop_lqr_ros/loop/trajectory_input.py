@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..control.paths.motions import at_time
-from ..control.paths.waypoints import Curve, Waypoints
+from ..channels import joint_and_field, shorten
 from ..errors import NysKoopError
-from .channels import joint_and_field, shorten
+from ..motion.motions import at_time
+from ..motion.waypoints import Curve, Waypoints
 
 _AT_REST = float(np.finfo(np.float32).eps)
 

@@ -82,6 +82,11 @@ class KoopmanModel:
 
     one_step = dynamics
 
+    @property
+    def has_dynamics(self) -> bool:
+        """Whether the dynamics are there already, so that using them fits nothing."""
+        return not self._dynamics.pending
+
     def with_dynamics(self, dynamics: Dynamics) -> "KoopmanModel":
         """Return the same Koopman model beside other dynamics."""
         return replace(self, sample=[], _dynamics=Deferred(dynamics))
@@ -122,7 +127,7 @@ class KoopmanModel:
         If no design has needed the nonlinear dynamics yet, the file holds the sample of the data
         that they will be fitted on: up to 100,000 steps, or 32 MB.
         """
-        if not self._dynamics.pending:
+        if self.has_dynamics:
             self.pack().write(path)
             return
         linear = linear_dynamics(self.baseline, self.sample, self.data, self.delays)

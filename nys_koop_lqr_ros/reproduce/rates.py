@@ -4,12 +4,12 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from ..arrays import Array
-from ..control.riccati import NotStabilizable, RiccatiSolution, is_stable, solve_riccati
 from ..identification.koopman.estimator import identify
 from ..identification.koopman.exact import identify_exact
 from ..identification.koopman.settings import Settings
 from ..models.koopman import KoopmanModel
 from ..plants import make_plant
+from ..solvers.riccati import NotStabilizable, RiccatiSolution, is_stable, solve_riccati
 from .figures import NYSTROM, band, finish, panels
 from .recordings import OWN
 from .results import Result, Row, Setup, median_row, spread

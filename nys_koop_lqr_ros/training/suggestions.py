@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..control.holding import find_hold
-from ..control.paths.shapes import rate_channels
 from ..data.trajectory import Trajectory
 from ..models.koopman import KoopmanModel
+from ..solvers.holding import find_hold, rate_channels
 from .designing import RIVALS
 
 _TAIL = 0.1  # of the samples lie beyond each end of the range, so that an overshoot is in the data

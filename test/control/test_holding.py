@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
 from nys_koop_lqr_ros import design_lqr, design_refined, identify
-from nys_koop_lqr_ros.control.holding import solve_box
+from nys_koop_lqr_ros.solvers.holding import solve_box
 
 RUNS = systems.record_tendons()
 PULL = [[0, 0, 0], [1, 1, 1]]

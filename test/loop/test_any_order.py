@@ -18,12 +18,13 @@ from hypothesis.stateful import (
 from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.control.paths.waypoints import Waypoints
-from nys_koop_lqr_ros.loop.handover import COPIES, LEAD, REPEAT
-from nys_koop_lqr_ros.loop.merging import Reading
+from nys_koop_lqr_ros.loop.incoming.merging import Reading
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
 from nys_koop_lqr_ros.loop.steering import Steering
-from nys_koop_lqr_ros.loop.supervisor import BRAKING
+from nys_koop_lqr_ros.loop.supervision.handover import COPIES, LEAD, REPEAT
+from nys_koop_lqr_ros.loop.supervision.mode import BRAKED
+from nys_koop_lqr_ros.loop.supervision.supervisor import BRAKING
+from nys_koop_lqr_ros.motion.waypoints import Waypoints
 
 DT, LOW, HIGH, RATE, CONSTANT = 0.01, -0.7, 0.6, 5.0, 0.1
 inside = st.floats(-0.55, 0.55)
@@ -84,7 +85,7 @@ class Node(RuleBasedStateMachine):
         u = supervisor.decide(self.now, clock)
         new = supervisor.counts - before
         if new["commands"]:
-            self.steering.following.answered(self.now)
+            self.steering.law.answered(self.now, supervisor.merger.timeline.stamp)
         with suppress(NysKoopError):
             self.steering.tend(self.now)
         self.states += new["states"] + new["repeated"]
@@ -165,12 +166,12 @@ class Node(RuleBasedStateMachine):
 
     @rule(values=st.one_of(pairs, st.tuples(st.floats(), st.floats()).map(np.array)), which=parts)
     def reference(self, values, which):
-        before = self.steering.law.reference
+        before = self.steering.law.planner.target.reference
         try:
             self.steering.send(Reading(values if which is None else values[which], 0, which))
         except NysKoopError as error:
             self.steering.refuse(error)
-            assert (self.steering.law.reference == before).all()
+            assert (self.steering.law.planner.target.reference == before).all()
 
     @rule(pose=inside, seconds=st.sampled_from([0.0, 0.4, 3.0]), stop=st.booleans())
     def path(self, pose, seconds, stop):
@@ -190,11 +191,14 @@ class Node(RuleBasedStateMachine):
 
     @rule(model=st.integers(0, 3))
     def swap(self, model):
-        before, underway = self.steering.law.reference, self.supervisor.status == "running"
+        before, underway = (
+            self.steering.law.planner.target.reference,
+            self.supervisor.status == "running",
+        )
         try:
             self.steering.swap(replace(self.settings, model=str(self.models[model])))
         except NysKoopError:
-            assert (self.steering.law.reference == before).all()
+            assert (self.steering.law.planner.target.reference == before).all()
         else:
             assert not underway or self.steering.law.controller.reference == pytest.approx(before)
 
@@ -237,7 +241,7 @@ class Node(RuleBasedStateMachine):
     @invariant()
     def a_fault_or_a_stop_leaves_the_safe_command_or_the_brake_at_work(self):
         supervisor = self.supervisor
-        assert supervisor.running or supervisor.braking or not self.owed
+        assert supervisor.running or supervisor.mode in BRAKED or not self.owed
         assert supervisor.next_decision(self.now) >= 0
 
     def teardown(self):

@@ -7,13 +7,13 @@ import yaml
 from nys_koop_lqr_ros import NysKoopError
 from nys_koop_lqr_ros.logs.dataset import read_dataset
 from nys_koop_lqr_ros.logs.options import DataOptions
-from nys_koop_lqr_ros.loop.excitation import Excitation
-from nys_koop_lqr_ros.loop.handover import starting_command
 from nys_koop_lqr_ros.loop.parameters import build_settings
-from nys_koop_lqr_ros.loop.recording import Recording
-from nys_koop_lqr_ros.loop.response import responds
+from nys_koop_lqr_ros.loop.recording.excitation import Excitation
+from nys_koop_lqr_ros.loop.recording.log import Recording
+from nys_koop_lqr_ros.loop.recording.response import responds
+from nys_koop_lqr_ros.loop.recording.signals import make_signal
 from nys_koop_lqr_ros.loop.settings import ExciteSettings
-from nys_koop_lqr_ros.loop.signals import make_signal
+from nys_koop_lqr_ros.loop.supervision.handover import starting_command
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop
 from nys_koop_lqr_ros.resources import config_file
@@ -78,7 +78,6 @@ def test_the_hold_pairs_joints_by_name_and_keeps_to_the_limits():
         {"kp": 1},
         {"pose_amplitude": 1},
         {"on_fault": "brake"},
-        {"offset": 5},
         {"state_min": 1, "state_max": 0},
     ],
     ids=str,

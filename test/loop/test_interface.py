@@ -5,8 +5,8 @@ import pytest
 from small_robots import link, save_controller, servo
 
 from nys_koop_lqr_ros.loop.model_law import ModelLaw
-from nys_koop_lqr_ros.loop.resting import nearest_rest
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
+from nys_koop_lqr_ros.motion.resting import nearest_rest
 
 
 def half_gain(x, u):
@@ -37,7 +37,7 @@ def test_names_decide_and_then_the_model(tmp_path, step, state, command, paramet
     law = ModelLaw(ControllerSettings(model=str(path), **parameters))
     assert law.policy.interface.kinds == (kind,)
     assert law.policy.held.tolist() == [kind == "position"]
-    assert bool(law.unsafe) == (kind == "unclear")
+    assert any("Zero is far" in each for each in law.warnings) == (kind == "unclear")
     if kind == "position" and step is servo:
         assert law.policy.interface.measured.tolist() == [0]
 

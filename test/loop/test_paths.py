@@ -8,10 +8,10 @@ from small_robots import DT, LaggingArm, link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError, load
 from nys_koop_lqr_ros.control.design.choice import design_checked
-from nys_koop_lqr_ros.control.paths.waypoints import Waypoints
-from nys_koop_lqr_ros.loop.merging import Reading
+from nys_koop_lqr_ros.loop.incoming.merging import Reading
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
 from nys_koop_lqr_ros.loop.steering import Steering
+from nys_koop_lqr_ros.motion.waypoints import Waypoints
 
 POSES, EPOCH = np.arange(2), 100.0
 
@@ -41,14 +41,15 @@ class Node:
         self.steering, self.arm, self.period = Steering(self.settings), arm or LaggingArm(), DT
         self.supervisor, self.law = self.steering.supervisor, self.steering.law
         self.now, self.x, self.u, self.slow, self.blocked = 0.0, [], [], slow, False
-        prepare = self.law.controller.prepare_path
+        stretches = self.law.planner._stretches
+        prepare = stretches.whole
 
         def slowly(*arguments):
             for _ in range(self.slow):
                 self.step()
             return prepare(*arguments)
 
-        self.law.controller.prepare_path = slowly
+        stretches.whole = slowly
         self.supervisor.activate()
         self.run(0.5)
 
@@ -56,7 +57,7 @@ class Node:
         self.now += self.period
         self.supervisor.receive(Reading(self.arm.x, self.clock), self.now)
         u = self.supervisor.decide(self.now)
-        self.steering.following.answered(self.now)
+        self.law.answered(self.now, self.clock)
         self.x.append(self.arm.x)
         self.u.append(self.u[-1] if u is None else u)
         if not self.blocked:
@@ -97,12 +98,12 @@ class Node:
 @pytest.mark.parametrize(("start", "slow"), [(None, 3), (None, 12), (1.2, 3), (0.3, 3)])
 def test_a_path_is_on_time_however_long_its_stretches_take(arm_model, start, slow):
     node = Node(arm_model, slow)
-    journey = node.follow(waves(12, start=start))
+    goal = node.follow(waves(12, start=start))
     node.run(13)
     begin, blended = start or 0.5, 1.5
     assert node.error(begin + blended, 10, lambda t: wave(t + blended)) < 0.001
     assert node.error(begin + 0.2, 1.3, lambda t: wave(t + 0.2)) < (0.001 if start == 1.2 else 0.06)
-    assert journey.outcome == "arrived" and node.smooth
+    assert goal.outcome == "arrived" and node.smooth
     assert start != 1.2 or np.abs(np.array(node.x)[:115]).max() < 0.002
 
 
@@ -157,13 +158,13 @@ def test_the_old_path_goes_on_until_the_stamp_of_the_new(arm_model):
 
 def test_a_stop_is_smooth_and_on_the_path(arm_model):
     node = Node(arm_model)
-    journey = node.follow(waves())
+    goal = node.follow(waves())
     node.run(1)
     node.steering.stop()
     node.run(2)
     miss = np.abs(wave(np.linspace(1, 1.4, 400)) - node.x[-1][:2]).max(axis=1).min()
-    assert journey.outcome == "stopped" and miss < 0.002 and node.smooth
-    assert node.law.reference == pytest.approx(node.x[-1], abs=0.002)
+    assert goal.outcome == "stopped" and miss < 0.002 and node.smooth
+    assert node.law.planner.target.reference == pytest.approx(node.x[-1], abs=0.002)
 
 
 REFUSED = {
@@ -185,7 +186,7 @@ REFUSED = {
 
 def test_a_bad_path_is_refused_with_its_reason_and_the_old_one_goes_on(arm_model):
     node = Node(arm_model, state_max=(9, 0.6, 99, 99), command_max=(0.85, 9))
-    journey = node.follow(waves(start=1.0))
+    goal = node.follow(waves(start=1.0))
     node.run(0.47)
     for reason, waypoints in REFUSED.items():
         with pytest.raises(NysKoopError, match=reason):
@@ -193,7 +194,7 @@ def test_a_bad_path_is_refused_with_its_reason_and_the_old_one_goes_on(arm_model
     with pytest.raises(NysKoopError, match="a path is under way"):
         node.steering.swap(node.settings)
     node.run(4.2)
-    assert journey.outcome == "arrived" and node.error(1.0, 4) < 0.002
+    assert goal.outcome == "arrived" and node.error(1.0, 4) < 0.002
 
 
 @pytest.mark.parametrize(
@@ -205,23 +206,23 @@ def test_a_bad_path_is_refused_with_its_reason_and_the_old_one_goes_on(arm_model
 )
 def test_a_blocked_arm_gives_up_and_stops_pushing(arm_model, tolerance, outcome):
     node = Node(arm_model, goal_time=0.2, **tolerance)
-    journey, node.blocked = node.follow(path([1], [[0.2, 0]])), True
-    while not journey.outcome and node.now < 3:
+    goal, node.blocked = node.follow(path([1], [[0.2, 0]])), True
+    while not goal.outcome and node.now < 3:
         node.run(0.02)
     node.run(0.1)
     node.blocked = False
     node.run(2)
-    assert journey.outcome == outcome and "a/position is off by" in journey.reason
+    assert goal.outcome == outcome and "a/position is off by" in goal.reason
     assert node.x[-1] == pytest.approx(0, abs=0.005) and node.supervisor.status == "running"
 
 
 def test_after_a_fault_on_a_path_the_arm_stays_where_it_is(arm_model):
     node = Node(arm_model)
-    journey = node.follow(path([3], [[0.7, 0.7]]))
+    goal = node.follow(path([3], [[0.7, 0.7]]))
     node.run(1.5)
     node.u.append(node.supervisor.trip("a test", node.now))
     node.run(1)
-    assert (journey.outcome, journey.reason) == ("failed", "a test")
+    assert (goal.outcome, goal.reason) == ("failed", "a test")
     with pytest.raises(NysKoopError, match="its status is fault"):
         node.follow(waves())
     pose = node.x[-1]
@@ -232,21 +233,19 @@ def test_after_a_fault_on_a_path_the_arm_stays_where_it_is(arm_model):
 
 def test_a_reference_ends_a_path_and_the_joints_that_it_leaves_out_stop(arm_model):
     node = Node(arm_model)
-    journey = node.follow(path([3], [[0.7, 0.7]]))
+    goal = node.follow(path([3], [[0.7, 0.7]]))
     node.run(1.5)
     node.steering.send(Reading(np.zeros(1), 0, POSES[:1]), node.now)
     node.run(2)
-    assert journey.outcome == "replaced" and node.x[-1][:2] == pytest.approx([0, 0.35], abs=0.03)
+    assert goal.outcome == "replaced" and node.x[-1][:2] == pytest.approx([0, 0.35], abs=0.03)
 
 
 def test_if_planning_falls_behind_the_arm_stops_on_the_path(arm_model):
     node = Node(arm_model)
-    journey, node.slow = node.follow(path([6], [[0.8, -0.4]])), 250
+    goal, node.slow = node.follow(path([6], [[0.8, -0.4]])), 250
     node.run(4)
     a, b = node.x[-1][:2]
-    assert (
-        "fell behind" in journey.reason and 0.1 < a < 0.3 and b == pytest.approx(-a / 2, abs=1e-3)
-    )
+    assert "fell behind" in goal.reason and 0.1 < a < 0.3 and b == pytest.approx(-a / 2, abs=1e-3)
 
 
 class Link:

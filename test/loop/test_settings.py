@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.loop.angles import angle_channels
+from nys_koop_lqr_ros.angles import angle_channels
 from nys_koop_lqr_ros.loop.grippers import Grippers
 from nys_koop_lqr_ros.loop.model_law import ModelLaw
 from nys_koop_lqr_ros.loop.parameters import build_settings, specs
@@ -125,9 +125,9 @@ def test_zero_outside_the_limits_becomes_the_nearest_command(limited):
 
 def test_a_strict_node_refuses_a_reference_that_was_not_designed_for(limited):
     law = ModelLaw(ControllerSettings(model=str(limited), strict_reference=True))
-    assert law.vet_reference(law.controller.reference) == []
+    assert law.points.vet(law.controller.reference) == []
     with pytest.raises(NysKoopError, match="designed range"):
-        law.vet_reference(law.controller.reference + 0.3)
+        law.points.vet(law.controller.reference + 0.3)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import load
-from nys_koop_lqr_ros.loop.merging import Reading
+from nys_koop_lqr_ros.loop.incoming.merging import Reading
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
 from nys_koop_lqr_ros.loop.steering import Steering
 
@@ -120,7 +120,7 @@ def test_stray_stamps_are_dropped_and_fault_only_if_they_persist(model, offsets,
 def test_a_stamp_that_is_still_frozen_after_a_reset_starts_nothing(model):
     supervisor = supervise(model)
     for step in range(20):
-        feed(supervisor, step * DT, stamp=7)
+        feed(supervisor, step * DT, stamp=7 if step else 6.99)
     supervisor.reset()
     assert feed(supervisor, 0.3, stamp=7) is None and feed(supervisor, 0.31, stamp=8) is not None
 

@@ -3,10 +3,10 @@ import pytest
 from scipy.linalg import solve_discrete_lyapunov
 
 from nys_koop_lqr_ros import identify
-from nys_koop_lqr_ros.control.riccati import solve_riccati
 from nys_koop_lqr_ros.identification.koopman.exact import identify_exact
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.reproduce.rates import bound, gaps
+from nys_koop_lqr_ros.solvers.riccati import solve_riccati
 
 
 @pytest.fixture(scope="module")

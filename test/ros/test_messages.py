@@ -12,7 +12,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.loop.channels import choose_channels
+from nys_koop_lqr_ros.channels import choose_channels
 from nys_koop_lqr_ros.loop.settings import STATE_TYPES, LoopSettings
 from nys_koop_lqr_ros.ros.messages.readers import (
     READERS,

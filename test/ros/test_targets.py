@@ -125,15 +125,15 @@ def test_commands_go_on_while_a_reference_is_being_prepared(rig, models):
     gate = rig.folder / "gate"
     script = f"""
 import os, time
-from nys_koop_lqr_ros.loop.model_law import ModelLaw
+from nys_koop_lqr_ros.motion.set_points import SetPoints
 from nys_koop_lqr_ros.ros import controller_node
-plan = ModelLaw.plan
+plan = SetPoints.way
 def slow_plan(*arguments):
     print("Preparing", flush=True)
     while not os.path.exists({str(gate)!r}):
         time.sleep(0.01)
     return plan(*arguments)
-ModelLaw.plan = slow_plan
+SetPoints.way = slow_plan
 controller_node.main()
 """
     command = node_command("controller", rig.namespace, {"model": models[0], "state_timeout": 0})

@@ -8,8 +8,8 @@ import numpy as np
 from ...arrays import Array
 from ...models.dynamics import Dynamics
 from ...models.koopman import KoopmanModel
-from ..holding import Hold
-from ..laws.aim import Aim
+from ...motion.segments import Segment
+from ...solvers.holding import Hold
 from ..laws.law import Law, Runner
 from ..laws.rehearsal import make_rehearsal
 from .trial import Case, Trial
@@ -67,7 +67,7 @@ class Loops:
 
     def __init__(self, trial: Trial, law: Law, own: KoopmanModel | None = None) -> None:
         self.trial, self.law, self._own = trial, law, own
-        self._aims: dict[Hold, Aim] = {}
+        self._aims: dict[Hold, Segment] = {}
         self._rng = np.random.default_rng(trial.seed)
         Q = law.problem.Q
         offsets = np.array([move.start[: len(Q)] - move.reference for move in trial.moves])
@@ -95,7 +95,7 @@ class Loops:
             hold = None if self._own else case.hold
             designed = self._own and np.array_equal(case.reference, self.law.problem.reference)
             self._aims[case.hold] = (
-                runner.first_aim if designed else runner.prepare(case.reference, hold)
+                runner.first if designed else runner.prepare(case.reference, hold)
             )
         runner.aim(self._aims[case.hold])
         # The node knows the command before its first only if that is the measured position.

@@ -10,11 +10,10 @@ from ...arrays import Array
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.koopman import KoopmanModel
-from ..holding import Hold, find_hold, resting_slopes
-from ..local import local_lqr
-from ..paths.shapes import rate_channels
+from ...solvers.holding import Hold, commanded_states, find_hold, rate_channels
+from ...solvers.local import local_lqr
+from ...solvers.riccati import NotStabilizable
 from ..problem import Problem
-from ..riccati import NotStabilizable
 from ..scenarios import draw_scenarios, settling_steps, split_runs
 
 # starts enough to tell 98% from all; targets are fewer, since each needs a gain
@@ -52,18 +51,9 @@ class Trial:
 
     @cached_property
     def commanded_states(self) -> Array | None:
-        """For each input the state that it commands, as a position does; None if any has none.
-
-        Moving such a state and its input by the same amount leaves the plant at rest.
-        """
-        data, step_size = self.model.data, self.model.dynamics.step_size[:, np.newaxis]
-        by_state, by_input = (
-            slopes / step_size
-            for slopes in resting_slopes(self.model, data.state_mean, data.input_mean)
-        )
-        left = np.linalg.norm(by_state[:, :, np.newaxis] + by_input[:, np.newaxis], axis=0)
-        follows = left.min(axis=0) < 0.25 * np.linalg.norm(by_input, axis=0)
-        return left.argmin(axis=0) if follows.all() else None
+        """For each input the state that it commands, as a position does; None if any has none."""
+        measured = commanded_states(self.model)
+        return measured if (measured >= 0).all() else None
 
     @property
     def is_large(self) -> bool:

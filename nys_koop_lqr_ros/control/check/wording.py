@@ -4,9 +4,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...models.koopman import KoopmanModel
-from ..holding import resting_slopes
+from ...solvers.holding import rate_channels, resting_slopes
 from ..laws.law import Law
-from ..paths.shapes import rate_channels
 from ..problem import Problem
 from ..verdict import DesignCheck
 from .loops import Loop

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import NysKoopError
-from ...models.kernels import kernel_jacobian
 from ...models.koopman import KoopmanModel
+from ...solvers.riccati import spectral_radius
 from ..laws.feedback import FeedbackLaw
-from ..riccati import spectral_radius
 
 
 def with_integral(model: KoopmanModel, law: FeedbackLaw) -> FeedbackLaw:
@@ -18,15 +17,7 @@ def with_integral(model: KoopmanModel, law: FeedbackLaw) -> FeedbackLaw:
     the inputs can undo, and ignores the rest, which would wind up for ever. α is two thirds of
     the value that settles fastest, to leave a margin.
     """
-    lift, d = model.lift, len(model.state_names)
-    s, seen = (
-        model.dynamics.at_rest(law.problem.reference, law.holding_input),
-        len(lift.lengthscale),
-    )
-    A, B = model.dynamics.linearize(s, law.holding_input)
-    slopes = kernel_jacobian(lift.kernel, s[:seen], lift.landmarks, lift.lengthscale)
-    closed = A.copy()
-    closed[:, :seen] -= B @ (law.state_weights + law.kernel_weights @ slopes)
+    (closed, B), d = law.closed_loop(model), len(model.state_names)
     radius = spectral_radius(closed)
     if radius >= 1:
         raise NysKoopError(
@@ -34,11 +25,11 @@ def with_integral(model: KoopmanModel, law: FeedbackLaw) -> FeedbackLaw:
             f"design's is not (spectral radius {radius:.6g}). Try another, or leave it off."
         )
     scale = model.data.input_scale
-    H = np.linalg.solve(np.eye(len(s)) - closed, B)[:d] * scale
+    H = np.linalg.solve(np.eye(len(B)) - closed, B)[:d] * scale
     values, vectors = np.linalg.eigh(H.T @ law.problem.Q @ H)
     kept = values > 1e-8 * values[-1]
     push = scale[:, np.newaxis] * vectors[:, kept]  # from the integrators to the inputs
-    read = np.zeros((kept.sum(), len(s)))  # from the error to the integrators
+    read = np.zeros((kept.sum(), len(B)))  # from the error to the integrators
     read[:, :d] = (vectors[:, kept] / values[kept]).T @ H.T @ law.problem.Q
 
     def decay(rate: float) -> float:

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.koopman import KoopmanModel
+from ...solvers.holding import find_hold
+from ...solvers.riccati import solve_riccati
 from ..controller import Controller
-from ..holding import find_hold
 from ..laws.feedback import FeedbackLaw
 from ..problem import Problem, make_problem
-from ..riccati import solve_riccati
 from .integral import with_integral
 
 

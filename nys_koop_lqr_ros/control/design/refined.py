@@ -14,10 +14,10 @@ from ...identification.dynamics.fit import fit_dynamics
 from ...models.embedding import draw_states
 from ...models.koopman import KoopmanModel
 from ...progress import Progress, silent
+from ...solvers.local import local_lqr
 from ...threads import one_blas_thread
 from ..controller import Controller
 from ..laws.feedback import FeedbackLaw
-from ..local import local_lqr
 from ..problem import Problem, make_problem
 from ..scenarios import Scenarios, draw_scenarios, settling_steps, split_runs
 from .integral import with_integral

@@ -6,10 +6,9 @@ Every array has the n rollouts along its last axis. The tables are built in roll
 import numpy as np
 
 from ...arrays import Array
-from ...jit import compiled_allocating
+from ...jit import compiled_allocating, within
 from ...models.dynamics_batch import advance, retreat
 from ...models.kernel_batch import Tables, add_rows, kernel_values, pull_back
-from ..guards import pace
 
 FREE, AT_LIMIT, AT_RATE_LIMIT = 0, 1, 2
 
@@ -32,7 +31,7 @@ def forward(
         for j in range(n_u):
             for i in range(n):
                 wanted = bias[j, i] - feedback[j, i]
-                paced = pace(wanted, U[t, j, i], reach[j])
+                paced = within(wanted, U[t, j, i], reach[j])
                 u[j, i] = min(max(paced, lower[j]), upper[j])
                 rate_mode = AT_RATE_LIMIT if paced != wanted else FREE
                 mode[t + 1, j, i] = AT_LIMIT if u[j, i] != paced else rate_mode

@@ -7,11 +7,11 @@ import numpy as np
 from ...arrays import Array
 from ...identification.dynamics.validation import LEAST_HORIZON
 from ...progress import Progress
+from ...solvers.local import local_lqr
 from ...threads import one_blas_thread
 from ..check.loops import Loops
 from ..check.trial import Case, Trial
 from ..laws.scheduled import ScheduledLaw
-from ..local import local_lqr
 
 # The observer's gain, times the horizon of the model's score. A quick one removes more of the
 # model's error along a path, but passes on more noise and bears less latency.

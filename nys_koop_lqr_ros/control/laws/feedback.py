@@ -9,13 +9,13 @@ from ...archive import Archive
 from ...arrays import Array
 from ...jit import aligned_zeros
 from ...models.embedding import at_rest
-from ...models.kernels import BASES
+from ...models.kernels import BASES, kernel_jacobian
 from ...models.koopman import KoopmanModel
-from ..guards import channel_table
-from ..holding import Hold, find_hold
-from ..paths.planning import Plan
+from ...motion.planning import Plan
+from ...motion.segments import Course, Segment
+from ...solvers.holding import Hold, find_hold
+from ..guards import CORRECTION, channel_table
 from . import feedback_step as rows
-from .aim import Aim, Course
 from .law import Law, Runner
 from .rehearsal import Rehearsal
 
@@ -41,6 +41,15 @@ class FeedbackLaw(Law):
     @property
     def integral(self) -> bool:
         return bool(self.integral_gain.any())
+
+    def closed_loop(self, model: KoopmanModel) -> tuple[Array, Array]:
+        """Return A − BK and B of the dynamics at the reference, with no integral."""
+        lift, seen = model.lift, len(model.lift.lengthscale)
+        s = model.dynamics.at_rest(self.problem.reference, self.holding_input)
+        A, B = model.dynamics.linearize(s, self.holding_input)
+        slopes = kernel_jacobian(lift.kernel, s[:seen], lift.landmarks, lift.lengthscale)
+        A[:, :seen] -= B @ (self.state_weights + self.kernel_weights @ slopes)
+        return A, B
 
     def start(self, model: KoopmanModel) -> Runner:
         return FeedbackRunner(model, self)
@@ -81,19 +90,30 @@ class FeedbackRunner(Runner):
         channels[rows.WEIGHTS + n_u :, :d] = law.integral_gain
         settings = BASES.index(lift.kernel), model.delays, law.integral, model.dt
         self.status[[rows.BASIS, rows.DELAYS, rows.INTEGRATING, rows.PERIOD]] = settings
+        self.memory, self.trusted = self.inputs[CORRECTION], self.inputs[rows.TRUSTED]
         reference = law.problem.reference
         self._begin(self._aim(reference, Hold(law.holding_input, 0, True, True), law.holding_input))
 
-    def step(self, x: Array, elapsed: float) -> bool:
+    def step(self, x: Array, elapsed: float) -> int:
         return rows.step(
-            x, self._table, self.terms, self.channels, self.inputs, self.status, elapsed
+            x,
+            self._table,
+            self.terms,
+            self._watch,
+            self.channels,
+            self.inputs,
+            self.status,
+            elapsed,
         )
 
+    def closed_loop(self) -> tuple[Array, Array]:
+        return self._law.closed_loop(self._model)
+
     def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
-        memory = self.channels, self.inputs, self.status
+        memory = self._watch, self.channels, self.inputs, self.status
         rows.rehearse(rehearsal, steps, self._table, self.terms, *memory, self._model.dt)
 
-    def prepare(self, reference: Array, hold: Hold | None = None) -> Aim:
+    def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
         hold, law = hold or find_hold(self._model, reference, self.limits), self._law
         return self._aim(reference, hold, hold.input if law.hold else law.holding_input)
 
@@ -101,7 +121,7 @@ class FeedbackRunner(Runner):
         delays, d = self._model.delays, targets.shape[1]
         sent = [plan.sent(plan.U, lag) for lag in range(delays + 1)]
         S = np.hstack([plan.S[:, : d * (delays + 1)], *sent[1:]])
-        terms = np.hstack([targets, sent[0], self._feedback(S)])
+        terms = np.hstack([targets, sent[0], self._feedback(S), plan.sent(plan.S)[:, :d]])
         return Course(terms, self.gains[np.newaxis], np.zeros(len(S), np.int64))
 
     def reset(self, last_command: Array | None) -> None:
@@ -109,11 +129,11 @@ class FeedbackRunner(Runner):
         d, n_u = self._model.data.sizes
         past = self.terms[d : d + n_u] if last_command is None else last_command
         self.channels[rows.STATE] = at_rest(self.terms[:d], past, self._model.delays)
-        self.inputs[rows.INTEGRAL] = 0
 
-    def _aim(self, reference: Array, hold: Hold, u: Array) -> Aim:
+    def _aim(self, reference: Array, hold: Hold, u: Array) -> Segment:
         (term,) = self._feedback(at_rest(reference, u, self._model.delays)[np.newaxis])
-        return Aim(reference, hold, np.concatenate([reference, u, term]), np.zeros((len(u), 0)))
+        terms = np.concatenate([reference, u, term, reference])
+        return Segment(reference, hold, terms, np.zeros((len(u), 0)))
 
     def _feedback(self, S: Array) -> Array:
         """Return V k(L, s) + G s for each row, by the step's own arithmetic, so that it cancels."""

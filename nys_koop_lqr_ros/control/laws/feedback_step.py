@@ -1,7 +1,8 @@
 """The compiled step of the feedback law. It allocates nothing: all it needs is in these tables.
 
     table      (D + n_u + 1, m)   the landmarks as columns, divided by ℓ; V; a row of scratch
-    terms      (d + 2 n_u)        the state aimed at, its input, and its V k(L, s) + G s
+    terms      (2 d + 2 n_u)      the target, its input, its V k(L, s) + G s, the planned state
+    watch                         the monitor's table
     channels   (rows, D)          the rows below, then G (n_u rows), then K_i (n_u rows)
     inputs     (rows, n_u)        the rows below
 
@@ -11,18 +12,30 @@ Few arguments make a quick call: numba checks the type of each one every time.
 import math
 
 from ...arrays import Array
-from ...jit import compiled, compiled_unlocked, dot
+from ...jit import compiled, compiled_unlocked, dot, within
 from ...models.kernels import kernel_row
 from .. import guards
-from ..guards import COMMAND, OFFSET, STARTED, WANTED, apply_limits, report_state, winds_up
+from ..guards import (
+    COMMAND,
+    CORRECTION,
+    LEARNING,
+    OFFSET,
+    ROOM,
+    STARTED,
+    WANTED,
+    apply_limits,
+    report_state,
+    winds_up,
+)
+from ..monitor_step import MONITOR_PLACES, monitor
 from .rehearsal import Rehearsal, act
 
 # Rows of `channels`. STATE is s, the state with its delays.
 STATE, SCALED, INVERSE_LENGTHSCALE, WEIGHTS = (guards.CHANNEL_ROWS + i for i in range(4))
-# Rows of `inputs`.
-INTEGRAL, INPUT_ROWS = guards.INPUT_ROWS, guards.INPUT_ROWS + 1
+# Rows of `inputs`. The integral is the row CORRECTION.
+TRUSTED, INPUT_ROWS = guards.INPUT_ROWS, guards.INPUT_ROWS + 1
 # Places in `status`.
-BASIS, DELAYS, INTEGRATING, PERIOD, PLACES = (guards.PLACES + i for i in range(5))
+BASIS, DELAYS, INTEGRATING, PERIOD, PLACES = (MONITOR_PLACES + i for i in range(5))
 
 
 @compiled
@@ -56,20 +69,17 @@ def step(
     x: Array,
     table: Array,
     terms: Array,
+    watch: Array,
     channels: Array,
     inputs: Array,
     status: Array,
     elapsed: float,
-) -> bool:
-    """Write the command for x into the row COMMAND, `elapsed` seconds after the last.
-
-    Returns False, with the command and the controller's memory as they were, if the state or
-    the command is not finite.
-    """
+) -> int:
+    """Write the command for x into the row COMMAND, as `Runner.step` says."""
     d, delays, n_u = len(x), int(status[DELAYS]), inputs.shape[1]
     s, offset = channels[STATE], channels[OFFSET]
     if not math.isfinite(dot(x, x, d)):
-        return False
+        return 0
     for j in range(d):
         s[j] = x[j]
     if status[STARTED] == 0:  # with no history yet, the plant is taken to be at rest
@@ -78,14 +88,14 @@ def step(
     feedback(table, channels, inputs, status)
     for i in range(n_u):
         correction = terms[d + n_u + i] - inputs[WANTED, i]
-        inputs[WANTED, i] = terms[d + i] + correction + inputs[INTEGRAL, i]
-    if not apply_limits(inputs, status, elapsed):
-        return False
+        inputs[WANTED, i] = terms[d + i] + correction + inputs[CORRECTION, i]
+    if not apply_limits(x, terms, inputs, status, elapsed):
+        return 0
     report_state(x, terms, channels, status)
-    for i in range(n_u if status[INTEGRATING] else 0):
+    for i in range(n_u if status[INTEGRATING] and status[LEARNING] else 0):
         change = dot(channels[WEIGHTS + n_u + i], offset, d) * elapsed / status[PERIOD]
         if not winds_up(change, inputs[WANTED, i], inputs[COMMAND, i]):
-            inputs[INTEGRAL, i] += change
+            inputs[CORRECTION, i] = within(inputs[CORRECTION, i] + change, 0.0, inputs[ROOM, i])
 
     if delays:
         past_inputs = d * (delays + 1)
@@ -95,7 +105,7 @@ def step(
             s[j] = s[j - n_u]
         for i in range(n_u):
             s[past_inputs + i] = inputs[COMMAND, i]
-    return True
+    return monitor(x, terms, watch, channels, inputs, status, inputs[CORRECTION], inputs[TRUSTED])
 
 
 @compiled
@@ -104,6 +114,7 @@ def rehearse(
     steps: int,
     table: Array,
     terms: Array,
+    watch: Array,
     channels: Array,
     inputs: Array,
     status: Array,
@@ -111,6 +122,6 @@ def rehearse(
 ) -> None:
     """Close the loop of `step` on a stand-in for the plant."""
     for t in range(steps):
-        answered = step(rehearsal[0], table, terms, channels, inputs, status, dt)
+        answered = step(rehearsal[0], table, terms, watch, channels, inputs, status, dt)
         if not (answered and act(rehearsal, t, inputs[COMMAND])):
             break

@@ -9,11 +9,12 @@ import numpy as np
 from ...archive import Archive
 from ...arrays import Array
 from ...models.koopman import KoopmanModel
-from ..guards import COMMAND, LOWER, PLACES, RATE, UPPER
-from ..holding import Hold
-from ..paths.planning import Plan
+from ...motion.planning import Plan
+from ...motion.segments import Course, Segment, seek
+from ...solvers.holding import Hold
+from ..guards import COMMAND, LEARNING, LOWER, MEASURED, RATE, ROOM, STARTED, UPPER
+from ..monitor_step import ANCHOR, MONITOR_PLACES, MOVING, PATIENCE, PRIMED, SETTLES
 from ..problem import Problem
-from .aim import Aim, Course, seek
 from .rehearsal import Rehearsal
 
 
@@ -24,13 +25,16 @@ class Runner(ABC):
     """
 
     channels: Array
-    terms: Array  # those of the present `Aim`
+    terms: Array  # those of the present `Segment`
     gains: Array
+    memory: Array  # what the correction is made from
+    trusted: Array  # and what that was when the robot was last seen to follow
 
     def __init__(self, problem: Problem, input_rows: int, places: int) -> None:
         self.inputs, self.status = np.zeros((input_rows, len(problem.R))), np.zeros(places)
         self.inputs[[LOWER, UPPER]] = problem.input_limit
-        self.inputs[RATE] = problem.rate_limit
+        self.inputs[RATE], self.inputs[ROOM], self.inputs[MEASURED] = problem.rate_limit, np.inf, -1
+        self._watch = np.zeros((0, SETTLES + len(problem.R)))
 
     @property
     def limits(self) -> Array:
@@ -43,37 +47,55 @@ class Runner(ABC):
         return {}
 
     @abstractmethod
-    def step(self, x: Array, elapsed: float) -> bool:
-        """Write the command for x, or return False and change nothing if it is not finite."""
+    def step(self, x: Array, elapsed: float) -> int:
+        """Write the command for x, and return 1, or 2 if the monitor has news.
+
+        Return 0, and change nothing, if the state or the command is not finite.
+        """
+
+    @abstractmethod
+    def closed_loop(self) -> tuple[Array, Array]:
+        """Return A − BK and B at the problem's reference, with no correction."""
 
     @abstractmethod
     def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
         """Run `step` against a stand-in for the plant, in compiled code."""
 
     @abstractmethod
-    def prepare(self, reference: Array, hold: Hold | None = None) -> Aim:
+    def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
         """Work out a set point. It changes nothing, so it may run beside `step`."""
 
     @abstractmethod
     def chart(self, plan: Plan, targets: Array) -> Course:
         """Work out a planned path, likewise. Errors are measured from `targets`."""
 
-    def aim(self, aim: Aim) -> None:
-        """Take a prepared set point over."""
-        self.terms[:], self.gains[:] = aim.terms, aim.gains
+    def watch_with(self, watch: Array) -> None:
+        """Give the monitor its table. Without one, as in a rehearsal, it watches nothing."""
+        self._watch = watch
+
+    def aim(self, segment: Segment) -> None:
+        """Take a segment over, as it is once at rest."""
+        self.terms[:], self.gains[:] = segment.terms, segment.gains
+        self.status[MOVING] = segment.course is not None
 
     def seek(self, course: Course, step: float) -> None:
         """Aim at a point of a course, so many steps along it."""
         seek(course.terms, course.gains, course.which, step, self.terms, self.gains)
 
-    def _begin(self, aim: Aim) -> None:
+    def _begin(self, segment: Segment) -> None:
         """Take the first set point, which gives the tables their size."""
-        self.first_aim, self.terms, self.gains = aim, aim.terms.copy(), aim.gains.copy()
+        self.first, self.terms, self.gains = segment, segment.terms.copy(), segment.gains.copy()
 
     def reset(self, last_command: Array | None) -> None:
         """Forget the past, but for the command that the plant is under, if that is known."""
         self.inputs[COMMAND] = 0 if last_command is None else last_command
-        self.status[:PLACES] = 0
+        self.status[:PATIENCE], self.status[PRIMED:MONITOR_PLACES] = 0, 0
+        self._watch[:, ANCHOR:SETTLES], self.status[LEARNING] = 0, 1
+        self.memory[:], self.trusted[:] = 0, 0
+
+    def give_back(self) -> None:
+        """Return to the trusted correction, and take the plant to have rested until now."""
+        self.memory[:], self.status[STARTED] = self.trusted, 0
 
 
 @dataclass(frozen=True, eq=False)

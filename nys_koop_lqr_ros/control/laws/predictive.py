@@ -9,11 +9,11 @@ from ...archive import Archive
 from ...arrays import Array, count
 from ...limits import MAX_HORIZON
 from ...models.koopman import KoopmanModel
-from ..holding import Hold
-from ..local import LocalLqr
-from ..solver.workspace import make_workspace
+from ...motion.segments import Course, Segment
+from ...solvers.holding import Hold
+from ...solvers.local import LocalLqr
+from ...solvers.predictive.workspace import make_workspace
 from . import predictive_step as rows
-from .aim import Aim, Course
 from .law import Law, Runner
 from .rehearsal import Rehearsal
 from .scheduled import ScheduledLaw, ScheduledRunner
@@ -111,24 +111,28 @@ class PredictiveRunner(ScheduledRunner):
         )
         return {"fallback_last_plan": last_plan, "fallback_scheduled": scheduled}
 
-    def step(self, x: Array, elapsed: float) -> bool:
+    def step(self, x: Array, elapsed: float) -> int:
         return rows.step(x, *self._tables, elapsed)
 
     def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
         rows.rehearse(rehearsal, steps, *self._tables, self._model.dt)
 
-    def prepare(self, reference: Array, hold: Hold | None = None) -> Aim:
-        """Aim at the equilibrium that the scheduled law would settle at."""
-        aim, (d, n_u), plant = super().prepare(reference, hold), self._model.data.sizes, self._plant
-        u, s = aim.hold.input, aim.terms[d + 2 * n_u :]
+    def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
+        """Segment at the equilibrium that the scheduled law would settle at."""
+        segment, (d, n_u), plant = (
+            super().prepare(reference, hold),
+            self._model.data.sizes,
+            self._plant,
+        )
+        u, s = segment.hold.input, segment.terms[d + 2 * n_u :]
         drift = plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
-        by_input, by_state = np.split(aim.gains[n_u : 2 * n_u + d, :d] @ drift, [n_u])
+        by_input, by_state = np.split(segment.gains[n_u : 2 * n_u + d, :d] @ drift, [n_u])
         settled = plant.at_rest(reference + by_state, u + by_input)
-        return replace(aim, terms=np.concatenate([reference, u, u + by_input, settled]))
+        return replace(segment, terms=np.concatenate([reference, u, u + by_input, settled]))
 
-    def aim(self, aim: Aim) -> None:
-        super().aim(aim)
-        self._preview[:], self.status[rows.FRESH] = aim.terms, aim.course is None
+    def aim(self, segment: Segment) -> None:
+        super().aim(segment)
+        self._preview[:], self.status[rows.FRESH] = segment.terms, segment.course is None
 
     def seek(self, course: Course, step: float) -> None:
         super().seek(course, step)

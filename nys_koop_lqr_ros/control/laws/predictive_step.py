@@ -12,12 +12,12 @@ import math
 from ...arrays import Array
 from ...jit import compiled, dot, variable
 from ...models.dynamics_step import Tables
+from ...solvers.predictive import workspace as table
+from ...solvers.predictive.first_step import mend_first_step
+from ...solvers.predictive.forward import copy_rows, roll_out
+from ...solvers.predictive.ilqr import challenge, forget_policy, improve
+from ...solvers.predictive.workspace import BEST, TRIAL, Workspace
 from ..guards import COMMAND, LOWER, RATE, SATURATED, STARTED, UPPER, WANTED, apply_limits
-from ..solver import workspace as table
-from ..solver.first_step import mend_first_step
-from ..solver.forward import copy_rows, roll_out
-from ..solver.ilqr import challenge, forget_policy, improve
-from ..solver.workspace import BEST, TRIAL, Workspace
 from . import scheduled_step as scheduled
 from .rehearsal import Rehearsal, act
 from .scheduled_step import AHEAD, ESTIMATE, GAP, SHARING, STATES, look_ahead, remember
@@ -101,15 +101,16 @@ def step(
     work: Workspace,
     preview: Array,
     gains: Array,
+    watch: Array,
     channels: Array,
     inputs: Array,
     status: Array,
     elapsed: float,
-) -> bool:
-    """Write the command for x into the row COMMAND, or return False if that is not finite."""
+) -> int:
+    """Write the command for x into the row COMMAND, as `Runner.step` says."""
     d, n_u, start, w = len(x), inputs.shape[1], channels[AHEAD], channels[ESTIMATE]
     if not look_ahead(x, model, preview[0], gains, channels, inputs, status):
-        return False
+        return 0
     K, P, goal, size = gains[:n_u], gains[2 * n_u + d :], work.goals[0], len(start) - n_u
     _set_up(work, preview, gains, w, inputs, status)
     cost = _warm_start(model, work, start, w, K, P, status)
@@ -126,16 +127,15 @@ def step(
         inputs[GAP, i] = min(max(u, inputs[LOWER, i]), inputs[UPPER, i]) - u
         u += dot(K[i], goal, size) - dot(K[i], start, size)
         inputs[WANTED, i] = work.plans[BEST, 0, size + i] if planned else u
-    if not apply_limits(inputs, status, elapsed):
-        return False
+    if not apply_limits(x, preview[0], inputs, status, elapsed):
+        return 0
     for i in range(n_u):
         if not inputs[LOWER, i] < inputs[COMMAND, i] < inputs[UPPER, i]:
             status[SATURATED] = 1.0
     status[BY_LAST_PLAN] += math.isnan(cost)
     status[BY_SCHEDULED] += not planned
     status[FRESH] = not planned
-    remember(x, model, preview[0], gains, channels, inputs, status)
-    return True
+    return remember(x, model, preview[0], gains, watch, channels, inputs, status)
 
 
 @compiled
@@ -146,6 +146,7 @@ def rehearse(
     work: Workspace,
     preview: Array,
     gains: Array,
+    watch: Array,
     channels: Array,
     inputs: Array,
     status: Array,
@@ -153,7 +154,9 @@ def rehearse(
 ) -> None:
     """Close the loop of `step` on a stand-in for the plant."""
     for t in range(steps):
-        answered = step(rehearsal[0], model, work, preview, gains, channels, inputs, status, dt)
+        answered = step(
+            rehearsal[0], model, work, preview, gains, watch, channels, inputs, status, dt
+        )
         if not (answered and act(rehearsal, t, inputs[COMMAND])):
             break
 

@@ -8,13 +8,13 @@ import numpy as np
 from ...archive import Archive
 from ...arrays import Array
 from ...models.koopman import KoopmanModel
+from ...motion.planning import Plan
+from ...motion.segments import Course, Segment
+from ...solvers.holding import Hold, find_hold, resting_slopes
+from ...solvers.local import LocalLqr, local_lqr, without_dead_time
 from ..guards import channel_table
-from ..holding import Hold, find_hold, resting_slopes
-from ..local import LocalLqr, local_lqr, without_dead_time
-from ..paths.planning import Plan
 from ..problem import weight
 from . import scheduled_step as rows
-from .aim import Aim, Course
 from .law import Law, Runner
 from .rehearsal import Rehearsal
 
@@ -94,22 +94,32 @@ class ScheduledRunner(Runner):
         settings = d * (plant.delays + 1), law.observer_gain, model.dynamics.history
         self.status[[rows.STATES, rows.OBSERVER_GAIN, rows.HISTORY]] = settings
         self._begin(self.prepare(law.problem.reference))
-        memory = self.channels, self.inputs, self.status
+        self.memory, self.trusted = (self.channels[k, :d] for k in (rows.DISTURBANCE, rows.TRUSTED))
+        memory = self._watch, self.channels, self.inputs, self.status
         self._tables: tuple[Any, ...] = plant.for_step(), self.terms, self.gains, *memory
 
-    def step(self, x: Array, elapsed: float) -> bool:
+    def step(self, x: Array, elapsed: float) -> int:
         return rows.step(x, *self._tables, elapsed)
+
+    def watch_with(self, watch: Array) -> None:
+        super().watch_with(watch)
+        self._tables = *self._tables[:-4], watch, *self._tables[-3:]
+
+    def closed_loop(self) -> tuple[Array, Array]:
+        u = self.first.hold.input
+        A, B = self._plant.linearize(self._plant.at_rest(self.first.reference, u), u)
+        return A - B @ self.first.gains[: len(u), : len(A)], B
 
     def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
         rows.rehearse(rehearsal, steps, *self._tables, self._model.dt)
 
-    def prepare(self, reference: Array, hold: Hold | None = None) -> Aim:
+    def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
         hold = hold or find_hold(self._model, reference, self.limits)
         u, s = hold.input, self._plant.at_rest(reference, hold.input)
         gains = self._gains(s, u)
         drift = self._plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
         feedforward = u + gains[: len(u), len(s) : len(s) + len(drift)] @ drift
-        return Aim(reference, hold, np.concatenate([reference, u, feedforward, s]), gains)
+        return Segment(reference, hold, np.concatenate([reference, u, feedforward, s]), gains)
 
     def chart(self, plan: Plan, targets: Array) -> Course:
         U, S = plan.sent(plan.U), plan.sent(plan.S)
@@ -119,7 +129,11 @@ class ScheduledRunner(Runner):
     def reset(self, last_command: Array | None) -> None:
         super().reset(last_command)
         self.status[[rows.AGE, rows.INFORMED]] = 0, last_command is not None
-        self.channels[rows.DISTURBANCE], self.inputs[rows.SHARING] = 0, 0
+        self.inputs[rows.SHARING] = 0
+
+    def give_back(self) -> None:
+        super().give_back()
+        self.status[[rows.AGE, rows.INFORMED]] = 0
 
     def _gains(self, s: Array, u: Array) -> Array:
         """Return [K, M, Z, J] at one point."""

@@ -15,18 +15,30 @@ from ...arrays import Array
 from ...jit import compiled, dot
 from ...models.dynamics_step import Tables, advance, predict
 from .. import guards
-from ..guards import COMMAND, LOWER, STARTED, UPPER, WANTED, apply_limits, report_state
+from ..guards import (
+    COMMAND,
+    CORRECTION,
+    LEARNING,
+    LOWER,
+    ROOM,
+    STARTED,
+    UPPER,
+    WANTED,
+    apply_limits,
+    report_state,
+)
+from ..monitor_step import MONITOR_PLACES, monitor
 from .rehearsal import Rehearsal, act
 
 # Rows of `channels`. PAST is [s, u] with its newest state still to come, and AHEAD is that carried
 # over the dead time. EXPECTED and DISTURBANCE are worked out in FIRST and ESTIMATE, so that a step
 # which fails leaves no trace. SURPRISE bounds what the observer takes from one sample.
-PAST, AHEAD, NEXT, EXPECTED, DISTURBANCE, FIRST, ESTIMATE, SURPRISE, CHANNEL_ROWS = (
-    guards.CHANNEL_ROWS + i for i in range(9)
+PAST, AHEAD, NEXT, EXPECTED, DISTURBANCE, FIRST, ESTIMATE, SURPRISE, TRUSTED, CHANNEL_ROWS = (
+    guards.CHANNEL_ROWS + i for i in range(10)
 )
 SHARING, GAP, QUEUE = (guards.INPUT_ROWS + i for i in range(3))
 # Places in `status`. AGE counts the commands since a reset. INFORMED: whether that gave the last.
-STATES, OBSERVER_GAIN, HISTORY, AGE, INFORMED, PLACES = (guards.PLACES + i for i in range(6))
+STATES, OBSERVER_GAIN, HISTORY, AGE, INFORMED, PLACES = (MONITOR_PLACES + i for i in range(6))
 _RETURN = 0.1  # how fast the inputs go back to their usual shares, relative to the observer
 
 
@@ -62,6 +74,20 @@ def _expect(model: Tables, point: Array, disturbance: Array, x: Array, d: int) -
 
 
 @compiled
+def _correct(w: Array, gains: Array, inputs: Array, size: int, d: int) -> None:
+    """Write M w into the row CORRECTION, with w scaled down to what that has room for."""
+    share = 1.0
+    for i in range(inputs.shape[1]):
+        inputs[CORRECTION, i] = dot(gains[i][size:], w, d)
+        if abs(inputs[CORRECTION, i]) * share > inputs[ROOM, i]:
+            share = inputs[ROOM, i] / abs(inputs[CORRECTION, i])
+    for i in range(inputs.shape[1]):
+        inputs[CORRECTION, i] *= share
+    for j in range(d):
+        w[j] *= share
+
+
+@compiled
 def look_ahead(
     x: Array,
     model: Tables,
@@ -83,7 +109,8 @@ def look_ahead(
     for j in range(d):
         w[j], most = channels[DISTURBANCE, j], channels[SURPRISE, j]
         if status[AGE] > status[HISTORY]:  # before that, the expectation rests on a guessed past
-            w[j] += rate * min(max(x[j] - channels[EXPECTED, j], -most), most)
+            w[j] += rate * status[LEARNING] * min(max(x[j] - channels[EXPECTED, j], -most), most)
+    _correct(w, gains, inputs, len(past) - n_u, d)
     for row in range(lead):
         for i in range(n_u):
             ahead[len(past) - n_u + i] = inputs[QUEUE + row, i]
@@ -100,11 +127,15 @@ def remember(
     model: Tables,
     terms: Array,
     gains: Array,
+    watch: Array,
     channels: Array,
     inputs: Array,
     status: Array,
-) -> None:
-    """Take x and its command into the memory. GAP is what the limits refuse of each input."""
+) -> int:
+    """Take x and its command into the memory, and return the monitor's word.
+
+    GAP is what the limits refuse of each input.
+    """
     d, n_u, lead, rate = len(x), inputs.shape[1], len(inputs) - QUEUE, status[OBSERVER_GAIN]
     past, expected, w = channels[PAST], channels[EXPECTED], channels[ESTIMATE]
     size, refused = len(past) - n_u, dot(inputs[GAP], inputs[GAP], n_u) > 0
@@ -123,6 +154,8 @@ def remember(
         _expect(model, past, w, expected, d)
     advance(model, past, x)
     status[AGE] += 1
+    memory, trusted = channels[DISTURBANCE, :d], channels[TRUSTED, :d]
+    return monitor(x, terms, watch, channels, inputs, status, memory, trusted)
 
 
 @compiled
@@ -131,30 +164,26 @@ def step(
     model: Tables,
     terms: Array,
     gains: Array,
+    watch: Array,
     channels: Array,
     inputs: Array,
     status: Array,
     elapsed: float,
-) -> bool:
-    """Write the command for x into the row COMMAND, `elapsed` seconds after the last.
-
-    Returns False, with the command and the controller's memory as they were, if the state or
-    the command is not finite.
-    """
+) -> int:
+    """Write the command for x into the row COMMAND, as `Runner.step` says."""
     if not look_ahead(x, model, terms, gains, channels, inputs, status):
-        return False
+        return 0
     d, n_u, ahead = len(x), inputs.shape[1], channels[AHEAD]
     size = len(ahead) - n_u
     for j in range(size):
         ahead[j] -= terms[d + 2 * n_u + j]
     for i in range(n_u):
-        correction = dot(gains[i][size:], channels[ESTIMATE], d) - dot(gains[i], ahead, size)
+        correction = inputs[CORRECTION, i] - dot(gains[i], ahead, size)
         wanted = inputs[WANTED, i] = terms[d + n_u + i] + inputs[SHARING, i] + correction
         inputs[GAP, i] = min(max(wanted, inputs[LOWER, i]), inputs[UPPER, i]) - wanted
-    if not apply_limits(inputs, status, elapsed):
-        return False
-    remember(x, model, terms, gains, channels, inputs, status)
-    return True
+    if not apply_limits(x, terms, inputs, status, elapsed):
+        return 0
+    return remember(x, model, terms, gains, watch, channels, inputs, status)
 
 
 @compiled
@@ -164,6 +193,7 @@ def rehearse(
     model: Tables,
     terms: Array,
     gains: Array,
+    watch: Array,
     channels: Array,
     inputs: Array,
     status: Array,
@@ -171,6 +201,6 @@ def rehearse(
 ) -> None:
     """Close the loop of `step` on a stand-in for the plant."""
     for t in range(steps):
-        answered = step(rehearsal[0], model, terms, gains, channels, inputs, status, dt)
+        answered = step(rehearsal[0], model, terms, gains, watch, channels, inputs, status, dt)
         if not (answered and act(rehearsal, t, inputs[COMMAND])):
             break

@@ -14,9 +14,7 @@ from sensor_msgs.msg import JointState, PointCloud2, PointField
 from std_msgs.msg import Float64MultiArray
 
 from ...arrays import Array
-from ...errors import NysKoopError
-from ...fields import EULER_NAMES, JOINT_FIELDS, euler_angles
-from ...loop.channels import (
+from ...channels import (
     array_indices,
     field_path,
     joint_and_field,
@@ -24,7 +22,9 @@ from ...loop.channels import (
     require_array_places,
     shorten,
 )
-from ...loop.merging import Reading
+from ...errors import NysKoopError
+from ...fields import EULER_NAMES, JOINT_FIELDS, euler_angles
+from ...loop.incoming.merging import Reading
 
 _FIELD = attrgetter("name", "offset", "datatype")
 

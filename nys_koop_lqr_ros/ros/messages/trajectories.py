@@ -8,10 +8,10 @@ from rclpy.serialization import deserialize_message
 from trajectory_msgs.msg import JointTrajectory
 
 from ...arrays import Array
-from ...control.paths.waypoints import Waypoints
 from ...errors import NysKoopError
 from ...jit import compiled_unlocked
 from ...limits import MAX_PATH_VALUES
+from ...motion.waypoints import Waypoints
 
 FIELDS = ("positions", "velocities", "accelerations")
 _LITTLE_ENDIAN = b"\x00\x01"  # how plain CDR in that order begins

@@ -16,9 +16,9 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ...arrays import Array
+from ...channels import array_indices, field_path, joint_and_field, shorten
 from ...errors import NysKoopError
 from ...fields import JOINT_FIELDS
-from ...loop.channels import array_indices, field_path, joint_and_field, shorten
 from ...loop.grippers import Grippers
 from ...loop.settings import LoopSettings
 

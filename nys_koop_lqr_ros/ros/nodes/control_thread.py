@@ -1,6 +1,5 @@
 """The control thread: from a state message to a command message."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -9,9 +8,10 @@ from rclpy.node import Node
 
 from ...arrays import Array
 from ...errors import NysKoopError
+from ...loop.incoming.sources import SourceWatch
 from ...loop.settings import LoopSettings
-from ...loop.sources import SourceWatch
-from ...loop.supervisor import Supervisor
+from ...loop.supervision.rivals import Rivals
+from ...loop.supervision.supervisor import Supervisor
 from ..messages.readers import JointReader, Reader
 from ..messages.writers import Writer
 from ..startup.process import Process
@@ -23,7 +23,6 @@ from .outbox import Outbox
 # is queued is merged before one answer, so this adds no delay.
 JOINT_STATE_DEPTH = 16
 IDLE = 0.1  # s: how soon the thread notices that it is to end
-DISCOVERY = 10.0  # s of commands within which another controller may turn out to have been first
 POLL = 0.01  # s between two looks at a node that is stopping
 
 
@@ -40,7 +39,7 @@ class Loop:
         supervisor: Supervisor,
         reader: Reader,
         writer: Writer,
-        answered: Callable[[Array], None],
+        answered: Callable[[], None],
     ) -> None:
         self.settings, self.supervisor, self.reader = settings, supervisor, reader
         self._node, self._answered, self._clock = node, answered, node.get_clock()
@@ -51,6 +50,7 @@ class Loop:
         self.sources: SourceWatch | None = None
         """Set while the state topic has several publishers."""
         self.outbox = Outbox(node, settings, writer, supervisor.merger)
+        supervisor.rivals = Rivals(self.outbox.listener, settings.allow_other_publishers)
         depth = JOINT_STATE_DEPTH if isinstance(reader, JointReader) else 1
         self.inbox = Inbox(node, reader.message_type, "~/measured_state", depth)
 
@@ -72,9 +72,7 @@ class Loop:
         while supervisor.stopping:
             time.sleep(POLL)
             with self._lock:
-                now = time.monotonic()
-                self._watch_rivals(now)
-                self.outbox.send(supervisor.wind_down(now))
+                self.outbox.send(supervisor.wind_down(time.monotonic()))
 
     def reset(self) -> str | None:
         """Forget old stamps, clear a latched fault, and return what it was."""
@@ -97,7 +95,7 @@ class Loop:
         """Halt, and leave the graph."""
         self.halt()
         self.inbox.close()
-        self.outbox.rivals.close()
+        self.outbox.listener.close()
         self._node.destroy_publisher(self.outbox.publisher)
 
     def _run(self) -> None:
@@ -133,7 +131,6 @@ class Loop:
                 supervisor.receive(reading, now, clock)
                 if self.sources is not None:
                     self.sources.add(reading, details.get("publication_sequence_number"), now)
-        self._watch_rivals(now)
         counts = supervisor.counts
         answers, starts = counts["commands"], counts["starts"]
         command = supervisor.decide(now, clock)
@@ -151,33 +148,4 @@ class Loop:
             self.outbox.send(self.supervisor.trip(str(error).rstrip("."), now))
         else:
             self.latencies.append(time.monotonic() - now)
-            self._answered(command)
-
-    def _watch_rivals(self, now: float) -> None:
-        supervisor, rivals = self.supervisor, self.outbox.rivals
-        allowed = supervisor.running and self.settings.allow_other_publishers
-        if supervisor.running and supervisor.begun:
-            if allowed or rivals.sent * supervisor.policy.dt > DISCOVERY:
-                rivals.close()
-            elif rivals.was_there_first(now):
-                self._give_way()
-                supervisor.barred = rivals.objection(now, True)
-        elif supervisor.active or supervisor.stopping:
-            appeared, heard = rivals.look(now)
-            # A newcomer's first command may leave before it can be heard. A copy would undo it.
-            repeating = supervisor.fallback.due < math.inf and not supervisor.braking
-            if (heard and not allowed) or (appeared and repeating):
-                self._give_way()
-            free = allowed or supervisor.engaged or not supervisor.running
-            states = supervisor.merger.oldest > -math.inf
-            supervisor.barred = "" if free else rivals.objection(now, states)
-        else:
-            rivals.close()
-
-    def _give_way(self) -> None:
-        if self.supervisor.engaged:
-            self._node.get_logger().warning(
-                f"Another publisher has {self.outbox.publisher.topic_name}, so this node sends "
-                "nothing more."
-            )
-        self.supervisor.give_way()
+            self._answered()

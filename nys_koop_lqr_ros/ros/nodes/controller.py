@@ -2,12 +2,13 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ...arrays import Array
+from ...channels import shorten
+from ...control.monitor import BLOCKED
 from ...errors import NysKoopError
-from ...loop.channels import shorten
 from ...loop.settings import ControllerSettings
 from ...loop.steering import Steering
 from ..messages.readers import READERS
@@ -21,6 +22,10 @@ from .paths import PathDesk
 from .tracking import TrackingTopics
 
 ANNOUNCE_EVERY = 0.9  # s between two lines of the log about a reference that keeps changing
+_BLOCKED = (
+    "the robot is blocked: it does not answer its commands, so the node waits at its pose. Look "
+    "for a protective stop, an inactive controller or an obstacle"
+)
 
 
 class ControllerNode(LoopNode):
@@ -33,6 +38,10 @@ class ControllerNode(LoopNode):
         super().__init__("koopman_controller", process)
         self._tracking = TrackingTopics(self)
         self._paths = PathDesk(self, lambda: self._steering)
+        with suppress(ImportError):  # of control_msgs
+            from .path_action import PathAction
+
+            self._action = PathAction(self, self._paths)
         self._earlier: Steering | None = None
 
     def build(self, settings: ControllerSettings) -> Loop:
@@ -43,6 +52,7 @@ class ControllerNode(LoopNode):
         self._settings, self._steering, self._earlier = settings, steering, steering
         self._tracking.name(law.states)
         self._answers = self._saturated = 0
+        self._blocked = False
         self._said, self._said_at = "", -math.inf
         self._announce_model()
         self._references = subscribe(
@@ -51,7 +61,7 @@ class ControllerNode(LoopNode):
         return Loop(self, settings, steering.supervisor, reader, writer, self._answered)
 
     def before_activation(self) -> None:
-        if reason := self._steering.law.unsafe or self._steering.law.objection:
+        if reason := self._steering.law.objection:
             raise NysKoopError(f"{reason}.")
 
     def stop(self) -> None:
@@ -70,11 +80,13 @@ class ControllerNode(LoopNode):
 
     def examine(self, loop: Loop) -> tuple[dict[str, str], dict[str, Any]]:
         troubles, figures = super().examine(loop)
-        controller = self._steering.law.controller
+        law, controller = self._steering.law, self._steering.law.controller
         with loop.supervisor.lock:
             saturation = self._saturated / max(self._answers, 1)
             self._answers = self._saturated = 0
-            distance, error = controller.distance, controller.error
+            distance, error, health = controller.distance, law.error, controller.health
+        if health == BLOCKED and loop.supervisor.status == "running":
+            troubles["blocked"] = _BLOCKED
         for kind, subscription in (
             ("reference", self._references),
             ("path", self._paths.inbox.subscription),
@@ -83,26 +95,33 @@ class ControllerNode(LoopNode):
                 mismatch := unmatched_publisher(self, subscription)
             ):
                 troubles[kind] = mismatch
-        journey = self._steering.following.journey
+        goal = law.planner.goal
         self._announce_reference()
         return troubles, figures | {
+            "health": health,
             "saturation": saturation,
             "distance_from_data": distance,
             "tracking_error": error,
             "reference": self._steering.describe(),
-            "path": journey.describe(self._steering.law.time) if journey else "none",
+            "path": goal.describe(law.mailbox.time) if goal else "none",
             "path_refused": self._paths.refusal,
             "model": self._settings.model,
             "design_check": controller.check.verdict,
             **controller.fallbacks,
         }
 
-    def _answered(self, command: Array) -> None:
-        controller, merger = self._steering.law.controller, self._steering.supervisor.merger
+    def _answered(self) -> None:
+        law, stamp = self._steering.law, self._steering.supervisor.merger.timeline.stamp
         self._answers += 1
-        self._saturated += controller.saturated
-        self._tracking.publish(controller, merger.state, merger.timeline.stamp)
-        self._steering.following.answered(time.monotonic())
+        self._saturated += law.controller.saturated
+        self._tracking.publish(law, stamp)
+        law.answered(time.monotonic(), stamp)
+        if law.mailbox.blocked != self._blocked:
+            self._blocked = law.mailbox.blocked
+            if self._blocked:
+                self.warn("blocked", _BLOCKED)
+            else:
+                self.get_logger().info("The robot answers again.")
 
     def _on_reference(self, message: Any, waited: float, sent: int) -> None:
         now = time.monotonic() - waited

@@ -8,9 +8,10 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
-from ...loop.channels import shorten
-from ...loop.pacing import uneven_steps
-from ...loop.sources import SourceWatch
+from ...channels import shorten
+from ...loop.incoming.pacing import uneven_steps
+from ...loop.incoming.sources import SourceWatch
+from ...loop.supervision.mode import Mode
 from .control_thread import Loop
 
 GRACE = 1.5  # s that discovery may take before a missing peer is worth a word
@@ -32,7 +33,7 @@ class Diagnosis:
         supervisor = loop.supervisor
         with supervisor.lock:
             counts, period = supervisor.counts.copy(), supervisor.cadence.pacer.period
-            own = loop.outbox.rivals.listening
+            own = loop.outbox.listener.listening
             subscribers = max(loop.outbox.publisher.get_subscription_count() - own, 0)
             latencies = sorted(loop.latencies)
             loop.latencies.clear()
@@ -103,7 +104,7 @@ class Diagnosis:
         loop = self._loop
         subscription, supervisor = loop.inbox.subscription, loop.supervisor
         topic = subscription.topic_name
-        if supervisor.paused:
+        if supervisor.mode is Mode.PAUSED:
             return "simulated time is paused"
         if not self._node.count_publishers(topic):
             return f"no publisher on {topic}. Start the robot, or remap ~/measured_state"

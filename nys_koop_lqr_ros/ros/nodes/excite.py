@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 from rclpy.clock import Clock, ClockType
 
-from ...arrays import Array
+from ...angles import angle_channels
 from ...atomic import require_writable
+from ...channels import array_indices, choose_channels, point_fields
 from ...errors import NysKoopError
-from ...loop.angles import angle_channels
-from ...loop.channels import array_indices, choose_channels, point_fields
-from ...loop.excitation import Excitation
-from ...loop.merging import Merger
+from ...loop.incoming.merging import Merger
 from ...loop.policy import policy_warnings
-from ...loop.recording import Recording
-from ...loop.response import responds
+from ...loop.recording.excitation import Excitation
+from ...loop.recording.log import Recording
+from ...loop.recording.response import responds
 from ...loop.settings import ExciteSettings
-from ...loop.supervisor import Supervisor
+from ...loop.supervision.supervisor import Supervisor
 from ..messages.readers import READERS
 from ..messages.writers import make_writer
 from ..startup.process import Process
@@ -51,7 +50,7 @@ class ExciteNode(LoopNode):
         topic = self.resolve_topic_name("~/commands")
         remapped = topic != self.resolve_topic_name("~/commands", only_expand=True)
         law = Excitation(settings, states, inputs, topic if remapped else "")
-        for warning in policy_warnings(law.policy):
+        for warning in policy_warnings(law.policy, inputs):
             self.get_logger().warning(warning)
         picked = bool(array_indices(states) or point_fields(states))
         reader = READERS[settings.state_type](states, picked)
@@ -102,12 +101,13 @@ class ExciteNode(LoopNode):
                 self.get_logger().error(f"{error} Writing the whole log to {self._output}.")
                 self._recording.save(self._output)
 
-    def _answered(self, command: Array) -> None:
+    def _answered(self) -> None:
         supervisor = self._supervisor
         if supervisor.cadence is not self._cadence:  # a restart, after which time counts anew
             self._cadence = supervisor.cadence
             self._recording.cut()
-        self._recording.add(supervisor.merger.state, command, self._cadence.pacer.time)
+        assert supervisor.last is not None
+        self._recording.add(supervisor.merger.state, supervisor.last, self._cadence.pacer.time)
         if self._recording.full:
             self.process.finish()
 

@@ -7,10 +7,10 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from ...arrays import Array
-from ...loop.merging import Merger
+from ...loop.incoming.merging import Merger
 from ...loop.settings import LoopSettings
 from ..messages.writers import Writer
-from .rivals import Rivals
+from .listener import CommandListener
 
 LINGER = 0.2  # s: some DDS readers discard what they have not yet taken when its writer goes
 
@@ -28,7 +28,7 @@ class Outbox:
         self._stamp = usual if settings.command_stamp == "auto" else settings.command_stamp
         self._published = False
         self.publisher = node.create_publisher(type(writer.message), "~/commands", 10)
-        self.rivals = Rivals(node, self.publisher)
+        self.listener = CommandListener(node, self.publisher)
 
     def send(self, command: Array | None, state: Array | None = None) -> None:
         """Publish a command, if there is one. `state` is the one that it answers."""
@@ -36,7 +36,7 @@ class Outbox:
             if self._header is not None:
                 stamp = self._header.stamp
                 stamp.sec, stamp.nanosec = divmod(self._nanoseconds(), 10**9)
-            self.rivals.note_own(self.writer.message)
+            self.listener.note_own(self.writer.message)
             self.publisher.publish(self.writer.message)
             self._published = True
 

@@ -1,7 +1,7 @@
 """The FollowJointTrajectory action, through which MoveIt executes. It needs control_msgs."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from control_msgs.action import FollowJointTrajectory
@@ -11,25 +11,24 @@ from rclpy.task import Future
 
 from ...arrays import Array
 from ...errors import NysKoopError
-from ...loop.journey import ARRIVED, OFF_GOAL, OFF_PATH, Journey, Tolerances
 from ...loop.steering import Steering
+from ...motion.goals import ARRIVED, BLOCKED, OFF_GOAL, OFF_PATH, Goal, Tolerances
 from ..messages.trajectories import nanoseconds, read_trajectory
-
-if TYPE_CHECKING:
-    from .paths import PathDesk
+from .paths import PathDesk
 
 Result = FollowJointTrajectory.Result
 _CODES = {
     ARRIVED: Result.SUCCESSFUL,
     OFF_PATH: Result.PATH_TOLERANCE_VIOLATED,
+    BLOCKED: Result.PATH_TOLERANCE_VIOLATED,
     OFF_GOAL: Result.GOAL_TOLERANCE_VIOLATED,
 }
 
 
 @dataclass(frozen=True, eq=False)
-class _Goal:
+class _Request:
     handle: Any
-    journey: Journey
+    path: Goal
     steering: Steering
     ended: Any  # a Future
 
@@ -37,9 +36,9 @@ class _Goal:
 class PathAction:
     """A goal starts as it is accepted, so one that cannot be followed is rejected."""
 
-    def __init__(self, node: Node, desk: "PathDesk") -> None:
-        self._node, self._desk = node, desk
-        self._goals: dict[bytes, _Goal] = {}
+    def __init__(self, node: Node, desk: PathDesk) -> None:
+        self._node, self._desk, desk.action = node, desk, self.tend
+        self._goals: dict[bytes, _Request] = {}
         self._server = ActionServer(
             node,
             FollowJointTrajectory,
@@ -53,7 +52,7 @@ class PathAction:
     def tend(self) -> bool:
         """Publish feedback and end what is over. Return whether any goal is left."""
         for goal in self._goals.values():
-            if not goal.journey.outcome:
+            if not goal.path.outcome:
                 goal.handle.publish_feedback(self._feedback(goal))
             elif not goal.ended.done():
                 goal.ended.set_result(None)
@@ -78,12 +77,12 @@ class PathAction:
         return GoalResponse.ACCEPT
 
     def _on_accepted(self, handle: Any) -> None:
-        self._goals[_key(handle)] = _Goal(handle, self._started, self._desk.steering, Future())
+        self._goals[_key(handle)] = _Request(handle, self._started, self._desk.steering, Future())
         handle.execute()
 
     def _on_cancel(self, handle: Any) -> Any:
         goal = self._goals.get(_key(handle))
-        if goal is None or goal.journey.outcome:
+        if goal is None or goal.path.outcome:
             return CancelResponse.REJECT
         goal.steering.stop()
         return CancelResponse.ACCEPT
@@ -95,16 +94,16 @@ class PathAction:
         if handle.is_cancel_requested:
             handle.canceled()
             return Result()
-        journey = goal.journey
-        handle.succeed() if journey.outcome == ARRIVED else handle.abort()
-        code = _CODES.get(journey.outcome, Result.INVALID_GOAL)
-        return Result(error_code=code, error_string=journey.describe(0))
+        path = goal.path
+        handle.succeed() if path.outcome == ARRIVED else handle.abort()
+        code = _CODES.get(path.outcome, Result.INVALID_GOAL)
+        return Result(error_code=code, error_string=path.describe(0))
 
-    def _feedback(self, goal: _Goal) -> Any:
-        law, supervisor, journey = goal.steering.law, goal.steering.supervisor, goal.journey
+    def _feedback(self, goal: _Request) -> Any:
+        law, supervisor, path = goal.steering.law, goal.steering.supervisor, goal.path
         with supervisor.lock:
-            target, x, time = law.controller.target, supervisor.merger.state, law.time
-        pace, named = law.router.pace, journey.route.named
+            target, x, time = law.target, law.mailbox.state, law.mailbox.time
+        pace, named = law.router.pace, path.route.named
         poses, rates = pace.poses[named], pace.rates[named]
         feedback = FollowJointTrajectory.Feedback(joint_names=list(map(law.router.name, poses)))
         feedback.header.stamp = self._node.get_clock().now().to_msg()
@@ -113,9 +112,9 @@ class PathAction:
             point.positions = values[poses].tolist()
             point.velocities = values[rates].tolist() if (rates >= 0).all() else []
             since = point.time_from_start
-            since.sec, since.nanosec = divmod(round((time - journey.start) * 1e9), 10**9)
+            since.sec, since.nanosec = divmod(round((time - path.start) * 1e9), 10**9)
         if hasattr(feedback, "index"):  # the next point, in newer releases
-            times = journey.route.times
+            times = path.route.times
             feedback.index = min(int(np.searchsorted(times, time)), len(times) - 1)
         return feedback
 

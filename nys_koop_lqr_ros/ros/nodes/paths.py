@@ -3,17 +3,16 @@
 import re
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.serialization import serialize_message
 from trajectory_msgs.msg import JointTrajectory
 
-from ...control.paths.waypoints import Waypoints
 from ...errors import NysKoopError
-from ...loop.journey import ARRIVED, REPLACED, STOPPED, Journey, Tolerances
 from ...loop.steering import Steering
+from ...motion.goals import ARRIVED, REPLACED, STOPPED, Goal, Tolerances
+from ...motion.waypoints import Waypoints
 from ..messages.trajectories import read_serialized
 from .bulk_inbox import BulkInbox
 from .loop_node import LoopNode
@@ -34,14 +33,11 @@ class PathDesk:
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = node.create_timer(TEND_EVERY, self._tend, clock=steady)
         self._timer.cancel()
-        self._followed: Journey | None = None
+        self._followed: Goal | None = None
         self.refusal = ""
         """Why the last path was refused, if it was."""
-        self._action: Any = None
-        with suppress(ImportError):  # of control_msgs
-            from .path_action import PathAction
-
-            self._action = PathAction(node, self)
+        self.action: Callable[[], bool] = lambda: False
+        """Tends the action's goals, and returns whether any is left."""
 
     @property
     def steering(self) -> Steering:
@@ -57,15 +53,15 @@ class PathDesk:
 
     def follow(
         self, path: Waypoints, times: tuple[float, int], tolerances: Tolerances | None = None
-    ) -> Journey:
+    ) -> Goal:
         """Start a path that came at `times`, or raise."""
-        self._followed = journey = self.steering.follow(path, *times, tolerances)
+        self._followed = goal = self.steering.follow(path, *times, tolerances)
         self.refusal = ""
-        if journey.cautions:
-            cautions = ", and ".join(journey.cautions)
+        if goal.cautions:
+            cautions = ", and ".join(goal.cautions)
             self._node.warn("cautions", f"following the path, but at its end {cautions}")
         self.wake()
-        return journey
+        return goal
 
     def refuse(self, error: NysKoopError) -> None:
         """Say why a path is not followed. Only reasons of one kind are held back in the log."""
@@ -95,15 +91,15 @@ class PathDesk:
             self.refuse(error)
 
     def _tend(self) -> None:
-        steering, journey = self._steering(), self._followed
+        steering, goal = self._steering(), self._followed
         try:
             busy = steering.tend(time.monotonic())
         except NysKoopError as error:
             busy = True
             self._node.warn("stream", f"stopped following the set points: {error}".rstrip("."))
-        if journey is not None and journey.outcome:
+        if goal is not None and goal.outcome:
             self._followed = None
-            if journey.outcome not in (ARRIVED, REPLACED, STOPPED):
-                self._node.get_logger().error(f"Gave up the path: {journey.reason}.")
-        if not ((self._action is not None and self._action.tend()) or busy):
+            if goal.outcome not in (ARRIVED, REPLACED, STOPPED):
+                self._node.get_logger().error(f"Gave up the path: {goal.reason}.")
+        if not (self.action() or busy):
             self._timer.cancel()

@@ -16,11 +16,11 @@ from visualization_msgs.msg import MarkerArray
 
 from ...arrays import Array, as_finite
 from ...atomic import require_writable
-from ...control.paths.pursuit import warm_up_paths
+from ...channels import choose_channels
 from ...errors import NysKoopError
-from ...loop.channels import choose_channels
 from ...loop.plant_settings import PlantSettings
 from ...loop.trajectory_input import TrajectoryInput
+from ...motion.pursuit import warm_up_paths
 from ...plants import make_plant
 from ..messages.markers import markers
 from ..messages.readers import READERS, JointReader

@@ -6,8 +6,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
-from ...arrays import Array
-from ...control.controller import Controller
+from ...loop.model_law import ModelLaw
 from ..messages.writers import channel_writer
 
 
@@ -26,14 +25,15 @@ class TrackingTopics:
         """Take the channels of a new configuration."""
         self._writer = channel_writer(channels)
 
-    def publish(self, controller: Controller, x: Array, stamp: int) -> None:
+    def publish(self, law: ModelLaw, stamp: int) -> None:
         """Show the state that was just answered, under its `stamp` in ns or else the node's."""
+        x = law.mailbox.state
         if self._norms.get_subscription_count():
-            self._norm.data = controller.error
+            self._norm.data = law.error
             self._norms.publish(self._norm)
         for index, publisher in enumerate(self._publishers):
             if publisher.get_subscription_count():
-                target, header = controller.target, self._writer.message.header
+                target, header = law.target, self._writer.message.header
                 stamp = stamp or self._clock.now().nanoseconds
                 header.stamp.sec, header.stamp.nanosec = divmod(
                     min(stamp, 2**31 * 10**9 - 1), 10**9

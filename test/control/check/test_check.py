@@ -10,7 +10,7 @@ from nys_koop_lqr_ros.control.check.judging import check_design
 from nys_koop_lqr_ros.control.check.loops import Loops
 from nys_koop_lqr_ros.control.check.trial import plan_trial
 from nys_koop_lqr_ros.control.design.choice import design_checked
-from nys_koop_lqr_ros.control.paths.shapes import rate_channels
+from nys_koop_lqr_ros.motion.shapes import rate_channels
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from reference_maths import lqr_gain
 
 from nys_koop_lqr_ros import NysKoopError, Trajectory, design_lqr, identify
-from nys_koop_lqr_ros.control.riccati import is_stable, solve_riccati
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop, quadratic_cost
+from nys_koop_lqr_ros.solvers.riccati import is_stable, solve_riccati
 
 RUNS = systems.record(systems.linear)
 

@@ -16,9 +16,9 @@ from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.control.laws import predictive_step
 from nys_koop_lqr_ros.control.laws.predictive import PredictiveLaw
 from nys_koop_lqr_ros.control.problem import make_problem
-from nys_koop_lqr_ros.control.solver.workspace import FORESIGHT
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop
+from nys_koop_lqr_ros.solvers.predictive.workspace import FORESIGHT
 
 A, B = systems.A, np.array([[0.005, 0.03], [0.10, -0.04]])
 Q, R, H = np.diag([4.0, 1.0]), np.diag([0.05, 0.1]), 8

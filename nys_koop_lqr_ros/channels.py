@@ -1,0 +1,77 @@
+"""What a model's channel names say about their place in a message."""
+
+import re
+from collections.abc import Sequence
+
+from .arrays import Array, per_channel
+from .errors import NysKoopError
+from .fields import JOINT_FIELDS
+
+
+def choose_channels(parameter: str, given: Sequence[str], own: Sequence[str]) -> tuple[str, ...]:
+    """Return the names given as `parameter`, or else the model's `own`, without their topics."""
+    if given and len(given) != len(own):
+        raise NysKoopError(
+            f"{parameter} has {len(given)} names, but needs {len(own)}, one for each of: "
+            f"{shorten(own)}. Check that the model is this robot's."
+        )
+    names = tuple(
+        re.sub(r"^/[\w/]*:(?:(?:feedback|reference|output|actual|desired)\.(?=.+/))?", "", name)
+        for name in given or own
+    )
+    if len(set(names)) < len(names) or not all(names):
+        raise NysKoopError(
+            f"The channels {shorten(given or own)} are not different places in one message. "
+            f"Name them in {parameter}."
+        )
+    return names
+
+
+def vector(settings: object, name: str, channels: Sequence[str], empty: float) -> Array:
+    """Return a list parameter as one value per channel, `empty` where it has none."""
+    values = getattr(settings, name) or (empty,)
+    if len(values) not in (1, len(channels)):
+        raise NysKoopError(
+            f"{name} has {len(values)} values, but the channels are {shorten(channels)}. Give one "
+            "value, or one for each. If these are not the robot's channels, check the model."
+        )
+    return per_channel(name, values, len(channels), finite=False)
+
+
+def without_unit(channel: str) -> str:
+    """Return `angle` for `angle [rad]` or `angle (rad)`. An index is no unit."""
+    return re.sub(r"\s*[\[(][^\d\])][^\])]*[\])]$", "", channel)
+
+
+def joint_and_field(channel: str, default: str) -> tuple[str, str]:
+    """Split `elbow/velocity`. A plain name is a joint, with the `default` field."""
+    joint, _, field = channel.rpartition("/")
+    return (joint, field) if joint and field in JOINT_FIELDS else (channel, default)
+
+
+def array_indices(channels: Sequence[str]) -> list[int] | None:
+    """Return i for each `data[i]`, or None unless all are named so."""
+    found = [re.search(r"(?:^|[./])data[\[./]?(\d{1,9})\]?$", channel) for channel in channels]
+    return [int(match[1]) for match in found if match] if all(found) else None
+
+
+def require_array_places(parameter: str, channels: Sequence[str]) -> None:
+    """Refuse names that seem to reorder an array, which has none, but would change nothing."""
+    if array_indices(channels) is None:
+        raise NysKoopError(f"For an array, {parameter} are named data[0], data[1], …")
+
+
+def point_fields(channels: Sequence[str]) -> list[tuple[int, str]] | None:
+    """Return (i, field) for each `points[i].field`, or None unless all are named so."""
+    found = [re.fullmatch(r"points\[(\d{1,9})\]\.(\w+)", channel) for channel in channels]
+    return [(int(match[1]), match[2]) for match in found if match] if all(found) else None
+
+
+def field_path(channel: str) -> str:
+    """Return a path with dots, also where an export wrote it with slashes."""
+    return channel.replace("/", ".")
+
+
+def shorten(names: Sequence[str], most: int = 12) -> str:
+    """List names for a message."""
+    return ", ".join(names[:most]) + (f", … ({len(names)} in all)" if len(names) > most else "")

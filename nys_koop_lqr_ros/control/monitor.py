@@ -1,0 +1,157 @@
+"""Whether the robot answers its commands: the bounds, which follow from the model and the law."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..models.koopman import KoopmanModel
+from ..motion.motions import Pace
+from ..solvers.holding import commanded_states
+from ..solvers.riccati import spectral_radius
+from . import monitor_step as columns
+from .guards import LEAD, LEARNING, MEASURED, ROOM
+from .laws.law import Runner
+from .monitor_step import BOUND, CHANNEL, DOUBT, NEWS, PARKED, SETTLES, STUCK, TRAVEL, WOUND
+
+OK, BLOCKED, UNSTEADY = "ok", "blocked", "unsteady"
+_PULL = 0.025  # of a channel's recorded range: a pull that no friction withstands
+_MOVE = 1 / 8  # of that pull: the least motion that counts as an answer
+_NOISE = 8.0  # standard deviations, which a sensor at rest does not span
+_SWING = 0.2  # of a channel's recorded range, or
+_SLIGHT = 0.05  # of the range that weighs most, if that is more: the least swing that counts
+_RISE = 0.3  # of its way: a loop has had time to answer when the model has come so far
+_WAIT = 1.0  # s that a correction stays at its bound, with the robot near its target
+_LOAD = 2.0  # times the recorded range of an input: the most that a load can need
+_MOST_CHANNELS, _MOST_STEPS = 16, 2000
+
+
+def watch_table(model: KoopmanModel, Q: Array) -> Array:
+    """Return the table of a monitor that looks for swings only, which needs no dynamics."""
+    weights, width = np.sqrt(np.diag(Q)), model.data.state_width
+    order = np.argsort(-weights * width, kind="stable")[:_MOST_CHANNELS]
+    chosen = order[weights[order] > 0]
+    watch = np.zeros((len(chosen), SETTLES + len(model.input_names)))
+    watch[:, CHANNEL], watch[:, columns.INPUT], watch[:, BOUND] = chosen, -1, np.inf
+    slight = _SLIGHT * (weights * width).max() / weights[chosen]
+    noise = model.dynamics.noise[chosen] if model.has_dynamics else 0.0
+    watch[:, columns.SWING] = np.maximum(np.maximum(_SWING * width[chosen], slight), _NOISE * noise)
+    watch[:, columns.RESOLUTION] = np.maximum(_MOVE * _PULL * width[chosen], _NOISE * noise)
+    return watch
+
+
+class Monitor:
+    """Sets a runner's monitor up, and reads what it has found."""
+
+    def __init__(self, model: KoopmanModel, runner: Runner, Q: Array) -> None:
+        self._model, self._runner, self._status = model, runner, runner.status
+        self._watch = watch = watch_table(model, Q)
+        self._channels, self._armed = watch[:, CHANNEL].astype(int), False
+        self._moved = np.zeros(len(Q), bool)  # the channels that a correction can shift
+        runner.watch_with(watch)
+
+    @property
+    def health(self) -> str:
+        if self._status[columns.UNSTEADY]:
+            return UNSTEADY
+        return BLOCKED if self._status[columns.BLOCKED] else OK
+
+    def answers(self) -> bool | None:
+        """Return whether the robot answers its commands, or None while that is in doubt."""
+        if self._status[columns.BLOCKED]:
+            return False
+        return None if self._watch[:, DOUBT].any() else True
+
+    def arm(self) -> None:
+        """Look for a blocked robot too. A loop that its model finds unstable gives no bounds."""
+        if self._armed:
+            return
+        model, watch, chosen, self._armed = self._model, self._watch, self._channels, True
+        (A, B), data = self._runner.closed_loop(), model.data
+        if not spectral_radius(A) < 1:
+            return
+        self._H = H = np.linalg.solve(np.eye(len(A)) - A, B)[: len(self._moved)]
+        shifts = np.abs(H * data.input_scale).max(axis=1) / data.state_width
+        self._moved = shifts > _SLIGHT * shifts[chosen].max()
+        bound = watch[:, columns.RESOLUTION] / _MOVE
+        watch[:, BOUND] = np.where(self._moved[chosen], bound, np.inf)
+        watch[:, SETTLES:] = H[chosen]
+        rows = chosen[self._moved[chosen]]
+        patience = model.dynamics.latency.max() + _rise(A, B * data.input_scale, rows) + 1
+        self._status[[columns.PATIENCE, columns.WAIT]] = patience, max(_WAIT / model.dt, patience)
+
+    def bound_commands(self) -> None:
+        """Bound the correction, and the lead of each position command over its measured state."""
+        model, inputs, data = self._model, self._runner.inputs, self._model.data
+        inputs[MEASURED] = measured = commanded_states(model)
+        inputs[LEAD] = recorded_lead(model, measured)
+        width = np.maximum(data.input_max - data.input_min, data.input_scale)
+        inputs[ROOM] = np.minimum(_LOAD * width, inputs[LEAD])
+        for i, j in enumerate(measured):
+            self._watch[self._channels == j, columns.INPUT] = i
+
+    def take_news(self) -> Array | None:
+        """Return the sign of each channel's pull if the robot is blocked, or None if it is free.
+
+        The correction is then given back, and stays as it is until the robot moves or `unpark`.
+        """
+        watch, status = self._watch, self._status
+        status[NEWS] = 0
+        if not status[columns.BLOCKED]:
+            return None
+        pull = np.zeros(len(self._moved))
+        pull[self._channels] = np.sign(watch[:, TRAVEL] + watch[:, WOUND])
+        self._runner.give_back()
+        watch[:, [TRAVEL, WOUND, DOUBT]] = 0
+        status[[PARKED, LEARNING, columns.PRIMED]] = 1, 0, 0
+        return pull
+
+    def unpark(self) -> None:
+        """Let the correction grow to its bound once more, since there is a new target."""
+        self._status[PARKED] = 0
+
+    def at_rest(self, x: Array, reference: Array) -> Array:
+        """Return the pose of x. What no correction shifts, as speeds, is the `reference`'s."""
+        return np.where(self._moved, x, reference)
+
+    def lean(self, way: Array) -> Array:
+        """Return a shift of the state that a stuck channel, once free, is seen to make that way."""
+        watch, H = self._watch, self._H * self._model.data.input_scale
+        wanted = watch[:, STUCK] * np.where(way[self._channels] < 0, -0.5, 0.5)
+        by_input = H[self._channels] / watch[:, [BOUND]]
+        push = np.linalg.lstsq(by_input, wanted, rcond=1e-3)[0]
+        return self._moved * (H @ push) / max(2 * np.abs(by_input @ push).max(), _SLIGHT)
+
+
+def recorded_lead(model: KoopmanModel, measured: Array) -> Array:
+    """Return the lead of each position command that gives the recording's top speed; else ∞.
+
+    It is found on the linearised dynamics, with the lead held for the time of a ramp from rest.
+    """
+    data, dynamics, servos = model.data, model.dynamics, np.flatnonzero(measured >= 0)
+    lead, pace, states = np.full(len(measured), np.inf), Pace.of(model, {}), measured[servos]
+    if not len(servos):
+        return lead
+    pose = dynamics.at_rest(data.state_mean, data.input_mean)
+    A, B = dynamics.linearize(pose, data.input_mean)
+    s, steps, columns = np.zeros((len(A), len(servos))), round(pace.ramp / model.dt), B[:, servos]
+    way = []
+    for _ in range(steps + int(dynamics.latency.max())):
+        way.append(np.diag(s[states]))
+        s = A @ s + columns @ (s[states] + np.eye(len(servos)))
+    speeds = (way[-1] - way[-1 - steps // 2]) / (steps // 2 * model.dt)
+    with np.errstate(divide="ignore"):
+        lead[servos] = np.where(speeds > 0, pace.recorded[states] / speeds, np.inf)
+    lead[servos] = np.maximum(lead[servos], 2 * _PULL * data.state_width[states])
+    return lead
+
+
+def _rise(A: Array, B: Array, rows: Array) -> int:
+    """Return the steps in which a constant push takes each of the `rows` part of its way."""
+    settled = np.linalg.solve(np.eye(len(A)) - A, B)[rows]
+    s, own = np.zeros(B.shape), (np.arange(len(rows)), np.abs(settled).argmax(axis=1))
+    risen = np.zeros(len(rows), bool)
+    for step in range(1, _MOST_STEPS):
+        s = A @ s + B
+        risen |= s[rows][own] / settled[own] > _RISE
+        if risen.all():
+            return step
+    return _MOST_STEPS

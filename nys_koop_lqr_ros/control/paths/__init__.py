@@ -1,1 +1,0 @@
-"""From a wanted motion to one that the dynamics can make."""

@@ -1,0 +1,118 @@
+"""Which segment a law follows, how far along it is, and what it does about a blocked robot."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import NysKoopError
+from ..motion.segmenter import Segmenter
+from ..motion.segments import Course, Segment
+from .laws.law import Runner
+from .monitor import Monitor
+
+
+class Pilot:
+    """Takes a runner through its segments.
+
+    While the robot is blocked, it *waits*: it aims at the measured pose, and leans on it just
+    enough that a robot which is let go is seen to move.
+
+    Attributes:
+        course: The segment's, while it lasts.
+        progress: The seconds along it at the last command.
+        speed: The top speed of each channel on the way on, or None for the recorded ones.
+    """
+
+    def __init__(self, runner: Runner, segmenter: Segmenter, corrects: bool) -> None:
+        self._runner, self._segmenter, self._dt = runner, segmenter, segmenter.model.dt
+        self.monitor = Monitor(segmenter.model, runner, segmenter.Q)
+        self.speed: Array | None = None
+        self._pose: Array | None = None  # where it waits
+        if corrects:
+            self.monitor.arm()
+            self.monitor.bound_commands()
+        self._corrects = corrects
+        self.course: Course | None = None
+        self._take(runner.first)
+
+    def aim(self, segment: Segment) -> None:
+        """Take a segment over. A blocked robot is tried on a path, and leaned on for the rest."""
+        if segment.course is not None:
+            self.monitor.arm()
+        if self._pose is not None and self._corrects and not segment.timed:
+            if (segment.reference != self.segment.reference).any():
+                self.monitor.unpark()
+                self._wait(self._pose, segment, segment.reference - self._pose)
+            return
+        self.monitor.unpark()
+        self._pose = None
+        self._take(segment)
+
+    def reset(self, last_command: Array | None, keep_load: bool = False) -> None:
+        """Forget the past, but with `keep_load` for the correction that was last trusted."""
+        runner, load = self._runner, self._runner.trusted * keep_load
+        if self._pose is not None:
+            self._pose = None
+            self._take(self._segmenter.rest(self.segment.reference))
+        runner.reset(last_command)
+        runner.memory[:], runner.trusted[:] = load, load
+
+    def go_to(self, seconds: float) -> None:
+        """Take the last command to have been so far along the course."""
+        if self.course is not None:
+            self.progress, self._begun = seconds, True
+            last = len(self.course.terms) - 1.001
+            self._runner.seek(self.course, min(max(seconds / self._dt, 0.0), last))
+
+    def skip(self, seconds: float) -> None:
+        """Move along the course, as time has passed with no command."""
+        self.progress += seconds
+
+    def step_on_course(self, x: Array, elapsed: float) -> int:
+        """Move on along the course, and make the runner's step."""
+        course, runner = self.course, self._runner
+        assert course is not None
+        progress = self.progress + elapsed if self._begun else 0.0
+        step = max(progress / self._dt, 0.0)
+        over = step >= len(course.terms) - 1 - 1e-9
+        runner.aim(replace(self.segment, course=None)) if over else runner.seek(course, step)
+        if word := runner.step(x, elapsed):
+            self.progress, self._begun, self.course = progress, True, None if over else course
+        else:
+            runner.seek(course, max(self.progress / self._dt, 0.0))
+        return word
+
+    def heed(self, x: Array) -> None:
+        """Act on the monitor's news of the state x."""
+        pull, segment = self.monitor.take_news(), self.segment
+        with suppress(NysKoopError):  # where no way is found, it stays as it is
+            if pull is not None:
+                pose = self.monitor.at_rest(x, segment.reference)
+                if segment.timed and self.course is not None:
+                    # It leans back along the path, since it may have met something.
+                    self._wait(pose, self._segmenter.rest(pose), -pull)
+                else:
+                    self._wait(pose, segment, segment.reference - pose)
+            elif self._pose is not None:
+                self._pose = None
+                self._take(self._segmenter.move(x, segment.reference, self.speed))
+
+    def warm_up(self) -> None:
+        """Do beforehand what the first course would have to."""
+        runner, which = self._runner, np.zeros(2, np.int64)
+        self.monitor.arm()
+        runner.seek(Course(np.tile(runner.terms, (2, 1)), np.array([runner.gains]), which), 0.0)
+
+    def _wait(self, pose: Array, goal: Segment, way: Array) -> None:
+        leaning = self._segmenter.rest(pose + self.monitor.lean(way))
+        self._take(replace(leaning, reference=goal.reference, hold=goal.hold))
+        self._pose = pose
+
+    def _take(self, segment: Segment) -> None:
+        self._runner.aim(segment)
+        self.segment, self.course = segment, segment.course
+        self.progress, self._begun = -self._dt, False
+        if segment.course is not None:
+            self._runner.seek(segment.course, 0.0)

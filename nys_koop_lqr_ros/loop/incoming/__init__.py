@@ -1,0 +1,1 @@
+"""What comes in: states, their stamps, their rate and the time that they tell."""

@@ -1,0 +1,98 @@
+"""Measuring the period of a stream of states, and thinning a faster one to the model's."""
+
+import math
+from collections import deque
+from statistics import median
+
+WINDOW = 20
+"""The number of intervals that tell the stream's period."""
+PATIENCE = 0.75
+"""The share of dt past the due time to wait for a newer state, before using an early one."""
+
+
+def uneven_steps(period: float, dt: float) -> tuple[float, float] | None:
+    """Return the two lengths of step that thinning a stream to dt gives, if they matter."""
+    ratio = dt / period
+    if not 1 < ratio < 10 or abs(ratio - round(ratio)) < 0.15:
+        return None
+    return math.floor(ratio) * period, math.ceil(ratio) * period
+
+
+class Pacer:
+    """The plant's own time, in seconds from the first state.
+
+    It advances by the messages' stamps where they do, else by the simulated clock where there is
+    one, else by the time of arrival. Stamps keep network jitter out of the period, and let a
+    simulator in lockstep run at any speed.
+    """
+
+    def __init__(self, dt: float) -> None:
+        self._dt = dt
+        self.time, self.stamped = 0.0, False
+        self._previous: tuple[int, float, float | None] | None = None
+        self._intervals: deque[float] = deque(maxlen=WINDOW)
+        self._counted: float | None = None
+        self._due = 0.0
+
+    @property
+    def period(self) -> float | None:
+        """The seconds between whole states, once enough have come to tell.
+
+        A gap raises the mean of the intervals, and a state that catches up raises their median.
+        """
+        intervals = self._intervals
+        return min(median(intervals), sum(intervals) / WINDOW) if len(intervals) == WINDOW else None
+
+    def advance(self, stamp: int, now: float, clock: float | None) -> float:
+        """Move to a new message, and return the seconds since the last: dt for the first."""
+        previous, self._previous = self._previous, (stamp, now, clock)
+        if previous is None:
+            return self._dt
+        last_stamp, last_now, last_clock = previous
+        self.stamped = stamp > last_stamp > 0
+        if self.stamped:
+            step = (stamp - last_stamp) / 1e9
+        elif clock is not None and last_clock is not None:
+            step = 0.0 if stamp == last_stamp != 0 else max(clock - last_clock, 0.0)
+        else:
+            step = now - last_now
+        self.time += step
+        return step
+
+    def count(self) -> None:
+        """Note that the message has brought news of the last channel that lacked it."""
+        if self._counted is not None and self.time > self._counted:
+            self._intervals.append(self.time - self._counted)
+        self._counted = self.time
+
+    def admit(self) -> bool:
+        """Whether this state is the one nearest the next multiple of dt. If so it is used up."""
+        period = median(self._intervals) if self._intervals else 0.0
+        if self.time < self._due - min(period, self._dt) / 2:
+            return False
+        late = self.time - self._due >= self._dt
+        self._due = (self.time if late else self._due) + self._dt
+        return True
+
+    def patience(self) -> float:
+        """Seconds after which a state that came too early is used, if no other follows it.
+
+        A client that waits for each answer would otherwise wait for ever. Simulated time may be
+        paused, so it has no such limit.
+        """
+        if self._previous is None or self._previous[2] is not None:
+            return math.inf
+        return self._due - self.time + PATIENCE * self._dt
+
+    def admit_late(self) -> None:
+        """Use the early state after all. The wait was ours, so it is no part of the period."""
+        self._due += self._dt
+        self._counted = None
+
+    def skip(self) -> None:
+        """Note that a period was served without its state."""
+        self._due += self._dt
+
+    def rejoin(self) -> None:
+        """After skips, leave at most this one state unanswered, however late its stamp is."""
+        self._due = min(self._due, self.time + self._dt)

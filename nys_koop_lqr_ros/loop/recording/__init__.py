@@ -1,0 +1,1 @@
+"""The test signal of koopman_excite, and its log."""

@@ -1,0 +1,190 @@
+"""The commander of koopman_excite."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...channels import joint_and_field, shorten, vector
+from ...errors import NysKoopError
+from ...limits import MAX_RESAMPLED_VALUES, require_within
+from ..interface import (
+    UNCLEAR,
+    Interface,
+    named_interface,
+    state_kinds,
+    zero_is_far,
+)
+from ..policy import command_limits, make_policy, state_bounds
+from ..settings import ExciteSettings
+from .signals import make_signal, wander
+from .standing import standing_effort
+
+
+class Excitation:
+    """u = offset + amplitude · signal + kp (pose − q) − kd q̇, within the limits.
+
+    A position command is pose + amplitude · signal, faded in from the measured pose. `topic` is
+    where the commands go, if that is not the node's own topic.
+    """
+
+    objection = ""
+
+    def __init__(
+        self,
+        settings: ExciteSettings,
+        states: Sequence[str],
+        inputs: Sequence[str],
+        topic: str = "",
+    ) -> None:
+        d, n_u, dt = len(states), len(inputs), settings.dt
+        self.steps = round(min(settings.duration / dt, 1e18))
+        if self.steps < 2:
+            raise NysKoopError(f"duration must be at least two periods of dt = {dt:g} s.")
+        size = self.steps * (d + 3 * n_u)
+        require_within("values", size, MAX_RESAMPLED_VALUES, 8 * size, "Shorten the duration.")
+        if not settings.amplitude:
+            raise NysKoopError("amplitude is not set. Give the signal's peak, small at first.")
+        band = settings.min_frequency, settings.max_frequency or 0.2 / dt
+        if not band[0] <= band[1] <= 0.5 / dt:
+            raise NysKoopError(
+                f"min_frequency {band[0]:g} Hz and max_frequency {band[1]:g} Hz must rise in this "
+                f"order and stay below {0.5 / dt:g} Hz, half the rate of the commands."
+            )
+        self.lower, self.upper, self._rate = command_limits(settings, inputs)
+        self._offset, amplitude, self._kp, self._kd, sway = (
+            vector(settings, name, inputs, 0)
+            for name in ("offset", "amplitude", "kp", "kd", "pose_amplitude")
+        )
+        far = zero_is_far(self._offset - amplitude, self._offset + amplitude)
+        interface = _interface(settings, states, inputs, far, topic)
+        self._servos, self._measured = interface.are("position"), interface.measured
+        self._holds = bool(self._kp.any() or self._kd.any())
+        self._pose = vector(settings, "hold_pose", inputs, 0) if settings.hold_pose else None
+        if self._holds:
+            if not np.isfinite([self.lower, self.upper]).all():
+                raise NysKoopError("A PD hold (kp, kd) needs command_min and command_max.")
+            self._q, self._v = _hold_channels(states, inputs, bool(self._kd.any()))
+            if self._servos.any() and not settings.offset:
+                raise NysKoopError("kp and kd are for efforts. Remove them for position commands.")
+        elif (settings.hold_pose or settings.pose_amplitude) and not self._servos.all():
+            raise NysKoopError("hold_pose and pose_amplitude need a hold. Set kp too.")
+        if not settings.offset:
+            self._offset[self._servos] = np.nan if self._pose is None else self._pose[self._servos]
+        elif settings.hold_pose and not self._holds:
+            raise NysKoopError("For positions, offset and hold_pose are the same. Leave one out.")
+        limits = self.lower, self.upper
+        self.policy = make_policy(
+            settings, dt, inputs, limits, state_bounds(settings, states), interface, fixed_rate=True
+        )
+        if self.policy.on_fault == "brake" and not self._holds:
+            raise NysKoopError("on_fault brake needs a PD hold. Set kp and kd.")
+        self._signal = amplitude * make_signal(
+            settings.signal, self.steps, n_u, dt, band, settings.seed
+        )
+        self._moves = sway * wander(self.steps, n_u, settings.pose_period / dt, settings.seed)
+        self._fade_steps = max(settings.pose_period / dt, 1.0)
+        self._step = self._first_step = 0
+        self._last = self._first = self._shift = np.zeros(n_u)
+        self._visited = np.empty((self.steps * self._holds, 3, n_u))  # q, q̇ and u
+        self._rest: Array | None = None
+
+    def begin(self, x: Array, last_command: Array | None) -> None:
+        self._last = np.zeros(len(self._last)) if last_command is None else last_command
+        self._first, self._first_step, self._rest = self._last, self._step, None
+        self._offset = np.where(np.isnan(self._offset), x[self._measured], self._offset)
+        if self._holds and self._pose is None:
+            self._pose = x[self._q]
+        elif self._holds and self._step:
+            # The arm may be anywhere by now. Lead it back, from the command that it has.
+            stretch = (self._last - self._offset) / np.where(self._kp > 0, self._kp, np.inf)
+            held = self._pose + self._moves[min(self._step, self.steps - 1)]
+            self._shift = x[self._q] + stretch - held
+
+    def brake(self, x: Array, last_command: Array | None) -> None:
+        self._last = self._last if last_command is None else last_command
+        self._rest = self.holding_input(x) + self._kp * self.policy.bounds.well_inside(x)[self._q]
+
+    def end(self, reason: str) -> None:
+        """A test signal has no goal that must hear of it."""
+
+    def catch_up(self, x: Array, seconds: float, gap: bool) -> None:
+        """A test signal goes on where it was."""
+
+    def command(self, x: Array, elapsed: float) -> Array:
+        step = min(self._step, self.steps - 1)
+        u = self._excite(step) if self._rest is None else self._rest
+        if self._holds:
+            u = u - self._kp * x[self._q] - self._kd * x[self._v]
+        reach = self._rate * elapsed
+        u = np.clip(u, self._last - reach, self._last + reach)
+        self._last = np.clip(u, self.lower, self.upper)
+        if self._rest is None:
+            self._step += 1
+            if self._holds:
+                self._visited[step] = x[self._q], x[self._v], self._last
+        return self._last
+
+    def predict(self) -> None:
+        return None
+
+    def holding_input(self, x: Array) -> Array:
+        if not (self._holds and self._step > 1):
+            return np.nan_to_num(self._offset)
+        q, speeds, u = self._visited[: self._step].swapaxes(0, 1)
+        return standing_effort(q, speeds, u, x[self._q])
+
+    def _excite(self, step: int) -> Array:
+        """Return the part of the command that does not depend on the state."""
+        fade = (1 + math.cos(math.pi * min((step - self._first_step) / self._fade_steps, 1))) / 2
+        u = self._offset + self._signal[step]
+        if self._holds:
+            return u + self._kp * (self._pose + self._moves[step] + fade * self._shift)
+        return np.where(self._servos, fade * self._first + (1 - fade) * (u + self._moves[step]), u)
+
+
+def _interface(
+    settings: ExciteSettings, states: Sequence[str], inputs: Sequence[str], far: Array, topic: str
+) -> Interface:
+    """Return what the commands are, or raise where a guess could move the robot."""
+    kinds, measured = named_interface(settings, states, inputs)
+    of_states = state_kinds(settings, states)
+    poses = [i for i, kind in enumerate(of_states) if kind in ("position", UNCLEAR)]
+    unnamed = all(joint_and_field(name, "")[1] == "" for name in inputs)
+    in_order = unnamed and (measured < 0).all() and len(poses) >= len(inputs)
+    if settings.command_interface == "position" and in_order and not settings.displaces:
+        measured = np.array(poses[: len(inputs)])
+    interface = Interface(tuple(kinds), measured, far)
+    hints = f"{topic} {' '.join(settings.command_channels)}"
+    if not settings.offset and interface.are(UNCLEAR).any() and "position" in hints:
+        raise NysKoopError(
+            "The commands' topic suggests positions, which would start from zero. Name the "
+            "command_channels JOINT/position, or set command_interface."
+        )
+    if not settings.offset and (interface.are("position") & (measured < 0)).any():
+        raise NysKoopError(
+            "Position commands start from the measured pose, but state_channels lacks it. Add "
+            f"JOINT/position for each of {shorten(inputs)}, or set offset."
+        )
+    return interface
+
+
+def _hold_channels(
+    states: Sequence[str], inputs: Sequence[str], damped: bool
+) -> tuple[list[int], list[int]]:
+    """Return the position and the velocity of each input: its joint's, or else by their order."""
+    places = [joint_and_field(name, "") for name in states]
+    joints = [joint_and_field(name, "")[0] for name in inputs]
+    fields = ("position", "velocity" if damped else "position")
+    if any(field for _, field in places):
+        if all((joint, field) in places for joint in joints for field in fields):
+            q, v = ([places.index((joint, field)) for joint in joints] for field in fields)
+            return q, v
+    elif len(states) >= len(inputs) * (1 + damped):
+        q = list(range(len(inputs)))
+        return q, [index + damped * len(inputs) for index in q]
+    raise NysKoopError(
+        f"kp and kd need a position and a velocity in state_channels for each of "
+        f"{shorten(inputs)}: JOINT/position and JOINT/velocity for the input JOINT/effort."
+    )

@@ -1,0 +1,86 @@
+"""The log of koopman_excite, which reaches the disk while it grows."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Array
+from ...data.trajectory import Trajectory
+from ...errors import NysKoopError
+from ...logs.writer import write_table
+
+
+class Recording:
+    """States with the commands that answered them, cut into episodes wherever one was missed.
+
+    One thread may `add` while another reads or saves.
+    """
+
+    def __init__(self, steps: int, dt: float, states: Sequence[str], inputs: Sequence[str]) -> None:
+        self.dt, self._states, self._inputs = dt, tuple(states), tuple(inputs)
+        self.x, self.u = np.empty((steps, len(states))), np.empty((steps, len(inputs)))
+        self.starts = [0]
+        self._time = -math.inf
+        self.rows = 0
+        self._path: Path | None = None
+        self._saved = 0
+
+    @property
+    def full(self) -> bool:
+        return self.rows == len(self.x)
+
+    def add(self, x: Array, u: Array, time: float) -> None:
+        """Append a row, at the plant's `time`."""
+        if self.full:
+            return
+        if not 0 <= time - self._time < 1.75 * self.dt:
+            self.cut()
+        self.x[self.rows], self.u[self.rows], self._time = x, u, time
+        self.rows += 1
+
+    def cut(self) -> None:
+        """Start a new episode with the next row."""
+        if self.rows > self.starts[-1]:
+            self.starts.append(self.rows)
+
+    def episodes(self) -> list[range]:
+        """Return the rows of each episode that has at least two."""
+        rows = self.rows
+        starts = [start for start in list(self.starts) if start < rows]
+        spans = map(range, starts, [*starts[1:], rows])
+        return [span for span in spans if len(span) >= 2]
+
+    def save(self, path: Path) -> None:
+        """Bring the table at `path` up to date, by appending whole rows to what it holds."""
+        episodes = self.episodes()
+        if not episodes:
+            return
+        if path != self._path:
+            first = slice(episodes[0].start, episodes[0].start + 2)
+            names = {"state_names": self._states, "input_names": self._inputs}
+            write_table(Trajectory(self.x[first], self.u[first], self.dt, **names), path)
+            self._path, self._saved = path, first.stop
+        lines = [
+            f"{number},{(row - span.start) * self.dt:.15g},"
+            f"{','.join(map(repr, self.x[row].tolist() + self.u[row].tolist()))}\n"
+            for number, span in enumerate(episodes)
+            for row in range(max(span.start, self._saved), span.stop)
+        ]
+        if lines:
+            _append(path, "".join(lines).encode())
+            self._saved = episodes[-1].stop
+
+
+def _append(path: Path, text: bytes) -> None:
+    try:
+        with path.open("r+b", buffering=0) as stream:
+            size = stream.seek(0, os.SEEK_END)
+            if stream.write(text) != len(text):
+                stream.truncate(size)
+                raise OSError("the disk is full")
+            os.fsync(stream.fileno())
+    except OSError as error:
+        raise NysKoopError(f"Cannot write {path}: {error.strerror or error}.") from None

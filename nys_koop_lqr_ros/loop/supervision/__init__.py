@@ -1,0 +1,1 @@
+"""When to command, when to stop, and what to leave behind."""

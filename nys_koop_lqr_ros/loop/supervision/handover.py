@@ -1,0 +1,135 @@
+"""The commands at either end of a run: the one it starts from, and the one it leaves behind."""
+
+import math
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import NysKoopError
+from ..interface import UNCLEAR
+from .commander import Commander
+
+REPEAT = 0.05
+"""Seconds between two copies of the safe command."""
+COPIES = 5
+"""How often the safe command is sent on a stop."""
+LEAD = 0.05
+"""How far from the last measured pose a position is held, in widths of the pose's range."""
+REST_WINDOW, REST_DRIFT = 0.4, 0.002
+"""At rest, the mean state of the two halves of so many seconds differs by so many widths."""
+
+
+def starting_command(commander: Commander, x: Array, last: Array | None) -> Array | None:
+    """Return what the rate limit counts from: the measured pose, else `last`. None means zero."""
+    policy = commander.policy
+    interface, measured = policy.interface, policy.interface.measured
+    anchored = interface.are("position")
+    if last is None:
+        anchored |= interface.are(UNCLEAR) & interface.far_from_zero
+    if not anchored.any():
+        return last
+    pose = x[measured]
+    if (anchored & (measured < 0)).any():
+        pose = np.where(measured < 0, commander.holding_input(x), pose)
+    start = np.where(anchored, pose, 0.0 if last is None else last)
+    allowed = np.clip(start, policy.lower, policy.upper)
+    jumps = (measured >= 0) & (np.abs(allowed - start) > LEAD * policy.bounds.width[measured])
+    for j in np.flatnonzero(jumps):
+        raise NysKoopError(
+            f"the robot is at {start[j]:.4g}, outside the command limits {policy.lower[j]:g} to "
+            f"{policy.upper[j]:g}, so the first command would be a jump"
+        )
+    return allowed
+
+
+class Fallback:
+    """The safe command, and its copies: subscribers may be best effort, and lose any one."""
+
+    def __init__(self) -> None:
+        self.command: Array | None = None
+        """What was left behind, if nothing has been commanded since."""
+        self.due = math.inf
+        self._sent, self._copies, self._seen = 0, 0.0, False
+        self._gap = np.zeros(0)  # the least that each held position has been from its joint
+        self._recent: deque[tuple[Array, Array]] = deque()
+
+    def clear(self) -> None:
+        """Forget all, since the plant is being commanded again or is another's."""
+        self.command, self.due = None, math.inf
+        self._recent.clear()
+
+    def choose(self, commander: Commander, x: Array, last: Array) -> Array:
+        """Return the safe command for a plant that was last seen at `x` and given `last`."""
+        policy, safe = commander.policy, commander.policy.safe
+        if self.command is not None:
+            return self.command
+        if self.at_rest(commander):
+            safe = np.mean([u for _, u in self._recent], axis=0)
+        elif np.isnan(safe).any():
+            holding = last * policy.interface.far_from_zero
+            with suppress(NysKoopError):
+                holding = commander.holding_input(x)
+            safe = np.where(np.isnan(safe), holding, safe)
+        if policy.on_fault != "hold":
+            # A law overdrives a servo to hurry it. Held for good, that would be a move of its own.
+            measured = policy.interface.measured
+            lead = np.where(measured < 0, np.inf, LEAD * policy.bounds.width[measured])
+            last = np.clip(last, x[measured] - lead, x[measured] + lead)
+        return np.clip(np.where(policy.held, last, safe), policy.lower, policy.upper)
+
+    def leave(
+        self, command: Array, commander: Commander, x: Array, now: float, lasting: bool
+    ) -> Array:
+        """Return `command`, and have it repeated: for good if `lasting`, else a few times."""
+        # A displacement would add up.
+        self.command = np.where(commander.policy.interface.are("displacement"), 0.0, command)
+        self.due, self._copies = now + REPEAT, math.inf if lasting else COPIES
+        self._recent.clear()
+        self._sent, self._gap = 1, self._gaps(commander, x)
+        return command
+
+    def repeat(self, now: float) -> Array | None:
+        """Return the copy that is due, if one is."""
+        if now < self.due:
+            return None
+        self._sent += 1
+        self.due = now + REPEAT if self._sent < self._copies else math.inf
+        # A driver that starts again may be elsewhere, and may listen before it says where.
+        blind, self._seen = len(self._gap) and not self._seen, False
+        return None if blind and self._sent > COPIES else self.command
+
+    def moved_away(self, commander: Commander, x: Array) -> bool:
+        """Whether the joints have left a held position, so that a copy could pull them back."""
+        if self.command is None or not len(self._gap):
+            return False
+        gap, self._seen = self._gaps(commander, x), True
+        self._gap = np.minimum(self._gap, gap)
+        owed = self._sent < COPIES and len(gap) < len(self.command)  # to the other inputs
+        return not owed and bool((gap > self._gap + LEAD).any())
+
+    def _gaps(self, commander: Commander, x: Array) -> Array:
+        policy, measured = commander.policy, commander.policy.interface.measured
+        gaps = np.abs(x[measured] - self.command) / policy.bounds.width[measured]
+        return gaps[policy.held & (measured >= 0)]
+
+    def note(self, commander: Commander, x: Array, u: Array) -> None:
+        """Remember a measured state and its command, for `at_rest`."""
+        self._recent.append((x, u))
+        if len(self._recent) > _rest_steps(commander):
+            self._recent.popleft()
+
+    def at_rest(self, commander: Commander) -> bool:
+        """Whether the steps noted show the plant at rest."""
+        if len(self._recent) < _rest_steps(commander):
+            return False
+        early, late = np.array_split([x for x, _ in self._recent], 2)
+        drift = np.abs(late.mean(axis=0) - early.mean(axis=0))
+        width = commander.policy.bounds.width
+        # A swing can leave the means alike.
+        return bool(((drift < REST_DRIFT * width) & (late.std(axis=0) < LEAD * width)).all())
+
+
+def _rest_steps(commander: Commander) -> int:
+    return max(round(REST_WINDOW / commander.policy.dt), 6)

@@ -1,0 +1,74 @@
+"""The slow half of a new target: from wanted states to a law's segment."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import NysKoopError
+from ..models.koopman import KoopmanModel
+from ..solvers.holding import Hold
+from .planning import Plan, plan_path
+from .segments import Course, Segment
+from .shapes import smooth_move
+
+_CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
+
+
+class Charting(Protocol):
+    """What planning needs of a law at work. None of it changes the law."""
+
+    @property
+    def limits(self) -> Array: ...
+
+    def prepare(self, reference: Array) -> Segment: ...
+
+    def chart(self, plan: Plan, targets: Array) -> Course: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Segmenter:
+    """Makes segments for one law. It changes nothing, so it may run in any thread."""
+
+    model: KoopmanModel
+    law: Charting
+    Q: Array
+    R: Array
+    searching: bool  # whether the law finds its own way to a set point, as in a swing-up
+
+    def rest(self, reference: Array) -> Segment:
+        """Return a step to a set point."""
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            segment = self.law.prepare(reference)
+            if math.isfinite(segment.hold.miss + segment.hold.input.sum() + reference @ reference):
+                return segment
+        raise NysKoopError("The reference is too large to compute with. Check its units.")
+
+    def move(self, start: Array, reference: Array, speed: ArrayLike | None = None) -> Segment:
+        """Return a smooth move to a set point, unless the law is to search for the way."""
+        if self.searching:
+            return self.rest(reference)
+        return self.along(smooth_move(self.model, start, reference, speed), timed=False)
+
+    def along(self, wanted: Array, timed: bool = True) -> Segment:
+        """Plan the `wanted` state of each dt. Unless `timed`, the plan's states are the targets."""
+        end, R = self.rest(wanted[-1]), self.R * (_CLOSELY if timed else 1)
+        try:
+            with np.errstate(all="ignore"):
+                plan = plan_path(self.model, wanted, self.Q, R, self.law.limits)
+                planned = plan.S[:, : wanted.shape[1]]
+                course = self.law.chart(plan, plan.wanted if timed else planned)
+                shortfall = np.abs(planned - plan.wanted).max(axis=0)
+        except np.linalg.LinAlgError:
+            raise NysKoopError("The path is too large to compute with. Check its units.") from None
+        return replace(end, course=course, shortfall=shortfall, timed=timed)
+
+    def of_plan(self, plan: Plan) -> Segment:
+        """Return the segment of a motion that is planned already and ends at rest."""
+        targets = plan.S[:, : len(self.Q)]
+        course, hold = self.law.chart(plan, targets), Hold(plan.U[-1], 0.0, True, True)
+        return Segment(targets[-1], hold, course.terms[-1], course.gains[course.which[-1]], course)

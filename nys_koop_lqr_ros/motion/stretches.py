@@ -1,0 +1,77 @@
+"""Planning a motion a stretch at a time, while the law goes on.
+
+A stretch begins in the past, on the motion that the law is making, and the law takes it over where
+it has got to meanwhile. It ends in a stop on the path, which only comes about if no other follows.
+`seen` is the law's time when the planning began.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import NysKoopError
+from .goals import Goal
+from .motions import Motion, Stop, Table
+from .routes import Router
+from .segmenter import Segmenter
+from .segments import Segment
+
+RUN_IN = 30  # steps of the past in each stretch, in which its plan finds the present inputs
+FIRST, FIRST_STEPS = 1.5, 100  # the least seconds and steps of a first stretch, which must be quick
+LATER = 3.0  # times as long are the others, of which half is used
+
+
+class Stretches:
+    """Plans for one law, and learns how long that takes.
+
+    Attributes:
+        lead: The seconds from now whose motion the commands on their way have settled.
+    """
+
+    def __init__(self, segmenter: Segmenter, router: Router) -> None:
+        self._segmenter, self._router, self._pace = segmenter, router, router.pace
+        self.lead = self._pace.dt * (1 + int(segmenter.model.dynamics.latency.min()))
+        self._preparation = 0.04  # s, which is what six joints take, until one has been seen
+
+    @property
+    def margin(self) -> float:
+        """The seconds from now at which a plan that is begun now can differ from the last."""
+        return 1.5 * self._preparation + self.lead + self._pace.dt
+
+    @property
+    def first(self) -> float:
+        """The seconds of a path's first stretch."""
+        return max(FIRST, FIRST_STEPS * self._pace.dt, 4 * self.margin)
+
+    def took(self, seconds: float) -> None:
+        """Note how long a plan took whose time was short."""
+        self._preparation = max(seconds, (seconds + self._preparation) / 2)
+
+    def tabulate(self, motion: Motion, seen: float, until: float) -> Table:
+        """Return what is still needed of a motion, so that routes do not pile up."""
+        dt = self._pace.dt
+        times = seen + dt * np.arange(-RUN_IN - 1, max(min(until, motion.end) - seen, 0) / dt + 3)
+        poses = motion.at(times)[0]
+        return Table(times[0], dt, poses, np.arange(poses.shape[1]))
+
+    def along(
+        self, goal: Goal, motion: Motion, seen: float, seconds: float
+    ) -> tuple[Segment, float]:
+        """Return the segment for the next `seconds`, and the time up to which it is the motion."""
+        router, whole = self._router, motion.end <= seen + seconds
+        segment = self.whole(motion if whole else Stop(motion, seen + seconds, self._pace), seen)
+        poses, shortfall = self._pace.poses[goal.route.named], segment.shortfall
+        assert shortfall is not None
+        for j in poses[shortfall[poses] > router.astray[poses]]:
+            raise NysKoopError(
+                f"before {min(seen + seconds, motion.end) - goal.start:.1f} s, commands within "
+                f"the limits would leave {router.name(j)} off by {shortfall[j]:.3g}. Slow it down"
+            )
+        return segment, math.inf if whole else seen + seconds
+
+    def whole(self, motion: Motion, seen: float) -> Segment:
+        """Return the segment for all that is left of a motion."""
+        dt = self._pace.dt
+        times = seen + dt * np.arange(-RUN_IN, max(math.ceil((motion.end - seen) / dt), 0) + 2)
+        return replace(self._segmenter.along(self._pace.states(motion.at(times))), start=times[0])

@@ -1,0 +1,136 @@
+"""The plant at rest: the input that holds it, and which states are speeds or are commanded."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..models.koopman import KoopmanModel
+from .box import solve_box
+
+# In standard deviations of the data, for a perfect model. The first two grow with its error.
+_HOLDABLE_MISS = 0.02
+_NEGLIGIBLE_INPUT = 0.002  # so that a plant which needs none gets the paper's law exactly
+_MISS_BY_LIMITS = 0.01  # an input may touch its limit by rounding, and still hold
+_FOLLOWS = 0.25  # how near a state, in its standard deviations, an input that commands it is held
+_PROBES = 7  # states at which to compare the holding input with each channel
+_AT_REST = 100.0
+"""The weight of drift against offset. A drift of 1% of a typical step is then as bad as a whole
+standard deviation of offset, so the point found is an equilibrium for all purposes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hold:
+    """The input u_ref, and how well it holds the reference."""
+
+    input: Array
+    miss: float
+    """How far the reference is from an equilibrium, in standard deviations of the data."""
+    equilibrium: bool  # whether the miss is within the model's error
+    within_limits: bool
+
+    @property
+    def holdable(self) -> bool:
+        """Whether the reference is an equilibrium under some input within the limits."""
+        return self.equilibrium and self.within_limits
+
+
+def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold:
+    """Return the input, within the limits, of the equilibrium nearest to `reference`.
+
+    The dynamics are affine in a held input, so for a reference that can be held this is exact.
+    Where several inputs would do, it is the one nearest to zero; but an input that was only ever
+    used on one side of zero, such as a tendon, stays near its recorded mean, with room both ways.
+    An input too small to tell from the model's error is zero, which leaves the paper's law.
+    """
+    dynamics, data, (d, n_u) = model.dynamics, model.data, model.data.sizes
+    two_sided = (np.maximum(input_limit[0], data.input_min) < 0) & (
+        np.minimum(input_limit[1], data.input_max) > 0
+    )
+    preferred = np.where(two_sided, 0, data.input_mean) / data.input_scale
+    u, box = data.input_mean, input_limit / data.input_scale
+    for _ in range(2):  # the second round linearises at the input that the first one found
+        by_state, by_input = resting_slopes(model, reference, u)
+        after = dynamics.predict(dynamics.at_rest(reference, u)[np.newaxis], u[np.newaxis])[0]
+        drift = after - reference - by_input @ u
+        # In units of the data: drift by typical steps, offset and input by standard deviations.
+        rows = np.column_stack([by_state * data.state_scale, by_input * data.input_scale, drift])
+        rows /= dynamics.step_size[:, np.newaxis]
+        H, g = _cost_of_input(rows, d, _AT_REST, preferred)
+        limited = solve_box(H, g, *box)
+        u = np.clip(limited * data.input_scale, *input_limit)
+    shortfall = limited + np.linalg.solve(H, g)
+    within = bool(shortfall @ H @ shortfall < d * _MISS_BY_LIMITS**2)
+    H, g = _cost_of_input(rows, d, 1.0, preferred)
+    drift = rows[:, d:] @ np.append(-np.linalg.solve(H, g), 1)
+    M = rows[:, :d]
+    miss = float(np.sqrt(abs(drift @ np.linalg.solve(np.eye(d) + M @ M.T, drift)) / d))
+    slack = min(dynamics.error, 1) / 2
+    allowed = (input_limit[0] <= 0).all() and (input_limit[1] >= 0).all()
+    centred = np.abs(preferred).max() < _NEGLIGIBLE_INPUT
+    if np.abs(limited).max() < _NEGLIGIBLE_INPUT + slack and centred and allowed:
+        u = np.zeros(n_u)
+    return Hold(u, miss, miss < _HOLDABLE_MISS + slack, within)
+
+
+def commanded_states(model: KoopmanModel, varied: Array | None = None) -> Array:
+    """Return for each input the state that it commands, as a position does, or −1.
+
+    That is the state which its holding value equals. The channels that are `varied` are tried,
+    with the others at zero. By default they are all but the speeds of others.
+    """
+    data, rng = model.data, np.random.default_rng(0)
+    (d, n_u), scale = data.sizes, data.state_scale
+    if varied is None:
+        varied = ~np.isin(np.arange(d), list(rate_channels(model).values()))
+    sizes = np.linspace(0.5, 1.2, _PROBES) * (-1) ** np.arange(_PROBES)
+    spread = np.column_stack([rng.permutation(sizes) for _ in range(d)]) * scale
+    probes, free = (
+        np.where(varied, data.state_mean + spread, 0.0),
+        np.outer([-1, 1], [np.inf] * n_u),
+    )
+    try:
+        with np.errstate(all="ignore"):
+            inputs = np.array([find_hold(model, probe, free).input for probe in probes])
+    except np.linalg.LinAlgError:
+        return np.full(n_u, -1)
+    misses = np.abs(inputs[:, :, np.newaxis] - probes[:, np.newaxis]) / scale
+    typical = np.where(varied, np.sort(misses, axis=0)[-2], np.inf)  # one probe may be off
+    return np.where(typical.min(axis=1) < _FOLLOWS, typical.argmin(axis=1), -1)
+
+
+def rate_channels(model: KoopmanModel) -> dict[int, int]:
+    """Return, for each channel whose speed per second is measured too, that speed's channel."""
+    data, dt = model.data, model.dt
+    slopes, by_input = resting_slopes(model, data.state_mean, data.input_mean)
+    steps = model.dynamics.step_size[:, np.newaxis]
+    shares, effects = slopes * data.state_scale / steps, by_input * data.input_scale / steps
+    # No input holds the plant still at a speed. One servo that drags another along is not that.
+    unheld = np.linalg.norm(shares - effects @ np.linalg.pinv(effects, 1e-3) @ shares, axis=0)
+    np.fill_diagonal(shares, 0)
+    # Damping within a step makes the slope less than dt, and noise its share of the motion.
+    paired = (shares > 0.5) & (unheld > 0.25) & (slopes > 0.4 * dt) & (slopes < 1.3 * dt)
+    # A true speed is as large as the motion that it measures, and is not itself taken for a pose.
+    sizes = np.hypot(data.state_std, data.state_mean) * dt / steps
+    paired &= (sizes > 0.6) & (sizes < 1.25)
+    paired[paired.any(axis=0)] = False
+    return {
+        int(j): int(np.argmax(shares[j] * paired[j])) for j in np.flatnonzero(paired.any(axis=1))
+    }
+
+
+def resting_slopes(model: KoopmanModel, x: Array, u: Array) -> tuple[Array, Array]:
+    """Return the slopes of x⁺ − x by x (d, d) and by u (d, n_u), for a plant that rests at both."""
+    dynamics, (d, n_u) = model.dynamics, model.data.sizes
+    by_past, by_input = dynamics.jacobians(dynamics.at_rest(x, u), u)
+    states, inputs = np.split(by_past, [d * (dynamics.delays + 1)], axis=1)
+    by_input = by_input + inputs.reshape(d, dynamics.history, n_u).sum(axis=1)
+    return states.reshape(d, -1, d).sum(axis=1) - np.eye(d), by_input
+
+
+def _cost_of_input(rows: Array, d: int, weight: float, preferred: Array) -> tuple[Array, Array]:
+    """Return H and g of the least |offset|² + weight² |drift|² that each input allows."""
+    M, rest = weight * rows[:, :d], weight * rows[:, d:]
+    both = rest.T @ np.linalg.solve(np.eye(d) + M @ M.T, rest)
+    tiny = 1e-9 * np.sum(rest[:, :-1] ** 2, axis=0).max() + 1e-12  # it only settles ties
+    return both[:-1, :-1] + tiny * np.eye(len(preferred)), both[:-1, -1] - tiny * preferred

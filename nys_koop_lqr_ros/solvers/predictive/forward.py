@@ -1,0 +1,98 @@
+"""Rolling a policy out on the dynamics, within the limits, and the cost of that."""
+
+import math
+
+from ...arrays import Array
+from ...jit import compiled, dot, within
+from ...models.dynamics_step import Tables, advance, predict
+from .workspace import (
+    BEFORE,
+    FORESIGHT,
+    INPUT_WEIGHTS,
+    LEAST,
+    LOWER,
+    MOST,
+    PENALTY,
+    REACH,
+    TRIAL,
+    UPPER,
+    WEIGHTS,
+    Workspace,
+)
+
+
+@compiled
+def excess(work: Workspace, now: Array, after: Array, j: int) -> float:
+    """Return how far state j is heading above its upper limit or, negative, below its lower one."""
+    heading = after[j] + FORESIGHT * (after[j] - now[j])
+    return heading - min(max(heading, work.states[LEAST, j]), work.states[MOST, j])
+
+
+@compiled
+def _form(weights: Array, offset: Array, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        total += offset[i] * dot(weights[i], offset, size)
+    return total
+
+
+@compiled
+def roll_out(
+    model: Tables,
+    work: Workspace,
+    start: Array,
+    w: Array,
+    K: Array,
+    P: Array,
+    plan: int,
+    share: float,
+    until: int,
+) -> float:
+    """Fill the plan TRIAL from `start`, under the disturbance w, and return its cost.
+
+    Steps before `until` take the inputs and the feedback of `plan`, and `share` of its policy's
+    step. The later ones take the local LQR, K. A cost that is not finite comes back as infinity.
+    """
+    old, new, policy, inputs = work.plans[plan], work.plans[TRIAL], work.policies[plan], work.inputs
+    d, n_u, width = work.states.shape[1], inputs.shape[1], new.shape[1]
+    size, offset, x, cost = width - n_u, work.squares[0, 0], work.squares[0, 1], 0.0
+    for j in range(width):
+        new[0, j] = start[j] if j < size else inputs[BEFORE, j - size]
+    for t in range(len(policy)):
+        point, goal = new[t], work.goals[t]  # the point's input is still the one before
+        for j in range(size):
+            offset[j] = point[j] - (old[t, j] if t < until else goal[j])
+        for j in range(size, width):
+            offset[j] = point[j] - old[t - 1, j] if t else 0.0
+        for i in range(n_u):
+            if t < until:
+                u = (
+                    old[t, size + i]
+                    + share * policy[t, i, width]
+                    + dot(policy[t, i], offset, width)
+                )
+            else:
+                u = goal[size + i] - dot(K[i], offset, size)
+            u = within(u, point[size + i], inputs[REACH, i])
+            point[size + i] = min(max(u, inputs[LOWER, i]), inputs[UPPER, i])
+        for j in range(width):
+            offset[j], new[t + 1, j] = point[j] - goal[j], point[j]
+        cost += _form(work.states[WEIGHTS:], offset, d)
+        cost += _form(inputs[INPUT_WEIGHTS:], offset[size:], n_u)
+        predict(model, point, x)
+        for j in range(d):
+            x[j] += w[j]
+            cost += work.states[PENALTY, j] * excess(work, point, x, j) ** 2
+        advance(model, new[t + 1], x)
+    for j in range(size):
+        offset[j] = new[len(policy), j] - work.goals[len(policy), j]
+    cost += _form(P, offset, size)
+    return cost if math.isfinite(cost) else math.inf
+
+
+@compiled
+def copy_rows(source: Array, target: Array) -> None:
+    """Copy a table, from its first row on."""
+    for t in range(len(source)):
+        for j in range(source.shape[1]):
+            target[t, j] = source[t, j]
