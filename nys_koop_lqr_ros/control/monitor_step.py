@@ -24,6 +24,7 @@ PATIENCE, WAIT, MOVING, PRIMED, MOVED, PARKED, BLOCKED, UNSTEADY, NEWS, MONITOR_
 LASTING = 10  # swings in a row, each at least KEPT of the first, that show a loop does not settle
 KEPT = 0.9
 _UNEVEN = 4.0  # times as long as the last, a swing is no part of the same motion
+_STEADY = 3  # steps in a row of a pull that is no ripple: to skip half of one would bias the rest
 _TRIAL = 4  # patiences over which a doubted correction is given back
 
 
@@ -65,7 +66,7 @@ def monitor(
             leading = row[INPUT] >= 0 and inputs[LEADING, int(row[INPUT])] != 0
             pulled = leading or abs(row[TRAVEL] + row[WOUND]) > row[BOUND]
             row[DOUBT] = row[DOUBT] + 1 if pulled or row[DOUBT] > status[WAIT] else 0.0
-            learning &= abs(row[WOUND]) <= row[BOUND]
+            learning &= abs(row[WOUND]) <= row[BOUND] or row[DOUBT] < _STEADY
         # Near its target, a load that grows slowly looks the same. Given back, that one would sag.
         giving_back |= row[DOUBT] > status[WAIT]
         if row[DOUBT] > (patience if astray else status[WAIT] + _TRIAL * patience):

@@ -51,6 +51,20 @@ def test_a_column_of_labels_marks_episodes(name, tmp_path):
         assert read(path, dt=1, **flags).runs[0].states.shape == (40, 2)
 
 
+@pytest.mark.parametrize("name", ["run", "trial", "traj", "demo"])
+@pytest.mark.parametrize("clock", [True, False])
+def test_a_state_that_could_be_a_label_is_kept_unless_the_recording_breaks(name, clock, tmp_path):
+    def table(time):
+        columns = [time] * clock + [np.arange(40) // 10, np.sin(time), NOISE[0]]
+        path = write_csv(tmp_path / "a.csv", f"{'time,' * clock}{name},x,u", *columns)
+        return read(path, dt=0.05)
+
+    kept, cut = table(TIME), table(np.tile(TIME[:10], 4))
+    assert (lengths(kept), kept.runs[0].state_names) == ([40], (name, "x"))
+    assert f"--episode {name}" in kept.warnings[0]
+    assert (lengths(cut), cut.runs[0].state_names, cut.warnings) == ([10] * 4, ("x",), [])
+
+
 def test_a_signal_of_such_a_name_stays_one(tmp_path):
     columns = SMOOTH[0], np.arange(40) // 10 % 2, NOISE[0]
     dataset = read(write_csv(tmp_path / "a.csv", "trajectory,run,u", *columns), dt=1)

@@ -63,7 +63,9 @@ def test_the_hold_pairs_joints_by_name_and_keeps_to_the_limits():
     )
     limits = {"command_min": -5, "command_max": 5, "command_rate_limit": 3}
     law = excitation(states, inputs, amplitude=0, kp=2, kd=1, hold_pose=[1, 0], **limits)
-    assert law.command(np.array([0.5, 1.0, 0.0, 0.25]), 1.0).tolist() == [1.5, -2.25]
+    x = np.array([0.5, 1.0, 0.0, 0.25])
+    law.begin(np.array([0.0, 0.0, 1.0, 0.0]), None)
+    assert law.command(x, 1.0).tolist() == [1.5, -2.25]
     assert law.command(np.array([0.0, 9.0, -9.0, 0.0]), 1.0).tolist() == [4.5, -5]
 
 
@@ -91,7 +93,10 @@ def test_positions_fade_in_from_the_measured_pose_and_wander_around_it():
     states, inputs = ("b/position", "a/position"), ("a/position", "b/position")
     law, x = excitation(states, inputs, amplitude=0.1, pose_amplitude=0.2), np.array([-2.0, 1.5])
     law.begin(x, starting_command(law, x, None))
-    sent = np.array([law.command(x, 0.01) for _ in range(500)])
+    sent = [law.command(x, 0.01)]
+    for _ in range(500):
+        sent.append(law.command(sent[-1][::-1], 0.01))
+    sent = np.array(sent)
     assert sent[0].tolist() == [1.5, -2]
     assert 0.1 < np.abs(sent - sent[0]).max() <= 0.3
 

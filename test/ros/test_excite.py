@@ -59,14 +59,17 @@ def test_positions_start_at_the_pose_and_a_killed_recorder_has_said_and_kept_wha
     process = rig.start("excite", output=log, state_timeout=0, **signal, **columns)
     peer, stamps = Peer(rig, name="koopman_excite").connect(), count(50)
 
-    def ask(steps):
+    def ask(steps, obeys):
         for _ in range(steps):
-            peer.ask(joints([1.5], ["a"], stamp=next(stamps) / 20))
+            pose = peer.values()[-1] if obeys else 1.5
+            peer.ask(joints([pose], ["a"], stamp=next(stamps) / 20))
 
-    ask(90)
-    assert peer.values()[0] == 1.5 and 0.05 < np.abs(np.array(peer.values()) - 1.5).max() <= 0.1
-    rig.wait_log("The plant is not responding")
-    rig.wait(lambda: log.read_text().count("\n") == 91)
+    ask(90, obeys=False)
+    assert peer.values()[0] == 1.5 and 0.05 < np.abs(np.array(peer.values()) - 1.5).max() <= 0.101
+    rig.wait_log("The plant is not responding to the commands, so the node waits")
+    assert not log.exists()
+    ask(90, obeys=True)
+    rig.wait(lambda: log.exists() and log.read_text().count("\n") > 60)
     stamps = count(7, 0.03)
     rig.wait(
         lambda: "steps of 0.03 and 0.06 s" in rig.log(),
@@ -74,7 +77,7 @@ def test_positions_start_at_the_pose_and_a_killed_recorder_has_said_and_kept_wha
     )
     process.kill()
     assert rig.exit_status(process) == -9
-    assert read_runs(log)[0].inputs[:89, 0].tolist() == peer.values()[:89]
+    assert read_runs(log)[0].inputs[:59, 0].tolist() == peer.values()[90:149]
 
 
 def test_a_state_limit_stops_the_signal_and_nothing_recorded_is_lost(rig):

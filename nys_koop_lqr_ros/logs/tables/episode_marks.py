@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import NysKoopError
 from ..channels import Catalogue, Channel, normalize_name
 from ..options import DataOptions
@@ -14,6 +15,7 @@ from .table_clock import EPISODE_WORDS, find_column, free_columns
 
 _CERTAIN = ("episode", "episode_id", "episode_index")
 _LIKELY = re.compile(rf"(?:{EPISODE_WORDS})s?[_-]?(?:id|idx|index|no\.?|nr|num|number|name|#)?")
+_BARE = re.compile(EPISODE_WORDS)
 _ENDS = ("terminals", "timeouts", "terminations", "truncations", "terminated", "truncated")
 
 
@@ -45,26 +47,32 @@ def find_episode_marks(table: Table, catalogue: Catalogue, options: DataOptions)
             marks.ends.append(channel)
             marks.clerical.append(channel)
             marks.remarks.note(f"An episode ends where {channel.name} is set.")
-        elif _LIKELY.fullmatch(normalize_name(name)) and (found := _stretches(table, channel)):
-            stretches, labels = found
-            if stretches == labels:
+        elif _LIKELY.fullmatch(plain := normalize_name(name)):
+            if (values := _labels(table, channel)) is None:
+                continue
+            stretches = 1 + np.count_nonzero(np.diff(values[np.isfinite(values)]))
+            if stretches > len(np.unique(values[np.isfinite(values)])):
+                doubt = "its values recur"
+            elif _BARE.fullmatch(plain) and _runs_on(table, channel, values):
+                doubt = "the other columns run on where it changes"
+            else:
                 marks.clerical.append(channel)
                 if stretches > most:
                     marks.column, most = channel, stretches
-            else:
-                marks.remarks.warn(
-                    f"{channel.name} may mark episodes, but its values recur. If it does, add "
-                    f"--episode {channel.name}; if not, --episode none."
-                )
-    if marks.column and most > 1:
+                continue
+            marks.remarks.warn(
+                f"{channel.name} may mark episodes, but {doubt}, so it is kept as a signal. If it "
+                f"marks them, add --episode {channel.name}; if not, --episode none."
+            )
+    if marks.column:
         marks.remarks.note(
             f"Column {marks.column.name} marks the episodes. If it is a signal, add --episode none."
         )
     return marks
 
 
-def _stretches(table: Table, channel: Channel) -> tuple[int, int] | None:
-    """Count a column's stretches of one value, and its values. None if they are no labels."""
+def _labels(table: Table, channel: Channel) -> Array | None:
+    """Return a column's values, if they could be labels: whole, and mostly repeated."""
     other = [[each] for each in table.channels if not each.incidental][:1]
     try:
         if channel.incidental:
@@ -74,8 +82,23 @@ def _stretches(table: Table, channel: Channel) -> tuple[int, int] | None:
             values = table.load([[channel], []], None, Remarks())[0][0][:, 0]
     except NysKoopError:  # the proper reading reports it, if the column matters
         return None
-    rows, values = len(values), values[np.isfinite(values)]
-    if not len(values) or (values != np.round(values)).any():
-        return None
-    stretches, labels_seen = 1 + np.count_nonzero(np.diff(values)), len(np.unique(values))
-    return (int(stretches), labels_seen) if 2 * labels_seen <= rows else None
+    given = values[np.isfinite(values)]
+    whole = len(given) and (given == np.round(given)).all()
+    return values if whole and 2 * len(np.unique(given)) <= len(values) else None
+
+
+def _runs_on(table: Table, channel: Channel, values: Array) -> bool:
+    """Whether some columns are smooth, as the time is, and none jumps where this one changes."""
+    changes = np.abs(np.diff(values)) > 0
+    others = [each for each in table.channels if not each.incidental and each is not channel]
+    if channel.incidental or not changes.any():
+        return False
+    try:
+        columns = table.load([others, []], None, Remarks())[0][0]
+    except NysKoopError:
+        return False
+    with np.errstate(all="ignore"):
+        steps = np.nan_to_num(np.abs(np.diff(columns, axis=0)))
+        smooth = steps[~changes].mean(axis=0) < np.nan_to_num(columns).std(axis=0) / 2
+        jumps = np.median(steps[changes], axis=0) > 2 * steps[~changes].max(axis=0)
+    return bool(smooth.any() and not (smooth & jumps).any())

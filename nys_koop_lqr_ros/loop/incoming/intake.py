@@ -16,7 +16,7 @@ class Intake:
         self._news, self._trouble = False, ""
         self.last_drop = ""
         self.rewound = False
-        """Whether simulated time has jumped back. Messages from before may still be on their way."""
+        """Whether simulated time has jumped back. Earlier messages may still be on their way."""
 
     def starts_over(self, reading: Reading) -> bool:
         """Whether the stamps have now followed the time back. If so, all before is forgotten."""

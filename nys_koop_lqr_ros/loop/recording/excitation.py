@@ -1,6 +1,5 @@
 """The commander of koopman_excite."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,15 +17,21 @@ from ..interface import (
 )
 from ..policy import command_limits, make_policy, state_bounds
 from ..settings import ExciteSettings
+from .leash import Leash, back_and_forth
 from .signals import make_signal, wander
 from .standing import standing_effort
+
+# The share of its wandering by which a pose must change for a joint to be sure to move. A hold is
+# softer than a servo, and friction holds its joints longer.
+_SERVO_REACH, _HOLD_REACH = 0.05, 0.2
+_PATIENCE, _PATIENCE_STEPS = 0.5, 10  # the least seconds and steps that a robot has to answer
 
 
 class Excitation:
     """u = offset + amplitude · signal + kp (pose − q) − kd q̇, within the limits.
 
-    A position command is pose + amplitude · signal, faded in from the measured pose. `topic` is
-    where the commands go, if that is not the node's own topic.
+    A position command is pose + amplitude · signal. The `leash` leads the pose of either kind.
+    `topic` is where the commands go, if that is not the node's own topic.
     """
 
     objection = ""
@@ -83,24 +88,29 @@ class Excitation:
         self._signal = amplitude * make_signal(
             settings.signal, self.steps, n_u, dt, band, settings.seed
         )
-        self._moves = sway * wander(self.steps, n_u, settings.pose_period / dt, settings.seed)
-        self._fade_steps = max(settings.pose_period / dt, 1.0)
-        self._step = self._first_step = 0
-        self._last = self._first = self._shift = np.zeros(n_u)
+        posed = self._kp > 0 if self._holds else self._servos & (self._measured >= 0)
+        self._joints = np.array(self._q) if self._holds else self._measured
+        # What a command of 1 is as a change of the pose.
+        self._give = 1 / np.where(posed, self._kp, np.inf) if self._holds else 1.0 * posed
+        share = _HOLD_REACH if self._holds else _SERVO_REACH
+        reach = np.maximum(amplitude * self._give, share * sway * posed)
+        self._box = np.where(self._servos, limits, [[-np.inf], [np.inf]])
+        patience = max(round(max(_PATIENCE, settings.pose_period / 2) / dt), _PATIENCE_STEPS)
+        way = sway * wander(self.steps, n_u, settings.pose_period / dt, settings.seed)
+        self.leash = Leash(way, reach, max(settings.pose_period / dt, 1.0), patience)
+        self._step, self._last = 0, np.zeros(n_u)
         self._visited = np.empty((self.steps * self._holds, 3, n_u))  # q, q̇ and u
         self._rest: Array | None = None
 
     def begin(self, x: Array, last_command: Array | None) -> None:
         self._last = np.zeros(len(self._last)) if last_command is None else last_command
-        self._first, self._first_step, self._rest = self._last, self._step, None
         self._offset = np.where(np.isnan(self._offset), x[self._measured], self._offset)
-        if self._holds and self._pose is None:
-            self._pose = x[self._q]
-        elif self._holds and self._step:
+        self._rest, joints, pose = None, x[self._joints], self._last
+        if self._holds:
+            self._pose = joints if self._pose is None else self._pose
             # The arm may be anywhere by now. Lead it back, from the command that it has.
-            stretch = (self._last - self._offset) / np.where(self._kp > 0, self._kp, np.inf)
-            held = self._pose + self._moves[min(self._step, self.steps - 1)]
-            self._shift = x[self._q] + stretch - held
+            pose = joints + (self._last - self._offset) * self._give * (self._step > 0)
+        self.leash.start(joints, pose)
 
     def brake(self, x: Array, last_command: Array | None) -> None:
         self._last = self._last if last_command is None else last_command
@@ -113,17 +123,16 @@ class Excitation:
         """A test signal goes on where it was."""
 
     def command(self, x: Array, elapsed: float) -> Array:
-        step = min(self._step, self.steps - 1)
-        u = self._excite(step) if self._rest is None else self._rest
+        u = self._excite(x) if self._rest is None else self._rest
         if self._holds:
             u = u - self._kp * x[self._q] - self._kd * x[self._v]
         reach = self._rate * elapsed
         u = np.clip(u, self._last - reach, self._last + reach)
         self._last = np.clip(u, self.lower, self.upper)
-        if self._rest is None:
-            self._step += 1
+        if self._rest is None and not self.leash.waiting:
             if self._holds:
-                self._visited[step] = x[self._q], x[self._v], self._last
+                self._visited[self._step % self.steps] = x[self._q], x[self._v], self._last
+            self._step += 1
         return self._last
 
     def predict(self) -> None:
@@ -135,13 +144,18 @@ class Excitation:
         q, speeds, u = self._visited[: self._step].swapaxes(0, 1)
         return standing_effort(q, speeds, u, x[self._q])
 
-    def _excite(self, step: int) -> Array:
-        """Return the part of the command that does not depend on the state."""
-        fade = (1 + math.cos(math.pi * min((step - self._first_step) / self._fade_steps, 1))) / 2
-        u = self._offset + self._signal[step]
+    def _excite(self, x: Array) -> Array:
+        """Return the command but for the hold's feedback."""
+        leash, signal = self.leash, self._signal[back_and_forth(self._step, self.steps)]
+        leash.watch(x[self._joints], None if self._holds else x[self._joints])
+        home = self._pose if self._holds and self._pose is not None else self._offset
+        pose, faded = leash.lead(home, signal * self._give, self._box)
+        signal = np.where(self._servos, faded * signal, signal)
+        if (probe := leash.probe) is not None:
+            pose, signal = pose + probe, np.zeros(len(pose))
         if self._holds:
-            return u + self._kp * (self._pose + self._moves[step] + fade * self._shift)
-        return np.where(self._servos, fade * self._first + (1 - fade) * (u + self._moves[step]), u)
+            return self._offset + self._kp * pose + signal
+        return np.where(self._servos, pose, self._offset) + signal
 
 
 def _interface(

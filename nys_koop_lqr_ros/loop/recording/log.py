@@ -16,15 +16,19 @@ from ...logs.writer import write_table
 class Recording:
     """States with the commands that answered them, cut into episodes wherever one was missed.
 
-    One thread may `add` while another reads or saves.
+    One thread may `add` while another reads or saves. `rows` counts those that are sure to stay:
+    the robot has moved since, for longer than the `coasting` rows that a stopped robot may.
     """
 
-    def __init__(self, steps: int, dt: float, states: Sequence[str], inputs: Sequence[str]) -> None:
+    def __init__(
+        self, steps: int, dt: float, states: Sequence[str], inputs: Sequence[str], coasting: int = 0
+    ) -> None:
         self.dt, self._states, self._inputs = dt, tuple(states), tuple(inputs)
         self.x, self.u = np.empty((steps, len(states))), np.empty((steps, len(inputs)))
         self.starts = [0]
         self._time = -math.inf
-        self.rows = 0
+        self.rows = self._moved = self._added = 0
+        self._coasting = coasting
         self._path: Path | None = None
         self._saved = 0
 
@@ -32,19 +36,31 @@ class Recording:
     def full(self) -> bool:
         return self.rows == len(self.x)
 
-    def add(self, x: Array, u: Array, time: float) -> None:
+    def add(self, x: Array, u: Array, time: float, moved: bool = True) -> None:
         """Append a row, at the plant's `time`."""
-        if self.full:
-            return
-        if not 0 <= time - self._time < 1.75 * self.dt:
-            self.cut()
-        self.x[self.rows], self.u[self.rows], self._time = x, u, time
-        self.rows += 1
+        if self._added < len(self.x):
+            if not 0 <= time - self._time < 1.75 * self.dt:
+                self.cut()
+            self.x[self._added], self.u[self._added], self._time = x, u, time
+            self._added += 1
+        if moved:
+            self._moved, room = self._added, self._added < len(self.x)
+            self.rows = max(self.rows, self._added - self._coasting * room)
+
+    def keep(self) -> None:
+        """Take the robot to have answered until it last moved, as the run has ended otherwise."""
+        self.rows = self._moved
 
     def cut(self) -> None:
         """Start a new episode with the next row."""
-        if self.rows > self.starts[-1]:
-            self.starts.append(self.rows)
+        if self._added > self.starts[-1]:
+            self.starts.append(self._added)
+
+    def discard(self) -> None:
+        """Drop the rows that are not sure, and start a new episode."""
+        self._added = self._moved = self.rows
+        self.starts = [row for row in self.starts if row <= self.rows]
+        self.cut()
 
     def episodes(self) -> list[range]:
         """Return the rows of each episode that has at least two."""

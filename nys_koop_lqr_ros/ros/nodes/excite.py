@@ -60,8 +60,8 @@ class ExciteNode(LoopNode):
         merger = Merger(states, centre, angle_channels(settings.unwrap_channels, states))
         self._supervisor = Supervisor(law, merger)
         self._cadence = self._supervisor.cadence
-        self._recording = Recording(law.steps, settings.dt, *columns)
-        self._announced = 0
+        self._recording = Recording(law.steps, settings.dt, *columns, law.leash.coasting)
+        self._leash, self._announced = law.leash, 0
         return Loop(self, settings, self._supervisor, reader, writer, self._answered)
 
     def examine(self, loop: Loop) -> tuple[dict[str, str], dict[str, Any]]:
@@ -69,9 +69,12 @@ class ExciteNode(LoopNode):
             with self.changing:
                 self.rest()
         troubles, figures = super().examine(loop)
-        if loop.supervisor.running and responds(self._recording) is False:
+        leash = self._leash
+        deaf = leash.still > leash.patience if leash.waiting else responds(self._recording) is False
+        if loop.supervisor.running and deaf:
+            waits = ", so the node waits at its pose and records nothing" * leash.waiting
             troubles["response"] = (
-                "the plant is not responding to the commands. Check that the controller on "
+                f"the plant is not responding to the commands{waits}. Check that the controller on "
                 f"{loop.outbox.publisher.topic_name} is active and the drives are on, or raise "
                 "amplitude"
             )
@@ -79,6 +82,8 @@ class ExciteNode(LoopNode):
 
     def rest(self) -> None:
         """Write all that has been recorded, and say so."""
+        with self._supervisor.lock:
+            self._recording.keep()
         self._save()
         episodes = self._recording.episodes()
         rows = sum(map(len, episodes))
@@ -102,13 +107,16 @@ class ExciteNode(LoopNode):
                 self._recording.save(self._output)
 
     def _answered(self) -> None:
-        supervisor = self._supervisor
+        supervisor, recording = self._supervisor, self._recording
+        x, u = supervisor.merger.state, supervisor.last
+        supervisor.merger.centre = x  # A restart goes on with the angles on these turns.
         if supervisor.cadence is not self._cadence:  # a restart, after which time counts anew
             self._cadence = supervisor.cadence
-            self._recording.cut()
-        assert supervisor.last is not None
-        self._recording.add(supervisor.merger.state, supervisor.last, self._cadence.pacer.time)
-        if self._recording.full:
+            recording.keep()
+            recording.cut()
+        assert u is not None
+        self._leash.record(recording, x, u, self._cadence.pacer.time)
+        if recording.full:
             self.process.finish()
 
 
