@@ -7,6 +7,13 @@ from .arrays import Array, per_channel
 from .errors import NysKoopError
 from .fields import JOINT_FIELDS
 
+UNCLEAR = "unclear"
+_WORDS = {
+    "velocity": r"vel|velocity|velocities|speed|(linear|angular)[./][xyz]",
+    "effort": r"effort|torque|force",
+    "position": r"pos|positions?|position[./][xyz]|orientation[./](roll|pitch|yaw)",
+}
+
 
 def choose_channels(parameter: str, given: Sequence[str], own: Sequence[str]) -> tuple[str, ...]:
     """Return the names given as `parameter`, or else the model's `own`, without their topics."""
@@ -36,6 +43,15 @@ def vector(settings: object, name: str, channels: Sequence[str], empty: float) -
             "value, or one for each. If these are not the robot's channels, check the model."
         )
     return per_channel(name, values, len(channels), finite=False)
+
+
+def kind_by_name(channel: str) -> str:
+    """Return what the end of a channel's name says it is, as in `elbow/effort` or `torque_2`."""
+    name = without_unit(channel).lower()
+    for kind, words in _WORDS.items():
+        if re.search(rf"(^|[^a-z])({words})[\W_\d]*$", name):
+            return kind
+    return UNCLEAR
 
 
 def without_unit(channel: str) -> str:

@@ -67,7 +67,7 @@ class Controller:
         elif not 0 <= (elapsed := float(elapsed)) < math.inf:
             raise NysKoopError(f"elapsed must be a finite number of seconds ≥ 0, not {elapsed}.")
         pilot = self.pilot
-        answer = self._step if pilot.course is None else pilot.step_on_course
+        answer = self._step if pilot.course is None and pilot.pose is None else pilot.step
         if (word := answer(x, elapsed)) != 1:  # type: ignore[arg-type]
             if not word:
                 raise NysKoopError("The state is not finite, or so large that the command is not.")

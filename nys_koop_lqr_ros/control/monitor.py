@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..channels import kind_by_name
 from ..models.koopman import KoopmanModel
 from ..motion.motions import Pace
 from ..solvers.holding import commanded_states
@@ -18,6 +19,7 @@ _MOVE = 1 / 8  # of that pull: the least motion that counts as an answer
 _NOISE = 8.0  # standard deviations, which a sensor at rest does not span
 _SWING = 0.2  # of a channel's recorded range, or
 _SLIGHT = 0.05  # of the range that weighs most, if that is more: the least swing that counts
+_LEAP = 10.0  # typical steps, which no motion makes in one
 _RISE = 0.3  # of its way: a loop has had time to answer when the model has come so far
 _WAIT = 1.0  # s that a correction stays at its bound, with the robot near its target
 _LOAD = 2.0  # times the recorded range of an input: the most that a load can need
@@ -35,6 +37,9 @@ def watch_table(model: KoopmanModel, Q: Array) -> Array:
     noise = model.dynamics.noise[chosen] if model.has_dynamics else 0.0
     watch[:, columns.SWING] = np.maximum(np.maximum(_SWING * width[chosen], slight), _NOISE * noise)
     watch[:, columns.RESOLUTION] = np.maximum(_MOVE * _PULL * width[chosen], _NOISE * noise)
+    watch[:, columns.LEAP] = (
+        _LEAP * model.dynamics.step_size[chosen] if model.has_dynamics else np.inf
+    )
     return watch
 
 
@@ -53,6 +58,11 @@ class Monitor:
         if self._status[columns.UNSTEADY]:
             return UNSTEADY
         return BLOCKED if self._status[columns.BLOCKED] else OK
+
+    @property
+    def wait(self) -> float:
+        """The seconds in which a free robot answers a small change of its target."""
+        return self._status.item(columns.WAIT) * self._model.dt
 
     def answers(self) -> bool | None:
         """Return whether the robot answers its commands, or None while that is in doubt."""
@@ -81,7 +91,8 @@ class Monitor:
     def bound_commands(self) -> None:
         """Bound the correction, and the lead of each position command over its measured state."""
         model, inputs, data = self._model, self._runner.inputs, self._model.data
-        inputs[MEASURED] = measured = commanded_states(model)
+        efforts = [kind_by_name(name) == "effort" for name in model.input_names]
+        inputs[MEASURED] = measured = np.where(efforts, -1, commanded_states(model))
         inputs[LEAD] = recorded_lead(model, measured)
         width = np.maximum(data.input_max - data.input_min, data.input_scale)
         inputs[ROOM] = np.minimum(_LOAD * width, inputs[LEAD])
@@ -103,6 +114,12 @@ class Monitor:
         watch[:, [TRAVEL, WOUND, DOUBT]] = 0
         status[[PARKED, LEARNING, columns.PRIMED]] = 1, 0, 0
         return pull
+
+    def has_left(self, x: Array) -> bool:
+        """Whether x is far from where the robot was stuck, as when its driver starts again."""
+        watch = self._watch[self._watch[:, STUCK] != 0]
+        far = np.abs(x[watch[:, CHANNEL].astype(int)] - watch[:, columns.ANCHOR]) > watch[:, BOUND]
+        return bool(far.any() and np.isfinite(x).all())
 
     def unpark(self) -> None:
         """Let the correction grow to its bound once more, since there is a new target."""

@@ -9,14 +9,15 @@ have gone since: by its plan (`TRAVEL`), and by what the correction has grown (`
 
 from ..arrays import Array
 from ..jit import compiled, dot
-from .guards import CORRECTION, LEADING, LEARNING, OFFSET, PLACES
+from .guards import CORRECTION, LEADING, LEARNING, OFFSET, PLACES, WITHHELD
 
-# Settings: the channel and the input that commands it, the pull that must move it, the least swing.
-CHANNEL, INPUT, RESOLUTION, BOUND, SWING = range(5)
+# Settings: the channel and the input that commands it, the pull that must move it, the least swing,
+# and the step that is no motion but a glitch.
+CHANNEL, INPUT, RESOLUTION, BOUND, SWING, LEAP = range(6)
 # STILL counts the steps since it moved, and DOUBT those since its pull passed the bound.
-ANCHOR, SHIFT, PLANNED, TRAVEL, WOUND, STILL, DOUBT, STUCK = range(5, 13)
+ANCHOR, SHIFT, PLANNED, TRAVEL, WOUND, STILL, DOUBT, STUCK = range(6, 14)
 # The swing under way began at TURN, and has got to PEAK in AGE steps. The plan moved by ASKED.
-TURN, ASKED, PEAK, AGE, LAST_AGE, SIZE, SWINGS, SETTLES = range(13, 21)
+TURN, ASKED, PEAK, AGE, LAST_AGE, SIZE, SWINGS, SETTLES = range(14, 22)
 # Places in `status`. NEWS: a channel has just been found STUCK, or has just come free.
 PATIENCE, WAIT, MOVING, PRIMED, MOVED, PARKED, BLOCKED, UNSTEADY, NEWS, MONITOR_PLACES = (
     PLACES + i for i in range(10)
@@ -64,7 +65,8 @@ def monitor(
         else:
             row[STILL] += 1
             leading = row[INPUT] >= 0 and inputs[LEADING, int(row[INPUT])] != 0
-            pulled = leading or abs(row[TRAVEL] + row[WOUND]) > row[BOUND]
+            to_come = abs(dot(row[SETTLES:], inputs[WITHHELD], n_u))
+            pulled = leading or abs(row[TRAVEL] + row[WOUND]) > row[BOUND] + to_come
             row[DOUBT] = row[DOUBT] + 1 if pulled or row[DOUBT] > status[WAIT] else 0.0
             learning &= abs(row[WOUND]) <= row[BOUND] or row[DOUBT] < _STEADY
         # Near its target, a load that grows slowly looks the same. Given back, that one would sag.
@@ -93,7 +95,7 @@ def _swings(row: Array, x: float) -> bool:
         row[PEAK] = x
     elif abs(x - row[PEAK]) > row[SWING]:
         size = abs(row[PEAK] - row[TURN])
-        unasked = row[ASKED] < size / 2
+        unasked = row[ASKED] < size / 2 and (row[AGE] > 1 or size < row[LEAP])
         if not (row[SWINGS] and size >= KEPT * row[SIZE] and unasked):
             row[SIZE], row[SWINGS] = size, 0.0
         row[SWINGS] += unasked

@@ -17,10 +17,12 @@ class Pilot:
     """Takes a runner through its segments.
 
     While the robot is blocked, it *waits*: it aims at the measured pose, and leans on it just
-    enough that a robot which is let go is seen to move.
+    enough that a robot which is let go is seen to move. It leans to either side in turn, since an error in
+    the correction may cancel one of them.
 
     Attributes:
         course: The segment's, while it lasts.
+        pose: Where it waits, if it does.
         progress: The seconds along it at the last command.
         speed: The top speed of each channel on the way on, or None for the recorded ones.
     """
@@ -29,7 +31,7 @@ class Pilot:
         self._runner, self._segmenter, self._dt = runner, segmenter, segmenter.model.dt
         self.monitor = Monitor(segmenter.model, runner, segmenter.Q)
         self.speed: Array | None = None
-        self._pose: Array | None = None  # where it waits
+        self.pose: Array | None = None
         if corrects:
             self.monitor.arm()
             self.monitor.bound_commands()
@@ -41,20 +43,20 @@ class Pilot:
         """Take a segment over. A blocked robot is tried on a path, and leaned on for the rest."""
         if segment.course is not None:
             self.monitor.arm()
-        if self._pose is not None and self._corrects and not segment.timed:
+        if self.pose is not None and self._corrects and not segment.timed:
             if (segment.reference != self.segment.reference).any():
                 self.monitor.unpark()
-                self._wait(self._pose, segment, segment.reference - self._pose)
+                self._wait(self.pose, segment, segment.reference - self.pose)
             return
         self.monitor.unpark()
-        self._pose = None
+        self.pose = None
         self._take(segment)
 
     def reset(self, last_command: Array | None, keep_load: bool = False) -> None:
         """Forget the past, but with `keep_load` for the correction that was last trusted."""
         runner, load = self._runner, self._runner.trusted * keep_load
-        if self._pose is not None:
-            self._pose = None
+        if self.pose is not None:
+            self.pose = None
             self._take(self._segmenter.rest(self.segment.reference))
         runner.reset(last_command)
         runner.memory[:], runner.trusted[:] = load, load
@@ -70,10 +72,16 @@ class Pilot:
         """Move along the course, as time has passed with no command."""
         self.progress += seconds
 
-    def step_on_course(self, x: Array, elapsed: float) -> int:
-        """Move on along the course, and make the runner's step."""
+    def step(self, x: Array, elapsed: float) -> int:
+        """Make the runner's step, on a course or while it waits."""
+        if self.pose is not None and self.monitor.has_left(x):
+            self._runner.give_back()
+            self._go_on(x)
+        elif self.pose is not None:
+            self._lean(self.pose, elapsed)
         course, runner = self.course, self._runner
-        assert course is not None
+        if course is None:
+            return runner.step(x, elapsed)
         progress = self.progress + elapsed if self._begun else 0.0
         step = max(progress / self._dt, 0.0)
         over = step >= len(course.terms) - 1 - 1e-9
@@ -87,17 +95,18 @@ class Pilot:
     def heed(self, x: Array) -> None:
         """Act on the monitor's news of the state x."""
         pull, segment = self.monitor.take_news(), self.segment
+        if pull is None:
+            if self.pose is not None:
+                self._go_on(x)
+            return
+        on_path = segment.timed and self.course is not None  # whose end may be at speed
+        pose = self.monitor.at_rest(x, (self._runner.first if on_path else segment).reference)
         with suppress(NysKoopError):  # where no way is found, it stays as it is
-            if pull is not None:
-                pose = self.monitor.at_rest(x, segment.reference)
-                if segment.timed and self.course is not None:
-                    # It leans back along the path, since it may have met something.
-                    self._wait(pose, self._segmenter.rest(pose), -pull)
-                else:
-                    self._wait(pose, segment, segment.reference - pose)
-            elif self._pose is not None:
-                self._pose = None
-                self._take(self._segmenter.move(x, segment.reference, self.speed))
+            if on_path:
+                # It leans back along the path, since it may have met something.
+                self._wait(pose, self._segmenter.rest(pose), -pull)
+            else:
+                self._wait(pose, segment, segment.reference - pose)
 
     def warm_up(self) -> None:
         """Do beforehand what the first course would have to."""
@@ -105,10 +114,25 @@ class Pilot:
         self.monitor.arm()
         runner.seek(Course(np.tile(runner.terms, (2, 1)), np.array([runner.gains]), which), 0.0)
 
+    def _go_on(self, x: Array) -> None:
+        self.pose = None
+        with suppress(NysKoopError):
+            self._take(self._segmenter.move(x, self.segment.reference, self.speed))
+
     def _wait(self, pose: Array, goal: Segment, way: Array) -> None:
         leaning = self._segmenter.rest(pose + self.monitor.lean(way))
         self._take(replace(leaning, reference=goal.reference, hold=goal.hold))
-        self._pose = pose
+        self.pose, self._leaned, self._sides = pose, 0.0, [leaning]
+
+    def _lean(self, pose: Array, elapsed: float) -> None:
+        self._leaned += elapsed
+        if self._leaned > self.monitor.wait:
+            with suppress(NysKoopError):
+                if len(self._sides) == 1:
+                    self._sides.append(self._segmenter.rest(2 * pose - self._sides[0].reference))
+            self._leaned = 0.0
+            self._sides.reverse()
+            self._runner.aim(self._sides[0])
 
     def _take(self, segment: Segment) -> None:
         self._runner.aim(segment)

@@ -1,26 +1,19 @@
 """What each command is: an effort, a velocity or a position, and of which measured joint."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..channels import joint_and_field, without_unit
+from ..channels import UNCLEAR, joint_and_field, kind_by_name
 from ..errors import NysKoopError
 from ..models.koopman import KoopmanModel
 from ..solvers.holding import commanded_states
 from .settings import LoopSettings
 
-UNCLEAR = "unclear"
 FAR = 0.25
 """How far zero is outside the commands, in widths of their range, to be no safe guess."""
-_WORDS = {
-    "velocity": r"vel|velocity|velocities|speed|(linear|angular)[./][xyz]",
-    "effort": r"effort|torque|force",
-    "position": r"pos|positions?|position[./][xyz]|orientation[./](roll|pitch|yaw)",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +30,6 @@ class Interface:
     def are(self, *kinds: str) -> Array:
         """Return which inputs are of one of these kinds."""
         return np.array([kind in kinds for kind in self.kinds])
-
-
-def kind_by_name(channel: str) -> str:
-    """Return what the end of a channel's name says it is, as in `elbow/effort` or `torque_2`."""
-    name = without_unit(channel).lower()
-    for kind, words in _WORDS.items():
-        if re.search(rf"(^|[^a-z])({words})[\W_\d]*$", name):
-            return kind
-    return UNCLEAR
 
 
 def kinds_by_name(*namings: Sequence[str]) -> list[str]:

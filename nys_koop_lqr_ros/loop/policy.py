@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..channels import shorten, vector
+from ..channels import UNCLEAR, shorten, vector
 from ..data.sampling import DataRange
 from ..errors import NysKoopError
 from ..motion.bounds import Bounds
-from .interface import UNCLEAR, Interface
+from .interface import Interface
 from .settings import LoopSettings
 
 STALL = 1.0

@@ -11,6 +11,7 @@ from systems import Joint, joint_controller
 
 from nys_koop_lqr_ros import Controller, design_lqr, identify, identify_splines, load
 from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.control.guards import COMMAND
 from nys_koop_lqr_ros.models.kernels import KERNELS
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -32,9 +33,13 @@ def both(tmp_path):
 
 
 def agree(ported, controller, step, x, steps, tolerance):
-    """Close the loop with the package, and check the port beside it."""
+    """Close the loop with the package's law, less the monitor, and check the port beside it."""
+    runner = controller.law.start(controller.model)
+    runner.aim(runner.prepare(ported.r))
+    runner.reset(ported.last)
     for _ in range(steps):
-        u = controller.command(x)
+        assert runner.step(np.array(x), controller.model.dt)
+        u = runner.inputs[COMMAND].copy()
         np.testing.assert_allclose(ported.command(x), u, atol=tolerance)
         x = step(u)
 
@@ -93,8 +98,6 @@ def test_the_holding_input(both, r, limit, expected):
 def test_the_scheduled_law(both, options):
     (controller, file), joint = both(joint_controller(**options)), Joint(**options, load=1.0)
     r, last = joint.rest(-0.5), joint.holding(0.8)
-    controller.set_reference(r)
-    controller.reset(last)
     agree(PORT["Scheduled"](file, r, last), controller, joint.step, joint.reset(0.8), 100, 1e-3)
 
 
@@ -108,8 +111,7 @@ def test_the_scheduled_law_with_an_input_to_spare(both):
         x[:] = systems.tendons(x, u) + np.array([0.0, 0.1])
         return x.copy()
 
-    controller.reset(last := np.full(3, 0.3))
-    ported = PORT["Scheduled"](file, r, last)
+    ported = PORT["Scheduled"](file, r, np.full(3, 0.3))
     agree(ported, controller, step, x.copy(), 200, 1e-5)
     assert np.abs(ported.a).max() > 0.01
 

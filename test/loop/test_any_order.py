@@ -18,6 +18,7 @@ from hypothesis.stateful import (
 from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
+from nys_koop_lqr_ros.control import guards
 from nys_koop_lqr_ros.loop.incoming.merging import Reading
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
 from nys_koop_lqr_ros.loop.steering import Steering
@@ -35,6 +36,8 @@ anything = st.lists(st.one_of(inside, st.floats()), max_size=3).map(np.array)
 
 class Node(RuleBasedStateMachine):
     """Plays the control thread and the robot, and checks each command as the robot sees it."""
+
+    rate = RATE
 
     def __init__(self, models):
         super().__init__()
@@ -103,7 +106,7 @@ class Node(RuleBasedStateMachine):
             assert supervisor.running or (steered == {"braked"} and mode == "brake")
             if first and self.position:
                 self.plant = np.clip(supervisor.merger.state[0], LOW, HIGH)
-            assert abs(u[0] - self.plant) <= RATE * DT + 1e-12
+            assert abs(u[0] - self.plant) <= self.rate * DT + 1e-12
             self.pose = None if "predicted" in steered else supervisor.merger.state[0]
         else:
             assert mode != "silent" and self.is_safe(u[0])
@@ -250,6 +253,90 @@ class Node(RuleBasedStateMachine):
             assert not self.owed, "The states have stopped, and the law's last command stands."
         if hasattr(self, "steering"):
             self.stop()
+
+
+def position_servo(x, u):
+    speed = x[1] + DT * (400 * (u[0] - x[0]) - 32 * x[1])
+    return np.array([x[0] + DT * speed, speed])
+
+
+class NodeWithRobot(Node):
+    """The same, with states from a position servo that freezes, slows and starts again."""
+
+    @initialize(
+        model=st.integers(0, 3),
+        on_fault=st.sampled_from(["auto", "brake", "silent"]),
+        timeout=st.sampled_from([None, 0.0]),
+        rate=st.sampled_from([RATE, math.inf]),
+        move=st.sampled_from(["step", "smooth", "smooth"]),
+    )
+    def start(self, model, on_fault, timeout, rate, move):
+        self.settings = ControllerSettings(
+            model=str(self.models[model]),
+            command_channels=("x1/position",),
+            command_type="joint_state",
+            command_min=(LOW,),
+            command_max=(HIGH,),
+            command_rate_limit=(min(rate, 1e9),),
+            state_timeout=timeout,
+            on_fault=on_fault,
+            move=move,
+            initial_reference="measured",
+        )
+        self.position, self.simulated, self.clock, self.rate = True, False, 50.0, rate
+        self.x, self.held, self.speed, self.restarted = np.array([0.3, 0.0]), 0.3, 1.0, False
+        self.steering = Steering(self.settings)
+        self.supervisor.activate()
+        self.stream(25, 1)
+
+    def take(self, u, steered=(), first=False):
+        before, pose = self.plant, self.supervisor.merger.state[0]
+        super().take(u, steered, first)
+        if u is None:
+            return
+        self.held, controller = u[0], self.steering.law.controller
+        if "commands" in steered:
+            terms, lead = controller._runner.terms, controller._inputs[guards.LEAD, 0]
+            planned, gap = abs(terms[2] - terms[0]), abs(u[0] - np.clip(pose, LOW, HIGH))
+            closing = gap <= abs(before - pose) and self.rate < math.inf
+            assert planned < lead and (gap <= lead + planned + 1e-9 or closing)
+        assert steered or not self.restarted or abs(u[0] - self.x[0]) < 0.15
+        self.restarted &= not steered
+
+    @rule(steps=st.sampled_from([1, 4, 25, 150]), pace=st.sampled_from([1, 1, 1, 0.25, 2]))
+    def stream(self, steps, pace, drift=None):
+        for _ in range(steps):
+            self.wait(pace * DT)
+            speed = position_servo(self.x, [self.held])[1] * self.speed
+            self.x = np.array([self.x[0] + DT * speed, speed])
+            self.decide(Reading(self.x.copy(), self.stamp()))
+
+    @rule(speed=st.sampled_from([0.0, 0.3, 1.0]), steps=st.sampled_from([5, 60, 300]))
+    def freeze_or_slow(self, speed, steps):
+        self.speed = speed
+        self.stream(steps, 1)
+
+    @rule(pose=inside)
+    def restart_elsewhere(self, pose):
+        self.wait(1.5)
+        self.x, self.held, self.speed, self.restarted = np.array([pose, 0.0]), pose, 1.0, True
+        self.stream(10, 1)
+
+
+@pytest.fixture(scope="module")
+def servos(tmp_path_factory):
+    folder, names = tmp_path_factory.mktemp("servo"), (["x1", "x1/velocity"], ["u"])
+    designs = [{"scheduled": True, "r": r} for r in (1.0, 100.0)]
+    designs += [{"integral": True, "r": r} for r in (1.0, 100.0)]
+    return [
+        save_controller(folder / f"{i}.npz", position_servo, *names, 0, 0.6, q=[100, 1], **design)
+        for i, design in enumerate(designs)
+    ]
+
+
+def test_no_command_leads_the_robot_or_moves_by_more_than_its_bound(servos):
+    budget = settings(max_examples=40, stateful_step_count=20)
+    run_state_machine_as_test(lambda: NodeWithRobot(servos), settings=budget)
 
 
 @pytest.fixture(scope="module")

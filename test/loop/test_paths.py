@@ -4,95 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from played_node import POSES, Node, path, wave, waves
 from small_robots import DT, LaggingArm, link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError, load
 from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.loop.incoming.merging import Reading
-from nys_koop_lqr_ros.loop.settings import ControllerSettings
-from nys_koop_lqr_ros.loop.steering import Steering
-from nys_koop_lqr_ros.motion.waypoints import Waypoints
-
-POSES, EPOCH = np.arange(2), 100.0
-
-
-def wave(t):
-    """From rest at zero, and back every 4 s."""
-    return np.outer(1 - np.cos(np.pi * np.asarray(t) / 2), [0.35, -0.2]) * np.cos(np.c_[t] * [0, 1])
-
-
-def path(times, *fields, names=("a", "b"), start=None):
-    values = np.full((3, len(times), len(names)), np.nan)
-    values[: len(fields)] = fields
-    stamp = 0 if start is None else round((EPOCH + start) * 1e9)
-    return Waypoints(tuple(names), np.array(times, float), values, stamp)
-
-
-def waves(seconds=4.0, **options):
-    times = np.arange(0, seconds + 0.1, 0.25)
-    return path(times, wave(times), **options)
-
-
-class Node:
-    """Plays both threads. Each plan of a path takes `slow` steps of the plant."""
-
-    def __init__(self, model, slow=3, arm=None, **parameters):
-        self.settings = ControllerSettings(model=str(model), **parameters)
-        self.steering, self.arm, self.period = Steering(self.settings), arm or LaggingArm(), DT
-        self.supervisor, self.law = self.steering.supervisor, self.steering.law
-        self.now, self.x, self.u, self.slow, self.blocked = 0.0, [], [], slow, False
-        stretches = self.law.planner._stretches
-        prepare = stretches.whole
-
-        def slowly(*arguments):
-            for _ in range(self.slow):
-                self.step()
-            return prepare(*arguments)
-
-        stretches.whole = slowly
-        self.supervisor.activate()
-        self.run(0.5)
-
-    def step(self):
-        self.now += self.period
-        self.supervisor.receive(Reading(self.arm.x, self.clock), self.now)
-        u = self.supervisor.decide(self.now)
-        self.law.answered(self.now, self.clock)
-        self.x.append(self.arm.x)
-        self.u.append(self.u[-1] if u is None else u)
-        if not self.blocked:
-            self.arm.step(self.u[-1])
-
-    @property
-    def clock(self):
-        return round((EPOCH + self.now) * 1e9)
-
-    def run(self, seconds, stream=None):
-        end = self.now + seconds
-        while self.now < end - DT / 2:
-            self.step()
-            if stream is not None:
-                self.steering.send(Reading(np.array(stream(self.now)), 0, POSES), self.now)
-            if len(self.x) % 2:
-                self.steering.tend(self.now)
-
-    def follow(self, waypoints):
-        return self.steering.follow(waypoints, self.now, self.clock)
-
-    def since(self, start):
-        """Return the times from `start`, and the states."""
-        times = self.period * (1 + np.arange(len(self.x))) - start
-        return times[times >= 0], np.array(self.x)[times >= 0]
-
-    def error(self, start, seconds, wanted=wave):
-        times, x = self.since(start)
-        return np.abs(x[:, :2] - wanted(times))[times <= seconds].max()
-
-    @property
-    def smooth(self):
-        """Whether it kept well within the acceleration of its pace, as no jump would."""
-        accelerations = np.abs(np.diff(np.array(self.x)[:, 2:], axis=0)) / DT
-        return (accelerations < 0.6 * self.law.router.pace.acceleration).all()
 
 
 @pytest.mark.parametrize(("start", "slow"), [(None, 3), (None, 12), (1.2, 3), (0.3, 3)])
@@ -204,16 +121,16 @@ def test_a_bad_path_is_refused_with_its_reason_and_the_old_one_goes_on(arm_model
         ({"goal_tolerance": (0.05,)}, "missed the goal"),
     ],
 )
-def test_a_blocked_arm_gives_up_and_stops_pushing(arm_model, tolerance, outcome):
+def test_an_arm_that_is_dragged_off_gives_up_and_stops_pushing(arm_model, tolerance, outcome):
     node = Node(arm_model, goal_time=0.2, **tolerance)
-    goal, node.blocked = node.follow(path([1], [[0.2, 0]])), True
+    goal = node.follow(path([1], [[0.2, 0]]))
     while not goal.outcome and node.now < 3:
-        node.run(0.02)
-    node.run(0.1)
-    node.blocked = False
+        node.run(DT)
+        node.arm.x = np.array([0.1 * (0.5 - node.now), 0, -0.1, 0])
+    pose = node.x[-1][0]
     node.run(2)
     assert goal.outcome == outcome and "a/position is off by" in goal.reason
-    assert node.x[-1] == pytest.approx(0, abs=0.005) and node.supervisor.status == "running"
+    assert node.x[-1][0] == pytest.approx(pose, abs=0.01) and node.supervisor.status == "running"
 
 
 def test_after_a_fault_on_a_path_the_arm_stays_where_it_is(arm_model):

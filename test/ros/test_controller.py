@@ -232,7 +232,7 @@ from nys_koop_lqr_ros.loop import model_law, settings
 from nys_koop_lqr_ros.ros import controller_node
 from nys_koop_lqr_ros.ros.nodes import controller
 law = model_law.ModelLaw(settings.ControllerSettings(model={str(model)!r}))
-law.vet_reference(law.controller.reference + 0.1)
+law.points.vet(law.controller.reference + 0.1)
 print(*sys.modules)
 """
     done = subprocess.run(

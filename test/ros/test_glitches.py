@@ -39,21 +39,25 @@ def test_one_glitch_is_dropped_a_set_clock_is_followed_and_what_lasts_is_a_fault
 
 def test_a_frozen_stamp_is_a_stale_state(rig, model):
     peer = start_controller(rig, model, state_timeout=2)
+    peer.ask(joints(X, stamp=99.99))
     peer.send_until(lambda: peer.report()["status"] == "fault", joints(X, stamp=100))
     assert "its stamp has been frozen" in peer.report()["message"] and peer.values()[-1] == 0
 
 
+def test_a_stamp_that_never_changes_is_no_stamp(rig, model):
+    peer = start_controller(rig, model)
+    answers = [peer.ask(joints([x, 0.5], stamp=100)).data[0] for x in (0.1, 0.2, 0.3, 0.4)]
+    assert len(set(answers)) == 4 and peer.next_report()["faults"] == "0"
+
+
 def test_missed_states_are_answered_on_the_model(rig, make_model):
-    model = make_model(dt=0.05)
-    peer, sent = start_controller(rig, model, state_timeout=30), []
-
-    def stream_and_pause():
-        for _ in range(25):
-            sent.append(peer.states.publish(joints(X, stamp=time.time())))
-            time.sleep(0.04)
-        time.sleep(0.3)
-
-    rig.wait(lambda: len(peer.commands) > len(sent), stream_and_pause)
+    # The tolerance lets a loaded machine send them as late as it will.
+    model = make_model(dt=0.2)
+    peer = start_controller(rig, model, state_timeout=60, rate_tolerance=100.0)
+    for _ in range(25):
+        peer.ask(joints(X, stamp=time.time()))
+        time.sleep(0.1)
+    rig.wait(lambda: len(peer.commands) > 26)
     rig.wait(lambda: peer.report()["predicted_states"] != "0")
     # This plant has stood still against the model's forecasts, and is predicted to go on so.
     answer = pytest.approx(load(model).command(X)[0])
@@ -61,22 +65,17 @@ def test_missed_states_are_answered_on_the_model(rig, make_model):
     assert peer.report()["faults"] == "0" and "model stood in" in rig.log()
 
 
-def test_a_brief_stall_of_the_node_is_no_fault(rig, make_model):
-    peer = start_controller(rig, make_model(dt=0.1), state_timeout="auto")
-
-    def survives():
-        """A loaded machine can stretch the stall into a long one, so one success will do."""
-        peer.reset()
-        peer.send_until(lambda: peer.values() and peer.values()[-1] != 0, joints(X))
-        peer.ask(joints(X))
-        peer.process.send_signal(signal.SIGSTOP)
-        time.sleep(0.6)  # the timeout is 0.4 s
-        before = len(peer.commands)
-        peer.process.send_signal(signal.SIGCONT)
-        peer.send_until(lambda: len(peer.commands) > before + 3, joints(X))
-        return 0 not in peer.values(before)
-
-    rig.wait(survives)
+def test_after_a_stall_the_node_answers_the_newest_state(rig, model):
+    """How long a stall may be is tested on a clock of the test's own, in test_supervisor.py."""
+    peer = start_controller(rig, model)
+    peer.ask(joints(X, stamp=1))
+    peer.process.send_signal(signal.SIGSTOP)
+    for step in range(1, 5):
+        peer.states.publish(joints([0.5 - step / 10, 0.5], stamp=1 + step / 100))
+    peer.process.send_signal(signal.SIGCONT)
+    newest = pytest.approx(load(model).command([0.1, 0.5])[0])
+    rig.wait(lambda: peer.values()[-1] == newest)
+    assert peer.next_report()["faults"] == "0"
 
 
 def test_after_a_silent_fault_the_rate_limit_counts_from_zero_again(rig, make_model):

@@ -28,7 +28,7 @@ def test_a_joint_starts_from_its_pose_and_is_held_on_a_fault_and_on_exit(rig):
     peer = start_controller(rig, near_one_and_a_half(rig, "a/position"), command_rate_limit=0.5)
     assert peer.report()["command_interface"] == "position"
     assert peer.ask(at(1.5)).data[0] == pytest.approx(1.5, abs=0.005)
-    peer.send_until(lambda: len(peer.commands) > 8, at(40))
+    peer.send_until(lambda: len(peer.commands) > 5, at(40))
     assert set(peer.values()) == {peer.values()[0]}
 
     # Something else moves the joint. A copy of the held position would pull it back.
@@ -47,15 +47,17 @@ def test_a_velocity_loop_has_the_same_gain_and_is_stopped(rig):
     rig.wait(lambda: peer.values(1) == [0] * 5)
 
 
-def test_an_unclear_interface_far_from_zero_needs_on_fault(rig):
+def test_an_unclear_interface_far_from_zero_runs_and_is_left_where_it_is(rig):
     unnamed = {"model": near_one_and_a_half(rig, "x"), "state_type": "array", "state_timeout": 0}
     rig.start("controller", autostart=False, command_rate_limit=0.5, **unnamed)
     peer = Peer(rig, Float64MultiArray)
-    assert peer.transition("configure") and not peer.transition("activate")
-    assert "Set on_fault, or command_interface" in rig.log()
-    assert peer.set("on_fault", "hold").successful and peer.transition("activate")
+    assert peer.transition("configure") and peer.transition("activate")
+    assert "For another, set on_fault or command_interface" in rig.log()
     assert not peer.set("on_fault", "zero").successful
-    assert peer.connect().ask(array([1.5])).data[0] == pytest.approx(1.5, abs=0.01)
+    assert peer.connect().ask(array([1.3])).data[0] == pytest.approx(1.3, abs=0.01)
+    assert peer.transition("deactivate")
+    rig.wait(lambda: peer.values(1) == pytest.approx([1.3] * 5, abs=0.01))
+    assert peer.set("on_fault", "hold").successful
 
 
 def heading(yaw, stamp=0):

@@ -139,6 +139,9 @@ def remember(
     d, n_u, lead, rate = len(x), inputs.shape[1], len(inputs) - QUEUE, status[OBSERVER_GAIN]
     past, expected, w = channels[PAST], channels[EXPECTED], channels[ESTIMATE]
     size, refused = len(past) - n_u, dot(inputs[GAP], inputs[GAP], n_u) > 0
+    for i in range(n_u):  # Once the others have taken over, the gap is lost in rounding.
+        u = inputs[COMMAND, i]
+        refused |= min(u - inputs[LOWER, i], inputs[UPPER, i] - u) < 1e-9
     report_state(x, terms, channels, status)
     for i in range(n_u):
         if refused:

@@ -5,16 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array
-from ...channels import joint_and_field, shorten, vector
+from ...channels import UNCLEAR, joint_and_field, shorten, vector
 from ...errors import NysKoopError
 from ...limits import MAX_RESAMPLED_VALUES, require_within
-from ..interface import (
-    UNCLEAR,
-    Interface,
-    named_interface,
-    state_kinds,
-    zero_is_far,
-)
+from ..interface import Interface, named_interface, state_kinds, zero_is_far
 from ..policy import command_limits, make_policy, state_bounds
 from ..settings import ExciteSettings
 from .leash import Leash, back_and_forth

@@ -58,6 +58,8 @@ class Leash:
             self._low, self._high = np.full((2, len(joints)), [[np.inf], [-np.inf]])
         elif self._doubt or (self._high - self._low > self._seen).any():
             self._doubt += 1
+        if self._doubt == self.patience:  # or noise might end a move that stopped just short
+            self._anchor = joints
         unanswered = self._doubt > 3 * self.patience or (stuck.any() and self.still > self.patience)
         if unanswered and not self.waiting:
             self.start(joints, np.where(self._reach > 0, rest, self._pose))

@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from ...arrays import Array
+from ...channels import UNCLEAR
 from ...errors import NysKoopError
-from ..interface import UNCLEAR
 from .commander import Commander
 
 REPEAT = 0.05
