@@ -17,8 +17,8 @@ class Pilot:
     """Takes a runner through its segments.
 
     While the robot is blocked, it *waits*: it aims at the measured pose, and leans on it just
-    enough that a robot which is let go is seen to move. It leans to either side in turn, since an error in
-    the correction may cancel one of them.
+    enough that a robot which is let go is seen to move. It leans to either side in turn, since an
+    error in the correction may cancel one of them.
 
     Attributes:
         course: The segment's, while it lasts.

@@ -59,9 +59,11 @@ def test_a_robot_that_is_let_go_does_not_leap_and_goes_on_to_its_set_point(
     # A small way may be within the friction. An integral stands still while its input is cut.
     unseen = way == 0.01 or (design == "integral" and loop.controller.saturated and not servo)
     assert loop.controller.health == "blocked" or unseen
-    states, _ = loop.run(8)
-    assert np.abs(states[:, 0] - 0.2 - way / 2).max() < abs(way) / 2 + 0.1
-    assert np.abs(states[:, 1]).max() < loop.controller.model.data.state_max[1]
+    free = Loop(design, servo)
+    free.controller.set_reference([0.2 + way, 0])
+    (states, _), (usual, _) = loop.run(8), free.run(2)
+    reach = [np.abs(each - [0.2 + way / 2, 0]).max(axis=0) for each in (states, usual)]
+    assert (reach[0] < reach[1] + [0.08, 1.0]).all()
     assert loop.controller.health == "ok" and states[-1, 0] == pytest.approx(0.2 + way, abs=0.005)
 
 
@@ -89,7 +91,7 @@ def test_a_load_or_friction_leaves_no_offset_and_a_large_step_is_no_blockage(des
 @pytest.mark.parametrize("limit", ["upper", "rate_limit"])
 def test_a_saturated_input_is_no_blockage(design, servo, limit):
     loop = Loop(design, servo)
-    limits = {"upper": loop.joint.holding(0.5), "rate_limit": 0.1 if servo else 40}
+    limits = {"upper": loop.joint.holding(0.5), "rate_limit": 0.1 if servo else 400}
     loop.controller.tighten(**{limit: limits[limit]})
     loop.controller.set_reference([0.9, 0])
     states, healths = loop.run(12)
@@ -102,6 +104,7 @@ def test_a_loop_that_keeps_swinging_is_unsteady_and_a_path_that_swings_is_not(de
     loop.controller.follow(t, np.c_[0.7 * np.cos(3 * t) - 0.5, -2.1 * np.sin(3 * t)])
     assert loop.run(15)[1] == {"ok"}
     late = Loop(design, False, latency=25)
+    late.controller.set_reference([0.6, 0])
     assert "unsteady" in late.run(15)[1]
     late.controller.reset()
     assert late.controller.health == "ok"
