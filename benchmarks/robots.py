@@ -20,7 +20,7 @@ from nys_koop_lqr_ros.logs.dataset import read_dataset
 from nys_koop_lqr_ros.logs.options import DataOptions
 
 from .reporting import print_table
-from .trials import OTHERS, rigs, train, trial, with_payload, worst_error
+from .trials import OTHERS, rigs, scored, train, trial, with_payload, worst_error
 
 Rows = Iterator[list[object]]
 RELEASE = "f870853"
@@ -78,6 +78,19 @@ def targets() -> None:
 def others() -> None:
     """The same on other arms, latencies and soft arms."""
     _table("Variations", OTHERS)
+
+
+def stops() -> None:
+    """The trials' arms, frozen and let go."""
+    flags = [(), ("--design=mpc",), ("--design=lqr", "--integral")]
+    cases = [("servo", each) for each in flags] + [("so101", ()), ("ur5e", ()), ("servo_500", ())]
+
+    def rows() -> Rows:
+        for name, given in cases:
+            found = scored("blocked", name, *given)
+            yield [name, " ".join(given), f"{found['stray']:.3f}", f"{found['resume_speed']:.2f}"]
+
+    print_table("Stopped and let go", ["Rig", "Flags", "Stray, rad", "Speed, rad/s"], rows())
 
 
 def verdicts() -> None:
@@ -154,6 +167,6 @@ def _train(tree: Path, *arguments: str) -> float:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (targets, others, verdicts, seconds)}
+    PARTS = {part.__name__: part for part in (targets, others, stops, verdicts, seconds)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

@@ -60,8 +60,10 @@ def scheduled_rows() -> Iterator[list[object]]:
     for _ in range(200):
         u = controller.command(x)
         gap, x = max(gap, np.abs(u - baseline(x)).max() / rig.high.max()), rig.step(u)
+    x = controller.reference  # A robot that stood still anywhere else would be blocked.
     jobs = [lambda f=f: f(x) for f in (controller.command, baseline)]
     fast, slow = median_seconds(jobs, rounds=41, calls=1000)
+    assert controller.health == "ok"
     times = f"{fast * 1e6:.2f}", f"{slow * 1e6:.1f}", f"{slow / fast:.1f}×"
     yield [len(x), len(controller.model.dynamics.landmarks), *times, f"{gap:.0e}"]
 

@@ -32,6 +32,12 @@ def train(rig: Any, *flags: str, seconds: float | None = None) -> Controller:
         return trial.train(lambda path: rig.write(path, seconds), [*rig.flags(), *flags])[0]
 
 
+def scored(task: str, rig: str, *flags: str) -> dict[str, Any]:
+    """Return the figures of one of the trials' tasks."""
+    with contextlib.redirect_stderr(io.StringIO()):
+        return getattr(trial, task)((trial.RIGS | trial.ROUGH)[rig](), *flags)
+
+
 def with_payload(rig: Any, kilograms: float) -> Any:
     """Add a mass at the centre of the last link."""
     rig.model.body_mass[-1] += kilograms

@@ -7,12 +7,14 @@ A channel *moves* when it gets `RESOLUTION` away from its `ANCHOR`. Its *pull* i
 have gone since: by its plan (`TRAVEL`), and by what the correction has grown (`WOUND`).
 """
 
+import math
+
 from ..arrays import Array
 from ..jit import compiled, dot
 from .guards import CORRECTION, LEADING, LEARNING, OFFSET, PLACES, WITHHELD
 
 # Settings: the channel and the input that commands it, the pull that must move it, the least swing,
-# and the step that is no motion but a glitch.
+# and the step that is no motion, but a glitch or a simulator's reset.
 CHANNEL, INPUT, RESOLUTION, BOUND, SWING, LEAP = range(6)
 # STILL counts the steps since it moved, and DOUBT those since its pull passed the bound.
 ANCHOR, SHIFT, PLANNED, TRAVEL, WOUND, STILL, DOUBT, STUCK = range(6, 14)
@@ -50,7 +52,8 @@ def monitor(
     for k in range(len(watch)):
         row = watch[k]
         j = int(row[CHANNEL])
-        planned, shift = terms[d + 2 * n_u + j], dot(row[SETTLES:], inputs[CORRECTION], n_u)
+        planned, pushes = terms[d + 2 * n_u + j], n_u * (row[BOUND] < math.inf)
+        shift = dot(row[SETTLES:], inputs[CORRECTION], pushes)
         if not status[PRIMED]:
             row[ANCHOR], row[TURN], row[PEAK], row[SHIFT] = x[j], x[j], x[j], shift
         if status[MOVING] and status[MOVED]:
@@ -60,12 +63,13 @@ def monitor(
         astray = abs(channels[OFFSET, j]) > row[BOUND]
         following &= not astray and abs(row[WOUND]) <= row[BOUND] / 4
         if abs(x[j] - row[ANCHOR]) > row[RESOLUTION]:
+            row[SWINGS] *= abs(x[j] - row[ANCHOR]) < max(row[LEAP], row[SWING])
             row[ANCHOR], row[SHIFT] = x[j], shift
             row[TRAVEL] = row[WOUND] = row[STILL] = row[DOUBT] = row[STUCK] = 0.0
         else:
             row[STILL] += 1
             leading = row[INPUT] >= 0 and inputs[LEADING, int(row[INPUT])] != 0
-            to_come = abs(dot(row[SETTLES:], inputs[WITHHELD], n_u))
+            to_come = abs(dot(row[SETTLES:], inputs[WITHHELD], pushes))
             pulled = leading or abs(row[TRAVEL] + row[WOUND]) > row[BOUND] + to_come
             row[DOUBT] = row[DOUBT] + 1 if pulled or row[DOUBT] > status[WAIT] else 0.0
             learning &= abs(row[WOUND]) <= row[BOUND] or row[DOUBT] < _STEADY
@@ -95,7 +99,7 @@ def _swings(row: Array, x: float) -> bool:
         row[PEAK] = x
     elif abs(x - row[PEAK]) > row[SWING]:
         size = abs(row[PEAK] - row[TURN])
-        unasked = row[ASKED] < size / 2 and (row[AGE] > 1 or size < row[LEAP])
+        unasked = row[ASKED] < size / 2
         if not (row[SWINGS] and size >= KEPT * row[SIZE] and unasked):
             row[SIZE], row[SWINGS] = size, 0.0
         row[SWINGS] += unasked
