@@ -1,13 +1,13 @@
 """Where the state may be: within state_min and state_max, and near the training data."""
 
 from collections.abc import Sequence
-from operator import le
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.sampling import DataRange
 from ..errors import NysKoopError
+from ..jit import compiled
 
 LEAP = 0.25
 """The change of a channel between two states, in widths of its range, that no motion explains."""
@@ -35,12 +35,11 @@ class Bounds:
         if data is not None and max_distance > 0:
             self.low = np.maximum(self.low, data.state_min - max_distance * self.width)
             self.high = np.minimum(self.high, data.state_max + max_distance * self.width)
-        self._low, self._high = self.low.tolist(), self.high.tolist()
+        self.hold(self.width)  # compiles, so that no state waits for it
 
     def hold(self, x: Array) -> bool:
-        """Whether `x` is inside. With caches as cold as between messages, lists beat NumPy."""
-        values = x.tolist()
-        return all(map(le, self._low, values)) and all(map(le, values, self._high))
+        """Whether `x` is inside."""
+        return bool(_between(self.low, x, self.high))
 
     def well_inside(self, x: Array) -> Array:
         """Return the nearest state with some room around it, as a place to come to rest."""
@@ -77,3 +76,12 @@ class Bounds:
             f"and the data spans {data.state_min[worst]:.4g} to {data.state_max[worst]:.4g} "
             "(max_distance)"
         )
+
+
+@compiled
+def _between(low: Array, x: Array, high: Array) -> bool:
+    """With caches as cold as between messages, NumPy would take longer than the control law."""
+    inside = True
+    for j in range(len(low)):
+        inside &= low[j] <= x[j] <= high[j]
+    return inside

@@ -32,16 +32,9 @@ class Pacer:
         self._previous: tuple[int, float, float | None] | None = None
         self._intervals: deque[float] = deque(maxlen=WINDOW)
         self._counted: float | None = None
-        self._due = 0.0
-
-    @property
-    def period(self) -> float | None:
-        """The seconds between whole states, once enough have come to tell.
-
-        A gap raises the mean of the intervals, and a state that catches up raises their median.
-        """
-        intervals = self._intervals
-        return min(median(intervals), sum(intervals) / WINDOW) if len(intervals) == WINDOW else None
+        self._due = self._median = 0.0
+        self.period: float | None = None
+        """The seconds between whole states, once enough have come to tell."""
 
     def advance(self, stamp: int, now: float, clock: float | None) -> float:
         """Move to a new message, and return the seconds since the last: dt for the first."""
@@ -62,13 +55,17 @@ class Pacer:
     def count(self) -> None:
         """Note that the message has brought news of the last channel that lacked it."""
         if self._counted is not None and self.time > self._counted:
-            self._intervals.append(self.time - self._counted)
+            intervals = self._intervals
+            intervals.append(self.time - self._counted)
+            self._median = median(intervals)
+            if len(intervals) == WINDOW:
+                # A gap raises the mean, and a state that catches up raises the median.
+                self.period = min(self._median, sum(intervals) / WINDOW)
         self._counted = self.time
 
     def admit(self) -> bool:
         """Whether this state is the one nearest the next multiple of dt. If so it is used up."""
-        period = median(self._intervals) if self._intervals else 0.0
-        if self.time < self._due - min(period, self._dt) / 2:
+        if self.time < self._due - min(self._median, self._dt) / 2:
             return False
         late = self.time - self._due >= self._dt
         self._due = (self.time if late else self._due) + self._dt
