@@ -50,7 +50,7 @@ def find_episode_marks(table: Table, catalogue: Catalogue, options: DataOptions)
         elif _LIKELY.fullmatch(plain := normalize_name(name)):
             if (values := _labels(table, channel)) is None:
                 continue
-            stretches = 1 + np.count_nonzero(np.diff(values[np.isfinite(values)]))
+            stretches = 1 + int(np.count_nonzero(np.diff(values[np.isfinite(values)])))
             if stretches > len(np.unique(values[np.isfinite(values)])):
                 doubt = "its values recur"
             elif _BARE.fullmatch(plain) and _runs_on(table, channel, values):
