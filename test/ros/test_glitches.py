@@ -3,6 +3,7 @@
 import signal
 import time
 from itertools import count
+from pathlib import Path
 
 import pytest
 from ros_rig import joints, start_controller
@@ -69,7 +70,13 @@ def test_after_a_stall_the_node_answers_the_newest_state(rig, model):
     """How long a stall may be is tested on a clock of the test's own, in test_supervisor.py."""
     peer = start_controller(rig, model)
     peer.ask(joints(X, stamp=1))
+    # DDS drops what is sent to a process that was frozen while it held its shared memory. So it is
+    # frozen between two reports, long after its last message, and no state is sent until it is.
+    peer.next_report()
+    time.sleep(0.3)
     peer.process.send_signal(signal.SIGSTOP)
+    threads = Path(f"/proc/{peer.process.pid}/task")
+    rig.wait(lambda: all(") T " in stat.read_text() for stat in threads.glob("*/stat")))
     for step in range(1, 5):
         peer.states.publish(joints([0.5 - step / 10, 0.5], stamp=1 + step / 100))
     peer.process.send_signal(signal.SIGCONT)
