@@ -41,6 +41,7 @@ def train(
     input_min: ByChannel = None,
     input_max: ByChannel = None,
     rate_limit: ByChannel = None,
+    acceleration_limit: ByChannel = None,
     state_min: ByChannel = None,
     state_max: ByChannel = None,
     integral: bool | None = None,
@@ -96,6 +97,7 @@ def train(
         input_min: (n_u,), the least u.
         input_max: (n_u,), the greatest u.
         rate_limit: (n_u,), the largest change of u per second.
+        acceleration_limit: (n_u,), the largest change of that rate per second.
         state_min: (d,), the least state that "mpc" plans for; −inf for none.
         state_max: (d,), the greatest.
         integral: Add integral action to "lqr" or "refined".

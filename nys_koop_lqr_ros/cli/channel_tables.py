@@ -29,7 +29,9 @@ def channel_tables(header: dict[str, Any], Q: Array, R: Array) -> Iterator[str]:
         "holding": _cells(law["holding_input"]),
         "limits": _spans(law["input_min"], law["input_max"]),
         "rate limit, per s": _cells(law["rate_limit"]) if any(law["rate_limit"]) else [],
+        "acceleration limit, per s²": _cells(law.get("acceleration_limit", [])),
         "peak": _cells(check.get("peak_commands") or [], 3),
+        "roughness, per s²": _cells(check.get("roughness") or [], 2),
         "latency, ms": _cells(np.broadcast_to(latency, len(R)), 3),
     }
     yield from _table("state", header["state_names"], states)

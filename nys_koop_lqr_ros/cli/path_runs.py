@@ -52,7 +52,7 @@ def run_path(
     servos = None
     if plant.commands_positions:
         servos = [plant.state_names.index(f"{n.rpartition(':')[2]}/position") for n in joints]
-        router.limit_commands(np.array(servos), controller.lower, controller.upper)
+        router.limit_commands(np.array(servos), controller.segmenter.law.limits)
     try:
         path.require_sound(0, AT_REST)
         rest = Table(0.0, model.dt, start[np.newaxis], pace.poses)

@@ -99,6 +99,12 @@ _DESIGN = (
     click.option(
         "--rate-limit", type=Numbers(), metavar="V", help="Its largest change per second."
     ),
+    click.option(
+        "--acceleration-limit",
+        type=Numbers(),
+        metavar="V",
+        help="The largest change of that rate per second.",
+    ),
     click.option("--state-min", type=Numbers(), metavar="V", help="The states that mpc plans"),
     click.option("--state-max", type=Numbers(), metavar="V", help="within; inf for no limit."),
     click.option(

@@ -11,13 +11,14 @@ from ..arrays import Array, as_finite, per_channel
 from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..models.koopman import KoopmanModel
+from ..motion.limiter import ACCELERATION, COMMAND, LOWER, RATE, UPPER
 from ..motion.planning import Plan
 from ..motion.pursuit import warm_up_paths
 from ..motion.segmenter import Segmenter
 from ..motion.segments import Course, Segment
 from ..motion.shapes import resample
 from ..solvers.holding import Hold
-from .guards import COMMAND, DISTANCE, ERROR, LOWER, RATE, SATURATED, UPPER
+from .guards import DISTANCE, ERROR, SATURATED
 from .laws.law import Law
 from .pilot import Pilot
 from .verdict import DesignCheck
@@ -53,7 +54,7 @@ class Controller:
     def command(self, x: ArrayLike, elapsed: float | None = None) -> Array:
         """Return the command (n_u,) for the state x (d,).
 
-        `elapsed`, the seconds since the last command, scales the rate limit and the integral, and
+        `elapsed`, the seconds since the last command, scales the limits and the integral, and
         advances a path; by default it is dt.
 
         A bad state raises, and leaves the controller as it was.
@@ -84,8 +85,16 @@ class Controller:
             last_command = per_channel("last_command", last_command, len(self._u))
         self.pilot.reset(last_command)
 
-    def set_reference(self, reference: ArrayLike) -> Hold:
-        """Step to another state, and return its holding input and whether it can be held."""
+    def set_reference(self, reference: ArrayLike, *, stream: bool = False) -> Hold:
+        """Step to another state, and return its holding input and whether it can be held.
+
+        With `stream`, it is the newest of set points that keep coming, at least every 0.15 s. The
+        law then goes smoothly where they are heading, and comes to rest at the last. Their speeds
+        are taken from their poses, and whether they can be held is not judged.
+        """
+        if stream:
+            self.pilot.stream(self._state("The reference", reference))
+            return self.pilot.segment.hold
         segment = self.prepare(reference)
         self.aim(segment)
         return segment.hold
@@ -140,6 +149,7 @@ class Controller:
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         rate_limit: ArrayLike | None = None,
+        acceleration_limit: ArrayLike | None = None,
     ) -> None:
         """Narrow the limits. A value wider than the present limit changes nothing."""
 
@@ -155,7 +165,11 @@ class Controller:
                 f"The limits leave no command: lower {low.tolist()}, upper {high.tolist()}, "
                 f"rate {rate.tolist()}. They must overlap the model's, with a rate above zero."
             )
-        self._inputs[[LOWER, UPPER, RATE]] = low, high, rate
+        bend = given("acceleration_limit", acceleration_limit, np.inf)
+        if not (bend > 0).all():
+            raise NysKoopError(f"acceleration_limit must be above zero, not {bend.min():g}.")
+        bend = np.minimum(self.acceleration_limit, bend)
+        self._inputs[[LOWER, UPPER, RATE, ACCELERATION]] = low, high, rate, bend
 
     def save(self, path: PathLike) -> None:
         """Write the model and the law as designed, atomically.
@@ -174,7 +188,7 @@ class Controller:
         law.pack(archive)
         # Readers of format 1 know no friction, and would hold a moving reference wrongly.
         sliding = self.model.dynamics.has_friction_at(law.problem.reference_range)
-        archive.write(path, max(law.format_version, 2 * sliding))
+        archive.write(path, max(law.format_version, law.problem.format_version, 2 * sliding))
 
     @property
     def health(self) -> str:
@@ -250,6 +264,11 @@ class Controller:
     def rate_limit(self) -> Array:
         """The greatest change of the command per second."""
         return self._inputs[RATE].copy()
+
+    @property
+    def acceleration_limit(self) -> Array:
+        """The greatest change of that rate per second."""
+        return self._inputs[ACCELERATION].copy()
 
     @property
     def integral(self) -> bool:

@@ -11,12 +11,13 @@ import numpy as np
 from ..arrays import Array
 from ..data.sampling import DataRange
 from ..jit import compiled, dot, within
+from ..motion.limiter import COMMAND, GOAL, ROWS, limit
 
-COMMAND, WANTED, LOWER, UPPER, RATE = range(5)
+# The table of inputs begins with the rows of `limiter`. WANTED is the law's own command.
 # CORRECTION is what an observer or an integral adds, within ± ROOM. An input that commands the
 # state MEASURED, else −1, leads it by at most LEAD more than its plan does. LEADING: it does so.
-# WITHHELD is what the rate limit has yet to let through.
-CORRECTION, ROOM, MEASURED, LEAD, LEADING, WITHHELD, INPUT_ROWS = range(5, 12)
+# WITHHELD is what the limits of rate and acceleration have yet to let through.
+WANTED, CORRECTION, ROOM, MEASURED, LEAD, LEADING, WITHHELD, INPUT_ROWS = range(ROWS, ROWS + 8)
 OFFSET, LOW, HIGH, INVERSE_WIDTH, CHANNEL_ROWS = range(5)
 # LEARNING is 1, or 0 while the monitor holds the correction.
 STARTED, SATURATED, ERROR, DISTANCE, LEARNING, PLACES = range(6)
@@ -47,10 +48,8 @@ def apply_limits(x: Array, terms: Array, inputs: Array, status: Array, elapsed: 
         if j >= 0:
             planned = terms[len(x) + i] - terms[j]
             near = within(near, x[j] + planned / 2, inputs[LEAD, i] + abs(planned) / 2)
-        low, high = inputs[LOWER, i], inputs[UPPER, i]
-        u = within(near, inputs[COMMAND, i], inputs[RATE, i] * elapsed)
-        inputs[COMMAND, i] = min(max(u, low), high)
-        inputs[WITHHELD, i] = min(max(near, low), high) - inputs[COMMAND, i]
+        limit(inputs, i, near, elapsed)
+        inputs[WITHHELD, i] = inputs[GOAL, i] - inputs[COMMAND, i]
         inputs[LEADING, i] = inputs[COMMAND, i] == near != inputs[WANTED, i]
         if inputs[COMMAND, i] != inputs[WANTED, i]:
             status[SATURATED] = 1.0

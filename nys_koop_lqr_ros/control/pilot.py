@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ..arrays import Array
 from ..errors import NysKoopError
 from ..motion.segmenter import Segmenter
 from ..motion.segments import Course, Segment
+from .feed import Feed
+from .guards import STARTED
 from .laws.law import Runner
 from .monitor import Monitor
 
@@ -52,10 +55,20 @@ class Pilot:
         self.pose = None
         self._take(segment)
 
+    def stream(self, reference: Array) -> None:
+        """Take the next set point of a stream. One before the first command is a step."""
+        if self.pose is not None or not (self._streaming or self._runner.status[STARTED]):
+            self.aim(self._segmenter.rest(reference))
+            return
+        if not self._streaming:
+            self.monitor.arm()
+            self._feed.begin(replace(self.segment, course=self.course), max(self.progress, 0.0))
+        self._pursue(self._feed.add(reference))
+
     def reset(self, last_command: Array | None, keep_load: bool = False) -> None:
         """Forget the past, but with `keep_load` for the correction that was last trusted."""
         runner, load = self._runner, self._runner.trusted * keep_load
-        if self.pose is not None:
+        if self.pose is not None or self._streaming:
             self.pose = None
             self._take(self._segmenter.rest(self.segment.reference))
         runner.reset(last_command)
@@ -79,6 +92,9 @@ class Pilot:
             self._go_on(x)
         elif self.pose is not None:
             self._lean(self.pose, elapsed)
+        elif self._streaming:
+            with suppress(NysKoopError):  # The last plan comes to rest.
+                self._pursue(self._feed.tend())
         course, runner = self.course, self._runner
         if course is None:
             return runner.step(x, elapsed)
@@ -88,6 +104,8 @@ class Pilot:
         runner.aim(replace(self.segment, course=None)) if over else runner.seek(course, step)
         if word := runner.step(x, elapsed):
             self.progress, self._begun, self.course = progress, True, None if over else course
+            if self._streaming:
+                self._feed.time, self._streaming = self._feed.time + elapsed, not over
         else:
             runner.seek(course, max(self.progress / self._dt, 0.0))
         return word
@@ -114,6 +132,16 @@ class Pilot:
         self.monitor.arm()
         runner.seek(Course(np.tile(runner.terms, (2, 1)), np.array([runner.gains]), which), 0.0)
 
+    @cached_property
+    def _feed(self) -> Feed:
+        return Feed(self._segmenter)
+
+    def _pursue(self, segment: Segment | None) -> None:
+        if segment is not None:
+            self._take(segment)
+            self.go_to(self._feed.time - (segment.start or 0.0))
+            self._streaming = not self._feed.is_over
+
     def _go_on(self, x: Array) -> None:
         self.pose = None
         with suppress(NysKoopError):
@@ -137,6 +165,6 @@ class Pilot:
     def _take(self, segment: Segment) -> None:
         self._runner.aim(segment)
         self.segment, self.course = segment, segment.course
-        self.progress, self._begun = -self._dt, False
+        self.progress, self._begun, self._streaming = -self._dt, False, False
         if segment.course is not None:
             self._runner.seek(segment.course, 0.0)

@@ -23,6 +23,12 @@ class Problem:
     input_limit: Array  # (2, n_u): lower and upper, infinite where there is none
     rate_limit: Array  # (n_u,), per second
     state_limit: Array  # (2, d): what a predictive law keeps to, infinite where there is none
+    acceleration_limit: Array  # (n_u,), per second squared
+
+    @property
+    def format_version(self) -> int:
+        """The oldest format of the model file whose readers would keep to all the limits."""
+        return 3 if np.isfinite(self.acceleration_limit).any() else 1
 
     @property
     def has_range(self) -> bool:
@@ -41,6 +47,8 @@ class Problem:
             input_max=_to_nulls(self.input_limit[1]),
             rate_limit=_to_nulls(self.rate_limit),
         )
+        if np.isfinite(self.acceleration_limit).any():
+            archive.header["controller"]["acceleration_limit"] = _to_nulls(self.acceleration_limit)
         if self.has_state_limits:
             low, high = map(_to_nulls, self.state_limit)
             archive.header["controller"].update(state_min=low, state_max=high)
@@ -65,6 +73,7 @@ class Problem:
                 _from_nulls(header.get("state_min", [None]), -np.inf),
                 _from_nulls(header.get("state_max", [None]), np.inf),
             ],
+            _from_nulls(header.get("acceleration_limit", [None]), np.inf),
         )
 
 
@@ -77,6 +86,7 @@ def make_problem(
     rate_limit: ArrayLike | None = None,
     reference_range: ArrayLike | None = None,
     state_limit: ArrayLike | None = None,
+    acceleration_limit: ArrayLike | None = None,
 ) -> Problem:
     """Check the arguments of a design, which `design_lqr` describes."""
     if not isinstance(model, KoopmanModel):
@@ -84,9 +94,8 @@ def make_problem(
             f"A design needs a KoopmanModel, not a {type(model).__name__}. Get one from "
             "identify(); an eigenfunction model is for forecasts only."
         )
-    return sized_problem(
-        *model.data.sizes, q, r, reference, input_limit, rate_limit, reference_range, state_limit
-    )
+    limits = input_limit, rate_limit, reference_range, state_limit, acceleration_limit
+    return sized_problem(*model.data.sizes, q, r, reference, *limits)
 
 
 def sized_problem(
@@ -99,6 +108,7 @@ def sized_problem(
     rate_limit: ArrayLike | None,
     reference_range: ArrayLike | None,
     state_limit: ArrayLike | None = None,
+    acceleration_limit: ArrayLike | None = None,
 ) -> Problem:
     """Like `make_problem`, for d states and n_u inputs, before there is a model."""
     target = per_channel("reference", 0.0 if reference is None else reference, d)
@@ -116,7 +126,8 @@ def sized_problem(
     limit = _pair("input_limit", limit, n_u)
     if (limit[0] == np.inf).any() or (limit[1] == -np.inf).any():
         raise NysKoopError("input_limit leaves no finite input. Widen it.")
-    rate = _sizes("rate_limit", np.inf if rate_limit is None else rate_limit, n_u)
+    rate = _sizes("rate_limit", rate_limit, n_u)
+    acceleration = _sizes("acceleration_limit", acceleration_limit, n_u)
     bounds = as_floats("state_limit", [-np.inf, np.inf] if state_limit is None else state_limit)
     bounds = _pair("state_limit", bounds, d)
     if (outside := (box[0] < bounds[0]) | (box[1] > bounds[1])).any():
@@ -125,11 +136,11 @@ def sized_problem(
             f"{outside.argmax() + 1}. Move it, or widen them."
         )
     weights = weight("q", q, d, False), weight("r", r, n_u, True)
-    return Problem(*weights, target, box, limit, rate, bounds)
+    return Problem(*weights, target, box, limit, rate, bounds, acceleration)
 
 
-def _sizes(what: str, value: ArrayLike, size: int) -> Array:
-    sizes = per_channel(what, value, size, finite=False)
+def _sizes(what: str, value: ArrayLike | None, size: int) -> Array:
+    sizes = per_channel(what, np.inf if value is None else value, size, finite=False)
     if not (sizes > 0).all():
         raise NysKoopError(f"{what} must be above zero, not {sizes.min():g}.")
     return sizes

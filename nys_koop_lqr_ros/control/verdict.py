@@ -29,6 +29,7 @@ class DesignCheck:
     errors: list[float] | None = None  # at the end, for each state
     peak_speeds: list[float] | None = None  # per second, for each state
     peak_commands: list[float] | None = None  # the largest size, for each input
+    roughness: list[float] | None = None  # for each input at rest: its RMS acceleration, per s²
     settling_time: float | None = None  # s
     peak_distance: float | None = None  # outside the data, in widths of its range
     excess: list[float] | None = None  # beyond the state limits, for each state, if there are any

@@ -62,7 +62,7 @@ class ModelLaw(Setup):
         goal, time = self.planner.under_way, self.mailbox.time
         if goal is None or goal.joined <= time <= goal.planned:
             return self.controller.target
-        return self.router.pace.states(goal.route.at(np.array([time])))[0]
+        return self.router.pace.states(goal.scaled.at(np.array([time])))[0]
 
     @property
     def error(self) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Policy:
     """The rules of one loop.
 
     Attributes:
+        limits: The commands' rows [lower, upper, rate, acceleration].
         timeout: Seconds without a whole, valid state that make a fault; infinite for never.
         stall: Seconds of the node's own standstill that do not count towards the timeout.
         on_fault: The parameter's value; `auto` also for a `brake` that needs no feedback.
@@ -34,8 +36,7 @@ class Policy:
     """
 
     dt: float
-    lower: Array
-    upper: Array
+    limits: Array
     bounds: Bounds
     interface: Interface
     timeout: float
@@ -47,6 +48,14 @@ class Policy:
     steady: float
     slowest: float
 
+    @cached_property
+    def lower(self) -> Array:
+        return self.limits[0]
+
+    @cached_property
+    def upper(self) -> Array:
+        return self.limits[1]
+
     def allows(self, command: Array) -> bool:
         """Whether a command is finite and within the limits. For so few, lists beat NumPy."""
         rows = zip(self.lower.tolist(), command.tolist(), self.upper.tolist(), strict=True)
@@ -56,19 +65,21 @@ class Policy:
         return True
 
 
-def command_limits(settings: LoopSettings, inputs: Sequence[str]) -> tuple[Array, Array, Array]:
-    """Return the lowest and highest command and its largest change per second."""
+def command_limits(settings: LoopSettings, inputs: Sequence[str]) -> Array:
+    """Return the rows [lower, upper, rate, acceleration] that the parameters set."""
     lower = vector(settings, "command_min", inputs, -math.inf)
     upper = vector(settings, "command_max", inputs, math.inf)
-    rate = vector(settings, "command_rate_limit", inputs, math.inf)
     if ((lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
         raise NysKoopError(
             f"No command lies between command_min {lower.tolist()} and "
             f"command_max {upper.tolist()}."
         )
-    if (rate == 0).any():
-        raise NysKoopError("command_rate_limit must be above zero. Leave it empty for no limit.")
-    return lower, upper, rate
+    limits = [lower, upper]
+    for name in ("command_rate_limit", "command_acceleration_limit"):
+        limits.append(vector(settings, name, inputs, math.inf))
+        if (limits[-1] == 0).any():
+            raise NysKoopError(f"{name} must be above zero. Leave it empty for no limit.")
+    return np.array(limits)
 
 
 def state_bounds(
@@ -86,7 +97,7 @@ def make_policy(
     settings: LoopSettings,
     dt: float,
     inputs: Sequence[str],
-    limits: tuple[Array, Array],
+    limits: Array,
     bounds: Bounds,
     interface: Interface,
     *,
@@ -106,13 +117,13 @@ def make_policy(
         mode = "auto"  # The robot's own servos bring it to rest.
     # Holding still is a displacement of zero, not the last displacement again.
     held = ~interface.are("displacement") if mode == "hold" else interface.are("position")
-    safe = _safe_command(settings, mode, inputs, *limits)
+    safe = _safe_command(settings, mode, inputs, *limits[:2])
     if settings.on_fault == "auto":
         safe[interface.are(UNCLEAR) & interface.far_from_zero] = np.nan
     steady = dt * (1 + settings.rate_tolerance)
     return Policy(
         dt,
-        *limits,
+        limits,
         bounds,
         interface,
         timeout=timeout or math.inf,

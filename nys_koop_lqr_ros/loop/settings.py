@@ -49,6 +49,9 @@ class LoopSettings:
     command_rate_limit: Numbers = parameter(
         (), "Largest change of a command per second, likewise.", low=0, infinite=True
     )
+    command_acceleration_limit: Numbers = parameter(
+        (), "Largest change of that rate per second, likewise.", low=0, infinite=True
+    )
     incremental: bool = parameter(
         False, "Commands are displacements per step. Always so for pose_array."
     )

@@ -68,7 +68,7 @@ class Setup:
             settings,
             model.dt,
             model.input_names,
-            (controller.lower, controller.upper),
+            controller.segmenter.law.limits,
             state_bounds(settings, model.state_names, model.data, settings.max_distance),
             interface,
             fixed_rate=controller.fixed_rate,
@@ -92,13 +92,12 @@ class Setup:
         speed = vector(settings, "move_speed", names, 0) if settings.move_speed else None
         bounds, distance = self.policy.bounds, settings.max_distance
         self.router = Router(self.model, self.states, bounds, distance, speed, self.angles)
-        self.router.limit_commands(
-            self.policy.interface.measured, controller.lower, controller.upper
-        )
+        self.router.limit_commands(self.policy.interface.measured, self.policy.limits)
         self.router.limit_states(controller.law.problem.state_limit)
         allowed = map(self._tolerance, ("path_tolerance", "goal_tolerance"))
         self.tolerances = Tolerances(next(allowed), next(allowed), settings.goal_time)
-        rules = np.array(controller.reference_range), settings.strict_reference, smooth, speed
+        designed, streams = np.array(controller.reference_range), settings.move != "step"
+        rules = designed, settings.strict_reference, streams, smooth, speed
         self.points = SetPoints(controller.segmenter, self.router, self._kinds, *rules)
         controller.pilot.speed = speed
         controller.warm_up()

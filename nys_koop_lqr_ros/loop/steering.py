@@ -10,6 +10,7 @@ from ..angles import centre_within
 from ..channels import shorten
 from ..errors import NysKoopError
 from ..motion.goals import Goal, Tolerances
+from ..motion.routes import AT_REST
 from ..motion.streams import GAP
 from ..motion.waypoints import Waypoints
 from .incoming.merging import Merger, Reading
@@ -20,6 +21,10 @@ from .succession import inherit, require_fit, require_same_channels, same_states
 from .supervision.mode import Mode
 from .supervision.supervisor import Supervisor
 
+WINDOW = 1.0
+"""The most seconds that a part of a stream reaches ahead."""
+_SLIGHT = 0.01  # of the speed: a change that is not worth a new plan
+
 
 class Steering:
     """A model's law under its supervisor. The target of an `earlier` configuration is kept."""
@@ -27,6 +32,7 @@ class Steering:
     def __init__(self, settings: ControllerSettings, earlier: "Steering | None" = None) -> None:
         self.law = law = ModelLaw(settings)
         self.supervisor = Supervisor(law, Merger(law.states), law.mailbox.lock)
+        self._last_path = -math.inf
         if earlier is not None and same_states(earlier.law, law):
             try:
                 inherit(law, earlier.law)
@@ -57,16 +63,36 @@ class Steering:
             raise NysKoopError(f"the node is not running: its status is {self.supervisor.status}")
         return self.law.planner.follow(path, now, clock, tolerances or self.law.tolerances)
 
-    def as_set_point(self, path: Waypoints, clock: int) -> Reading | None:
-        """Return the reference that a path of one prompt point is, as MoveIt Servo streams them."""
-        law, wait = self.law, path.times[0] + (path.stamp and (path.stamp - clock) / 1e9)
-        prompt = len(path.times) == 1 and not wait > GAP
-        if not (prompt and law.points.smooth and self.supervisor.mode is Mode.RUNNING):
+    def take(self, path: Waypoints, now: float, clock: int, sent: int = 0) -> Goal | None:
+        """Act on a message of the topic of paths, which left its sender at the time `sent`.
+
+        An empty one is a stop. One prompt point is a set point, and a short path that ends at speed
+        or follows closely on another is a window of a stream: MoveIt Servo sends both.
+        """
+        law, follows, self._last_path = self.law, now - self._last_path < GAP, now
+        if not len(path.times):
+            self.stop()
             return None
+        left = path.times[-1] + (path.stamp and (path.stamp - clock) / 1e9)
+        point = len(path.times) == 1 and not left > GAP and (law.points.smooth or follows)
+        going_on = (follows and len(path.times) > 1) or (np.abs(path.values[1, -1]) > AT_REST).any()
+        streams = law.points.streams and self.supervisor.mode is Mode.RUNNING
+        if not (streams and (point or (going_on and left <= WINDOW))):
+            return self.follow(path, now, clock)
         path.require_sound(clock - round(1e9 * GAP), math.inf)
-        poses = law.router.pace.poses
-        named, _, values = law.router.resolve(path, law.controller.target[poses])
-        return Reading(values[0, 0], path.stamp, poses[named])
+        if point:
+            poses = law.router.pace.poses
+            named, _, values = law.router.resolve(path, law.controller.target[poses])
+            self.send(Reading(values[0, 0], path.stamp or sent, poses[named]), now)
+        else:
+            law.planner.send_window(path, now, clock, self.supervisor.merger.state)
+        return None
+
+    def scale(self, scaling: float) -> None:
+        """Go on at this share of the speed, from 0 to 1. Then call `tend`."""
+        planner = self.law.planner
+        if scaling in (0, 1) or abs(scaling - planner.scaling) > _SLIGHT * max(scaling, _SLIGHT):
+            planner.scaling = scaling
 
     def stop(self) -> None:
         """Slow whatever motion is under way to rest, and hold that pose."""
@@ -92,6 +118,7 @@ class Steering:
         controller = load_model(settings)
         require_same_channels(controller, old)
         law = ModelLaw(settings, controller, mailbox)
+        law.planner.scaling = old.planner.scaling
         while self.law is old:
             with supervisor.lock:
                 view = mailbox.view()

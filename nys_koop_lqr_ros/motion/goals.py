@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from .motions import Blend, Motion, Route
+from .scaling import Scaled
 
 ARRIVED, REPLACED, STOPPED = "arrived", "replaced", "stopped"
 OFF_PATH, OFF_GOAL, BLOCKED, FAILED = "left the path", "missed the goal", "blocked", "failed"
@@ -28,29 +29,36 @@ class Goal:
     """A route under way. Times are the law's.
 
     Attributes:
+        scaled: The route, at the speed scaling in force.
         start: The time from which the path's own times count.
         motion: What is being planned: the route, or the way back onto it after a stall. None
             while that way has yet to be found.
         planned: The time up to which the law's segment is that motion.
         joined: The time from which that motion is the route.
+        lagging: Whether some of it is too fast for the limits of the commands.
         outcome: Empty while it is under way, and then one of the words above, with its `reason`.
         breach: The outcome and the reason that the control thread has seen, to be acted on.
     """
 
-    route: Route
+    scaled: Scaled
     start: float
     tolerances: Tolerances
     motion: Motion | None = None
     planned: float = 0.0
     joined: float = -math.inf
+    lagging: bool = False
     outcome: str = ""
     reason: str = ""
     breach: tuple[str, str] | None = None
     cautions: list[str] = field(default_factory=list)
 
-    def go_along(self, motion: Motion, planned: float) -> None:
+    @property
+    def route(self) -> Route:
+        return self.scaled.route
+
+    def go_along(self, scaled: Scaled, motion: Motion, planned: float) -> None:
         """Note what the law has been given."""
-        self.motion, self.planned = motion, planned
+        self.scaled, self.motion, self.planned = scaled, motion, planned
         if isinstance(motion, Blend) and motion is not self.route:
             self.joined = motion.faded
 
@@ -58,7 +66,7 @@ class Goal:
         self, time: float, error: Array, states: Sequence[str], answers: Callable[[], bool | None]
     ) -> None:
         """Judge one state's error. `answers` says whether the robot does, or None if in doubt."""
-        over, limits = time - self.route.end, self.tolerances
+        over, limits = time - self.scaled.end, self.tolerances
         if self.breach or time < self.route.splice:
             return
         allowed = limits.path if over < 0 else limits.goal
@@ -78,4 +86,6 @@ class Goal:
         """Say how far it has come."""
         if self.outcome:
             return f"{self.outcome}: {self.reason}" if self.reason else self.outcome
-        return f"at {time - self.start:.1f} s of {self.route.end - self.start:.1f} s"
+        done, whole = self.scaled.time(time) - self.start, self.route.end - self.start
+        scaling = self.scaled.scaling
+        return f"at {done:.1f} s of {whole:.1f} s" + f", at {scaling:.0%} speed" * (scaling < 1)

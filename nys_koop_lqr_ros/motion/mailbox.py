@@ -63,6 +63,10 @@ class Mailbox:
         """Begin an epoch, in which the law follows `segment` or is not running."""
         self.epoch, self.segment, self.slot = self.epoch + 1, segment, None
 
+    def present(self, now: float, dt: float) -> float:
+        """Return the law's time at the steady time `now`, which is at most that of its next step."""
+        return min(self.moment.time + now - self.moment.now, self.time + dt)
+
     def view(self) -> View:
         return View(self.epoch, self.time, self.state, self.moment, self.segment, self.blocked)
 

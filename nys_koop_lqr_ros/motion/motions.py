@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..models.koopman import KoopmanModel
 from .shapes import BRISK, PEAK_ACCELERATION, PEAK_SPEED
+from .smoothing import SHARE
 from .waypoints import Curve
 
 _TOP = 4.0  # times the root mean square of the recorded speed: about the most that a log holds
@@ -28,6 +29,7 @@ class Pace:
     recorded: Array  # the top speed of the recording
     usual: Array  # the speed of a blend
     top: Array  # that of a stream
+    acceleration: Array
     ramp: float
 
     @classmethod
@@ -38,11 +40,16 @@ class Pace:
         given = np.full(len(poses), np.inf) if speed is None else speed[poses]
         usual, top = (np.where(np.isfinite(given), given, k * typical) for k in (BRISK, _TOP))
         paired, ramp = np.array([rates.get(j, -1) for j in poses]), _RAMP_STEPS * model.dt
-        return cls(model.dt, poses, paired, _TOP * typical, usual, top, max(_RAMP, ramp))
+        recorded, ramp = _TOP * typical, max(_RAMP, ramp)
+        return cls(model.dt, poses, paired, recorded, usual, top, recorded / ramp, ramp)
 
-    @property
-    def acceleration(self) -> Array:
-        return self.recorded / self.ramp
+    def limit(self, measured: Array, rate: Array, acceleration: Array) -> None:
+        """Keep the poses that inputs command, as `measured` says, within those inputs' limits."""
+        for place, pose in enumerate(self.poses):
+            for i in np.flatnonzero(measured == pose):
+                for speeds in (self.usual, self.top):
+                    speeds[place] = min(speeds[place], SHARE * rate[i])
+                self.acceleration[place] = min(self.acceleration[place], SHARE * acceleration[i])
 
     def states(self, motion: Array) -> Array:
         """Return the states (n, d) of poses and their speeds (2, n, poses)."""
@@ -113,20 +120,30 @@ class Table:
         return np.array([now, (after - before) / (2 * self.dt)])
 
 
+def eased(since: Array, duration: float) -> tuple[Array, Array]:
+    """Return the reading and the rate of a clock that slows from 1 to 0, as a cubic, from 0 on."""
+    s = np.clip(since / duration, 0, 1)
+    return np.minimum(since, 0) + duration * (s - s**3 + s**4 / 2), 1 - 3 * s**2 + 2 * s**3
+
+
+def slowing_time(motion: Motion, begin: float, pace: Pace, share: float = 1.0) -> float:
+    """Return the seconds in which a motion can shed or gain this `share` of its speed."""
+    speeds = share * np.abs(motion.at(begin + np.linspace(0, pace.ramp, 5))[1])
+    # The peak of the cubic is 1.5 times its mean. It takes half the acceleration.
+    return max(3 * float((speeds / pace.acceleration).max()), pace.ramp / 2)
+
+
 class Stop:
     """A motion that slows to rest from the time `begin`, without leaving its track."""
 
     def __init__(self, motion: Motion, begin: float, pace: Pace) -> None:
         self._motion, self._begin = motion, begin
-        ahead = motion.at(begin + np.linspace(0, pace.ramp, 5))
-        # The slowing is a cubic, whose peak is 1.5 times its mean. It takes half the acceleration.
-        self.end = begin + max(3 * (np.abs(ahead[1]) / pace.acceleration).max(), pace.ramp / 2)
+        self.end = begin + slowing_time(motion, begin, pace)
 
     def at(self, times: Array) -> Array:
-        duration = self.end - self._begin
-        s = np.clip((times - self._begin) / duration, 0, 1)
-        motion = self._motion.at(np.minimum(times, self._begin) + duration * (s - s**3 + s**4 / 2))
-        motion[1] *= (1 - 3 * s**2 + 2 * s**3)[:, np.newaxis]
+        readings, rates = eased(times - self._begin, self.end - self._begin)
+        motion = self._motion.at(self._begin + readings)
+        motion[1] *= rates[:, np.newaxis]
         return motion
 
 

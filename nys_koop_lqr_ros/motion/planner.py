@@ -6,7 +6,7 @@ mailbox, and is posted only if the law has kept to its segment meanwhile.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
@@ -14,37 +14,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import NysKoopError
-from .goals import ARRIVED, FAILED, REPLACED, STOPPED, Goal, Tolerances
+from .goals import FAILED, STOPPED, Goal, Tolerances
+from .legs import Legs, Request
 from .mailbox import Mailbox, View
-from .motions import Blend, Motion, Route, Stop, Table
+from .motions import Stop
+from .offers import Offer
 from .routes import AT_REST, Router
-from .segments import Segment
+from .segments import Course, Segment
 from .set_points import SetPoints
-from .streams import Stream
-from .stretches import LATER, Stretches
+from .streams import Arrival, Stream
+from .stretches import Stretches
 from .targets import Target
 from .waypoints import Waypoints
 
 ATTEMPTS = 4  # to plan a stretch before the plant gets there
-LONGEST_WAIT = 0.5  # s of preparation after which an unstamped path starts late, and not part-way
-
-
-@dataclass(frozen=True, eq=False)
-class Offer:
-    """A segment, if there is a new one, and what holds once it is posted.
-
-    Attributes:
-        due: The time from which it differs from the present one, or at which that runs out.
-        leg: A goal, its motion and the time up to which the segment is that. Any other goal ends,
-            with the outcome and the reason in `ending`.
-    """
-
-    segment: Segment | None
-    target: Target
-    due: float = math.inf
-    leg: tuple[Goal, Motion, float] | None = None
-    ending: tuple[str, str] = REPLACED, ""
-    cautions: Sequence[str] = ()
 
 
 class Planner:
@@ -52,14 +35,18 @@ class Planner:
 
     Attributes:
         goal: The last path, which may have ended.
+        scaling: The share of their speed at which paths, moves and streams are to go.
     """
 
     def __init__(self, points: SetPoints, router: Router, mailbox: Mailbox, target: Target) -> None:
         self._points, self._router, self._pace, self._dt = points, router, router.pace, points.dt
         self._mailbox, self.target = mailbox, target
         self._stretches = Stretches(points.segmenter, router)
-        self._stream = Stream(points.segmenter, router, mailbox)
+        self._legs = Legs(points, self._stretches, mailbox)
+        self._stream, self._pursued = Stream(points.segmenter, router.pace, router.box), 0
+        self._halt: Course | None = None  # that of the last stop, which is not to be slowed
         self.goal: Goal | None = None
+        self.scaling = 1.0
 
     @property
     def under_way(self) -> Goal | None:
@@ -73,39 +60,31 @@ class Planner:
         Angles are put on the turn `near` the robot. With the steady time and the stamp of its
         `arrival`, it may be part of a stream.
         """
-        return self._hand_over(partial(self._set_point, values, channels, near, arrival)).cautions
+        came = arrival and Arrival(self._mailbox.present(arrival[0], self._dt), arrival[1])
+        offer = partial(self._set_point, values[np.newaxis], channels, near, came)
+        return self._hand_over(offer).cautions
 
     def follow(self, path: Waypoints, now: float, clock: int, tolerances: Tolerances) -> Goal:
         """Start a path that came at the steady time `now`, the ROS time `clock`, or raise."""
-        router, stretches, mailbox = self._router, self._stretches, self._mailbox
         path.require_sound(clock, AT_REST)
-        with mailbox.lock:
-            view = mailbox.view()
-        start = view.moment.time_of(now, clock, view.time)
-        start += path.stamp and (path.stamp - clock) / 1e9
-        resolved, checking = router.resolve(path, self.origin(view)[self._pace.poses]), 0.0
-
-        def set_out(view: View) -> Offer:
-            nonlocal start, checking
-            (earlier, lasts), soonest = self._motion(view), view.time + stretches.margin
-            soonest += 1.5 * checking
-            if not path.stamp and soonest - start > LONGEST_WAIT:
-                start = soonest
-            with np.errstate(all="ignore"):
-                route = Route(earlier, resolved, start, soonest, self._pace)
-                router.require_inside(route, min(start, soonest))
-            checking, seen = mailbox.time - view.time, mailbox.time
-            route.earlier = stretches.tabulate(earlier, seen, route.splice)
-            end = self._pace.states(route.at(np.array([route.end])))[0]
-            goal = Goal(route, start, tolerances, cautions=self._points.vet(end))
-            segment, planned = stretches.along(goal, route, seen, stretches.first)
-            due, leg = min(route.splice, lasts), (goal, route, planned)
-            return Offer(segment, self.target.on_path(end), due, leg)
-
-        leg = self._hand_over(set_out, self._tend_goal).leg
+        resolved, start = self._resolve(path, now, clock)
+        request = Request(resolved, start, bool(path.stamp), tolerances)
+        leg = self._hand_over(
+            lambda view: self._legs.set_out(
+                request, self.under_way, self.target, self.scaling, view
+            ),
+            self._tend_goal,
+        ).leg
         self._stream.end()
         assert leg is not None
-        return leg[0]
+        return leg.goal
+
+    def send_window(self, path: Waypoints, now: float, clock: int, near: Array) -> Sequence[str]:
+        """Take a short path, which came as for `follow`, as the newest part of a stream."""
+        (named, times, values), start = self._resolve(path, now, clock)
+        arrival = Arrival(self._mailbox.present(now, self._dt), 0, start + times)
+        offer = partial(self._set_point, values[0], self._pace.poses[named], near, arrival)
+        return self._hand_over(offer).cautions
 
     def stop(self, outcome: str = STOPPED, reason: str = "") -> None:
         """Slow a path, a move or a stream to rest on its track, and hold that pose."""
@@ -114,12 +93,13 @@ class Planner:
 
     def tend(self, now: float) -> bool:
         """Keep a path or a stream going, and return whether to call again soon."""
+        stream, mailbox = self._stream, self._mailbox
         self._tend_goal()
-        if self._stream.live and self._stream.is_over(now):
+        if stream.live and stream.is_over(mailbox.present(now, self._dt)):
             self.send(self.target.reference, None, self.target.reference, None)
-        elif self._stream.live and self._stream.wants_plan:
-            self._hand_over(lambda view: Offer(self._stream.pursue(view), self.target))
-        return bool(self.under_way) or self._stream.live
+        elif stream.live and stream.wants_plan(mailbox.time):
+            self._hand_over(lambda view: Offer(self._pursue(view), self.target))
+        return bool(self.under_way) or stream.live or self.scaling < 1
 
     def interrupt(self, segment: Segment | None, ending: tuple[str, str] | None = None) -> None:
         """Note that the law has left its segment for another, or stopped.
@@ -153,7 +133,8 @@ class Planner:
             with mailbox.lock:
                 if mailbox.epoch != view.epoch:
                     continue
-                if offer.due < math.inf and not (offer.leg and offer.leg[1] is offer.leg[0].motion):
+                leg = offer.leg
+                if offer.due < math.inf and not (leg and leg.motion is leg.goal.motion):
                     self._stretches.took(mailbox.time - view.time)
                 if mailbox.time + lead > offer.due:
                     if next(attempts) < ATTEMPTS:
@@ -170,11 +151,11 @@ class Planner:
     def _post(self, offer: Offer) -> None:
         if offer.segment is not None:
             self._mailbox.post(offer.segment)
-        if (goal := self.under_way) and not (offer.leg and offer.leg[0] is goal):
+        if (goal := self.under_way) and not (offer.leg and offer.leg.goal is goal):
             goal.outcome, goal.reason = offer.ending
-        if offer.leg is not None:
-            self.goal = offer.leg[0]
-            self.goal.go_along(*offer.leg[1:])
+        if leg := offer.leg:
+            self.goal = leg.goal
+            leg.goal.go_along(leg.scaled, leg.motion, leg.planned)
         self.target = offer.target
 
     def _set_point(
@@ -182,25 +163,28 @@ class Planner:
         values: Array,
         channels: Array | None,
         near: Array,
-        arrival: tuple[float, int] | None,
+        arrival: Arrival | None,
         view: View,
     ) -> Offer:
+        """`values` has one row, or those of a window. The last is the set point."""
         points, stream, target, start = self._points, self._stream, self.target, self.origin(view)
         running, on_path = view.segment is not None, bool(self.under_way)
         # On a path, what is left out stops here, and takes no short cut to the path's end.
         reference = self._pace.at_rest(start) if on_path else target.reference.copy()
         wanted, sent = target.wanted.copy(), slice(None) if channels is None else channels
-        reference[sent] = values
+        reference[sent] = values[-1]
         points.require_inside(points.turned(reference, channels, near, target.reference))
         wanted[sent] = reference[sent]
         new = Target(reference, reference if running else wanted, True, target.strayed)
         if arrival is not None and running and points.streams and not view.blocked:
             still = points.still(reference)
             cautions = points.vet(still, quick=True)
-            if stream.add(reference, target.reference, *arrival):
+            rows, poses = np.tile(reference, (len(values), 1)), self._pace.poses
+            rows[:, sent] += values - values[-1]
+            if stream.add(arrival, rows[:, poses], (rows != target.reference)[:, poses].any()):
                 # One that has waited is not pursued, since newer ones wait too.
-                due = not stream.live or view.time - stream.present(arrival[0]) < self._dt
-                segment = stream.pursue(view) if due else None
+                due = not stream.live or view.time - arrival.time < self._dt
+                segment = self._pursue(view) if due else None
                 return Offer(segment, new.at_rest(still), cautions=cautions)
         if not (target.unfit or on_path or stream.live or (reference != target.reference).any()):
             return Offer(None, new)
@@ -217,59 +201,51 @@ class Planner:
             return Offer(None, self.target, ending=ending)
         begin, stretches = view.time + self._stretches.margin, self._stretches
         try:
-            segment = stretches.whole(Stop(self._motion(view)[0], begin, self._pace), view.time)
+            motion = self._legs.motion(self.under_way, view)[0]
+            segment = stretches.whole(Stop(motion, begin, self._pace), view.time)
         except NysKoopError:  # A stop must not fail, so it is a step then.
             segment = self._points.segmenter.rest(self._points.rest(view.state))
-        segment = replace(segment, timed=False)
+        segment, self._halt = replace(segment, timed=False), segment.course
         return Offer(segment, self.target.at_rest(segment.reference), begin, ending=ending)
 
     def _tend_goal(self) -> None:
         try:
-            if self.under_way:
+            if self.under_way or self.scaling < 1:
                 self._hand_over(self._go_on)
         except NysKoopError as error:
             self.stop(FAILED, str(error).rstrip("."))
 
     def _go_on(self, view: View) -> Offer:
-        """Act on the tolerances, find the way back onto the path, or plan further along it."""
-        goal, stretches, target = self.goal, self._stretches, self.target
-        assert goal is not None
-        motion, planned, seconds = goal.motion, goal.planned, LATER * stretches.first
-        if goal.outcome:
-            return Offer(None, target)
-        if goal.breach is not None and goal.breach[0] == ARRIVED:
-            return Offer(None, target.at_rest(target.reference), ending=goal.breach)
-        if goal.breach is not None:
-            # Holding the measured pose ends any pushing. What seemed a load may be an obstacle.
-            segment = replace(
-                self._points.way(view.state, self._points.rest(view.state)), afresh=True
-            )
-            return Offer(segment, target.at_rest(segment.reference), ending=goal.breach)
-        if motion is None:
-            planned, seconds = view.time + stretches.margin, stretches.first
-            motion = Blend(self._motion(view)[0], goal.route, planned, self._pace)
-            self._router.require_inside(motion, goal.start)
-        elif view.time + stretches.lead > planned:
-            raise NysKoopError("planning fell behind the plant")
-        elif planned - view.time > seconds / 2:
-            return Offer(None, target, leg=(goal, motion, planned))
-        segment, until = stretches.along(goal, motion, view.time, seconds)
-        return Offer(segment, target, planned, (goal, motion, until))
+        if goal := self.under_way:
+            return self._legs.go_on(goal, self.target, self.scaling, view)
+        segment = view.segment
+        moves = segment and not (segment.timed or segment.afresh or segment.course is self._halt)
+        if moves and not (self._stream.live or view.blocked):
+            left = self._legs.motion(None, view)[0].end - view.time
+            if left > self._stretches.margin + self._pace.ramp:
+                return self._legs.adopt(self.target, self.scaling, view)
+        return Offer(None, self.target)
+
+    def _pursue(self, view: View) -> Segment | None:
+        if view.segment is None or view.blocked:
+            return None
+        if view.epoch != self._pursued:
+            self._stream.end()
+        self._pursued = view.epoch
+        if segment := self._stream.pursue(view.time, view.segment, self.scaling):
+            # Planning is to fill no more than half the time.
+            self._stream.rest_until(2 * self._mailbox.time - view.time - self._dt)
+        return segment
+
+    def _resolve(
+        self, path: Waypoints, now: float, clock: int
+    ) -> tuple[tuple[Array, Array, Array], float]:
+        """Return a path by the model's poses, and the time from which its own count."""
+        with self._mailbox.lock:
+            view = self._mailbox.view()
+        start = view.moment.time_of(now, clock, view.time)
+        start += path.stamp and (path.stamp - clock) / 1e9
+        return self._router.resolve(path, self.origin(view)[self._pace.poses]), start
 
     def _is_moving(self, view: View) -> bool:
         return view.segment is not None and len(view.segment.rows(view.time, self._dt)[0]) > 1
-
-    def _motion(self, view: View) -> tuple[Motion, float]:
-        """Return what the law is following, and until when it does so with no further plan.
-
-        That is the measured pose if a step has left the plant behind.
-        """
-        goal, poses, x = self.under_way, self._pace.poses, view.state
-        if view.segment is None:
-            raise NysKoopError("the node stopped commanding")
-        if goal and (motion := goal.motion) and view.time + self._stretches.margin < goal.planned:
-            return motion, goal.planned
-        terms, step = view.segment.rows(view.time, self._dt)
-        if len(terms) == 1 and (np.abs(terms[0, : len(x)] - x) > self._router.astray)[poses].any():
-            terms = x[np.newaxis]
-        return Table(view.time - step * self._dt, self._dt, terms, poses), math.inf

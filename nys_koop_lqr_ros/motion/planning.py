@@ -13,10 +13,11 @@ from ..solvers.backward import copy_sources
 from ..solvers.holding import find_hold
 from ..solvers.local import local_lqr, without_dead_time
 from ..solvers.tracking import track
+from .smoothing import SPAN, smooth
 
 _ROUNDS, _MOST_ROUNDS = 6, 12  # the later ones are for inputs that meet a limit
 _STIFF = 1e3  # times its usual weight, for an input that is to stay at its limit
-_KNOT_SPACING, _MOST_KNOTS = 0.5, 200  # in standard deviations, between points of linearisation
+KNOT_SPACING, _MOST_KNOTS = 0.5, 200  # in standard deviations, between points of linearisation
 _TAIL = 40  # steps at the last state, in which the plan comes to rest
 _CHUNK = 2048  # steps predicted at once: little memory, and no long wait for a control thread
 
@@ -40,14 +41,19 @@ class Plan:
         return table[np.clip(np.arange(len(table)) + self.lead - lag, 0, len(table) - 1)]
 
 
-def plan_path(model: KoopmanModel, wanted: Array, Q: Array, R: Array, limits: Array) -> Plan:
+def plan_path(
+    model: KoopmanModel, wanted: Array, Q: Array, R: Array, limits: Array, smoothing: float = 0.0
+) -> Plan:
     """Plan by rounds of linear quadratic tracking, from the wanted states and a constant input.
 
     R weighs each round's change of the inputs. The rounds thus close in on the inputs that make
-    the path exactly, its slow parts first, and leave out what would take violent ones.
+    the path exactly, its slow parts first, and leave out what would take violent ones. The plan is
+    then smoothed, at least by λ = `smoothing`. `limits` are [lower, upper, rate, acceleration].
     """
     dynamics, lead = without_dead_time(model.dynamics)
-    wanted = np.pad(wanted, ((0, _TAIL + lead), (0, 0)), "edge")
+    limits, acceleration = limits[:2], limits[3]
+    reach = SPAN / model.dt if np.isfinite(acceleration).any() else smoothing**0.25
+    wanted = np.pad(wanted, ((0, max(_TAIL, int(6 * reach)) + lead), (0, 0)), "edge")
     first, last = (find_hold(model, wanted[t], limits).input for t in (0, -1))
     steps = np.arange(len(wanted))
     past = [wanted[np.maximum(steps - lag, 0)] for lag in range(dynamics.delays + 1)]
@@ -72,7 +78,8 @@ def plan_path(model: KoopmanModel, wanted: Array, Q: Array, R: Array, limits: Ar
         raise NysKoopError(
             "The model finds no way along this path. Keep it slower, or in the data."
         )
-    return Plan(wanted, S, U, lead, knots, which)
+    S, U = smooth(S, U, smoothing, acceleration, model.dt)
+    return Plan(wanted, S, np.clip(U, *limits), lead, knots, which)
 
 
 def defects_of(dynamics: Dynamics, S: Array, U: Array) -> Array:
@@ -89,6 +96,6 @@ def _knots(points: Array) -> tuple[Array, Array]:
         distances = np.mean((points - points[knots[-1]]) ** 2, axis=1)
         which[distances < nearest] = len(knots) - 1
         nearest = np.minimum(nearest, distances)
-        if len(knots) == _MOST_KNOTS or not np.max(nearest) > _KNOT_SPACING**2:
+        if len(knots) == _MOST_KNOTS or not np.max(nearest) > KNOT_SPACING**2:
             return np.array(knots), which
         knots.append(int(np.argmax(nearest)))

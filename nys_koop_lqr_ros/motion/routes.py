@@ -73,11 +73,12 @@ class Router:
         fastest = (1 + 2 * (max_distance or math.inf)) * pace.recorded
         self._fastest = np.where(pace.rates < 0, fastest, np.inf)
 
-    def limit_commands(self, measured: Array, lower: Array, upper: Array) -> None:
+    def limit_commands(self, measured: Array, limits: Array) -> None:
         """Keep the states that position commands stand for within those commands' limits."""
+        self.pace.limit(measured, *limits[2:])
         for place, pose in enumerate(self.pace.poses):
             for j in np.flatnonzero(measured == pose):
-                self._commands[:, place] = lower[j], upper[j]
+                self._commands[:, place] = limits[:2, j]
         self.box = np.clip(self.box, *self._commands)
 
     def limit_states(self, limits: Array) -> None:
@@ -128,12 +129,12 @@ class Router:
         near = outside <= self._distance * data.state_width[angle]
         return bool(np.abs(values).max() > math.pi and near.all())
 
-    def require_inside(self, route: Blend, start: float) -> None:
+    def require_inside(self, route: Blend, start: float, until: float) -> None:
         """Refuse a route that leaves the limits or the data. Times are told from `start`."""
-        pace, steps = self.pace, (route.end - route.splice) / self.pace.dt
+        pace, steps = self.pace, (until - route.splice) / self.pace.dt
         if not max(steps, (route.splice - start) / pace.dt) <= MAX_PATH_STEPS:
             raise NysKoopError(
-                f"it takes {route.end - start:.4g} s, and the limit is "
+                f"it takes {until - start:.4g} s, and the limit is "
                 f"{MAX_PATH_STEPS * pace.dt:.4g} s. Check its units, or send it in parts"
             )
         here = at_time(route, route.splice)[0]  # from outside the box, the way back in is open

@@ -15,19 +15,23 @@ from ..solvers.holding import Hold
 from .planning import Plan, plan_path
 from .segments import Course, Segment
 from .shapes import smooth_move
+from .smoothing import SHARE, overload
 
 _CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
+_SLOWINGS = 3  # the most times that a move is planned again to fit the commands' limits
 
 
 class Charting(Protocol):
     """What planning needs of a law at work. None of it changes the law."""
+
+    smoothing: float
 
     @property
     def limits(self) -> Array: ...
 
     def prepare(self, reference: Array) -> Segment: ...
 
-    def chart(self, plan: Plan, targets: Array) -> Course: ...
+    def chart(self, plan: Plan, targets: Array, gains: Array | None = None) -> Course: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,23 +56,33 @@ class Segmenter:
         """Return a smooth move to a set point, unless the law is to search for the way."""
         if self.searching:
             return self.rest(reference)
-        return self.along(smooth_move(self.model, start, reference, speed), timed=False)
+        wanted = smooth_move(self.model, start, reference, speed)
+        segment = self.along(wanted, timed=False)
+        for _ in range(_SLOWINGS):
+            if segment.overload <= (1 + SHARE) / 2:
+                break
+            seconds = (len(wanted) - 1) * self.model.dt * segment.overload / SHARE
+            wanted = smooth_move(self.model, start, reference, speed, seconds)
+            segment = self.along(wanted, timed=False)
+        return segment
 
     def along(self, wanted: Array, timed: bool = True) -> Segment:
         """Plan the `wanted` state of each dt. Unless `timed`, the plan's states are the targets."""
         end, R = self.rest(wanted[-1]), self.R * (_CLOSELY if timed else 1)
         try:
             with np.errstate(all="ignore"):
-                plan = plan_path(self.model, wanted, self.Q, R, self.law.limits)
+                limits = self.law.limits
+                plan = plan_path(self.model, wanted, self.Q, R, limits, self.law.smoothing)
                 planned = plan.S[:, : wanted.shape[1]]
                 course = self.law.chart(plan, plan.wanted if timed else planned)
                 shortfall = np.abs(planned - plan.wanted).max(axis=0)
         except np.linalg.LinAlgError:
             raise NysKoopError("The path is too large to compute with. Check its units.") from None
-        return replace(end, course=course, shortfall=shortfall, timed=timed)
+        too_fast = overload(plan.U, limits[2:], self.model.dt)
+        return replace(end, course=course, shortfall=shortfall, overload=too_fast, timed=timed)
 
-    def of_plan(self, plan: Plan) -> Segment:
+    def of_plan(self, plan: Plan, gains: Array | None = None) -> Segment:
         """Return the segment of a motion that is planned already and ends at rest."""
         targets = plan.S[:, : len(self.Q)]
-        course, hold = self.law.chart(plan, targets), Hold(plan.U[-1], 0.0, True, True)
+        course, hold = self.law.chart(plan, targets, gains), Hold(plan.U[-1], 0.0, True, True)
         return Segment(targets[-1], hold, course.terms[-1], course.gains[course.which[-1]], course)

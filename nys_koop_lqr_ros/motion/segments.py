@@ -28,6 +28,7 @@ class Segment:
             that is aimed at and its input, and have the planned state from place d + 2 n_u on.
             The rest, and `gains`, are the law's own.
         shortfall: (d,), the furthest that the plan is from the wanted motion.
+        overload: By what factor it is too fast for the commands' limits of rate and acceleration.
         timed: Whether it is part of a path, which is given up if the robot is blocked.
         start: The law's time at the course's first row. None is that of the next command.
         epoch: The `Mailbox`'s, for which it was planned.
@@ -40,6 +41,7 @@ class Segment:
     gains: Array  # (n_u, …)
     course: Course | None = None
     shortfall: Array | None = None
+    overload: float = 0.0
     timed: bool = False
     start: float | None = None
     epoch: int = 0

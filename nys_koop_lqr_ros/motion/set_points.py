@@ -24,6 +24,7 @@ class SetPoints:
         kinds: What each state is, as far as its name tells.
         designed: The rows [lowest, highest] of the references that the design covers.
         strict: Whether one that calls for caution is refused.
+        streams: Whether those that keep coming are followed as one motion.
         smooth: Whether the way to one is a move, at `speed` or else as recorded, or a step.
     """
 
@@ -32,17 +33,13 @@ class SetPoints:
     kinds: Sequence[str]
     designed: Array
     strict: bool
+    streams: bool
     smooth: bool
     speed: Array | None
 
     @property
     def dt(self) -> float:
         return self.segmenter.model.dt
-
-    @property
-    def streams(self) -> bool:
-        """Whether set points that keep coming are followed as one motion."""
-        return self.smooth and not self.segmenter.searching
 
     def way(self, start: Array, reference: Array) -> Segment:
         """Work out the way to `reference`."""

@@ -34,9 +34,9 @@ def resample(model: KoopmanModel, times: ArrayLike, states: ArrayLike) -> Array:
 
 
 def smooth_move(
-    model: KoopmanModel, start: Array, end: Array, speed: ArrayLike | None = None
+    model: KoopmanModel, start: Array, end: Array, speed: ArrayLike | None = None, least: float = 0
 ) -> Array:
-    """Return a minimum-jerk move at the model's period. Measured speeds carry over at both ends."""
+    """Return a minimum-jerk move of at `least` so many seconds. Measured speeds carry over."""
     dynamics, rates = model.dynamics, rate_channels(model)
     poses, speeds = list(rates), list(rates.values())
     usual = BRISK * dynamics.step_size / model.dt
@@ -46,6 +46,7 @@ def smooth_move(
     allowed[speeds] = usual[speeds]  # those are accelerations
     way = np.abs(end - start)
     seconds = max(
+        least,
         (PEAK_SPEED * way / allowed).max(),
         np.sqrt(PEAK_ACCELERATION * way[poses] / usual[speeds]).max(initial=0),
     )

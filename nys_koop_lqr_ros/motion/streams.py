@@ -3,14 +3,14 @@
 import math
 from collections import deque
 from dataclasses import replace
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .mailbox import Mailbox, View
-from .motions import least
+from .motions import Pace, least
 from .pursuit import Pursuit
-from .routes import Router
 from .segmenter import Segmenter
 from .segments import Segment
 
@@ -22,74 +22,87 @@ REPLAN = 0.02  # s between two plans: more would follow little better, and leave
 _KEPT = 256  # set points: enough for three chords at 2 kHz
 
 
-class Stream:
-    """The recent set points, at the law's times. One thread calls it."""
+class Arrival(NamedTuple):
+    """When a set point came, and its stamp in ns or 0. A window's points are `due` at their own."""
 
-    def __init__(self, segmenter: Segmenter, router: Router, mailbox: Mailbox) -> None:
-        self._segmenter, self._router, self._mailbox = segmenter, router, mailbox
+    time: float
+    stamp: int = 0
+    due: Array | None = None
+
+
+class Stream:
+    """The recent set points, at the law's times. One thread calls it.
+
+    `box` holds the least and the greatest value of each pose that a guess may reach.
+    """
+
+    def __init__(self, segmenter: Segmenter, pace: Pace, box: Array) -> None:
+        self._segmenter, self._pace, self._box, self._dt = segmenter, pace, box, pace.dt
         self._points: deque[tuple[float, float, Array]] = deque(maxlen=_KEPT)
-        self._changed, self._changes, self._dt = -math.inf, 0, router.pace.dt
+        self._changed, self._until, self._changes = -math.inf, -math.inf, 0
         self._pursuit: Pursuit | None = None
-        self._fresh, self._epoch, self._planned, self._rested = False, 0, -math.inf, -math.inf
+        self._fresh, self._planned, self._rested = False, -math.inf, -math.inf
+        # Of points that are known ahead, those count that the next commands act on.
+        self._ahead = pace.dt * segmenter.model.dynamics.latency.max() + pace.ramp / 4
 
     @property
     def live(self) -> bool:
         """Whether the law was sent in pursuit, and so has yet to be sent to the last set point."""
         return self._pursuit is not None
 
-    @property
-    def wants_plan(self) -> bool:
+    def wants_plan(self, time: float) -> bool:
         """Whether the last plan has missed a set point, or goes on where they do not."""
-        return self._fresh or self._mailbox.time - self._points[-1][0] > CHORD
+        return self._fresh or not 0 <= time + self._dt - self._points[-1][0] <= CHORD + self._dt
 
-    def present(self, now: float) -> float:
-        """Return the law's time at the steady time `now`."""
-        moment = self._mailbox.moment
-        return min(moment.time + now - moment.now, self._mailbox.time + self._dt)
-
-    def is_over(self, now: float) -> bool:
+    def is_over(self, time: float) -> bool:
         """Whether the set points have stopped changing."""
-        return abs(self.present(now) - self._changed) > max(GAP, GAP_STEPS * self._dt)
+        gap = max(GAP, GAP_STEPS * self._dt)
+        return not self._changed - gap <= time <= self._until + gap
 
     def end(self) -> None:
         """Note that the law has been sent elsewhere."""
         self._pursuit = None
 
-    def add(self, reference: Array, last: Array, now: float, stamp: int) -> bool:
-        """Take in the set point after `last`, and return whether it is part of a stream."""
-        poses, time = reference[self._router.pace.poses], self.present(now)
-        if self.is_over(now):
+    def add(self, arrival: Arrival, poses: Array, changed: bool) -> bool:
+        """Take in poses, one row for each time of `arrival`. Return whether this is a stream."""
+        time, stamp, due = arrival
+        if self.is_over(time):
             self._changes = 0
             self._points.clear()
-        elif self._points:
-            time = max(time, self._points[-1][0])
-        if (poses != last[self._router.pace.poses]).any():
-            self._changed, self._changes = time, self._changes + 1
-        self._points.append((time, stamp / 1e9, poses))
+        if due is None:
+            due = np.array([max(time, self._points[-1][0]) if self._points else time])
+        else:
+            while self._points and self._points[-1][0] > due[0] - self._dt / 4:
+                self._points.pop()
+            self._changes += CHANGES * changed
+        if changed:
+            self._changed, self._until, self._changes = time, due[-1], self._changes + 1
+        self._points.extend((t, stamp / 1e9, row) for t, row in zip(due, poses, strict=True))
         self._fresh = True
         return self._changes >= CHANGES
 
-    def pursue(self, view: View) -> Segment | None:
-        """Plan anew, unless the last plan is recent, or planning would fill over half the time."""
-        segmenter, router, dt, seen = self._segmenter, self._router, self._dt, view.time
-        pursuit = self._pursuit
-        if view.segment is None or view.blocked:
-            return None
-        if pursuit is None or view.epoch != self._epoch:
-            weights, course = (segmenter.Q, segmenter.R), view.segment.rows(seen, dt)
-            pursuit = Pursuit(segmenter.model, *weights, router.pace, *course)
-            self._epoch, self._planned = view.epoch, seen
+    def pursue(self, seen: float, present: Segment, scaling: float = 1.0) -> Segment | None:
+        """Plan on from the law's `present` segment at its time `seen`, unless that is too soon.
+
+        The top speeds are multiplied by `scaling`.
+        """
+        segmenter, pursuit, dt = self._segmenter, self._pursuit, self._dt
+        if pursuit is None:
+            pursuit, self._planned = Pursuit(segmenter, self._pace, *present.rows(seen, dt)), seen
         elif seen < self._rested - dt / 2:
             return None
         self._pursuit, self._fresh = None, False  # If it fails, the last plan comes to rest.
         passed, last = max(round((seen - self._planned) / dt), 0), self._points[-1][2]
         # The guess of where they go stays within the data, but a set point itself may be outside.
-        box = np.array([np.minimum(router.box[0], last), np.maximum(router.box[1], last)])
-        plan = pursuit.update(passed, self._goal(seen), box, segmenter.law.limits)
+        box = np.array([np.minimum(self._box[0], last), np.maximum(self._box[1], last)])
+        segment = pursuit.update(passed, self._goal(seen), box, scaling)
         self._pursuit, self._planned = pursuit, self._planned + passed * dt
-        segment = replace(segmenter.of_plan(plan), start=self._planned)
-        self._rested = max(seen + max(REPLAN, dt), 2 * self._mailbox.time - seen - dt)
-        return segment
+        self._rested = seen + max(REPLAN, dt)
+        return replace(segment, start=self._planned)
+
+    def rest_until(self, time: float) -> None:
+        """Make no plan before this time."""
+        self._rested = max(self._rested, time)
 
     def _goal(self, time: float) -> Array:
         """Return the position, speed and acceleration of the set points at `time`.
@@ -97,8 +110,9 @@ class Stream:
         Each is the least of two guesses, so that a jump or a halt gives no speed to overshoot by.
         """
         arrivals, stamps, poses = map(np.array, zip(*self._points, strict=True))
-        recent = slice(-min(len(poses), 8), None)
-        period = float(np.median(np.diff(arrivals[recent])))
+        known = max(int(np.searchsorted(arrivals, time + self._ahead, "right")), 1)
+        arrivals, stamps, poses = arrivals[:known], stamps[:known], poses[:known]
+        period = median(np.diff(arrivals[-8:]).tolist() or [0.0])
         chord, age = max(CHORD, period), time - arrivals[-1]
         goal = np.zeros((3, poses.shape[1]))
         goal[0] = poses[-1]

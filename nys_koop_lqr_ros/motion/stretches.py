@@ -17,9 +17,10 @@ from .routes import Router
 from .segmenter import Segmenter
 from .segments import Segment
 
-RUN_IN = 30  # steps of the past in each stretch, in which its plan finds the present inputs
+RUN_IN = 30  # the least steps of the past in a stretch, in which its plan finds the present inputs
 FIRST, FIRST_STEPS = 1.5, 100  # the least seconds and steps of a first stretch, which must be quick
 LATER = 3.0  # times as long are the others, of which half is used
+_TOO_FAST = 1.05  # times the commands' limits, from which a lag shows
 
 
 class Stretches:
@@ -32,6 +33,7 @@ class Stretches:
     def __init__(self, segmenter: Segmenter, router: Router) -> None:
         self._segmenter, self._router, self._pace = segmenter, router, router.pace
         self.lead = self._pace.dt * (1 + int(segmenter.model.dynamics.latency.min()))
+        self._run_in = max(RUN_IN, round(self._pace.ramp / self._pace.dt))
         self._preparation = 0.04  # s, which is what six joints take, until one has been seen
 
     @property
@@ -51,7 +53,8 @@ class Stretches:
     def tabulate(self, motion: Motion, seen: float, until: float) -> Table:
         """Return what is still needed of a motion, so that routes do not pile up."""
         dt = self._pace.dt
-        times = seen + dt * np.arange(-RUN_IN - 1, max(min(until, motion.end) - seen, 0) / dt + 3)
+        steps = max(min(until, motion.end) - seen, 0) / dt
+        times = seen + dt * np.arange(-self._run_in - 1, steps + 3)
         poses = motion.at(times)[0]
         return Table(times[0], dt, poses, np.arange(poses.shape[1]))
 
@@ -68,10 +71,12 @@ class Stretches:
                 f"before {min(seen + seconds, motion.end) - goal.start:.1f} s, commands within "
                 f"the limits would leave {router.name(j)} off by {shortfall[j]:.3g}. Slow it down"
             )
+        goal.lagging |= segment.overload > _TOO_FAST
         return segment, math.inf if whole else seen + seconds
 
     def whole(self, motion: Motion, seen: float) -> Segment:
         """Return the segment for all that is left of a motion."""
         dt = self._pace.dt
-        times = seen + dt * np.arange(-RUN_IN, max(math.ceil((motion.end - seen) / dt), 0) + 2)
+        steps = max(math.ceil((motion.end - seen) / dt), 0)
+        times = seen + dt * np.arange(-self._run_in, steps + 2)
         return replace(self._segmenter.along(self._pace.states(motion.at(times))), start=times[0])

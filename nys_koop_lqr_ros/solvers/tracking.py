@@ -6,7 +6,7 @@ It uses plain loops, since numba's matrix products would make the node import Sc
 import numpy as np
 
 from ..arrays import Array
-from ..jit import add_scaled, compiled_unlocked, dot
+from ..jit import add_scaled, compiled, compiled_unlocked, dot
 from .backward import propagate, reduce
 from .box import solve_free
 
@@ -62,10 +62,22 @@ def track(
     for t in range(steps):
         for i in range(n_u):
             du[t, i] = policies[t, i, width] + dot(policies[t, i], ds[t], size)
-        for i in range(size):
-            if i < d:
-                row = slopes[which[t], i]
-                change = dot(row, ds[t], size) + dot(row[size:], du[t], n_u)
-            else:
-                change = ds[t, sources[i]] if sources[i] < size else du[t, sources[i] - size]
-            ds[t + 1, i] = defects[t, i] + change
+        _step(slopes[which[t]], sources, ds[t], du[t], ds[t + 1])
+        add_scaled(ds[t + 1], 1.0, defects[t], size)
+
+
+@compiled_unlocked
+def carry(slopes: Array, sources: Array, du: Array, ds: Array) -> None:
+    """Write the changes ds that follow from the first one and from du, under one linearisation."""
+    for t in range(len(du)):
+        _step(slopes, sources, ds[t], du[t], ds[t + 1])
+
+
+@compiled
+def _step(slopes: Array, sources: Array, ds: Array, du: Array, after: Array) -> None:
+    size = len(ds)
+    for i in range(size):
+        if i < len(slopes):
+            after[i] = dot(slopes[i], ds, size) + dot(slopes[i][size:], du, len(du))
+        else:
+            after[i] = ds[sources[i]] if sources[i] < size else du[sources[i] - size]

@@ -15,7 +15,8 @@ from .values import flag_of, spread
 DESIGN_FLAGS = (
     *("design", "q", "r", "tolerated_error", "available_command"),
     *("reference", "reference_min", "reference_max", "state_min", "state_max"),
-    *("input_limit", "input_min", "input_max", "rate_limit", "integral", "mpc_horizon"),
+    *("input_limit", "input_min", "input_max", "rate_limit", "acceleration_limit"),
+    *("integral", "mpc_horizon"),
 )
 RIVALS = (("q", "tolerated_error"), ("r", "available_command"))
 """Two ways to give one weight."""
@@ -49,6 +50,7 @@ def problem_arguments(flags: Flags, states: Names, inputs: Names) -> dict[str, A
         "reference": reference,
         "input_limit": limit,
         "rate_limit": _sizes(flags, "rate_limit", inputs, np.inf),
+        "acceleration_limit": _sizes(flags, "acceleration_limit", inputs, np.inf),
         "reference_range": box,
         "state_limit": bounds,
     }

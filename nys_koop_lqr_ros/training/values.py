@@ -18,7 +18,7 @@ STATE_FLAGS = (
 )
 INPUT_FLAGS = (
     *("latency", "r", "available_command"),
-    *("input_limit", "input_min", "input_max", "rate_limit"),
+    *("input_limit", "input_min", "input_max", "rate_limit", "acceleration_limit"),
 )
 
 

@@ -11,7 +11,7 @@ from systems import Joint, joint_controller
 
 from nys_koop_lqr_ros import Controller, design_lqr, identify, identify_splines, load
 from nys_koop_lqr_ros.control.design.choice import design_checked
-from nys_koop_lqr_ros.control.guards import COMMAND
+from nys_koop_lqr_ros.motion.limiter import COMMAND
 from nys_koop_lqr_ros.models.kernels import KERNELS
 
 ROOT = Path(__file__).resolve().parents[2]

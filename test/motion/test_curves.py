@@ -13,7 +13,7 @@ RNG = np.random.default_rng(0)
 TIMES, VALUES = np.cumsum(RNG.uniform(0.1, 1, 9)), RNG.normal(size=(3, 9, 2))
 GRID = np.linspace(TIMES[0], TIMES[-1], 200, endpoint=False)
 ONE = np.array([0])
-PACE = Pace(0.01, ONE, np.array([1]), *np.array([[4.0], [1.5], [4.0]]), 0.2)
+PACE = Pace(0.01, ONE, np.array([1]), *np.array([[4.0], [1.5], [4.0], [20.0]]), 0.2)
 
 
 def first(fields, values=VALUES):

@@ -104,6 +104,7 @@ def _with_expectations(check: DesignCheck, runs: list[Loop], dt: float) -> Desig
         peak_commands=np.max(
             [np.abs(run.command_range).max(axis=0) for run in runs], axis=0
         ).tolist(),
+        roughness=np.median([run.roughness for run in runs], axis=0).tolist(),
         settling_time=max(settled) * dt if check.outcome == "converges" else None,
         peak_distance=max(0.0, *(run.peak_distance for run in runs)),
     )

@@ -1,6 +1,6 @@
 """Running a law's own compiled step on a plausible plant, as the node would on the real one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...models.dynamics import Dynamics
 from ...models.koopman import KoopmanModel
+from ...motion.limiter import RATE, SPEED
 from ...motion.segments import Segment
 from ...solvers.holding import Hold
 from ..laws.law import Law, Runner
@@ -22,6 +23,7 @@ _SETTLED = 0.05  # of the starting error: the usual band of a settling time
 _NEAR = 0.5  # for a target that is no equilibrium
 # The final spread of a command, as a share of its recorded spread.
 _CYCLING, _RESTLESS = 1.0, 0.5
+_RESTING_STEPS = 800  # they tell the noise to a few percent
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Loop:
     miss: float  # the RMS of the worst, weighted by Q, as a share of the typical starting error
     distance: float  # the same for the whole error, in the norm of Q
     chatter: float  # the largest final spread of a command, as a share of its recorded spread
+    roughness: Array  # (n_u,), the final RMS acceleration of the commands, per s²
     settling_steps: int
     peak_steps: Array  # (d,), the largest change in one step
     command_range: Array  # (2, n_u)
@@ -88,9 +91,10 @@ class Loops:
     def _runner(self) -> Runner:
         return self.law.start(self._own or self.trial.model)
 
-    def close(self, case: Case) -> tuple[Array, Array]:
+    def close(self, case: Case, steps: int = 0) -> tuple[Array, Array]:
         """Return the true states and the commands. A run that was given up stays where it was."""
         model, runner, plant = self.trial.model, self._runner, case.plant
+        steps = steps or self.steps
         if case.hold not in self._aims:
             hold = None if self._own else case.hold
             designed = self._own and np.array_equal(case.reference, self.law.problem.reference)
@@ -106,15 +110,24 @@ class Loops:
         start = _with_history(case.start, plant, case.hold.input if last is None else last)
         data, margin = model.data, _RUNAWAY * model.data.state_width
         box = np.array([data.state_min - margin, data.state_max + margin])
-        noise = self._rng.standard_normal((self.steps, len(margin))) * plant.noise
+        noise = self._rng.standard_normal((steps, len(margin))) * plant.noise
         rehearsal = make_rehearsal(plant, start, noise, box, case.hold.input, case.gain)
-        runner.rehearse(rehearsal, self.steps)
+        runner.rehearse(rehearsal, steps)
         X, U = rehearsal[-2:]
         if np.isnan(X[-1]).any():
             done = int(np.isnan(X).any(axis=1).argmax())
             X[done:], U[done - 1 :] = X[done - 1], np.nan_to_num(U[max(done - 2, 0)])
             X[-1] = box[1]
         return np.clip(X, *box), U
+
+    def roughness_at_rest(self) -> Array:
+        """Return the RMS acceleration that noise gives each command, were there no limit on it."""
+        model, move, runner = self.trial.model, self.trial.moves[0], self._runner
+        limits, runner.inputs[RATE:SPEED] = runner.inputs[RATE:SPEED].copy(), np.inf
+        start = model.dynamics.at_rest(move.reference, move.hold.input)
+        U = self.close(replace(move, start=start, plant=model.dynamics), _RESTING_STEPS)[1]
+        runner.inputs[RATE:SPEED] = limits
+        return np.sqrt(np.mean(np.diff(U[len(U) // 4 :], 2, axis=0) ** 2, axis=0)) / model.dt**2
 
     def diverged(self, X: Array) -> bool:
         """Whether a run is far outside the data late on. A brisk start may be, for a moment."""
@@ -128,6 +141,8 @@ class Loops:
         # What the sensors cannot resolve is no miss.
         misses = ((np.abs(offsets) - model.dynamics.noise) * self._weights).max(axis=1)
         paced = np.abs(np.diff(U, axis=0, prepend=U[:1])) > 0.999 * problem.rate_limit * model.dt
+        bends = np.abs(np.diff(U, 2, axis=0, prepend=U[[0, 0]])) / model.dt**2
+        paced |= bends > 0.999 * problem.acceleration_limit
         limited = paced | (problem.input_limit[0] >= U) | (problem.input_limit[1] <= U)
         return Loop(
             case,
@@ -138,6 +153,7 @@ class Loops:
             miss=float(np.sqrt(np.mean(np.maximum(misses[end:], 0) ** 2))),
             distance=float(np.sqrt(np.abs(costs[end:]).max() / self._typical_cost)),
             chatter=float((U[end:].std(axis=0) / model.data.input_scale).max()),
+            roughness=np.sqrt(np.mean(bends[end:] ** 2, axis=0)),
             settling_steps=int(np.flatnonzero(misses > _SETTLED).max(initial=-1)) + 1,
             peak_steps=np.abs(np.diff(X, axis=0)).max(axis=0),
             command_range=np.array([U.min(axis=0), U.max(axis=0)]),

@@ -101,8 +101,10 @@ class Trial:
         return settling_steps(local, np.array([move.start for move in self.moves]) - resting)
 
     def steps(self, R: Array) -> int:
-        """Return the length of a run, for a law about as brisk as that, within its speed limits."""
-        model, travel = self.model, 0.0
+        """Return the length of a run, for a law about as brisk as that, within the limits."""
+        model, problem = self.model, self.problem
+        width = model.data.input_max - model.data.input_min
+        travel = max(width / problem.rate_limit + 2 * np.sqrt(width / problem.acceleration_limit))
         for pose, speed in self.rates.items():
             way = max(abs(move.start[pose] - move.reference[pose]) for move in self.moves)
             travel = max(travel, way / max(np.abs(self.problem.state_limit[:, speed]).min(), 1e-12))

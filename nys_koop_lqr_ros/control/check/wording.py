@@ -132,10 +132,11 @@ def expectations(check: DesignCheck, model: KoopmanModel, problem: Problem) -> s
     error = worst(check.errors, model.state_names, poses)
     speed = worst(check.peak_speeds, model.state_names, poses)
     command = worst(check.peak_commands, model.input_names)
+    noise = worst(check.roughness or [0.0], model.input_names)
     settling = f", settling within {check.settling_time:.3g} s" if check.settling_time else ""
     return (
         f" After a step of the reference, expect a final error of up to {error}{settling}, "
         f"commands of up to {command} and speeds of up to {speed} per second. The loop bears "
         f"{1000 * (check.latency_margin or 0):.4g} ms more latency, or {check.gain_margin:g} times "
-        "the gain."
+        f"the gain. At rest, noise makes the commands accelerate by {noise} per s², RMS."
     )

@@ -20,6 +20,7 @@ def design_lqr(
     *,
     input_limit: ArrayLike | None = None,
     rate_limit: ArrayLike | None = None,
+    acceleration_limit: ArrayLike | None = None,
     reference_range: ArrayLike | None = None,
     integral: bool = False,
     hold: bool = True,
@@ -36,11 +37,13 @@ def design_lqr(
         reference: The state to reach. None is the origin with u_ref = 0, as in the paper.
         input_limit: The largest |u|, one value or one per input; or the rows [lower, upper].
         rate_limit: The largest change of u per second.
+        acceleration_limit: The largest change of that rate per second.
         reference_range: (low, high), the box of references that may be set later.
         integral: Add integral action, which removes the offset that model error leaves.
         hold: False keeps u_ref = 0 for every reference, as in the paper.
     """
-    problem = make_problem(model, q, r, reference, input_limit, rate_limit, reference_range)
+    limits = input_limit, rate_limit, reference_range, None, acceleration_limit
+    problem = make_problem(model, q, r, reference, *limits)
     at_origin = reference is None and reference_range is None
     law = lqr_law(model, problem, hold, hold_now=hold and not at_origin)
     return Controller(model, with_integral(model, law) if integral else law)

@@ -42,6 +42,7 @@ def design_refined(
     seed: int = 0,
     *,
     rate_limit: ArrayLike | None = None,
+    acceleration_limit: ArrayLike | None = None,
     reference_range: ArrayLike | None = None,
     integral: bool = False,
     progress: Progress = silent,
@@ -52,7 +53,8 @@ def design_refined(
     K minimises the quadratic cost of their closed loops, limits applied, from recorded states.
     `seed` fixes the draw of those states. The other arguments are those of `design_lqr`.
     """
-    problem = make_problem(model, q, r, reference, input_limit, rate_limit, reference_range)
+    limits = input_limit, rate_limit, reference_range, None, acceleration_limit
+    problem = make_problem(model, q, r, reference, *limits)
     episodes = as_runs(runs)
     run = episodes[0]
     found = (run.states.shape[1], run.inputs.shape[1])

@@ -12,6 +12,7 @@ from ...threads import one_blas_thread
 from ..check.loops import Loops
 from ..check.trial import Case, Trial
 from ..laws.scheduled import ScheduledLaw
+from .estimator import with_estimator
 
 # The observer's gain, times the horizon of the model's score. A quick one removes more of the
 # model's error along a path, but passes on more noise and bears less latency.
@@ -38,11 +39,12 @@ def scheduled_law(trial: Trial, progress: Progress) -> ScheduledLaw:
     exposure, residual = _exposure(trial)
     unit = 1 / max(dynamics.horizon, LEAST_HORIZON)
     asked = ScheduledLaw(
-        "scheduled", problem, u_ref, residual, _SLOW_OBSERVERS[0] * unit, problem.R
+        "scheduled", problem, u_ref, residual, _SLOW_OBSERVERS[0] * unit, problem.R, 1.0
     )
 
     def law(caution: float, observer: float) -> ScheduledLaw:
-        return replace(asked, observer_gain=observer * unit, R=problem.R + caution * exposure)
+        bare = replace(asked, observer_gain=observer * unit, R=problem.R + caution * exposure)
+        return with_estimator(trial, bare)
 
     cautions = _CAUTIONS[:: 6 if trial.is_large else 1]
     try:

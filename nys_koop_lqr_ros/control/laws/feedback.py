@@ -35,7 +35,6 @@ class FeedbackLaw(Law):
     hold: bool  # whether u_ref follows the reference, or stays as it is
 
     designs = ("lqr", "refined")
-    format_version = 1
     remembers = False
 
     @property
@@ -114,10 +113,10 @@ class FeedbackRunner(Runner):
         rows.rehearse(rehearsal, steps, self._table, self.terms, *memory, self._model.dt)
 
     def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
-        hold, law = hold or find_hold(self._model, reference, self.limits), self._law
+        hold, law = hold or find_hold(self._model, reference, self.limits[:2]), self._law
         return self._aim(reference, hold, hold.input if law.hold else law.holding_input)
 
-    def chart(self, plan: Plan, targets: Array) -> Course:
+    def chart(self, plan: Plan, targets: Array, gains: Array | None = None) -> Course:
         delays, d = self._model.delays, targets.shape[1]
         sent = [plan.sent(plan.U, lag) for lag in range(delays + 1)]
         S = np.hstack([plan.S[:, : d * (delays + 1)], *sent[1:]])

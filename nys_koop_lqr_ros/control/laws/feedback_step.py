@@ -14,9 +14,9 @@ import math
 from ...arrays import Array
 from ...jit import compiled, compiled_unlocked, dot, within
 from ...models.kernels import kernel_row
+from ...motion.limiter import COMMAND
 from .. import guards
 from ..guards import (
-    COMMAND,
     CORRECTION,
     LEARNING,
     OFFSET,

@@ -9,10 +9,11 @@ import numpy as np
 from ...archive import Archive
 from ...arrays import Array
 from ...models.koopman import KoopmanModel
+from ...motion.limiter import ACCELERATION, COMMAND, GOAL, LOWER, RATE, SPEED, UPPER
 from ...motion.planning import Plan
 from ...motion.segments import Course, Segment, seek
 from ...solvers.holding import Hold
-from ..guards import COMMAND, LEARNING, LOWER, MEASURED, RATE, ROOM, STARTED, UPPER
+from ..guards import LEARNING, MEASURED, ROOM, STARTED
 from ..monitor_step import ANCHOR, MONITOR_PLACES, MOVING, PATIENCE, PRIMED, SETTLES
 from ..problem import Problem
 from .rehearsal import Rehearsal
@@ -29,17 +30,19 @@ class Runner(ABC):
     gains: Array
     memory: Array  # what the correction is made from
     trusted: Array  # and what that was when the robot was last seen to follow
+    smoothing = 0.0  # λ of `motion.smoothing`, so that a plan is as smooth as the feedback
 
     def __init__(self, problem: Problem, input_rows: int, places: int) -> None:
         self.inputs, self.status = np.zeros((input_rows, len(problem.R))), np.zeros(places)
         self.inputs[[LOWER, UPPER]] = problem.input_limit
-        self.inputs[RATE], self.inputs[ROOM], self.inputs[MEASURED] = problem.rate_limit, np.inf, -1
+        self.inputs[[RATE, ACCELERATION]] = problem.rate_limit, problem.acceleration_limit
+        self.inputs[ROOM], self.inputs[MEASURED] = np.inf, -1
         self._watch = np.zeros((0, SETTLES + len(problem.R)))
 
     @property
     def limits(self) -> Array:
-        """The rows [lower, upper] that hold now."""
-        return self.inputs[[LOWER, UPPER]]
+        """The rows [lower, upper, rate, acceleration] that hold now."""
+        return self.inputs[LOWER:SPEED].copy()
 
     @property
     def fallbacks(self) -> dict[str, int]:
@@ -66,8 +69,11 @@ class Runner(ABC):
         """Work out a set point. It changes nothing, so it may run beside `step`."""
 
     @abstractmethod
-    def chart(self, plan: Plan, targets: Array) -> Course:
-        """Work out a planned path, likewise. Errors are measured from `targets`."""
+    def chart(self, plan: Plan, targets: Array, gains: Array | None = None) -> Course:
+        """Work out a planned path, likewise. Errors are measured from `targets`.
+
+        `gains` are those of the plan's knots, if they are known.
+        """
 
     def watch_with(self, watch: Array) -> None:
         """Give the monitor its table. Without one, as in a rehearsal, it watches nothing."""
@@ -87,8 +93,12 @@ class Runner(ABC):
         self.first, self.terms, self.gains = segment, segment.terms.copy(), segment.gains.copy()
 
     def reset(self, last_command: Array | None) -> None:
-        """Forget the past, but for the command that the plant is under, if that is known."""
-        self.inputs[COMMAND] = 0 if last_command is None else last_command
+        """Forget the past, but for the command that the plant is under, if that is known.
+
+        If that is the law's own last one, it still has its speed to shed.
+        """
+        self.inputs[SPEED] *= last_command is not None and self.inputs[COMMAND] == last_command
+        self.inputs[[COMMAND, GOAL]] = 0 if last_command is None else last_command
         self.status[:PATIENCE], self.status[PRIMED:MONITOR_PLACES] = 0, 0
         self._watch[:, ANCHOR:SETTLES], self.status[LEARNING] = 0, 1
         self.memory[:], self.trusted[:] = 0, 0
@@ -109,12 +119,15 @@ class Law(ABC):
 
     designs: ClassVar[tuple[str, ...]]
     """The values of `--design` that give this kind of law."""
-    format_version: ClassVar[int]
-    """The oldest format of the model file that holds it."""
     remembers: ClassVar[bool]
     """Whether it counts on one step for each dt, also with no delays."""
     solves: ClassVar[bool] = False
     """Whether each step solves an optimisation, and so takes a time that matters."""
+
+    @property
+    def format_version(self) -> int:
+        """The oldest format of the model file that holds it."""
+        return 1
 
     @property
     def finds_its_way(self) -> bool:

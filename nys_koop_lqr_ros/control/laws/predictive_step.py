@@ -12,15 +12,16 @@ import math
 from ...arrays import Array
 from ...jit import compiled, dot, variable
 from ...models.dynamics_step import Tables
+from ...motion.limiter import COMMAND, LOWER, RATE, UPPER
 from ...solvers.predictive import workspace as table
 from ...solvers.predictive.first_step import mend_first_step
 from ...solvers.predictive.forward import copy_rows, roll_out
 from ...solvers.predictive.ilqr import challenge, forget_policy, improve
 from ...solvers.predictive.workspace import BEST, TRIAL, Workspace
-from ..guards import COMMAND, LOWER, RATE, SATURATED, STARTED, UPPER, WANTED, apply_limits
+from ..guards import SATURATED, STARTED, WANTED
 from . import scheduled_step as scheduled
 from .rehearsal import Rehearsal, act
-from .scheduled_step import AHEAD, ESTIMATE, GAP, SHARING, STATES, look_ahead, remember
+from .scheduled_step import AHEAD, GAP, LOAD, SHARING, STATES, finish, look_ahead, remember
 
 # Places in `status`. FRESH: the reference is new. SEED takes two places. The last two count steps.
 PERIOD, ITERATIONS, CHALLENGERS, FRESH, SEED, _, BY_LAST_PLAN, BY_SCHEDULED, PLACES = (
@@ -108,7 +109,7 @@ def step(
     elapsed: float,
 ) -> int:
     """Write the command for x into the row COMMAND, as `Runner.step` says."""
-    d, n_u, start, w = len(x), inputs.shape[1], channels[AHEAD], channels[ESTIMATE]
+    d, n_u, start, w = len(x), inputs.shape[1], channels[AHEAD], channels[LOAD]
     if not look_ahead(x, model, preview[0], gains, channels, inputs, status):
         return 0
     K, P, goal, size = gains[:n_u], gains[2 * n_u + d :], work.goals[0], len(start) - n_u
@@ -127,7 +128,7 @@ def step(
         inputs[GAP, i] = min(max(u, inputs[LOWER, i]), inputs[UPPER, i]) - u
         u += dot(K[i], goal, size) - dot(K[i], start, size)
         inputs[WANTED, i] = work.plans[BEST, 0, size + i] if planned else u
-    if not apply_limits(x, preview[0], inputs, status, elapsed):
+    if not finish(x, preview[0], inputs, status, elapsed):
         return 0
     for i in range(n_u):
         if not inputs[LOWER, i] < inputs[COMMAND, i] < inputs[UPPER, i]:

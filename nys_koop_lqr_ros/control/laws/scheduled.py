@@ -37,10 +37,14 @@ class ScheduledLaw(Law):
 
     observer_gain: float  # g
     R: Array  # K is the LQR for Q and this, which is the problem's R unless the gain is backed off
+    estimator_gain: float  # β of `estimator_step`, which makes ŝ and w smooth; 1 for no estimator
 
     designs: ClassVar[tuple[str, ...]] = ("scheduled",)
-    format_version = 2
     remembers = True
+
+    @property
+    def format_version(self) -> int:
+        return 2 if self.estimator_gain == 1 else 3
 
     @property
     def integral(self) -> bool:
@@ -69,6 +73,8 @@ class ScheduledLaw(Law):
 
     def pack(self, archive: Archive) -> None:
         archive.header["controller"]["observer_gain"] = self.observer_gain
+        if self.estimator_gain < 1:
+            archive.header["controller"]["estimator_gain"] = self.estimator_gain
         archive.arrays["design_R"] = self.R
 
     @classmethod
@@ -76,8 +82,10 @@ class ScheduledLaw(Law):
         header = archive.header["controller"]
         if not 0 <= (observer_gain := float(header["observer_gain"])) <= 1:
             raise ValueError("observer_gain must be from 0 to 1")
+        if not 0 < (estimator_gain := float(header.get("estimator_gain", 1))) <= 1:
+            raise ValueError("estimator_gain must be above 0, and at most 1")
         R = weight("design_R", archive.array("design_R", None, None), len(model.input_names), True)
-        return cls(**shared, observer_gain=observer_gain, R=R)
+        return cls(**shared, observer_gain=observer_gain, R=R, estimator_gain=estimator_gain)
 
 
 class ScheduledRunner(Runner):
@@ -93,6 +101,8 @@ class ScheduledRunner(Runner):
         self.channels[rows.SURPRISE, :d] = _SURPRISE * plant.step_size
         settings = d * (plant.delays + 1), law.observer_gain, model.dynamics.history
         self.status[[rows.STATES, rows.OBSERVER_GAIN, rows.HISTORY]] = settings
+        self.status[rows.ESTIMATOR_GAIN] = gain = law.estimator_gain
+        self.smoothing = (gain**2 * (2 - gain)) ** -2 - 1
         self._begin(self.prepare(law.problem.reference))
         self.memory, self.trusted = (self.channels[k, :d] for k in (rows.DISTURBANCE, rows.TRUSTED))
         memory = self._watch, self.channels, self.inputs, self.status
@@ -114,16 +124,17 @@ class ScheduledRunner(Runner):
         rows.rehearse(rehearsal, steps, *self._tables, self._model.dt)
 
     def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
-        hold = hold or find_hold(self._model, reference, self.limits)
+        hold = hold or find_hold(self._model, reference, self.limits[:2])
         u, s = hold.input, self._plant.at_rest(reference, hold.input)
         gains = self._gains(s, u)
         drift = self._plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
         feedforward = u + gains[: len(u), len(s) : len(s) + len(drift)] @ drift
         return Segment(reference, hold, np.concatenate([reference, u, feedforward, s]), gains)
 
-    def chart(self, plan: Plan, targets: Array) -> Course:
+    def chart(self, plan: Plan, targets: Array, gains: Array | None = None) -> Course:
         U, S = plan.sent(plan.U), plan.sent(plan.S)
-        gains = np.array([self._gains(plan.S[t], plan.U[t]) for t in plan.knots])
+        if gains is None:
+            gains = np.array([self._gains(plan.S[t], plan.U[t]) for t in plan.knots])
         return Course(np.hstack([targets, U, U, S]), gains, plan.sent(plan.which))
 
     def reset(self, last_command: Array | None) -> None:

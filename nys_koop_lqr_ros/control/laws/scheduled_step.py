@@ -14,31 +14,24 @@ import math
 from ...arrays import Array
 from ...jit import compiled, dot
 from ...models.dynamics_step import Tables, advance, predict
-from .. import guards
-from ..guards import (
-    COMMAND,
-    CORRECTION,
-    LEARNING,
-    LOWER,
-    ROOM,
-    STARTED,
-    UPPER,
-    WANTED,
-    apply_limits,
-    report_state,
-)
-from ..monitor_step import MONITOR_PLACES, monitor
+from ...motion.limiter import COMMAND, LOWER, UPPER
+from ..guards import CORRECTION, LEARNING, ROOM, STARTED, WANTED, apply_limits, report_state
+from ..monitor_step import MONITOR_PLACES, MOVING, monitor
+from . import estimator_step as estimator
+from .estimator_step import LOAD, estimate, fade, foresee
 from .rehearsal import Rehearsal, act
 
 # Rows of `channels`. PAST is [s, u] with its newest state still to come, and AHEAD is that carried
 # over the dead time. EXPECTED and DISTURBANCE are worked out in FIRST and ESTIMATE, so that a step
 # which fails leaves no trace. SURPRISE bounds what the observer takes from one sample.
 PAST, AHEAD, NEXT, EXPECTED, DISTURBANCE, FIRST, ESTIMATE, SURPRISE, TRUSTED, CHANNEL_ROWS = (
-    guards.CHANNEL_ROWS + i for i in range(10)
+    estimator.CHANNEL_ROWS + i for i in range(10)
 )
-SHARING, GAP, QUEUE = (guards.INPUT_ROWS + i for i in range(3))
+SHARING, GAP, QUEUE = (estimator.INPUT_ROWS + i for i in range(3))
 # Places in `status`. AGE counts the commands since a reset. INFORMED: whether that gave the last.
-STATES, OBSERVER_GAIN, HISTORY, AGE, INFORMED, PLACES = (MONITOR_PLACES + i for i in range(6))
+STATES, OBSERVER_GAIN, ESTIMATOR_GAIN, HISTORY, AGE, INFORMED, PLACES = (
+    MONITOR_PLACES + i for i in range(7)
+)
 _RETURN = 0.1  # how fast the inputs go back to their usual shares, relative to the observer
 
 
@@ -97,7 +90,7 @@ def look_ahead(
     inputs: Array,
     status: Array,
 ) -> bool:
-    """Update the observer into ESTIMATE, and carry x over the dead time into AHEAD."""
+    """Update the observer into ESTIMATE, and estimate the state after the dead time into AHEAD."""
     d, n_u, lead, rate = len(x), inputs.shape[1], len(inputs) - QUEUE, status[OBSERVER_GAIN]
     past, ahead, after, w = channels[PAST], channels[AHEAD], channels[NEXT], channels[ESTIMATE]
     if not math.isfinite(dot(x, x, d)):
@@ -118,7 +111,18 @@ def look_ahead(
         advance(model, ahead, after)
         for j in range(d if row == 0 else 0):
             channels[FIRST, j] = after[j]
+    estimate(ahead, w, d, channels, status[ESTIMATOR_GAIN] if status[STARTED] else 1.0)
+    if status[ESTIMATOR_GAIN] < 1:
+        _correct(channels[LOAD], gains, inputs, len(past) - n_u, d)
     return True
+
+
+@compiled
+def finish(x: Array, terms: Array, inputs: Array, status: Array, elapsed: float) -> bool:
+    """Like `apply_limits`. A course sets out from the last command, where that is known."""
+    if status[ESTIMATOR_GAIN] < 1:
+        fade(inputs, status[STARTED] == 0, status[INFORMED] * status[MOVING] != 0)
+    return apply_limits(x, terms, inputs, status, elapsed)
 
 
 @compiled
@@ -156,6 +160,8 @@ def remember(
     if not lead:
         _expect(model, past, w, expected, d)
     advance(model, past, x)
+    if status[ESTIMATOR_GAIN] < 1:
+        foresee(model, channels[AHEAD], d, channels, inputs, status[ESTIMATOR_GAIN])
     status[AGE] += 1
     memory, trusted = channels[DISTURBANCE, :d], channels[TRUSTED, :d]
     return monitor(x, terms, watch, channels, inputs, status, memory, trusted)
@@ -176,15 +182,15 @@ def step(
     """Write the command for x into the row COMMAND, as `Runner.step` says."""
     if not look_ahead(x, model, terms, gains, channels, inputs, status):
         return 0
-    d, n_u, ahead = len(x), inputs.shape[1], channels[AHEAD]
+    d, n_u, ahead, error = len(x), inputs.shape[1], channels[AHEAD], channels[NEXT]
     size = len(ahead) - n_u
     for j in range(size):
-        ahead[j] -= terms[d + 2 * n_u + j]
+        error[j] = ahead[j] - terms[d + 2 * n_u + j]
     for i in range(n_u):
-        correction = inputs[CORRECTION, i] - dot(gains[i], ahead, size)
+        correction = inputs[CORRECTION, i] - dot(gains[i], error, size)
         wanted = inputs[WANTED, i] = terms[d + n_u + i] + inputs[SHARING, i] + correction
         inputs[GAP, i] = min(max(wanted, inputs[LOWER, i]), inputs[UPPER, i]) - wanted
-    if not apply_limits(x, terms, inputs, status, elapsed):
+    if not finish(x, terms, inputs, status, elapsed):
         return 0
     return remember(x, model, terms, gains, watch, channels, inputs, status)
 

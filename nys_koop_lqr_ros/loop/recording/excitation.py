@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...channels import UNCLEAR, joint_and_field, shorten, vector
 from ...errors import NysKoopError
 from ...limits import MAX_RESAMPLED_VALUES, require_within
+from ...motion.limiter import Limiter
 from ..interface import Interface, named_interface, state_kinds, zero_is_far
 from ..policy import command_limits, make_policy, state_bounds
 from ..settings import ExciteSettings
@@ -51,7 +52,9 @@ class Excitation:
                 f"min_frequency {band[0]:g} Hz and max_frequency {band[1]:g} Hz must rise in this "
                 f"order and stay below {0.5 / dt:g} Hz, half the rate of the commands."
             )
-        self.lower, self.upper, self._rate = command_limits(settings, inputs)
+        limits = command_limits(settings, inputs)
+        self.lower, self.upper = limits[:2]
+        self._limiter = Limiter(limits)
         self._offset, amplitude, self._kp, self._kd, sway = (
             vector(settings, name, inputs, 0)
             for name in ("offset", "amplitude", "kp", "kd", "pose_amplitude")
@@ -73,7 +76,6 @@ class Excitation:
             self._offset[self._servos] = np.nan if self._pose is None else self._pose[self._servos]
         elif settings.hold_pose and not self._holds:
             raise NysKoopError("For positions, offset and hold_pose are the same. Leave one out.")
-        limits = self.lower, self.upper
         self.policy = make_policy(
             settings, dt, inputs, limits, state_bounds(settings, states), interface, fixed_rate=True
         )
@@ -88,7 +90,7 @@ class Excitation:
         self._give = 1 / np.where(posed, self._kp, np.inf) if self._holds else 1.0 * posed
         share = _HOLD_REACH if self._holds else _SERVO_REACH
         reach = np.maximum(amplitude * self._give, share * sway * posed)
-        self._box = np.where(self._servos, limits, [[-np.inf], [np.inf]])
+        self._box = np.where(self._servos, limits[:2], [[-np.inf], [np.inf]])
         patience = max(round(max(_PATIENCE, settings.pose_period / 2) / dt), _PATIENCE_STEPS)
         way = sway * wander(self.steps, n_u, settings.pose_period / dt, settings.seed)
         self.leash = Leash(way, reach, max(settings.pose_period / dt, 1.0), patience)
@@ -98,6 +100,7 @@ class Excitation:
 
     def begin(self, x: Array, last_command: Array | None) -> None:
         self._last = np.zeros(len(self._last)) if last_command is None else last_command
+        self._limiter.start(self._last)
         self._offset = np.where(np.isnan(self._offset), x[self._measured], self._offset)
         self._rest, joints, pose = None, x[self._joints], self._last
         if self._holds:
@@ -108,6 +111,7 @@ class Excitation:
 
     def brake(self, x: Array, last_command: Array | None) -> None:
         self._last = self._last if last_command is None else last_command
+        self._limiter.start(self._last)
         self._rest = self.holding_input(x) + self._kp * self.policy.bounds.well_inside(x)[self._q]
 
     def end(self, reason: str) -> None:
@@ -120,9 +124,7 @@ class Excitation:
         u = self._excite(x) if self._rest is None else self._rest
         if self._holds:
             u = u - self._kp * x[self._q] - self._kd * x[self._v]
-        reach = self._rate * elapsed
-        u = np.clip(u, self._last - reach, self._last + reach)
-        self._last = np.clip(u, self.lower, self.upper)
+        self._last = self._limiter.follow(np.clip(u, self.lower, self.upper), elapsed)
         if self._rest is None and not self.leash.waiting:
             if self._holds:
                 self._visited[self._step % self.steps] = x[self._q], x[self._v], self._last

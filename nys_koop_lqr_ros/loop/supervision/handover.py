@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...channels import UNCLEAR
 from ...errors import NysKoopError
+from ...motion.limiter import Limiter
 from .commander import Commander
 
 REPEAT = 0.05
@@ -22,7 +23,10 @@ REST_WINDOW, REST_DRIFT = 0.4, 0.002
 
 
 def starting_command(commander: Commander, x: Array, last: Array | None) -> Array | None:
-    """Return what the rate limit counts from: the measured pose, else `last`. None means zero."""
+    """Return what the limits count from: the measured pose, else `last`. None means zero.
+
+    A robot that is still under the `last` position has to be led on from that one.
+    """
     policy = commander.policy
     interface, measured = policy.interface, policy.interface.measured
     anchored = interface.are("position")
@@ -30,12 +34,15 @@ def starting_command(commander: Commander, x: Array, last: Array | None) -> Arra
         anchored |= interface.are(UNCLEAR) & interface.far_from_zero
     if not anchored.any():
         return last
-    pose = x[measured]
+    pose, near = x[measured], LEAD * policy.bounds.width[measured]
+    if last is not None:
+        paced = np.isfinite(policy.limits[2:]).any(axis=0)
+        pose = np.where(paced & (np.abs(last - pose) <= near), last, pose)
     if (anchored & (measured < 0)).any():
         pose = np.where(measured < 0, commander.holding_input(x), pose)
     start = np.where(anchored, pose, 0.0 if last is None else last)
     allowed = np.clip(start, policy.lower, policy.upper)
-    jumps = (measured >= 0) & (np.abs(allowed - start) > LEAD * policy.bounds.width[measured])
+    jumps = (measured >= 0) & (np.abs(allowed - start) > near)
     for j in np.flatnonzero(jumps):
         raise NysKoopError(
             f"the robot is at {start[j]:.4g}, outside the command limits {policy.lower[j]:g} to "
@@ -45,9 +52,10 @@ def starting_command(commander: Commander, x: Array, last: Array | None) -> Arra
 
 
 class Fallback:
-    """The safe command, and its copies: subscribers may be best effort, and lose any one."""
+    """The way to the safe command, and its copies: a subscriber may lose any one."""
 
-    def __init__(self) -> None:
+    def __init__(self, limiter: Limiter) -> None:
+        self._limiter, self._dt = limiter, REPEAT
         self.command: Array | None = None
         """What was left behind, if nothing has been commanded since."""
         self.due = math.inf
@@ -77,28 +85,38 @@ class Fallback:
             measured = policy.interface.measured
             lead = np.where(measured < 0, np.inf, LEAD * policy.bounds.width[measured])
             last = np.clip(last, x[measured] - lead, x[measured] + lead)
+        last = last + self._limiter.coasting
         return np.clip(np.where(policy.held, last, safe), policy.lower, policy.upper)
 
     def leave(
         self, command: Array, commander: Commander, x: Array, now: float, lasting: bool
     ) -> Array:
-        """Return `command`, and have it repeated: for good if `lasting`, else a few times."""
+        """Set out for `command`, and have it repeated: for good if `lasting`, else a few times."""
         # A displacement would add up.
         self.command = np.where(commander.policy.interface.are("displacement"), 0.0, command)
-        self.due, self._copies = now + REPEAT, math.inf if lasting else COPIES
+        self._dt, self._copies = commander.policy.dt, math.inf if lasting else COPIES
         self._recent.clear()
-        self._sent, self._gap = 1, self._gaps(commander, x)
-        return command
+        self._sent, self._gap, self.due = 0, self._gaps(commander, x), now
+        return self._approach(command, now)
 
     def repeat(self, now: float) -> Array | None:
         """Return the copy that is due, if one is."""
-        if now < self.due:
+        if now < self.due or self.command is None:
             return None
-        self._sent += 1
-        self.due = now + REPEAT if self._sent < self._copies else math.inf
+        command = self._approach(self.command, now)
         # A driver that starts again may be elsewhere, and may listen before it says where.
         blind, self._seen = len(self._gap) and not self._seen, False
-        return None if blind and self._sent > COPIES else self.command
+        return None if blind and self._sent > COPIES else command
+
+    def _approach(self, safe: Array, now: float) -> Array:
+        """Return the next command, one for each dt until the limits have let it get there."""
+        command = self._limiter.follow(safe, self._dt)
+        if self.command is not None and not self._limiter.has_reached(self.command):
+            self.due = max(self.due + self._dt, now + self._dt / 2)
+            return command
+        self._sent += 1
+        self.due = now + REPEAT if self._sent < self._copies else math.inf
+        return command
 
     def moved_away(self, commander: Commander, x: Array) -> bool:
         """Whether the joints have left a held position, so that a copy could pull them back."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import NysKoopError
+from ...motion.limiter import Limiter
 from ..incoming.cadence import Cadence
 from ..incoming.intake import Intake
 from ..incoming.merging import Merger, Reading
@@ -45,7 +46,8 @@ class Supervisor:
         self.rivals: Rivals | None = None
         self.counts: Counter[str] = Counter()
         self.intake = Intake(merger, self.counts)
-        self.fallback, self._watchdog, self._stop_by = Fallback(), Watchdog(), math.inf
+        self._limiter = limiter = Limiter(self.policy.limits)  # Every command goes through it.
+        self.fallback, self._watchdog, self._stop_by = Fallback(limiter), Watchdog(), math.inf
         self._turns: Array | None = None
 
     @property
@@ -107,10 +109,11 @@ class Supervisor:
         self.mode = Mode.TO_BRAKE if self.mode is Mode.BRAKING else self.mode
         if policy.dt != old.dt or policy.decimate != old.decimate:
             self.cadence = Cadence(policy.dt)
-        if self.last is not None:
-            self.last = np.clip(self.last, policy.lower, policy.upper)
-        if self.fallback.command is not None:
-            self.fallback.command = self.last
+        self._limiter.set_limits(policy.limits)
+        self.last, self.fallback.command = (
+            None if u is None else np.clip(u, policy.lower, policy.upper)
+            for u in (self.last, self.fallback.command)
+        )
 
     def excuse(self, now: float) -> None:
         """Do not hold the time that a first command took against the states."""
@@ -204,6 +207,7 @@ class Supervisor:
         braking = self.mode in BRAKED
         if first:
             start = starting_command(commander, x, self.last)
+            self._limiter.start(start)
             commander.brake(x, start) if braking else commander.begin(x, start)
         if counter != "predicted":
             seconds, gap = self.cadence.correction(policy, elapsed)
@@ -212,6 +216,7 @@ class Supervisor:
         u = commander.command(x, elapsed)
         if not policy.allows(u):
             raise NysKoopError("the law gave a command that is not finite or is out of limits")
+        u = self._limiter.follow(u, elapsed)
         if first:
             self.mode, self.engaged = Mode.BRAKING if braking else Mode.RUNNING, True
             self.counts["starts"] += 1

@@ -104,7 +104,7 @@ class PathAction:
         with supervisor.lock:
             target, x, time = law.target, law.mailbox.state, law.mailbox.time
         pace, named = law.router.pace, path.route.named
-        poses, rates = pace.poses[named], pace.rates[named]
+        poses, rates, time = pace.poses[named], pace.rates[named], path.scaled.time(time)
         feedback = FollowJointTrajectory.Feedback(joint_names=list(map(law.router.name, poses)))
         feedback.header.stamp = self._node.get_clock().now().to_msg()
         points = feedback.desired, feedback.actual, feedback.error

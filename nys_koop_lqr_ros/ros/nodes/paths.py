@@ -19,6 +19,10 @@ from .loop_node import LoopNode
 
 QUEUE = 3  # so that a stop is not lost to a message right behind it
 TEND_EVERY = 0.02  # s, while a path or a stream is under way
+_LAGGING = (
+    "the path is too fast for the commands' limits of rate and acceleration, so the robot lags "
+    "behind it. Slow it down"
+)
 
 
 class PathDesk:
@@ -55,12 +59,8 @@ class PathDesk:
         self, path: Waypoints, times: tuple[float, int], tolerances: Tolerances | None = None
     ) -> Goal:
         """Start a path that came at `times`, or raise."""
-        self._followed = goal = self.steering.follow(path, *times, tolerances)
-        self.refusal = ""
-        if goal.cautions:
-            cautions = ", and ".join(goal.cautions)
-            self._node.warn("cautions", f"following the path, but at its end {cautions}")
-        self.wake()
+        goal = self.steering.follow(path, *times, tolerances)
+        self._started(goal)
         return goal
 
     def refuse(self, error: NysKoopError) -> None:
@@ -74,19 +74,19 @@ class PathDesk:
         if self._timer.is_canceled():
             self._timer.reset()
 
+    def _started(self, goal: Goal | None) -> None:
+        self.wake()
+        if goal is not None:
+            self._followed, self.refusal = goal, ""
+            if cautions := ", and ".join(goal.cautions):
+                self._node.warn("cautions", f"following the path, but at its end {cautions}")
+
     def _on_trajectory(self, path: Any, waited: float, sent: int) -> None:
         times = self.times(waited)
         try:
             if isinstance(path, NysKoopError):
                 raise path
-            steering = self.steering
-            if not len(path.times):
-                steering.stop()
-            elif (reading := steering.as_set_point(path, times[1])) is not None:
-                steering.send(reading._replace(stamp=reading.stamp or sent), times[0])
-                self.wake()
-            else:
-                self.follow(path, times)
+            self._started(self.steering.take(path, *times, sent))
         except NysKoopError as error:
             self.refuse(error)
 
@@ -97,6 +97,8 @@ class PathDesk:
         except NysKoopError as error:
             busy = True
             self._node.warn("stream", f"stopped following the set points: {error}".rstrip("."))
+        if goal is not None and goal.lagging:
+            self._node.warn("lagging", _LAGGING)
         if goal is not None and goal.outcome:
             self._followed = None
             if goal.outcome not in (ARRIVED, REPLACED, STOPPED):

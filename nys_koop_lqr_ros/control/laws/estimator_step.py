@@ -1,0 +1,73 @@
+"""The state estimator of the scheduled and the predictive law, compiled. It allocates nothing.
+
+The model carries the last estimate over a step, under the command that was sent. What the sensors
+say beyond that is low-passed into a *trend*, of which the estimate takes the share β:
+
+    trend⁺ = trend + β (2 − β) (measured − expected − trend),    estimate = expected + β trend⁺
+
+So commands act on the estimate with no lag, while noise reaches it through a filter of second
+order, as it must if the commands' acceleration is to be small. With β = 1 it is the measurement.
+"""
+
+from ...arrays import Array
+from ...jit import compiled
+from ...models.dynamics_step import Tables, advance, predict
+from ...motion.limiter import COMMAND
+from .. import guards
+from ..guards import WANTED
+
+# Rows of `channels`, for the embedded state and for the observer's disturbance, whose estimate is
+# LOAD. A step works in the rows NEW and LOAD, so that one which fails leaves no trace.
+PRIOR, TREND, NEW_TREND, LAST_LOAD, LOAD_TREND, NEW_LOAD_TREND, LOAD, SCRATCH, CHANNEL_ROWS = (
+    guards.CHANNEL_ROWS + i for i in range(9)
+)
+# Rows of `inputs`: what is left of the step from the last command to a first one.
+BUMP, BUMP_TREND, INPUT_ROWS = (guards.INPUT_ROWS + i for i in range(3))
+
+
+@compiled
+def _smooth(value: Array, prior: Array, trend: Array, new: Array, size: int, gain: float) -> None:
+    for j in range(size):
+        new[j] = trend[j] + gain * (2 - gain) * (value[j] - prior[j] - trend[j])
+        value[j] = prior[j] + gain * new[j]
+
+
+@compiled
+def estimate(s: Array, w: Array, d: int, channels: Array, gain: float) -> None:
+    """Replace the measured s by its estimate, and write that of w into LOAD."""
+    load, load_trend = channels[LOAD], channels[NEW_LOAD_TREND]
+    for j in range(d):
+        load[j] = w[j]
+    if gain < 1:
+        _smooth(s, channels[PRIOR], channels[TREND], channels[NEW_TREND], len(s), gain)
+        _smooth(load, channels[LAST_LOAD], channels[LOAD_TREND], load_trend, d, gain)
+    else:
+        for j in range(len(s)):
+            channels[NEW_TREND, j] = load_trend[j] = 0.0
+
+
+@compiled
+def fade(inputs: Array, first: bool, bumpless: bool) -> None:
+    """Add to the row WANTED what is left of the bump, which the `first` command sets."""
+    for i in range(inputs.shape[1]):
+        if first:
+            inputs[BUMP, i] = inputs[COMMAND, i] - inputs[WANTED, i] if bumpless else 0.0
+            inputs[BUMP_TREND, i] = 0.0
+        inputs[WANTED, i] += inputs[BUMP, i]
+
+
+@compiled
+def foresee(model: Tables, s: Array, d: int, channels: Array, inputs: Array, gain: float) -> None:
+    """Take a step into the memory, and carry its estimate s over its command."""
+    prior, x, n_u = channels[PRIOR], channels[SCRATCH], inputs.shape[1]
+    for j in range(len(s)):
+        prior[j], channels[TREND, j] = s[j], channels[NEW_TREND, j]
+    for i in range(n_u):
+        prior[len(s) - n_u + i] = inputs[COMMAND, i]
+        inputs[BUMP_TREND, i] -= gain * (2 - gain) * (inputs[BUMP, i] + inputs[BUMP_TREND, i])
+        inputs[BUMP, i] += gain * inputs[BUMP_TREND, i]
+    predict(model, prior, x)
+    for j in range(d):
+        x[j] += channels[LOAD, j]
+        channels[LAST_LOAD, j], channels[LOAD_TREND, j] = channels[LOAD, j], channels[NEW_LOAD_TREND, j]
+    advance(model, prior, x)
