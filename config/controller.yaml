@@ -19,6 +19,7 @@
     # command_min: [-10.0, -5.0]
     # command_max: [10.0, 5.0]
     # command_rate_limit: 200.0  # per second
+    # command_acceleration_limit: 2000.0  # per second squared
 
     state_timeout: auto  # seconds; auto is 3 dt + 0.1 s, and 0 turns it off
     max_distance: 1.0  # how far outside the training data a state may be, in widths of its range

@@ -20,14 +20,15 @@
     dt: 0.01
     duration: 120.0
     signal: random
-    amplitude: [5.0, 3.0]  # N·m, added to the hold's torque
+    amplitude: [2.0, 1.0]  # N·m, added to the hold's torque
     min_frequency: 1.0
     max_frequency: 30.0
     # A PD hold carries the arm, and its pose wanders over the range to be controlled later.
+    # These are for a first try: widen and quicken the wandering until it does.
     kp: [30.0, 15.0]
     kd: [4.0, 1.0]
-    pose_amplitude: [1.5, 1.5]  # rad to either side of the first pose
-    pose_period: 1.0
+    pose_amplitude: [0.3, 0.3]  # rad to either side of the first pose
+    pose_period: 2.0  # s for each move
 
 /**/koopman_controller:
   ros__parameters:

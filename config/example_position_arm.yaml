@@ -16,6 +16,9 @@
     # A box of poses, in rad, in which the arm can touch nothing. The node starts only inside it.
     command_min: [-0.9, -0.6, 0.4, -0.9, -0.1, -0.9]
     command_max: [0.9, 1.2, 2.2, 0.9, 1.7, 0.9]
+    # Within what a UR or a Franka accepts. They hold for every command, also a stop's.
+    command_rate_limit: 1.0  # rad/s
+    command_acceleration_limit: 5.0  # rad/s²
     # Commands start from the measured pose, and the last one is held on a fault or a stop.
 
 /**/koopman_excite:
@@ -23,12 +26,13 @@
     dt: 0.01  # the period of the joint states, or a whole multiple of it
     duration: 120.0
     # Small, quick steps show the latency and the servos' response.
-    amplitude: 0.02  # rad
-    min_frequency: 3.0
-    max_frequency: 30.0
-    # The pose wanders over the range, and at the speeds, of your later paths.
-    pose_amplitude: 0.6  # rad to either side of the first pose
-    pose_period: 1.0
+    amplitude: 0.01  # rad
+    min_frequency: 1.0
+    max_frequency: 10.0
+    # The pose wanders over the range, and at the speeds, of your later paths. These are for a first
+    # try: widen and quicken them until they do.
+    pose_amplitude: 0.25  # rad to either side of the first pose
+    pose_period: 1.5  # s for each move
 
 /**/koopman_controller:
   ros__parameters:

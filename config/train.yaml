@@ -31,6 +31,7 @@ reference: 0.0          # the state to reach
 # reference_max: {"*/position": 1.0}
 # input_limit: 10.0     # set it for hardware; input_min and input_max give uneven limits
 # rate_limit: 100.0     # the largest change of the command per second
+# acceleration_limit: 1000.0    # the largest change of that rate per second
 # state_min: {"*/velocity": -2.0}       # with state_max, the limits that mpc plans within
 # state_max: {"*/velocity": 2.0}
 integral: false         # true removes the steady error that a wrong model leaves lqr or refined

@@ -15,6 +15,12 @@ _WORDS = {
 }
 
 
+def without_topics(names: Sequence[str]) -> tuple[str, ...]:
+    """Return the channels' places in their message."""
+    topic = r"^/[\w/]*:(?:(?:feedback|reference|output|actual|desired)\.(?=.+/))?"
+    return tuple(re.sub(topic, "", name) for name in names)
+
+
 def choose_channels(parameter: str, given: Sequence[str], own: Sequence[str]) -> tuple[str, ...]:
     """Return the names given as `parameter`, or else the model's `own`, without their topics."""
     if given and len(given) != len(own):
@@ -22,10 +28,7 @@ def choose_channels(parameter: str, given: Sequence[str], own: Sequence[str]) ->
             f"{parameter} has {len(given)} names, but needs {len(own)}, one for each of: "
             f"{shorten(own)}. Check that the model is this robot's."
         )
-    names = tuple(
-        re.sub(r"^/[\w/]*:(?:(?:feedback|reference|output|actual|desired)\.(?=.+/))?", "", name)
-        for name in given or own
-    )
+    names = without_topics(given or own)
     if len(set(names)) < len(names) or not all(names):
         raise NysKoopError(
             f"The channels {shorten(given or own)} are not different places in one message. "

@@ -5,7 +5,7 @@ from .errors import NysKoopError
 MAX_CHANNELS = 4096
 MAX_LANDMARKS = 8000
 MAX_DELAYS = 200
-MAX_LATENCY = 200
+MAX_LATENCY = 1000
 MAX_HORIZON = 500
 MAX_PLAN_VALUES = 100_000_000  # the gains and states along one path: 0.8 GB
 MAX_PATH_VALUES = 6_000_000  # points times joints of a trajectory: 144 MB with their derivatives

@@ -57,7 +57,7 @@ def run_path(
         path.require_sound(0, AT_REST)
         rest = Table(0.0, model.dt, start[np.newaxis], pace.poses)
         route = Route(rest, router.resolve(path, start[pace.poses]), 0.0, 0.0, pace)
-        router.require_inside(route, 0.0)
+        router.require_inside(route, 0.0, route.end)
     except NysKoopError as error:
         raise NysKoopError(f"The path is refused: {error}.") from None
     length = round((route.end + SETTLE) / model.dt) + 1

@@ -92,10 +92,11 @@ class Controller:
         law then goes smoothly where they are heading, and comes to rest at the last. Their speeds
         are taken from their poses, and whether they can be held is not judged.
         """
+        state = self._state("The reference", reference)
         if stream:
-            self.pilot.stream(self._state("The reference", reference))
+            self.pilot.stream(state)
             return self.pilot.segment.hold
-        segment = self.prepare(reference)
+        segment = self._runner.prepare_next(state) or self.segmenter.rest(state)
         self.aim(segment)
         return segment.hold
 

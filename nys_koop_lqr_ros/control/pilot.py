@@ -39,6 +39,7 @@ class Pilot:
             self.monitor.arm()
             self.monitor.bound_commands()
         self._corrects = corrects
+        self._streaming = False
         self.course: Course | None = None
         self._take(runner.first)
 

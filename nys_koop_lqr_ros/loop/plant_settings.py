@@ -88,6 +88,15 @@ class _Node:
     steps: int = parameter(0, "Exit after this many steps. 0: never.", low=0)
     start: Numbers = parameter((), "The first state. Empty: the start of the plant's task.")
     output: str = parameter("", "A CSV file for the run, written on exit. Needs steps.")
+    max_step: float = parameter(
+        0.0, "Ignore a position this far from the last one and from the arm. 0: none.", low=0
+    )
+    max_acceleration: float = parameter(
+        0.0, "Make a protective stop if commands accelerate by more, per s². 0: never.", low=0
+    )
+    interpolate_from_desired_state: bool = parameter(
+        False, "For joint_trajectory: set out from the last command, not from the measured state."
+    )
 
 
 @dataclass(frozen=True)

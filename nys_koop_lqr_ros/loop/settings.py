@@ -39,8 +39,11 @@ class LoopSettings:
         choices=("auto", "state", "node", "zero"),
     )
     command_frame: str = parameter("", "The frame_id of stamped commands.")
-    command_duration: float = parameter(
-        0.0, "For joint_trajectory: the time_from_start of each point, in seconds.", low=0, high=60
+    command_duration: float | None = parameter(
+        None,
+        "For joint_trajectory: each point's time_from_start, in seconds. auto: dt if safe, else 0.",
+        low=0,
+        high=60,
     )
     command_min: Numbers = parameter(
         (), "Lowest command: one value, or one per input. Only tightens the model's.", infinite=True
@@ -134,6 +137,10 @@ class ControllerSettings(LoopSettings):
         "Top speed of a smooth move, per second: one value, or one per state. Empty: as recorded.",
         low=0,
         infinite=True,
+    )
+    speed_scaling_topic: str = parameter(
+        "speed_scaling_state_broadcaster/speed_scaling",
+        "A Float64 of the operator's speed in percent, as UR's driver gives it. Empty: none.",
     )
     path_tolerance: Numbers = parameter(
         (),

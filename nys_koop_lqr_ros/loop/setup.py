@@ -6,7 +6,7 @@ import numpy as np
 
 from ..angles import angle_channels
 from ..arrays import Array
-from ..channels import choose_channels, require_array_places, vector
+from ..channels import choose_channels, require_array_places, vector, without_topics
 from ..control.controller import Controller
 from ..control.loading import load_controller
 from ..control.timing import timing_remarks
@@ -47,7 +47,8 @@ class Setup:
         self.inputs = choose_channels(
             "command_channels", settings.command_channels, model.input_names
         )
-        if settings.command_type == "array" and settings.command_channels:
+        renamed = settings.command_channels and self.inputs != without_topics(model.input_names)
+        if settings.command_type == "array" and renamed:
             require_array_places("command_channels", self.inputs)
         unwrapped = settings.unwrap_channels or model.settings.get("unwrap") or ()
         self.angles = angle_channels(unwrapped, self.states, model.state_names)

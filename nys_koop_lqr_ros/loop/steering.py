@@ -88,11 +88,12 @@ class Steering:
             law.planner.send_window(path, now, clock, self.supervisor.merger.state)
         return None
 
-    def scale(self, scaling: float) -> None:
-        """Go on at this share of the speed, from 0 to 1. Then call `tend`."""
-        planner = self.law.planner
-        if scaling in (0, 1) or abs(scaling - planner.scaling) > _SLIGHT * max(scaling, _SLIGHT):
+    def scale(self, scaling: float) -> bool:
+        """Go on at this share of the speed, from 0 to 1. Return whether to call `tend`."""
+        planner, before = self.law.planner, self.law.planner.scaling
+        if scaling in (0, 1) or abs(scaling - before) > _SLIGHT * before:
             planner.scaling = scaling
+        return planner.scaling != before
 
     def stop(self) -> None:
         """Slow whatever motion is under way to rest, and hold that pose."""

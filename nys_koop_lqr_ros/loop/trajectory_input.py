@@ -1,4 +1,4 @@
-"""What a joint_trajectory_controller with its default parameters makes of its topic."""
+"""What a joint_trajectory_controller makes of its topic."""
 
 from collections.abc import Sequence
 
@@ -14,9 +14,15 @@ _AT_REST = float(np.finfo(np.float32).eps)
 
 
 class TrajectoryInput:
-    """Turns trajectories into position commands. A new one sets out from the measured state."""
+    """Turns trajectories into position commands.
 
-    def __init__(self, inputs: Sequence[str], states: Sequence[str]) -> None:
+    A new one sets out from the measured state, or `from_last` from the last command.
+    """
+
+    def __init__(
+        self, inputs: Sequence[str], states: Sequence[str], from_last: bool = False
+    ) -> None:
+        self._from_last, self._time = from_last, 0.0
         self._joints = [joint_and_field(name, "")[0] for name in inputs]
         self._places = [
             [states.index(f"{joint}/{field}") for joint in self._joints]
@@ -43,10 +49,13 @@ class TrajectoryInput:
     def command(self, x: Array, dt: float) -> Array | None:
         """Return the positions that are due at the end of the next `dt`, if any are."""
         if self._new is not None:
+            start = np.take(x, self._places)
+            if self._from_last and self._curve is not None:
+                start = at_time(self._curve, self._time)
             (times, values), self._new, self._time = self._new, None, 0.0
             times = times + self._wait
             if times[0] > 0:
-                origin = np.vstack([np.take(x, self._places), np.zeros(len(self._joints))])
+                origin = np.vstack([start, np.zeros(len(self._joints))])
                 times, values = np.append(0, times), np.hstack([origin[:, np.newaxis], values])
             self._curve = Curve(times, values)
         if self._curve is None:

@@ -64,7 +64,7 @@ class Mailbox:
         self.epoch, self.segment, self.slot = self.epoch + 1, segment, None
 
     def present(self, now: float, dt: float) -> float:
-        """Return the law's time at the steady time `now`, which is at most that of its next step."""
+        """Return the law's time at the steady time `now`, at most that of its next step."""
         return min(self.moment.time + now - self.moment.now, self.time + dt)
 
     def view(self) -> View:

@@ -45,7 +45,7 @@ class Pursuit:
         self._wanted = np.array([poses, np.gradient(poses, pace.dt, axis=0)])
 
     def update(self, passed: int, goal: Array, box: Array, scaling: float) -> Segment:
-        """Return the motion from the last command on, which is `passed` steps after the last plan's.
+        """Return the motion from the last command on, `passed` steps after the last plan's.
 
         `goal` (3, poses) is the position, speed and acceleration at that command's time. Poses stay
         within `box`, and within `scaling` times their top speed.

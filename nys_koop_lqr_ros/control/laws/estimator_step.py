@@ -69,5 +69,8 @@ def foresee(model: Tables, s: Array, d: int, channels: Array, inputs: Array, gai
     predict(model, prior, x)
     for j in range(d):
         x[j] += channels[LOAD, j]
-        channels[LAST_LOAD, j], channels[LOAD_TREND, j] = channels[LOAD, j], channels[NEW_LOAD_TREND, j]
+        channels[LAST_LOAD, j], channels[LOAD_TREND, j] = (
+            channels[LOAD, j],
+            channels[NEW_LOAD_TREND, j],
+        )
     advance(model, prior, x)

@@ -68,6 +68,10 @@ class Runner(ABC):
     def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
         """Work out a set point. It changes nothing, so it may run beside `step`."""
 
+    def prepare_next(self, reference: Array) -> Segment | None:
+        """Like `prepare`, but quick, for one of set points that come at every step; else None."""
+        return None
+
     @abstractmethod
     def chart(self, plan: Plan, targets: Array, gains: Array | None = None) -> Course:
         """Work out a planned path, likewise. Errors are measured from `targets`.

@@ -117,13 +117,10 @@ class PredictiveRunner(ScheduledRunner):
     def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
         rows.rehearse(rehearsal, steps, *self._tables, self._model.dt)
 
-    def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
-        """Segment at the equilibrium that the scheduled law would settle at."""
-        segment, (d, n_u), plant = (
-            super().prepare(reference, hold),
-            self._model.data.sizes,
-            self._plant,
-        )
+    def _settle(self, reference: Array, hold: Hold, gains: Array) -> Segment:
+        """Aim at the equilibrium that the scheduled law would settle at."""
+        segment, plant = super()._settle(reference, hold, gains), self._plant
+        d, n_u = self._model.data.sizes
         u, s = segment.hold.input, segment.terms[d + 2 * n_u :]
         drift = plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
         by_input, by_state = np.split(segment.gains[n_u : 2 * n_u + d, :d] @ drift, [n_u])

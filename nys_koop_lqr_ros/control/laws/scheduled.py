@@ -1,6 +1,6 @@
 """The LQR of the dynamics at the present reference, with a predictor and a disturbance observer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ...archive import Archive
 from ...arrays import Array
 from ...models.koopman import KoopmanModel
-from ...motion.planning import Plan
+from ...motion.planning import KNOT_SPACING, Plan
 from ...motion.segments import Course, Segment
 from ...solvers.holding import Hold, find_hold, resting_slopes
 from ...solvers.local import LocalLqr, local_lqr, without_dead_time
@@ -104,6 +104,7 @@ class ScheduledRunner(Runner):
         self.status[rows.ESTIMATOR_GAIN] = gain = law.estimator_gain
         self.smoothing = (gain**2 * (2 - gain)) ** -2 - 1
         self._begin(self.prepare(law.problem.reference))
+        self._solved, self._asked = self.first, -np.inf
         self.memory, self.trusted = (self.channels[k, :d] for k in (rows.DISTURBANCE, rows.TRUSTED))
         memory = self._watch, self.channels, self.inputs, self.status
         self._tables: tuple[Any, ...] = plant.for_step(), self.terms, self.gains, *memory
@@ -125,8 +126,25 @@ class ScheduledRunner(Runner):
 
     def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
         hold = hold or find_hold(self._model, reference, self.limits[:2])
+        gains = self._gains(self._plant.at_rest(reference, hold.input), hold.input)
+        return self._settle(reference, hold, gains)
+
+    def prepare_next(self, reference: Array) -> Segment | None:
+        """Near the last one that was solved for, the gains stay, and J gives the holding input."""
+        age, known, (d, n_u) = self.status[rows.AGE], self._solved, self._model.data.sizes
+        follows, self._asked = 0 < age - self._asked <= 2, age
+        if not (follows and self._model.data.distances(reference).max() <= 0):
+            return None
+        way = reference - known.reference
+        u = known.hold.input + known.gains[:n_u, -d:] @ way
+        near = np.abs(way / self._model.data.state_scale).max() < KNOT_SPACING / 2
+        if near and (np.clip(u, *self.limits[:2]) == u).all():
+            return self._settle(reference, replace(known.hold, input=u), known.gains)
+        self._solved = self.prepare(reference)
+        return self._solved
+
+    def _settle(self, reference: Array, hold: Hold, gains: Array) -> Segment:
         u, s = hold.input, self._plant.at_rest(reference, hold.input)
-        gains = self._gains(s, u)
         drift = self._plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
         feedforward = u + gains[: len(u), len(s) : len(s) + len(drift)] @ drift
         return Segment(reference, hold, np.concatenate([reference, u, feedforward, s]), gains)

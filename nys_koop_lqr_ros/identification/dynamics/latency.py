@@ -1,14 +1,18 @@
 """Finding the commands' dead time, by which lag of them explains the next step best."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Array
 from ...data.trajectory import Trajectory
-from ...models.embedding import lag_weights, long_enough
+from ...limits import MAX_LATENCY
+from ...models.embedding import as_arrived, lag_weights, long_enough
 from ..ridge import ridge
 from .regressors import Frame, Regressors
 
-_LONGEST = 60  # steps: 0.12 s at 500 Hz. A longer one can be given.
+_LONGEST = 60  # steps that one search covers
+_REACH = 0.36  # s that are covered at any rate. A longer latency can be given.
 _MOST_COLUMNS = 700  # lags times inputs: it bounds the time
 _STEPS = 6000  # over eight rows for each of those columns
 _FRACTIONS = np.arange(-1, 1.01, 0.1)
@@ -22,7 +26,27 @@ def find_latency(runs: list[Trajectory], frame: Frame, delays: int) -> Array:
 
     With no delays, the best lag is the dead time, to a tenth of a step. With delays, the model
     mixes several lags by itself, so the dead time is the longest that loses nothing.
+    At a high rate, a search on every few samples finds where to look.
     """
+    n_u = len(frame.data.input_mean)
+    span = max(min(_LONGEST, _MOST_COLUMNS // n_u) - delays, 1)
+    stride, skipped = int(np.ceil(min(_REACH / runs[0].dt, MAX_LATENCY - span) / span)), 0
+    if stride > 1 and (coarse := [_coarse(run, stride) for run in runs if run.steps > 8 * stride]):
+        rough = _search(coarse, Frame.of(coarse, frame.data), delays).min()
+        skipped = max(int(stride * rough) - 2 * span // 3, 0)
+    later = [as_arrived(run, np.full(n_u, skipped)) for run in runs if run.steps > skipped]
+    return skipped + _search(later, frame, delays)
+
+
+def _coarse(run: Trajectory, stride: int) -> Trajectory:
+    """Return every few states of an episode, with the mean of the inputs between them."""
+    steps = run.steps // stride
+    inputs = run.inputs[: steps * stride].reshape(steps, stride, -1).mean(axis=1)
+    states = run.states[: steps * stride + 1 : stride]
+    return replace(run, states=states, inputs=inputs, dt=run.dt * stride)
+
+
+def _search(runs: list[Trajectory], frame: Frame, delays: int) -> Array:
     n_u, typical = len(frame.data.input_mean), int(np.median([run.steps for run in runs]))
     pairs = sum(run.steps for run in runs)
     longest = min(_LONGEST, typical // 4, pairs // 20, _MOST_COLUMNS // n_u) - delays
@@ -85,6 +109,7 @@ class _LagFits:
         cross, n = rows.T @ both / len(rows), len(rows)
         self._left = both.T @ both / n - cross.T @ ridge(rows.T @ rows / n, cross, 1e-10)
         self._floor = 1e-8 * np.mean(moves**2, axis=0) + 1e-12 * np.mean(moves**2) + 1e-300
+        self._chance = moves.shape[1] * self._n_u / (2 * n)  # what the columns of any lag gain
         # What chance alone gains by the choice of a lag, with a wide margin.
         self.slack = _CLEAR + 4 * np.sqrt(moves.shape[1] * sent.shape[2] * (delays + 1)) / n
 
@@ -100,6 +125,7 @@ class _LagFits:
         """
         unit = np.eye(self._n_u * (self._history + 1))[: self._n_u * (last + 1)]
         losses = np.array([self._loss(unit[self._n_u * lag :]) for lag in range(last + 2)])
+        losses += self._chance * np.arange(last + 1, -1, -1)
         enough = max(self.slack, _ONSET * (losses[-1] - losses[0]))
         return int(np.argmax(np.append(losses[1:-1] > losses[0] + enough, True)))
 

@@ -18,6 +18,7 @@ class Recording:
 
     One thread may `add` while another reads or saves. `rows` counts those that are sure to stay:
     the robot has moved since, for longer than the `coasting` rows that a stopped robot may.
+    `dropped` counts the others.
     """
 
     def __init__(
@@ -28,7 +29,7 @@ class Recording:
         self.starts = [0]
         self._time = -math.inf
         self.rows = self._moved = self._added = 0
-        self._coasting = coasting
+        self._coasting, self.dropped = coasting, 0
         self._path: Path | None = None
         self._saved = 0
 
@@ -58,6 +59,7 @@ class Recording:
 
     def discard(self) -> None:
         """Drop the rows that are not sure, and start a new episode."""
+        self.dropped += self._added - self.rows
         self._added = self._moved = self.rows
         self.starts = [row for row in self.starts if row <= self.rows]
         self.cut()

@@ -46,6 +46,7 @@ class ArrayWriter(Writer):
                 f"The inputs {shorten(channels)} do not fill an array. Give command_channels as "
                 f"data[0] to data[{size - 1}], in the order of the model's inputs."
             )
+        self.channels = channels
         self._indices = np.array(range(size) if indices is None else indices)
         self.message = Float64MultiArray(data=[0.0] * size)
         self._data = np.frombuffer(self.message.data)
@@ -88,10 +89,13 @@ class TrajectoryWriter(Writer):
                 "each joint of the controller in command_channels, as JOINT/position."
             )
         point = JointTrajectoryPoint(positions=[0.0] * len(joints))
-        due = point.time_from_start
-        due.sec, due.nanosec = divmod(round(duration * 1e9), 10**9)
         self.message = JointTrajectory(joint_names=list(joints), points=[point])
         self._data = np.frombuffer(point.positions)
+        self.set_duration(duration)
+
+    def set_duration(self, seconds: float) -> None:
+        due = self.message.points[0].time_from_start
+        due.sec, due.nanosec = divmod(round(seconds * 1e9), 10**9)
 
     def write(self, values: Array, state: Array | None = None) -> bool:
         self._data[:] = values
@@ -184,7 +188,7 @@ def make_writer(settings: LoopSettings, channels: Sequence[str], states: int) ->
                 "A stamped trajectory of no duration has ended when it arrives, and is refused. "
                 "Leave command_stamp out, or set command_duration."
             )
-        writer = TrajectoryWriter(channels, settings.command_duration)
+        writer = TrajectoryWriter(channels, settings.command_duration or 0.0)
     elif kind == "pose_array":
         writer = PoseWriter(Grippers(settings, len(channels), states))
     else:

@@ -2,9 +2,14 @@
 
 import math
 import time
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Float64
 
 from ...channels import shorten
 from ...control.monitor import BLOCKED
@@ -16,12 +21,13 @@ from ..messages.writers import make_writer
 from ..startup.process import Process
 from .arrivals import subscribe
 from .control_thread import Loop
-from .diagnosis import unmatched_publisher
+from .diagnosis import IGNORED, unmatched_publisher
 from .loop_node import LoopNode
 from .paths import PathDesk
 from .tracking import TrackingTopics
 
 ANNOUNCE_EVERY = 0.9  # s between two lines of the log about a reference that keeps changing
+STOPS, STOPS_WITHIN = 3, 60.0  # so many blockages within so many seconds are no accident
 _BLOCKED = (
     "the robot is blocked: it does not answer its commands, so the node waits at its pose. Look "
     "for a protective stop, an inactive controller or an obstacle"
@@ -52,9 +58,10 @@ class ControllerNode(LoopNode):
         self._settings, self._steering, self._earlier = settings, steering, steering
         self._tracking.name(law.states)
         self._answers = self._saturated = 0
-        self._blocked = False
+        self._blocked, self._stops = False, deque[float](maxlen=STOPS)
         self._said, self._said_at = "", -math.inf
         self._announce_model()
+        self._scalings = self._follow_scaling(settings.speed_scaling_topic)
         self._references = subscribe(
             self, reader.message_type, "~/reference", self._on_reference, 10
         )
@@ -70,6 +77,8 @@ class ControllerNode(LoopNode):
 
     def release(self) -> None:
         self.destroy_subscription(self._references)
+        if self._scalings is not None:
+            self.destroy_subscription(self._scalings)
 
     def change(self, loop: Loop, values: dict[str, Any]) -> None:
         settings = replace(self._settings, **values)
@@ -87,6 +96,10 @@ class ControllerNode(LoopNode):
             distance, error, health = controller.distance, law.error, controller.health
         if health == BLOCKED and loop.supervisor.status == "running":
             troubles["blocked"] = _BLOCKED
+        if len(stops := self._stops) == stops.maxlen and time.monotonic() - stops[0] < STOPS_WITHIN:
+            troubles["ignored"] = f"the robot keeps stopping. {IGNORED}"
+        if not law.planner.scaling:
+            troubles["paused"] = "the speed scaling is 0, so all motion is paused"
         for kind, subscription in (
             ("reference", self._references),
             ("path", self._paths.inbox.subscription),
@@ -104,6 +117,7 @@ class ControllerNode(LoopNode):
             "tracking_error": error,
             "reference": self._steering.describe(),
             "path": goal.describe(law.mailbox.time) if goal else "none",
+            "speed_scaling": law.planner.scaling,
             "path_refused": self._paths.refusal,
             "model": self._settings.model,
             "design_check": controller.check.verdict,
@@ -119,6 +133,7 @@ class ControllerNode(LoopNode):
         if law.mailbox.blocked != self._blocked:
             self._blocked = law.mailbox.blocked
             if self._blocked:
+                self._stops.append(time.monotonic())
                 self.warn("blocked", _BLOCKED)
             else:
                 self.get_logger().info("The robot answers again.")
@@ -141,6 +156,19 @@ class ControllerNode(LoopNode):
         if cautions:
             self.warn("cautions", f"following the new reference, but {', and '.join(cautions)}")
         self._announce_reference()
+
+    def _follow_scaling(self, topic: str) -> Any:
+        newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        try:
+            return self.create_subscription(Float64, topic, self._scale, newest) if topic else None
+        except InvalidTopicNameException:
+            raise NysKoopError(f"speed_scaling_topic {topic!r} is no name of a topic.") from None
+
+    def _scale(self, percent: Any) -> None:
+        if math.isnan(percent.data):
+            self.warn("scaling", "the speed scaling is not a number, so the last one stays")
+        elif self._steering.scale(min(max(percent.data / 100, 0.0), 1.0)):
+            self._paths.wake()
 
     def _announce_model(self) -> None:
         law = self._steering.law

@@ -1,7 +1,9 @@
 """Declaring a settings dataclass on a node, and reading it back."""
 
 import math
+import sys
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -9,6 +11,18 @@ from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 
 from ...loop.parameters import AUTO, Settings, Spec, build_settings, specs
+
+
+def own_arguments() -> list[str]:
+    """Return the command line's `-p` rules, which as a node's own win over any parameter file.
+
+    ROS files them under `/**`, and lets every later section of a file override that.
+    """
+    rules, inside = ["--ros-args"], False
+    for word, value in pairwise(sys.argv):
+        inside = word == "--ros-args" or (inside and word != "--")
+        rules += [word, value] * (inside and word in ("-p", "--param"))
+    return rules
 
 
 def declare_settings(node: Node, settings: type) -> None:

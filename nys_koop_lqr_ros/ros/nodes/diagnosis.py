@@ -17,6 +17,10 @@ from .control_thread import Loop
 GRACE = 1.5  # s that discovery may take before a missing peer is worth a word
 CONFLICTS = ("rivals", "sources")
 """The kinds of trouble that matter in a fault too, since they may be its cause."""
+IGNORED = (
+    "Its driver may be ignoring commands that change too fast: lower command_rate_limit and "
+    "command_acceleration_limit"
+)
 
 
 class Diagnosis:

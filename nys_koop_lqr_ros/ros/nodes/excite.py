@@ -23,6 +23,7 @@ from ..messages.readers import READERS
 from ..messages.writers import make_writer
 from ..startup.process import Process
 from .control_thread import Loop
+from .diagnosis import IGNORED
 from .loop_node import LoopNode
 
 SAVE_EVERY = 0.4  # s
@@ -78,6 +79,8 @@ class ExciteNode(LoopNode):
                 f"{loop.outbox.publisher.topic_name} is active and the drives are on, or raise "
                 "amplitude"
             )
+        if self._recording.dropped > max(self._recording.rows, 2 * leash.patience):
+            troubles["ignored"] = f"the robot has not answered most of the commands. {IGNORED}"
         return troubles, figures | {"recorded_rows": self._recording.rows}
 
     def rest(self) -> None:

@@ -17,8 +17,9 @@ from ...errors import NysKoopError
 from ...loop.parameters import specs
 from ..startup.process import Process
 from .control_thread import Loop
-from .declaring import declare_settings, read_settings
+from .declaring import declare_settings, own_arguments, read_settings
 from .diagnosis import CONFLICTS, Diagnosis
+from .driver import Driver
 
 REPEAT = 5.0  # s between two warnings of one kind
 SWITCH_INTERVAL = (
@@ -34,7 +35,7 @@ class LoopNode(LifecycleNode):
     """The parameters that `change` takes from a configured node that is not active."""
 
     def __init__(self, name: str, process: Process) -> None:
-        super().__init__(name)
+        super().__init__(name, cli_args=own_arguments())
         self.process = process
         self.loop: Loop | None = None
         self._warned: dict[str, float] = {}
@@ -57,7 +58,8 @@ class LoopNode(LifecycleNode):
 
     def examine(self, loop: Loop) -> tuple[dict[str, str], dict[str, Any]]:
         """Return the troubles, by kind, and the figures for /diagnostics."""
-        return self._diagnosis.examine()
+        troubles, figures = self._diagnosis.examine()
+        return troubles | self._driver.troubles(), figures
 
     def before_activation(self) -> None:
         """Raise NysKoopError if the node must not be activated."""
@@ -129,6 +131,7 @@ class LoopNode(LifecycleNode):
         with self.changing:
             if not self._stopped:
                 self._diagnosis = Diagnosis(self, loop)
+                self._driver = Driver(self, loop)
                 loop.start(self.process)
                 self.loop = loop
 
@@ -153,6 +156,7 @@ class LoopNode(LifecycleNode):
             self._deactivate()
             loop, self.loop = self.loop, None
             if loop is not None:
+                self._driver.close()
                 loop.close()
                 self.release()
         gc.unfreeze()

@@ -10,7 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
@@ -18,6 +18,7 @@ from ...arrays import Array, as_finite
 from ...atomic import require_writable
 from ...channels import choose_channels
 from ...errors import NysKoopError
+from ...loop.driver_rules import DriverRules
 from ...loop.plant_settings import PlantSettings
 from ...loop.trajectory_input import TrajectoryInput
 from ...motion.pursuit import warm_up_paths
@@ -27,7 +28,7 @@ from ..messages.readers import READERS, JointReader
 from ..messages.trajectories import read_trajectory
 from ..messages.writers import ArrayWriter, CloudWriter, JointWriter, Writer
 from ..startup.process import Process
-from .declaring import declare_settings, read_settings
+from .declaring import declare_settings, own_arguments, read_settings
 
 FRAME = "world"
 SETTLE = 0.5  # s for the other side to see a match too, or for a second answer to arrive
@@ -44,7 +45,7 @@ class PlantNode(Node):
     """
 
     def __init__(self, process: Process) -> None:
-        super().__init__("koopman_plant")
+        super().__init__("koopman_plant", cli_args=own_arguments())
         declare_settings(self, PlantSettings)
         self._process, self._settings = process, read_settings(self, PlantSettings)
         settings = self._settings
@@ -56,6 +57,10 @@ class PlantNode(Node):
                 raise NysKoopError("output needs steps: the length of the run to record.")
             require_writable(settings.output)
         self._states, self._inputs = [self._plant.reset(settings.start or None)], list[Array]()
+        if settings.max_step and not self._plant.commands_positions:
+            raise NysKoopError("max_step is for position commands. Set command:=position too.")
+        self._rules = DriverRules(self._plant, settings.max_step, settings.max_acceleration)
+        self.create_service(SetBool, "~/protective_stop", self._on_protective_stop)
         self._step = 0
         self._command: Array | None = None
         self._trajectories: TrajectoryInput | None = None
@@ -116,7 +121,8 @@ class PlantNode(Node):
         names, joints = choose_channels("joints", (), self._plant.input_names), kind != "array"
         if kind == "joint_trajectory":
             warm_up_paths()
-            self._trajectories = TrajectoryInput(names, self._plant.state_names)
+            from_last = self._settings.interpolate_from_desired_state
+            self._trajectories = TrajectoryInput(names, self._plant.state_names, from_last)
             # As the real one's, on Fast DDS: best effort, and only the newest.
             qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
             return self.create_subscription(JointTrajectory, "~/commands", self._on_trajectory, qos)
@@ -172,9 +178,15 @@ class PlantNode(Node):
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._plant.reset(self._settings.start or None)
         self._command = None
+        self._rules.release()
         if self._trajectories is not None:
             self._trajectories.forget()
         response.success, response.message = True, "At the start, resting until the next command."
+        return response
+
+    def _on_protective_stop(self, request: Any, response: Any) -> Any:
+        self._rules.halt("it was asked for") if request.data else self._rules.release()
+        response.success, response.message = True, "Stopped." if request.data else "Released."
         return response
 
     def _tick(self) -> None:
@@ -211,8 +223,14 @@ class PlantNode(Node):
         """Take a step, and return whether the run goes on."""
         limit = self._settings.steps or np.inf
         if self._step < limit:
-            state = self._plant.step(command)
+            rules, ignored, stopped = self._rules, self._rules.ignored, self._rules.stop
+            state = rules.step(command)
             self._step += 1
+            if rules.ignored > ignored:
+                text = f"Ignored {rules.ignored} command(s) so far, for a step over max_step."
+                self.get_logger().warning(text, throttle_duration_sec=1.0)
+            if rules.stop and not stopped:
+                self.get_logger().error(f"Protective stop: {rules.stop}.")
             if self._settings.output:
                 with self._recording:
                     self._states.append(state)
