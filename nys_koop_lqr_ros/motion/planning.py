@@ -78,6 +78,7 @@ def plan_path(
         raise NysKoopError(
             "The model finds no way along this path. Keep it slower, or in the data."
         )
+    U[-1], S[-1] = U[-2], S[-2]  # No round has chosen the last input, as no state follows it.
     S, U = smooth(S, U, smoothing, acceleration, model.dt)
     return Plan(wanted, S, np.clip(U, *limits), lead, knots, which)
 

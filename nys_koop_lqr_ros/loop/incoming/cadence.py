@@ -13,8 +13,8 @@ LATE = 1.5
 """Periods after the last state at which the next counts as missed."""
 PREDICTIONS = 30
 """The most states in a row that the model stands in for."""
-BEHIND = 4
-"""Periods by which states may fall behind the slowest rate allowed, as jitter makes them."""
+BEHIND, BEHIND_SECONDS = 4, 0.1
+"""The periods, or seconds, by which jitter and planning may put states behind the slowest rate."""
 
 
 class Cadence:
@@ -56,7 +56,7 @@ class Cadence:
             return None
         period = pacer.period
         self._behind = max(self._behind + (period or 0.0) - policy.slowest, 0.0)
-        if self._behind > BEHIND * policy.dt:
+        if self._behind > max(BEHIND * policy.dt, BEHIND_SECONDS):
             raise NysKoopError(
                 f"states come every {period:.3g} s, too slowly for a loop that must run "
                 f"every {policy.dt:.3g} s"

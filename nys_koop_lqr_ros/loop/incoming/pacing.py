@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from statistics import median
 
 WINDOW = 20
@@ -10,10 +11,13 @@ PATIENCE = 0.75
 """The share of dt past the due time to wait for a newer state, before using an early one."""
 
 
-def uneven_steps(period: float, dt: float) -> tuple[float, float] | None:
-    """Return the two lengths of step that thinning a stream to dt gives, if they matter."""
-    ratio = dt / period
-    if not 1 < ratio < 10 or abs(ratio - round(ratio)) < 0.15:
+def uneven_steps(periods: Sequence[float], dt: float) -> tuple[float, float] | None:
+    """Return the two lengths of step that thinning a stream to dt gives, if they matter.
+
+    `periods` are measurements of the stream's. Jitter may put the true one anywhere among them.
+    """
+    period, low, high = median(periods), dt / max(periods) - 0.15, dt / min(periods) + 0.15
+    if not 1 < (ratio := dt / period) < 10 or math.floor(high) >= low:
         return None
     return math.floor(ratio) * period, math.ceil(ratio) * period
 

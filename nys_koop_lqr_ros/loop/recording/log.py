@@ -12,9 +12,11 @@ from ...data.trajectory import Trajectory
 from ...errors import NysKoopError
 from ...logs.writer import write_table
 
+_BRIDGED = 0.015  # s between two states, which a line joins: at 500 Hz a host misses some often
+
 
 class Recording:
-    """States with the commands that answered them, cut into episodes wherever one was missed.
+    """States with the commands that answered them, cut into episodes wherever there is a gap.
 
     One thread may `add` while another reads or saves. `rows` counts those that are sure to stay:
     the robot has moved since, for longer than the `coasting` rows that a stopped robot may.
@@ -40,13 +42,23 @@ class Recording:
     def add(self, x: Array, u: Array, time: float, moved: bool = True) -> None:
         """Append a row, at the plant's `time`."""
         if self._added < len(self.x):
-            if not 0 <= time - self._time < 1.75 * self.dt:
+            gap = time - self._time
+            if not 0 <= gap < max(1.75 * self.dt, _BRIDGED):
                 self.cut()
+            elif gap >= 1.75 * self.dt and self._added > self.starts[-1]:
+                self._bridge(x, round(gap / self.dt))
             self.x[self._added], self.u[self._added], self._time = x, u, time
             self._added += 1
         if moved:
             self._moved, room = self._added, self._added < len(self.x)
             self.rows = max(self.rows, self._added - self._coasting * room)
+
+    def _bridge(self, x: Array, steps: int) -> None:
+        """Fill in the rows before x, which is `steps` after the last. Its command has stood."""
+        last = self._added - 1
+        for step in range(1, min(steps, len(self.x) - self._added)):
+            self.x[last + step] = self.x[last] + (x - self.x[last]) * step / steps
+            self.u[last + step], self._added = self.u[last], last + step + 1
 
     def keep(self) -> None:
         """Take the robot to have answered until it last moved, as the run has ended otherwise."""

@@ -1,7 +1,7 @@
 """Saying how a loop is doing, and why nothing is happening when nothing is."""
 
 import time
-from collections import Counter
+from collections import Counter, deque
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ class Diagnosis:
         self._node, self._loop = node, loop
         self._started = self._time = time.monotonic()
         self._before: Counter[str] = Counter()
+        self._periods: deque[float] = deque(maxlen=5)
 
     def examine(self) -> tuple[dict[str, str], dict[str, Any]]:
         """Return the troubles since the last call, by kind, and the figures."""
@@ -126,7 +127,10 @@ class Diagnosis:
     def _wrong_rate(self, period: float) -> str:
         policy, slack = self._loop.supervisor.policy, 1 + self._loop.settings.rate_tolerance
         faster = period * slack < policy.dt
-        if policy.decimate and (steps := uneven_steps(period, policy.dt)):
+        periods = self._periods
+        periods.append(period)
+        known = policy.decimate and len(periods) == periods.maxlen
+        if known and (steps := uneven_steps(periods, policy.dt)):
             return (
                 f"states come every {period:.3g} s, which does not divide dt = {policy.dt:g} s, so "
                 f"steps of {steps[0]:.3g} and {steps[1]:.3g} s count as dt. Record with one of "
