@@ -48,6 +48,7 @@ setup(
     extras_require={
         "ros": [
             "ros-rclpy[fastrtps]",
+            "ros-action-msgs",
             "ros-diagnostic-msgs",
             "ros-geometry-msgs",
             "ros-lifecycle-msgs",

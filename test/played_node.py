@@ -50,7 +50,7 @@ class Node:
         self.run(0.5)
 
     def step(self):
-        self.now += self.period
+        self.now += self.period * (1 + 1e-12)
         self.supervisor.receive(Reading(self.arm.x, self.clock * self.stamped), self.now)
         u = self.supervisor.decide(self.now)
         self.law.answered(self.now, self.clock)

@@ -170,7 +170,7 @@ class Controller:
         if not (bend > 0).all():
             raise NysKoopError(f"acceleration_limit must be above zero, not {bend.min():g}.")
         bend = np.minimum(self.acceleration_limit, bend)
-        self._inputs[[LOWER, UPPER, RATE, ACCELERATION]] = low, high, rate, bend
+        self._runner.set_limits(np.array([low, high, rate, bend]))
 
     def save(self, path: PathLike) -> None:
         """Write the model and the law as designed, atomically.

@@ -1,5 +1,6 @@
 """Which segment a law follows, how far along it is, and what it does about a blocked robot."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import NysKoopError
+from ..motion.limiter import SPEED
 from ..motion.segmenter import Segmenter
 from ..motion.segments import Course, Segment
 from .feed import Feed
@@ -27,13 +29,13 @@ class Pilot:
         course: The segment's, while it lasts.
         pose: Where it waits, if it does.
         progress: The seconds along it at the last command.
-        speed: The top speed of each channel on the way on, or None for the recorded ones.
+        way: Works out the move from where the robot has come free to its set point.
     """
 
     def __init__(self, runner: Runner, segmenter: Segmenter, corrects: bool) -> None:
         self._runner, self._segmenter, self._dt = runner, segmenter, segmenter.model.dt
         self.monitor = Monitor(segmenter.model, runner, segmenter.Q)
-        self.speed: Array | None = None
+        self.way: Callable[[Array, Array], Segment] = segmenter.move
         self.pose: Array | None = None
         if corrects:
             self.monitor.arm()
@@ -74,6 +76,10 @@ class Pilot:
             self._take(self._segmenter.rest(self.segment.reference))
         runner.reset(last_command)
         runner.memory[:], runner.trusted[:] = load, load
+
+    def coast(self, speed: Array) -> None:
+        """Take the last command to have had this speed."""
+        self._runner.inputs[SPEED] = speed
 
     def go_to(self, seconds: float) -> None:
         """Take the last command to have been so far along the course."""
@@ -146,7 +152,7 @@ class Pilot:
     def _go_on(self, x: Array) -> None:
         self.pose = None
         with suppress(NysKoopError):
-            self._take(self._segmenter.move(x, self.segment.reference, self.speed))
+            self._take(self.way(x, self.segment.reference))
 
     def _wait(self, pose: Array, goal: Segment, way: Array) -> None:
         leaning = self._segmenter.rest(pose + self.monitor.lean(way))

@@ -36,6 +36,7 @@ class ModelLaw(Setup):
         self.mailbox, self._pilot = mailbox or Mailbox(), self.controller.pilot
         target = Target(self.controller.reference, np.full(len(self.states), np.nan))
         self.planner = Planner(self.points, self.router, self.mailbox, target)
+        self._pilot.way = self.planner.move
         self._predictor, self._segment = Predictor(self.model.dynamics), self._pilot.segment
         self._last: Array | None = None
 
@@ -77,7 +78,7 @@ class ModelLaw(Setup):
         reference = np.where(np.isnan(target.wanted), usual, target.wanted)
         still = not (self.points.smooth or controller.moving or self.mailbox.blocked)
         unchanged = still and (reference == controller.reference).all()
-        segment = self._pilot.segment if unchanged else self.points.way(x, reference)
+        segment = self._pilot.segment if unchanged else self.planner.way(x, reference)
         self.take_over(replace(segment, course=None) if unchanged else segment, last_command)
         wanted = reference if trained else target.wanted
         self.planner.target = replace(target, reference=reference, wanted=wanted)
@@ -86,6 +87,9 @@ class ModelLaw(Setup):
         if last_command is None or last_command is not self._last:
             self._forget(last_command)  # Else it is still at work, and keeps the load it knows.
         self._aim(self.points.segmenter.rest(self.points.rest(x)))
+
+    def coast(self, speed: Array) -> None:
+        self._pilot.coast(speed)
 
     def end(self, reason: str) -> None:
         if self.mailbox.segment is not None:
@@ -109,7 +113,7 @@ class ModelLaw(Setup):
         if (leap > usual).any() and (on_path or self.points.smooth):
             # Going on would be a lunge. The planner finds the way back onto a path.
             goal = self.points.rest(x) if self.planner.under_way else self.planner.target.reference
-            self.take_over(self.points.way(x, goal), self._last, load=True)
+            self.take_over(self.planner.way(x, goal), self._last, load=True)
 
     def command(self, x: Array, elapsed: float) -> Array:
         mailbox, pilot = self.mailbox, self._pilot

@@ -65,6 +65,11 @@ class Setup:
             controller.tighten(*limits)
         except NysKoopError as error:
             raise NysKoopError(f"command_min and command_max do not fit: {error}") from None
+        if (limits[3] < controller.law.problem.acceleration_limit).any():
+            self.warnings.append(
+                "The design was not checked under command_acceleration_limit, which can make a "
+                "brisk law swing. Train with that --acceleration-limit."
+            )
         self.policy = make_policy(
             settings,
             model.dt,
@@ -100,7 +105,6 @@ class Setup:
         designed, streams = np.array(controller.reference_range), settings.move != "step"
         rules = designed, settings.strict_reference, streams, smooth, speed
         self.points = SetPoints(controller.segmenter, self.router, self._kinds, *rules)
-        controller.pilot.speed = speed
         controller.warm_up()
 
     def _tolerance(self, name: str) -> Array:

@@ -130,13 +130,14 @@ class Steering:
             except NysKoopError as error:
                 raise NysKoopError(f"model cannot take the reference over: {error}") from None
             start = view.state if view.blocked else old.planner.origin(view)
-            segment = view.segment and law.points.way(start, law.planner.target.reference)
+            segment = view.segment and law.planner.way(start, law.planner.target.reference)
             with supervisor.lock:
                 if view.epoch == mailbox.epoch:
                     self.law = law
                     supervisor.swap(law)
                     if segment is not None:
                         law.take_over(segment, supervisor.last)
+                        law.coast(supervisor.limiter.speed)
         self._place_angles()
 
     def describe(self) -> str:

@@ -67,14 +67,20 @@ class Legs:
         return Offer(segment, target.on_path(end), min(motion.splice, lasts), leg)
 
     def adopt(self, target: Target, scaling: float, view: View) -> Offer:
-        """Go on with the law's move as with a path, so that it has a clock to slow."""
-        pace, (move, _) = self._pace, self.motion(None, view)
-        times = np.arange(view.time - pace.dt, move.end + pace.dt, pace.dt)
+        """Take the law's move, or the one that it has deferred, as a path, which has a clock."""
+        pace, points, (present, _) = self._pace, self._points, self.motion(None, view)
+        move, start, rate = present, view.time, 1.0
+        if view.segment is not None and view.segment.deferred:
+            start, rate = view.time + self._stretches.margin, scaling
+            origin = pace.at_rest(pace.states(present.at(np.array([start])))[0])
+            segment = points.segmenter.move(origin, target.reference, points.speed)
+            move = Table(start, pace.dt, segment.rows(0.0, pace.dt)[0], pace.poses)
+        times = np.arange(start - pace.dt, move.end + pace.dt, pace.dt)
         values = np.full((3, len(times), len(pace.poses)), np.nan)
         values[:2], values[0, -1] = move.at(times), target.reference[pace.poses]
         path, anyhow = (np.arange(len(pace.poses)), times - times[0], values), np.inf + view.state
-        route = Route(move, path, times[0], view.time, pace)
-        goal = Goal(Scaled(route), times[0], Tolerances(anyhow, anyhow, math.inf))
+        scaled = Scaled(Route(move, path, times[0], start, pace), start, start, rate, rate)
+        goal = Goal(scaled, times[0], Tolerances(anyhow, anyhow, math.inf))
         return self.go_on(goal, target, scaling, view)
 
     def go_on(self, goal: Goal, target: Target, scaling: float, view: View) -> Offer:

@@ -87,6 +87,11 @@ class Limiter:
         return self._free or not ((table[COMMAND] != wanted).any() or table[SPEED].any())
 
     @property
+    def speed(self) -> Array:
+        """That of each command whose acceleration is limited, else zero."""
+        return self._table[SPEED].copy()
+
+    @property
     def coasting(self) -> Array:
         """How far each command goes on if it brakes now."""
         speed = self._table[SPEED]

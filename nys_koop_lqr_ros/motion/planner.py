@@ -22,7 +22,7 @@ from .offers import Offer
 from .routes import AT_REST, Router
 from .segments import Course, Segment
 from .set_points import SetPoints
-from .streams import Arrival, Stream
+from .streams import Arrival, Stream, closely
 from .stretches import Stretches
 from .targets import Target
 from .waypoints import Waypoints
@@ -82,8 +82,9 @@ class Planner:
     def send_window(self, path: Waypoints, now: float, clock: int, near: Array) -> Sequence[str]:
         """Take a short path, which came as for `follow`, as the newest part of a stream."""
         (named, times, values), start = self._resolve(path, now, clock)
+        times, poses = closely(times, values)
         arrival = Arrival(self._mailbox.present(now, self._dt), 0, start + times)
-        offer = partial(self._set_point, values[0], self._pace.poses[named], near, arrival)
+        offer = partial(self._set_point, poses, self._pace.poses[named], near, arrival)
         return self._hand_over(offer).cautions
 
     def stop(self, outcome: str = STOPPED, reason: str = "") -> None:
@@ -99,7 +100,7 @@ class Planner:
             self.send(self.target.reference, None, self.target.reference, None)
         elif stream.live and stream.wants_plan(mailbox.time):
             self._hand_over(lambda view: Offer(self._pursue(view), self.target))
-        return bool(self.under_way) or stream.live or self.scaling < 1
+        return bool(self.under_way) or stream.live or self._slows
 
     def interrupt(self, segment: Segment | None, ending: tuple[str, str] | None = None) -> None:
         """Note that the law has left its segment for another, or stopped.
@@ -113,6 +114,22 @@ class Planner:
                 goal.outcome, goal.reason = ending
                 if segment is not None:
                     self.target = self.target.at_rest(segment.reference)
+
+    def way(self, start: Array, reference: Array) -> Segment:
+        """Work out the way to a set point. Any thread may call it, and `move`."""
+        points = self._points
+        return self.move(start, reference) if points.smooth else points.segmenter.rest(reference)
+
+    def move(self, start: Array, reference: Array) -> Segment:
+        """Work out a smooth move. One that is to be slowed is deferred to `tend`."""
+        segmenter, speed = self._points.segmenter, self._points.speed
+        if self.scaling == 1 or segmenter.searching:
+            return segmenter.move(start, reference, speed)
+        halt, hold = (
+            segmenter.move(start, self._pace.at_rest(start), speed),
+            segmenter.rest(reference).hold,
+        )
+        return replace(halt, reference=reference, hold=hold, deferred=True)
 
     def origin(self, view: View) -> Array:
         """Return where the law aims, which is where a move that replaces its own starts."""
@@ -192,12 +209,13 @@ class Planner:
         if not running or view.blocked:  # A law that waits finds the way once the robot is free.
             segment = points.segmenter.rest(reference)
         else:
-            segment = points.way(start, reference)
+            segment = self.way(start, reference)
             segment = replace(segment, start=view.time if self._is_moving(view) else None)
         return Offer(segment if running else None, new, cautions=points.vet(reference, segment))
 
     def _stop(self, ending: tuple[str, str], view: View) -> Offer:
-        if view.segment is None or not (view.blocked or self.under_way or self._is_moving(view)):
+        waits = view.blocked or (view.segment is not None and view.segment.deferred)
+        if view.segment is None or not (waits or self.under_way or self._is_moving(view)):
             return Offer(None, self.target, ending=ending)
         begin, stretches = view.time + self._stretches.margin, self._stretches
         try:
@@ -210,7 +228,7 @@ class Planner:
 
     def _tend_goal(self) -> None:
         try:
-            if self.under_way or self.scaling < 1:
+            if self.under_way or self._slows:
                 self._hand_over(self._go_on)
         except NysKoopError as error:
             self.stop(FAILED, str(error).rstrip("."))
@@ -218,13 +236,18 @@ class Planner:
     def _go_on(self, view: View) -> Offer:
         if goal := self.under_way:
             return self._legs.go_on(goal, self.target, self.scaling, view)
-        segment = view.segment
-        moves = segment and not (segment.timed or segment.afresh or segment.course is self._halt)
-        if moves and not (self._stream.live or view.blocked):
-            left = self._legs.motion(None, view)[0].end - view.time
-            if left > self._stretches.margin + self._pace.ramp:
-                return self._legs.adopt(self.target, self.scaling, view)
+        if (segment := view.segment) is None or self._stream.live or view.blocked:
+            return Offer(None, self.target)
+        left = self._legs.motion(None, view)[0].end - view.time
+        moves = not (segment.timed or segment.afresh or segment.course is self._halt)
+        if segment.deferred or (moves and left > self._stretches.margin + self._pace.ramp):
+            return self._legs.adopt(self.target, self.scaling, view)
         return Offer(None, self.target)
+
+    @property
+    def _slows(self) -> bool:
+        """Whether there may be a move to take over."""
+        return self.scaling < 1 or bool((segment := self._mailbox.segment) and segment.deferred)
 
     def _pursue(self, view: View) -> Segment | None:
         if view.segment is None or view.blocked:

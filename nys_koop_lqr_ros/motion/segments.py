@@ -30,6 +30,7 @@ class Segment:
         shortfall: (d,), the furthest that the plan is from the wanted motion.
         overload: By what factor it is too fast for the commands' limits of rate and acceleration.
         timed: Whether it is part of a path, which is given up if the robot is blocked.
+        deferred: Whether it only comes to rest, and leaves the move to `reference` to the planner.
         start: The law's time at the course's first row. None is that of the next command.
         epoch: The `Mailbox`'s, for which it was planned.
         afresh: Whether the law is to forget its past as it takes it over.
@@ -43,6 +44,7 @@ class Segment:
     shortfall: Array | None = None
     overload: float = 0.0
     timed: bool = False
+    deferred: bool = False
     start: float | None = None
     epoch: int = 0
     afresh: bool = False

@@ -13,6 +13,7 @@ from .motions import Pace, least
 from .pursuit import Pursuit
 from .segmenter import Segmenter
 from .segments import Segment
+from .waypoints import Curve
 
 GAP, GAP_STEPS = 0.15, 3  # the seconds, or steps, without a change that end a stream
 CHANGES = 3  # in a row, which begin one
@@ -28,6 +29,17 @@ class Arrival(NamedTuple):
     time: float
     stamp: int = 0
     due: Array | None = None
+
+
+def closely(times: Array, values: Array) -> tuple[Array, Array]:
+    """Return a window's times and poses, at most a chord apart. `values` are as of `Waypoints`.
+
+    Close points need no velocities, and those of MoveIt Servo are often zero on the way.
+    """
+    if len(times) == 1 or np.diff(times).max() <= CHORD:
+        return times, values[0]
+    grid = np.linspace(times[0], times[-1], math.ceil(np.ptp(times) / CHORD) + 1)[-_KEPT:]
+    return grid, Curve.smooth(times, values).at(grid)[0]
 
 
 class Stream:

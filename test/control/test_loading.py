@@ -49,7 +49,7 @@ def test_a_round_trip_changes_nothing(saved, tmp_path):
     assert loaded.check == controller.check
 
 
-@pytest.mark.parametrize("name", ["format_1", "format_2", "format_2_mpc"])
+@pytest.mark.parametrize("name", ["format_1", "format_2", "format_2_mpc", "format_3"])
 def test_a_released_file_still_gives_its_commands(name):
     expected = json.loads((RELEASED / f"{name}.json").read_text())
     controller = load(RELEASED / f"{name}.npz")
@@ -73,7 +73,7 @@ def test_a_model_alone_loads_as_one_and_the_node_is_told(saved, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"format_version": 3}}, "newer model format 3"),
+        ({"header": {"format_version": 4}}, "newer model format 4"),
         ({"header": {"format": "other"}}, "no model file"),
         ({"header": {"dt": -1}}, "dt"),
         ({"header": {"kernel": "x"}}, "kernel"),

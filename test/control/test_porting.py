@@ -101,6 +101,17 @@ def test_the_scheduled_law(both, options):
     agree(PORT["Scheduled"](file, r, last), controller, joint.step, joint.reset(0.8), 100, 1e-3)
 
 
+def test_the_estimator_and_the_acceleration_limit(both):
+    options = {"latency": 2.0, "servo": True}
+    plain, joint = joint_controller(**options), Joint(**options, load=1.0)
+    limits = {"rate_limit": np.array([2.0]), "acceleration_limit": np.array([20.0])}
+    law = replace(plain.law, problem=replace(plain.law.problem, **limits), estimator_gain=0.3)
+    controller, file = both(Controller(plain.model, law))
+    assert file.header["format_version"] == 3
+    ported = PORT["Scheduled"](file, joint.rest(-0.5), joint.holding(0.8))
+    agree(ported, controller, joint.step, joint.reset(0.8), 150, 1e-3)
+
+
 def test_the_scheduled_law_with_an_input_to_spare(both):
     runs, r, x = systems.record_tendons(), np.array([0.5, 0]), np.zeros(2)
     task = {"input_limit": [[0] * 3, [1] * 3], "rate_limit": 5, "r": 10, "reference": r}

@@ -82,7 +82,7 @@ class Node(RuleBasedStateMachine):
 
     def decide(self, reading=None):
         supervisor, clock = self.supervisor, self.clock if self.simulated else None
-        before = supervisor.counts.copy()
+        before, self.under_last = supervisor.counts.copy(), supervisor.last is not None
         if reading is not None:
             supervisor.receive(reading, self.now, clock)
         u = supervisor.decide(self.now, clock)
@@ -105,17 +105,25 @@ class Node(RuleBasedStateMachine):
         if steered:
             assert supervisor.running or (steered == {"braked"} and mode == "brake")
             if first and self.position:
-                self.plant = np.clip(supervisor.merger.state[0], LOW, HIGH)
+                pose, near = supervisor.merger.state[0], LEAD * supervisor.policy.bounds.width[0]
+                led_on = self.under_last and abs(self.plant - pose) <= near
+                self.plant = self.plant if led_on else np.clip(pose, LOW, HIGH)
             assert abs(u[0] - self.plant) <= self.rate * DT + 1e-12
             self.pose = None if "predicted" in steered else supervisor.merger.state[0]
         else:
-            assert mode != "silent" and self.is_safe(u[0])
-        self.safe_copies = 0 if steered else self.safe_copies + 1
+            safe = supervisor.fallback.command[0]
+            assert mode != "silent" and self.is_safe(safe)
+            assert abs(u[0] - safe) <= max(abs(self.plant - safe) - self.rate * DT, 0) + 1e-12
+            assert abs(u[0] - self.plant) <= self.rate * DT + 1e-12
+            self.safe = safe
+        self.safe_copies = 0 if steered else self.safe_copies + (u[0] == self.safe)
         self.plant, self.owed = u[0], bool(steered)
 
     def is_safe(self, u):
         mode = self.settings.on_fault
-        if mode == "hold" or not self.owed:
+        if not self.owed:
+            return u == self.safe
+        if mode == "hold":
             return u == self.plant
         if mode in ("auto", "brake") and self.position:
             lead = LEAD * self.supervisor.policy.bounds.width[0] + 1e-12
@@ -192,6 +200,10 @@ class Node(RuleBasedStateMachine):
             with suppress(NysKoopError):
                 self.steering.send(Reading(np.array([0.1 * step * speed, 0])), self.now)
 
+    @rule(scaling=st.sampled_from([0.0, 0.25, 1.0]))
+    def slider(self, scaling):
+        self.steering.scale(scaling)
+
     @rule(model=st.integers(0, 3))
     def swap(self, model):
         before, underway = (
@@ -237,7 +249,7 @@ class Node(RuleBasedStateMachine):
         self.deactivate()
         self.wait(BRAKING + 2 * COPIES * REPEAT)
         self.decide()
-        self.wait(2 * COPIES * REPEAT)
+        self.wait((HIGH - LOW) / RATE + 2 * COPIES * REPEAT)
         assert not self.supervisor.stopping and not self.owed
         assert not owed or self.safe_copies >= COPIES
 

@@ -45,15 +45,16 @@ def test_the_example_configs_explore_their_plant_within_the_state_limits(config,
     law.begin(plant.reset(), None)
     run = close_loop(plant, lambda x: law.command(x, plant.dt), steps=law.steps)
     assert all(map(law.policy.bounds.hold, run.states))
-    assert np.ptp(run.states, axis=0).min() > 1
+    assert np.ptp(run.states, axis=0).min() > (0.4 if name == "arm" else 1)
+    assert name != "arm" or (np.abs(run.states).max(axis=0) < [0.5, 0.5, 1.5, 1.5]).all()
     assert (run.inputs >= law.lower).all() and (run.inputs <= law.upper).all()
     if law.policy.on_fault == "brake":
-        x = np.array([1.0, -0.6, 2.0, 2.0])
+        x = np.array([0.25, -0.15, 2.0, 2.0])
         assert law.holding_input(x) == pytest.approx(plant.gravity_torque(x), abs=1.0)
         law.brake(plant.reset(x), None)
         for _ in range(300):
             plant.step(law.command(plant.state, plant.dt))
-        assert plant.state == pytest.approx([1.0, -0.6, 0, 0], abs=0.1)
+        assert plant.state == pytest.approx([0.25, -0.15, 0, 0], abs=0.1)
 
 
 def test_the_hold_pairs_joints_by_name_and_keeps_to_the_limits():

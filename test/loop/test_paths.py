@@ -1,7 +1,5 @@
 """Paths and streams on the ROS-free core, with a plant that moves on while they are planned."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from played_node import POSES, Node, path, wave, waves
@@ -228,5 +226,7 @@ def test_a_stream_that_runs_into_a_limit_stops_before_it(arm_model):
 
 def test_one_prompt_point_counts_as_a_set_point(arm_model):
     node, prompt = Node(arm_model), path([0.02], [[0.1, 0.2]], [[1, 1]], names="ba")
-    assert node.steering.as_set_point(prompt, node.clock).values.tolist() == [0.2, 0.1]
-    assert node.steering.as_set_point(replace(prompt, times=np.ones(1)), node.clock) is None
+    assert node.steering.take(prompt, node.now, node.clock) is None
+    assert node.law.planner.target.reference[:2].tolist() == [0.2, 0.1]
+    later = path([1], [[0.1, 0.2]])
+    assert node.steering.take(later, node.now, node.clock) is node.law.planner.under_way is not None

@@ -226,7 +226,7 @@ def test_states_that_repeat_while_simulated_time_stands_are_answered_alike(model
 
 def test_a_law_that_breaks_its_limits_is_a_fault(model):
     supervisor = supervise(model)
-    supervisor.policy = replace(supervisor.policy, lower=np.array([-1e-9]), upper=np.array([1e-9]))
+    supervisor.policy = replace(supervisor.policy, limits=np.c_[[-1e-9, 1e-9, np.inf, np.inf]])
     assert feed(supervisor, 0.0) is None and "out of limits" in supervisor.fault
 
 

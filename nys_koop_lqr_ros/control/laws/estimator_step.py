@@ -7,20 +7,25 @@ say beyond that is low-passed into a *trend*, of which the estimate takes the sh
 
 So commands act on the estimate with no lag, while noise reaches it through a filter of second
 order, as it must if the commands' acceleration is to be small. With β = 1 it is the measurement.
+
+A limit on acceleration makes large commands lag, and feedback on that lag swings. So where the
+plant settles by itself, the law is shown the state that its unlimited commands would have made. The
+*arrears* between the two die down as the plant does, once the commands have caught up.
 """
 
 from ...arrays import Array
 from ...jit import compiled
 from ...models.dynamics_step import Tables, advance, predict
-from ...motion.limiter import COMMAND
+from ...motion.limiter import COMMAND, GOAL
 from .. import guards
 from ..guards import WANTED
 
 # Rows of `channels`, for the embedded state and for the observer's disturbance, whose estimate is
 # LOAD. A step works in the rows NEW and LOAD, so that one which fails leaves no trace.
-PRIOR, TREND, NEW_TREND, LAST_LOAD, LOAD_TREND, NEW_LOAD_TREND, LOAD, SCRATCH, CHANNEL_ROWS = (
-    guards.CHANNEL_ROWS + i for i in range(9)
+PRIOR, TREND, NEW_TREND, LAST_LOAD, LOAD_TREND, NEW_LOAD_TREND, LOAD, SCRATCH = (
+    guards.CHANNEL_ROWS + i for i in range(8)
 )
+ARREARS, SHOWN, CHANNEL_ROWS = (SCRATCH + 1 + i for i in range(3))
 # Rows of `inputs`: what is left of the step from the last command to a first one.
 BUMP, BUMP_TREND, INPUT_ROWS = (guards.INPUT_ROWS + i for i in range(3))
 
@@ -74,3 +79,24 @@ def foresee(model: Tables, s: Array, d: int, channels: Array, inputs: Array, gai
             channels[NEW_LOAD_TREND, j],
         )
     advance(model, prior, x)
+
+
+@compiled
+def show(s: Array, channels: Array, started: bool) -> None:
+    """Write into SHOWN the estimate s, and the arrears on top."""
+    for j in range(len(s)):
+        channels[SHOWN, j] = s[j] + (channels[ARREARS, j] if started else 0.0)
+
+
+@compiled
+def fall_behind(model: Tables, d: int, channels: Array, inputs: Array) -> None:
+    """Carry what was shown over the command that was wanted. Call it after `foresee`."""
+    shown, x, n_u = channels[SHOWN], channels[SCRATCH], inputs.shape[1]
+    for i in range(n_u):
+        shown[len(shown) - n_u + i] = inputs[GOAL, i]
+    predict(model, shown, x)
+    for j in range(d):
+        x[j] += channels[LOAD, j]
+    advance(model, shown, x)
+    for j in range(len(shown)):
+        channels[ARREARS, j] = shown[j] - channels[PRIOR, j]

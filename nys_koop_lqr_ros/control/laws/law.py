@@ -79,6 +79,10 @@ class Runner(ABC):
         `gains` are those of the plan's knots, if they are known.
         """
 
+    def set_limits(self, limits: Array) -> None:
+        """Go on within other rows [lower, upper, rate, acceleration]."""
+        self.inputs[LOWER:SPEED] = limits
+
     def watch_with(self, watch: Array) -> None:
         """Give the monitor its table. Without one, as in a rehearsal, it watches nothing."""
         self._watch = watch

@@ -12,7 +12,7 @@ import math
 from ...arrays import Array
 from ...jit import compiled, dot, variable
 from ...models.dynamics_step import Tables
-from ...motion.limiter import COMMAND, LOWER, RATE, UPPER
+from ...motion.limiter import COMMAND, GOAL, LOWER, RATE, UPPER
 from ...solvers.predictive import workspace as table
 from ...solvers.predictive.first_step import mend_first_step
 from ...solvers.predictive.forward import copy_rows, roll_out
@@ -20,8 +20,9 @@ from ...solvers.predictive.ilqr import challenge, forget_policy, improve
 from ...solvers.predictive.workspace import BEST, TRIAL, Workspace
 from ..guards import SATURATED, STARTED, WANTED
 from . import scheduled_step as scheduled
+from .estimator_step import LOAD, SHOWN
 from .rehearsal import Rehearsal, act
-from .scheduled_step import AHEAD, GAP, LOAD, SHARING, STATES, finish, look_ahead, remember
+from .scheduled_step import GAP, RECOVERS, SHARING, STATES, finish, look_ahead, remember
 
 # Places in `status`. FRESH: the reference is new. SEED takes two places. The last two count steps.
 PERIOD, ITERATIONS, CHALLENGERS, FRESH, SEED, _, BY_LAST_PLAN, BY_SCHEDULED, PLACES = (
@@ -54,7 +55,7 @@ def _set_up(
             inputs[UPPER, i],
         )
         work.inputs[table.REACH, i] = inputs[RATE, i] * status[PERIOD]
-        work.inputs[table.BEFORE, i] = inputs[COMMAND, i]
+        work.inputs[table.BEFORE, i] = inputs[GOAL if status[RECOVERS] else COMMAND, i]
 
 
 @compiled
@@ -109,7 +110,7 @@ def step(
     elapsed: float,
 ) -> int:
     """Write the command for x into the row COMMAND, as `Runner.step` says."""
-    d, n_u, start, w = len(x), inputs.shape[1], channels[AHEAD], channels[LOAD]
+    d, n_u, start, w = len(x), inputs.shape[1], channels[SHOWN], channels[LOAD]
     if not look_ahead(x, model, preview[0], gains, channels, inputs, status):
         return 0
     K, P, goal, size = gains[:n_u], gains[2 * n_u + d :], work.goals[0], len(start) - n_u

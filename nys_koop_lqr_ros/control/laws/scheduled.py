@@ -12,6 +12,7 @@ from ...motion.planning import KNOT_SPACING, Plan
 from ...motion.segments import Course, Segment
 from ...solvers.holding import Hold, find_hold, resting_slopes
 from ...solvers.local import LocalLqr, local_lqr, without_dead_time
+from ...solvers.riccati import spectral_radius
 from ..guards import channel_table
 from ..problem import weight
 from . import scheduled_step as rows
@@ -20,6 +21,7 @@ from .rehearsal import Rehearsal
 
 _SURPRISE = 3.0  # typical steps: the most that one sample, which may be wild, tells the observer
 _NO_EFFECT = 3e-3  # of the strongest direction of the inputs: below this, one moves nothing at rest
+_SLOWER = 10  # times its loop's settling time: a plant that takes longer does not settle by itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +110,14 @@ class ScheduledRunner(Runner):
         self.memory, self.trusted = (self.channels[k, :d] for k in (rows.DISTURBANCE, rows.TRUSTED))
         memory = self._watch, self.channels, self.inputs, self.status
         self._tables: tuple[Any, ...] = plant.for_step(), self.terms, self.gains, *memory
+        self.set_limits(self.limits)
+
+    def set_limits(self, limits: Array) -> None:
+        super().set_limits(limits)
+        if np.isfinite(limits[3]).any():
+            closed, B = self.closed_loop()
+            alone = spectral_radius(closed + B @ self.first.gains[: B.shape[1], : len(B)])
+            self.status[rows.RECOVERS] = alone < min(spectral_radius(closed), 1) ** (1 / _SLOWER)
 
     def step(self, x: Array, elapsed: float) -> int:
         return rows.step(x, *self._tables, elapsed)

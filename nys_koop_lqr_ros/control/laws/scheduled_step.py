@@ -18,7 +18,7 @@ from ...motion.limiter import COMMAND, LOWER, UPPER
 from ..guards import CORRECTION, LEARNING, ROOM, STARTED, WANTED, apply_limits, report_state
 from ..monitor_step import MONITOR_PLACES, MOVING, monitor
 from . import estimator_step as estimator
-from .estimator_step import LOAD, estimate, fade, foresee
+from .estimator_step import LOAD, SHOWN, estimate, fade, fall_behind, foresee, show
 from .rehearsal import Rehearsal, act
 
 # Rows of `channels`. PAST is [s, u] with its newest state still to come, and AHEAD is that carried
@@ -29,8 +29,9 @@ PAST, AHEAD, NEXT, EXPECTED, DISTURBANCE, FIRST, ESTIMATE, SURPRISE, TRUSTED, CH
 )
 SHARING, GAP, QUEUE = (estimator.INPUT_ROWS + i for i in range(3))
 # Places in `status`. AGE counts the commands since a reset. INFORMED: whether that gave the last.
-STATES, OBSERVER_GAIN, ESTIMATOR_GAIN, HISTORY, AGE, INFORMED, PLACES = (
-    MONITOR_PLACES + i for i in range(7)
+# RECOVERS: whether the law is shown the arrears of `estimator_step`.
+STATES, OBSERVER_GAIN, ESTIMATOR_GAIN, RECOVERS, HISTORY, AGE, INFORMED, PLACES = (
+    MONITOR_PLACES + i for i in range(8)
 )
 _RETURN = 0.1  # how fast the inputs go back to their usual shares, relative to the observer
 
@@ -90,7 +91,7 @@ def look_ahead(
     inputs: Array,
     status: Array,
 ) -> bool:
-    """Update the observer into ESTIMATE, and estimate the state after the dead time into AHEAD."""
+    """Update the observer into ESTIMATE, and estimate the state after the dead time into SHOWN."""
     d, n_u, lead, rate = len(x), inputs.shape[1], len(inputs) - QUEUE, status[OBSERVER_GAIN]
     past, ahead, after, w = channels[PAST], channels[AHEAD], channels[NEXT], channels[ESTIMATE]
     if not math.isfinite(dot(x, x, d)):
@@ -114,6 +115,7 @@ def look_ahead(
     estimate(ahead, w, d, channels, status[ESTIMATOR_GAIN] if status[STARTED] else 1.0)
     if status[ESTIMATOR_GAIN] < 1:
         _correct(channels[LOAD], gains, inputs, len(past) - n_u, d)
+    show(ahead, channels, status[STARTED] != 0)
     return True
 
 
@@ -160,8 +162,10 @@ def remember(
     if not lead:
         _expect(model, past, w, expected, d)
     advance(model, past, x)
-    if status[ESTIMATOR_GAIN] < 1:
+    if status[ESTIMATOR_GAIN] < 1 or status[RECOVERS]:
         foresee(model, channels[AHEAD], d, channels, inputs, status[ESTIMATOR_GAIN])
+    if status[RECOVERS]:
+        fall_behind(model, d, channels, inputs)
     status[AGE] += 1
     memory, trusted = channels[DISTURBANCE, :d], channels[TRUSTED, :d]
     return monitor(x, terms, watch, channels, inputs, status, memory, trusted)
@@ -182,7 +186,7 @@ def step(
     """Write the command for x into the row COMMAND, as `Runner.step` says."""
     if not look_ahead(x, model, terms, gains, channels, inputs, status):
         return 0
-    d, n_u, ahead, error = len(x), inputs.shape[1], channels[AHEAD], channels[NEXT]
+    d, n_u, ahead, error = len(x), inputs.shape[1], channels[SHOWN], channels[NEXT]
     size = len(ahead) - n_u
     for j in range(size):
         error[j] = ahead[j] - terms[d + 2 * n_u + j]

@@ -13,8 +13,10 @@ LATE = 1.5
 """Periods after the last state at which the next counts as missed."""
 PREDICTIONS = 30
 """The most states in a row that the model stands in for."""
-BEHIND, BEHIND_SECONDS = 4, 0.1
-"""The periods, or seconds, by which jitter and planning may put states behind the slowest rate."""
+BEHIND = 4
+"""Periods by which states may fall behind the slowest rate allowed, as jitter makes them."""
+BUSY = 0.1
+"""Seconds more, if the states did come, but the node had no time for each, as while it plans."""
 
 
 class Cadence:
@@ -30,6 +32,7 @@ class Cadence:
         self._predictions = 0
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=WINDOW)
         self._stamped, self._behind = False, 0.0
+        self._busy, self._messages = False, 0
 
     def on_state(
         self, merger: Merger, policy: Policy, now: float, clock: float | None
@@ -56,7 +59,9 @@ class Cadence:
             return None
         period = pacer.period
         self._behind = max(self._behind + (period or 0.0) - policy.slowest, 0.0)
-        if self._behind > max(BEHIND * policy.dt, BEHIND_SECONDS):
+        self._busy = merger.messages - self._messages > 1 or (self._busy and self._behind > 0)
+        self._messages = merger.messages
+        if self._behind > BEHIND * policy.dt + BUSY * self._busy:
             raise NysKoopError(
                 f"states come every {period:.3g} s, too slowly for a loop that must run "
                 f"every {policy.dt:.3g} s"

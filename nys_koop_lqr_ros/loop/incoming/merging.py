@@ -38,6 +38,8 @@ class Merger:
         self._timelines: dict[bytes, Timeline] = defaultdict(Timeline)
         self.timeline = Timeline()
         """That of the last stamped message."""
+        self.messages = 0
+        """How many have held a whole state with a new stamp."""
         self.forget()
 
     def forget(self) -> None:
@@ -102,7 +104,7 @@ class Merger:
             sent = slice(None) if channels is None else channels
             self.turns[sent] = math.tau * np.round((values - state[sent]) / math.tau)
         if channels is None:
-            self.stamp, self.oldest = stamp, now
+            self.stamp, self.oldest, self.messages = stamp, now, self.messages + renewed
             self.stalest = now if renewed else self.stalest
         else:
             self._part_arrivals[channels] = now

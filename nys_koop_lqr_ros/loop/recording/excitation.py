@@ -114,6 +114,9 @@ class Excitation:
         self._limiter.start(self._last)
         self._rest = self.holding_input(x) + self._kp * self.policy.bounds.well_inside(x)[self._q]
 
+    def coast(self, speed: Array) -> None:
+        """The supervisor's limits shed it, and a test signal does not mind that."""
+
     def end(self, reason: str) -> None:
         """A test signal has no goal that must hear of it."""
 

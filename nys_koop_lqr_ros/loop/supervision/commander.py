@@ -21,6 +21,9 @@ class Commander(Protocol):
     def brake(self, x: Array, last_command: Array | None) -> None:
         """Like `begin`, but the commands that follow bring the plant to rest near `x`."""
 
+    def coast(self, speed: Array) -> None:
+        """After either of those, note the speed that the last command has yet to shed."""
+
     def end(self, reason: str) -> None:
         """Note that its run is over, if it was running. `reason` is the fault, if there is one."""
 

@@ -58,7 +58,8 @@ class Fallback:
         self._limiter, self._dt = limiter, REPEAT
         self.command: Array | None = None
         """What was left behind, if nothing has been commanded since."""
-        self.due = math.inf
+        self.due, self.commanded = math.inf, -math.inf
+        """When the next copy is due, and when the last command of any kind left."""
         self._sent, self._copies, self._seen = 0, 0.0, False
         self._gap = np.zeros(0)  # the least that each held position has been from its joint
         self._recent: deque[tuple[Array, Array]] = deque()
@@ -90,13 +91,19 @@ class Fallback:
 
     def leave(
         self, command: Array, commander: Commander, x: Array, now: float, lasting: bool
-    ) -> Array:
-        """Set out for `command`, and have it repeated: for good if `lasting`, else a few times."""
+    ) -> Array | None:
+        """Set out for `command`, and have it repeated: for good if `lasting`, else a few times.
+
+        Commands that are under way keep their beat, so there may be none to send yet.
+        """
         # A displacement would add up.
         self.command = np.where(commander.policy.interface.are("displacement"), 0.0, command)
         self._dt, self._copies = commander.policy.dt, math.inf if lasting else COPIES
         self._recent.clear()
         self._sent, self._gap, self.due = 0, self._gaps(commander, x), now
+        if self._limiter.speed.any() and now < self.commanded + self._dt:
+            self.due = self.commanded + self._dt
+            return None
         return self._approach(command, now)
 
     def repeat(self, now: float) -> Array | None:

@@ -46,7 +46,7 @@ class Supervisor:
         self.rivals: Rivals | None = None
         self.counts: Counter[str] = Counter()
         self.intake = Intake(merger, self.counts)
-        self._limiter = limiter = Limiter(self.policy.limits)  # Every command goes through it.
+        self.limiter = limiter = Limiter(self.policy.limits)  # Every command goes through it.
         self.fallback, self._watchdog, self._stop_by = Fallback(limiter), Watchdog(), math.inf
         self._turns: Array | None = None
 
@@ -109,7 +109,7 @@ class Supervisor:
         self.mode = Mode.TO_BRAKE if self.mode is Mode.BRAKING else self.mode
         if policy.dt != old.dt or policy.decimate != old.decimate:
             self.cadence = Cadence(policy.dt)
-        self._limiter.set_limits(policy.limits)
+        self.limiter.set_limits(policy.limits)
         self.last, self.fallback.command = (
             None if u is None else np.clip(u, policy.lower, policy.upper)
             for u in (self.last, self.fallback.command)
@@ -143,6 +143,7 @@ class Supervisor:
             self._give_way()
         if command is None and self.mode is not Mode.RUNNING:
             command = self.wind_down(now)
+        self.fallback.commanded = self.fallback.commanded if command is None else now
         self._watchdog.sleep(now, self.next_decision(now))
         return command
 
@@ -155,7 +156,7 @@ class Supervisor:
             return self.trip("", now)
         copy = self.fallback.repeat(now)
         self.engaged &= self.active or self.stopping
-        return None if copy is None else self._emit(copy)
+        return self._emit(copy)
 
     def next_decision(self, now: float) -> float:
         """Return the seconds that `decide` can wait if no message comes."""
@@ -202,13 +203,14 @@ class Supervisor:
         elapsed = self.cadence.on_state(merger, self.policy, now, clock)
         return None if elapsed is None else self._command(merger.state, elapsed, "commands")
 
-    def _command(self, x: Array, elapsed: float, counter: str) -> Array:
+    def _command(self, x: Array, elapsed: float, counter: str) -> Array | None:
         commander, policy, first = self.commander, self.policy, self.mode not in STEERING
         braking = self.mode in BRAKED
         if first:
             start = starting_command(commander, x, self.last)
-            self._limiter.start(start)
+            self.limiter.start(start)
             commander.brake(x, start) if braking else commander.begin(x, start)
+            commander.coast(self.limiter.speed)
         if counter != "predicted":
             seconds, gap = self.cadence.correction(policy, elapsed)
             if (seconds or gap) and not first:
@@ -216,7 +218,7 @@ class Supervisor:
         u = commander.command(x, elapsed)
         if not policy.allows(u):
             raise NysKoopError("the law gave a command that is not finite or is out of limits")
-        u = self._limiter.follow(u, elapsed)
+        u = self.limiter.follow(u, elapsed)
         if first:
             self.mode, self.engaged = Mode.BRAKING if braking else Mode.RUNNING, True
             self.counts["starts"] += 1
@@ -230,8 +232,10 @@ class Supervisor:
         self._answered = x
         return self._emit(u)
 
-    def _emit(self, u: Array) -> Array:
+    def _emit(self, u: Array | None) -> Array | None:
         """Return a command with its angles on the turns that the robot counts."""
+        if u is None:
+            return None
         self.last = u
         return u if self._turns is None else u + self._turns
 

@@ -22,6 +22,17 @@ def test_the_latency_is_found_to_a_fraction_and_needs_no_delays(latency):
     assert dynamics.latency == pytest.approx(latency, abs=0.15) and dynamics.delays == 0
 
 
+@pytest.mark.parametrize(("hertz", "seconds"), [(500, 0.3), (1000, 0.3), (1000, 0.075)])
+def test_a_long_latency_is_found_at_a_high_rate(hertz, seconds):
+    rng, late, x = np.random.default_rng(0), round(hertz * seconds), [np.zeros(2)]
+    u = np.repeat(rng.uniform(-1, 1, (400, 1)), hertz // 20, axis=0)
+    for command in u[:-late, 0]:
+        speed = x[-1][1] + (400 * (command - x[-1][0]) - 32 * x[-1][1]) / hertz
+        x.append(np.array([x[-1][0] + speed / hertz, speed]))
+    runs = [Trajectory(rng.normal(x, [1e-4, 3e-3]), u[late:], 1 / hertz)]
+    assert find_latency(runs, Frame.of(runs, measure(runs)), 0) == pytest.approx(late, abs=0.5)
+
+
 def test_each_input_has_a_latency_of_its_own():
     u, x = np.random.default_rng(0).normal(size=(2000, 2)), np.zeros((2001, 2))
     for t in range(7, 2000):
