@@ -23,7 +23,7 @@ if not (FOLDER / "trial.py").is_file():
     print(f"Skipped: there are no rigs in {FOLDER}. Set NYS_KOOP_TRIALS.")
     sys.exit(0)
 sys.path.insert(0, str(FOLDER))
-rigs, trial = importlib.import_module("rigs"), importlib.import_module("trial")
+rigs, rough, trial = map(importlib.import_module, ("rigs", "rough", "trial"))
 
 
 def train(rig: Any, *flags: str, seconds: float | None = None) -> Controller:

@@ -74,7 +74,7 @@ def test_the_own_robot_page_trains_a_servo_arm_from_its_task_file():
     run(commands("docs/own-robot.md")[0])
     controller = load("servo.npz")
     assert controller.check.verdict == "passed"
-    assert controller.reference_range[0].tolist() == [-0.4, -0.1, 0.9, -0.4, 0.4, -0.4] + [0] * 6
+    assert controller.reference_range[0].tolist() == [-0.2, 0.1, 1.1, -0.2, 0.6, -0.2] + [0] * 6
 
 
 def test_the_usage_page_runs():

@@ -117,8 +117,8 @@ class Planner:
 
     def way(self, start: Array, reference: Array) -> Segment:
         """Work out the way to a set point. Any thread may call it, and `move`."""
-        points = self._points
-        return self.move(start, reference) if points.smooth else points.segmenter.rest(reference)
+        slowed = self._points.smooth and self.scaling < 1
+        return self.move(start, reference) if slowed else self._points.way(start, reference)
 
     def move(self, start: Array, reference: Array) -> Segment:
         """Work out a smooth move. One that is to be slowed is deferred to `tend`."""

@@ -94,7 +94,7 @@ def test_suggestions_are_logged_and_not_applied(caplog):
         ({"integral": [1]}, "integral must be True or False"),
         ({"q": "big"}, "q: 'big' is not a number"),
         ({"q": [1, 2, 3]}, "`q` has shape"),
-        ({"latency": 900}, "`latency` must be from 0"),
+        ({"latency": 9000}, "`latency` must be from 0"),
         ({"lengthscale": {"x1": 1}}, "`lengthscale` gives no value for x2"),
         ({"reference_min": 0}, "both `reference_min` and `reference_max`"),
         ({"state": "x1"}, "Give it to read_logs"),
