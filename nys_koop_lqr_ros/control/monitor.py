@@ -81,7 +81,8 @@ class Monitor:
         self._H = H = np.linalg.solve(np.eye(len(A)) - A, B)[: len(self._moved)]
         shifts = np.abs(H * data.input_scale).max(axis=1) / data.state_width
         self._moved = shifts > _SLIGHT * shifts[chosen].max()
-        bound = watch[:, columns.RESOLUTION] / _MOVE
+        ripple = np.linalg.norm(H[chosen] * self._runner.correction_noise, axis=1)
+        bound = np.maximum(watch[:, columns.RESOLUTION] / _MOVE, _NOISE * ripple)
         watch[:, BOUND] = np.where(self._moved[chosen], bound, np.inf)
         watch[:, SETTLES:] = H[chosen]
         rows = chosen[self._moved[chosen]]

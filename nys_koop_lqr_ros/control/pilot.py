@@ -108,7 +108,7 @@ class Pilot:
         progress = self.progress + elapsed if self._begun else 0.0
         step = max(progress / self._dt, 0.0)
         over = step >= len(course.terms) - 1 - 1e-9
-        runner.aim(replace(self.segment, course=None)) if over else runner.seek(course, step)
+        runner.aim(replace(self.segment, course=None)) if over else runner.seek(course, step, True)
         if word := runner.step(x, elapsed):
             self.progress, self._begun, self.course = progress, True, None if over else course
             if self._streaming:

@@ -63,12 +63,17 @@ class Segment:
 
 
 @compiled
-def seek(rows: Array, knots: Array, which: Array, step: float, terms: Array, gains: Array) -> None:
-    """Write the terms and gains of a course at `step`, which is before its last."""
+def seek(
+    rows: Array, knots: Array, which: Array, step: float, terms: Array, gains: Array, kept: float
+) -> None:
+    """Write the terms and gains of a course at `step`, which is before its last.
+
+    The share `kept` of the old gains stays, so that a change of knot makes no step of the command.
+    """
     row = int(step)
     share, knot = step - row, knots[which[row]]
     for j in range(len(terms)):
         terms[j] = rows[row, j] + share * (rows[row + 1, j] - rows[row, j])
     for i in range(len(gains)):
         for j in range(gains.shape[1]):
-            gains[i, j] = knot[i, j]
+            gains[i, j] = knot[i, j] + kept * (gains[i, j] - knot[i, j])

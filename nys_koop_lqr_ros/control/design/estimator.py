@@ -6,11 +6,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...motion.motions import Pace
+from ...motion.smoothing import SHARE
 from ..check.loops import Loops
 from ..check.trial import Trial
 from ..laws.scheduled import ScheduledLaw
 
-_NOISE = 0.5  # of an acceleration or a rate that commands may have: the most that noise may use
+_NOISE = 0.5  # of a limit of rate or acceleration: the most that noise may use
 _SLOWEST = 0.05  # s: the time constant beyond which an estimator would hide a load from the law
 _TRIES = 4
 
@@ -35,7 +36,7 @@ def with_estimator(trial: Trial, law: ScheduledLaw) -> ScheduledLaw:
 def _allowed(trial: Trial) -> Array:
     """Return each input's RMS acceleration by noise. A position may have the recording's."""
     problem, measured = trial.problem, trial.commanded_states
-    most = np.minimum(problem.acceleration_limit, problem.rate_limit / trial.model.dt)
-    if measured is not None:
-        most = np.minimum(most, Pace.of(trial.model, {}).acceleration[measured])
-    return _NOISE * most
+    most = _NOISE * np.minimum(problem.acceleration_limit, problem.rate_limit / trial.model.dt)
+    if measured is None:
+        return most
+    return np.minimum(most, SHARE * Pace.of(trial.model, {}).acceleration[measured])

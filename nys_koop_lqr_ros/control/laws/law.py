@@ -31,6 +31,7 @@ class Runner(ABC):
     memory: Array  # what the correction is made from
     trusted: Array  # and what that was when the robot was last seen to follow
     smoothing = 0.0  # λ of `motion.smoothing`, so that a plan is as smooth as the feedback
+    inertia = 0.0  # the share of its gains that a step along a course keeps, likewise
 
     def __init__(self, problem: Problem, input_rows: int, places: int) -> None:
         self.inputs, self.status = np.zeros((input_rows, len(problem.R))), np.zeros(places)
@@ -43,6 +44,11 @@ class Runner(ABC):
     def limits(self) -> Array:
         """The rows [lower, upper, rate, acceleration] that hold now."""
         return self.inputs[LOWER:SPEED].copy()
+
+    @property
+    def correction_noise(self) -> Array:
+        """The standard deviation that the sensors' noise gives each input's correction."""
+        return np.zeros(self.inputs.shape[1])
 
     @property
     def fallbacks(self) -> dict[str, int]:
@@ -92,9 +98,10 @@ class Runner(ABC):
         self.terms[:], self.gains[:] = segment.terms, segment.gains
         self.status[MOVING] = segment.course is not None
 
-    def seek(self, course: Course, step: float) -> None:
-        """Aim at a point of a course, so many steps along it."""
-        seek(course.terms, course.gains, course.which, step, self.terms, self.gains)
+    def seek(self, course: Course, step: float, on_it: bool = False) -> None:
+        """Aim at a point of a course, so many steps along it. `on_it`: as at the last step."""
+        kept = self.inertia * on_it
+        seek(course.terms, course.gains, course.which, step, self.terms, self.gains, kept)
 
     def _begin(self, segment: Segment) -> None:
         """Take the first set point, which gives the tables their size."""

@@ -131,8 +131,8 @@ class PredictiveRunner(ScheduledRunner):
         super().aim(segment)
         self._preview[:], self.status[rows.FRESH] = segment.terms, segment.course is None
 
-    def seek(self, course: Course, step: float) -> None:
-        super().seek(course, step)
+    def seek(self, course: Course, step: float, on_it: bool = False) -> None:
+        super().seek(course, step, on_it)
         rows.look_along(course.terms, step, self._preview)
 
     def reset(self, last_command: Array | None) -> None:

@@ -104,7 +104,7 @@ class ScheduledRunner(Runner):
         settings = d * (plant.delays + 1), law.observer_gain, model.dynamics.history
         self.status[[rows.STATES, rows.OBSERVER_GAIN, rows.HISTORY]] = settings
         self.status[rows.ESTIMATOR_GAIN] = gain = law.estimator_gain
-        self.smoothing = (gain**2 * (2 - gain)) ** -2 - 1
+        self.smoothing, self.inertia = (gain**2 * (2 - gain)) ** -2 - 1, 1.0 - gain
         self._begin(self.prepare(law.problem.reference))
         self._solved, self._asked = self.first, -np.inf
         self.memory, self.trusted = (self.channels[k, :d] for k in (rows.DISTURBANCE, rows.TRUSTED))
@@ -118,6 +118,12 @@ class ScheduledRunner(Runner):
             closed, B = self.closed_loop()
             alone = spectral_radius(closed + B @ self.first.gains[: B.shape[1], : len(B)])
             self.status[rows.RECOVERS] = alone < min(spectral_radius(closed), 1) ** (1 / _SLOWER)
+
+    @property
+    def correction_noise(self) -> Array:
+        (d, n_u), size, law = self._model.data.sizes, self._plant.size, self._law
+        by_channel = self.first.gains[:n_u, size : size + d] * self._plant.noise
+        return law.observer_gain * law.estimator_gain * np.linalg.norm(by_channel, axis=1)
 
     def step(self, x: Array, elapsed: float) -> int:
         return rows.step(x, *self._tables, elapsed)
