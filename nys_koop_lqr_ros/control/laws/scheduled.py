@@ -21,7 +21,7 @@ from .rehearsal import Rehearsal
 
 _SURPRISE = 3.0  # typical steps: the most that one sample, which may be wild, tells the observer
 _NO_EFFECT = 3e-3  # of the strongest direction of the inputs: below this, one moves nothing at rest
-_SLOWER = 10  # times its loop's settling time: a plant that takes longer does not settle by itself
+_SLOWER = 3  # times its loop's settling time: a plant that takes longer does not settle by itself
 
 
 @dataclass(frozen=True, eq=False)
