@@ -1,5 +1,7 @@
 # Parameters of koopman_controller, at their defaults. docs/node.md lists them all.
 #   ros2 launch nys_koop_lqr_ros controller.launch.py model:=model.npz params_file:=controller.yaml
+# With these a robot moves at once, and an arm under torques drops on a fault. For hardware, start
+# from example_position_arm.yaml or example_arm.yaml.
 # Write every number of a list with a decimal point: ROS refuses a list such as [1, 2.5].
 /**:  # any node name, in any namespace
   ros__parameters:
@@ -35,6 +37,8 @@
     # path_tolerance: 0.1  # further from a path than this, the robot stops where it is
     # goal_tolerance: 0.01
     goal_time: 1.0  # seconds after a path's end in which to come within goal_tolerance
+
+    speed_scaling_topic: speed_scaling_state_broadcaster/speed_scaling  # percent; "" for none
 
     decimate: false  # true answers a faster stream once per dt
     strict_reference: false  # true refuses a reference that the design does not cover

@@ -34,7 +34,7 @@ class Driver:
         self._asked = self._complained = self._overruled = -math.inf
         self._requests: list[Any] = []
         self._complaint, self._listening = "", False
-        self._own = name in ("", node.get_fully_qualified_name())
+        self._own = name in ("", _full_name(node.get_namespace(), node.get_name()))
         self._subscriptions: list[Any] = []
         self._timer = node.create_timer(
             LOOK, self._look, clock=Clock(clock_type=ClockType.STEADY_TIME)
@@ -71,7 +71,7 @@ class Driver:
     def _look(self) -> None:
         node, now = self._node, time.monotonic()
         peers = [] if self._own else node.get_subscriptions_info_by_topic(self._topic)
-        if self._name not in (f"{p.node_namespace.rstrip('/')}/{p.node_name}" for p in peers):
+        if self._name not in (_full_name(peer.node_namespace, peer.node_name) for peer in peers):
             self._values, self._asked = {}, -math.inf
             self._set_ramp()
             return
@@ -117,3 +117,7 @@ class Driver:
         under_way = any(goal.status in _UNDER_WAY for goal in message.status_list)
         if under_way and self._loop.supervisor.engaged:
             self._overruled = time.monotonic()
+
+
+def _full_name(namespace: str, name: str) -> str:
+    return f"{namespace.rstrip('/')}/{name}"
