@@ -17,6 +17,7 @@ OK, BLOCKED, UNSTEADY = "ok", "blocked", "unsteady"
 _PULL = 0.025  # of a channel's recorded range: a pull that no friction withstands
 _MOVE = 1 / 8  # of that pull: the least motion that counts as an answer
 _NOISE = 8.0  # standard deviations, which a sensor at rest does not span
+_MISSED = 2.0  # times the model's error, in spreads of the inputs: what it may miss of them
 _SWING = 0.2  # of a channel's recorded range, or
 _SLIGHT = 0.05  # of the range that weighs most, if that is more: the least swing that counts
 _LEAP = 10.0  # typical steps, which no motion makes in one
@@ -82,7 +83,10 @@ class Monitor:
         shifts = np.abs(H * data.input_scale).max(axis=1) / data.state_width
         self._moved = shifts > _SLIGHT * shifts[chosen].max()
         ripple = np.linalg.norm(H[chosen] * self._runner.correction_noise, axis=1)
-        bound = np.maximum(watch[:, columns.RESOLUTION] / _MOVE, _NOISE * ripple)
+        # Under a soft law, what the model misses of the inputs is a long way, and so is friction.
+        missed = _MISSED * model.dynamics.error * data.input_scale
+        doubt = np.linalg.norm(H[chosen] * missed, axis=1)
+        bound = np.max([watch[:, columns.RESOLUTION] / _MOVE, _NOISE * ripple, doubt], axis=0)
         watch[:, BOUND] = np.where(self._moved[chosen], bound, np.inf)
         watch[:, SETTLES:] = H[chosen]
         rows = chosen[self._moved[chosen]]

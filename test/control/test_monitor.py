@@ -1,6 +1,7 @@
 """A robot that is stopped and let go, or that swings, under `Controller` alone."""
 
 import copy
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from systems import Joint, joint_controller, joint_model
 
 from nys_koop_lqr_ros import design_lqr, load
+from nys_koop_lqr_ros.control.design.choice import design_checked
 
 SECOND = 100
 LAWS = [(design, servo) for design in ("scheduled", "mpc", "integral") for servo in (True, False)]
@@ -118,3 +120,16 @@ def test_files_saved_earlier_have_the_monitor(name):
     for _ in range(2000):
         controller.command(x)
     assert controller.health == "blocked"
+
+
+def test_friction_under_a_soft_law_on_a_rough_model_is_no_blockage():
+    model, runs = joint_model(servo=False)
+    rough = model.with_dynamics(replace(model.dynamics, error=0.2))
+    controller = design_checked(rough, runs, "scheduled", q=[100, 1], r=10, input_limit=20)
+    joint, push = Joint(servo=False), 0.0
+    x, hold = joint.reset(0.02), joint.holding(0.02)
+    controller.reset(hold)
+    for _ in range(30 * SECOND):
+        if (push := abs(controller.command(x) - hold)) > 0.8:  # at which it would come loose
+            break
+    assert push > 0.8 and controller.health == "ok"

@@ -84,8 +84,8 @@ class ScheduledLaw(Law):
         header = archive.header["controller"]
         if not 0 <= (observer_gain := float(header["observer_gain"])) <= 1:
             raise ValueError("observer_gain must be from 0 to 1")
-        if not 0 < (estimator_gain := float(header.get("estimator_gain", 1))) <= 1:
-            raise ValueError("estimator_gain must be above 0, and at most 1")
+        if not 1e-6 <= (estimator_gain := float(header.get("estimator_gain", 1))) <= 1:
+            raise ValueError("estimator_gain must be from 1e-6 to 1")
         R = weight("design_R", archive.array("design_R", None, None), len(model.input_names), True)
         return cls(**shared, observer_gain=observer_gain, R=R, estimator_gain=estimator_gain)
 
