@@ -82,11 +82,11 @@ class Monitor:
         self._H = H = np.linalg.solve(np.eye(len(A)) - A, B)[: len(self._moved)]
         shifts = np.abs(H * data.input_scale).max(axis=1) / data.state_width
         self._moved = shifts > _SLIGHT * shifts[chosen].max()
-        ripple = np.linalg.norm(H[chosen] * self._runner.correction_noise, axis=1)
-        # Under a soft law, what the model misses of the inputs is a long way, and so is friction.
-        missed = _MISSED * model.dynamics.error * data.input_scale
-        doubt = np.linalg.norm(H[chosen] * missed, axis=1)
-        bound = np.max([watch[:, columns.RESOLUTION] / _MOVE, _NOISE * ripple, doubt], axis=0)
+        # The correction has to span these, which under a soft law is a long way.
+        ripple, friction = self._runner.correction_spans
+        spans = _NOISE * ripple + friction + _MISSED * model.dynamics.error * data.input_scale
+        bound = watch[:, columns.RESOLUTION] / _MOVE
+        bound = np.maximum(bound, np.linalg.norm(H[chosen] * spans, axis=1))
         watch[:, BOUND] = np.where(self._moved[chosen], bound, np.inf)
         watch[:, SETTLES:] = H[chosen]
         rows = chosen[self._moved[chosen]]

@@ -46,9 +46,12 @@ class Runner(ABC):
         return self.inputs[LOWER:SPEED].copy()
 
     @property
-    def correction_noise(self) -> Array:
-        """The standard deviation that the sensors' noise gives each input's correction."""
-        return np.zeros(self.inputs.shape[1])
+    def correction_spans(self) -> Array:
+        """The rows [ripple, friction]: how far those move each input's correction at rest.
+
+        The first is the standard deviation that the sensors' noise gives it.
+        """
+        return np.zeros((2, self.inputs.shape[1]))
 
     @property
     def fallbacks(self) -> dict[str, int]:

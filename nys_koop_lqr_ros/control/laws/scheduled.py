@@ -120,10 +120,14 @@ class ScheduledRunner(Runner):
             self.status[rows.RECOVERS] = alone < min(spectral_radius(closed), 1) ** (1 / _SLOWER)
 
     @property
-    def correction_noise(self) -> Array:
-        (d, n_u), size, law = self._model.data.sizes, self._plant.size, self._law
-        by_channel = self.first.gains[:n_u, size : size + d] * self._plant.noise
-        return law.observer_gain * law.estimator_gain * np.linalg.norm(by_channel, axis=1)
+    def correction_spans(self) -> Array:
+        (d, n_u), plant, law = self._model.data.sizes, self._plant, self._law
+        M, passed = (
+            self.first.gains[:n_u, plant.size :][:, :d],
+            law.observer_gain * law.estimator_gain,
+        )
+        ripple = passed * np.linalg.norm(M * plant.noise, axis=1)
+        return np.array([ripple, 2 * np.abs(M @ plant.friction).sum(axis=1)])
 
     def step(self, x: Array, elapsed: float) -> int:
         return rows.step(x, *self._tables, elapsed)
