@@ -20,7 +20,6 @@ from .limits import MAX_MODEL_BYTES, format_bytes
 
 FORMAT = "nys_koop_lqr_ros"
 FORMAT_VERSION = 3
-_LATENCY_OF_FORMAT_2 = 200  # steps: its readers refuse more
 """The newest format. A file is written in the oldest one that holds it."""
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, SyntaxError, TokenError)
 
@@ -62,8 +61,6 @@ class Archive:
         for name, array in self.arrays.items():
             if not np.isfinite(array).all():
                 raise NysKoopError(f"Cannot save {path}: {name} is not finite. Fit it again.")
-        if max(self.header.get("one_step", {}).get("latency", [0])) > _LATENCY_OF_FORMAT_2:
-            version = max(version, 3)
         header = {"format": FORMAT, "format_version": version} | self.header
         members: dict[str, Any] = {
             name: np.ascontiguousarray(array, "<f8") for name, array in self.arrays.items()

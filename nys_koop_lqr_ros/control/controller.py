@@ -21,6 +21,7 @@ from ..solvers.holding import Hold
 from .guards import DISTANCE, ERROR, SATURATED
 from .laws.law import Law
 from .pilot import Pilot
+from .problem import limit_sizes
 from .verdict import DesignCheck
 
 _FLOAT = np.dtype(np.float64)
@@ -166,9 +167,7 @@ class Controller:
                 f"The limits leave no command: lower {low.tolist()}, upper {high.tolist()}, "
                 f"rate {rate.tolist()}. They must overlap the model's, with a rate above zero."
             )
-        bend = given("acceleration_limit", acceleration_limit, np.inf)
-        if not (bend > 0).all():
-            raise NysKoopError(f"acceleration_limit must be above zero, not {bend.min():g}.")
+        bend = limit_sizes("acceleration_limit", acceleration_limit, n_u)
         bend = np.minimum(self.acceleration_limit, bend)
         self._runner.set_limits(np.array([low, high, rate, bend]))
 
@@ -189,7 +188,8 @@ class Controller:
         law.pack(archive)
         # Readers of format 1 know no friction, and would hold a moving reference wrongly.
         sliding = self.model.dynamics.has_friction_at(law.problem.reference_range)
-        archive.write(path, max(law.format_version, law.problem.format_version, 2 * sliding))
+        parts = self.model.dynamics, law.problem, law
+        archive.write(path, max(2 * sliding, *(part.format_version for part in parts)))
 
     @property
     def health(self) -> str:

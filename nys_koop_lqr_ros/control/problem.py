@@ -121,13 +121,13 @@ def sized_problem(
         raise NysKoopError("The reference is too large to compute with. Check its units.")
     limit = as_floats("input_limit", np.inf if input_limit is None else input_limit)
     if limit.ndim < 2:
-        limit = _sizes("input_limit", limit, n_u)
+        limit = limit_sizes("input_limit", limit, n_u)
         limit = np.array([-limit, limit])
     limit = _pair("input_limit", limit, n_u)
     if (limit[0] == np.inf).any() or (limit[1] == -np.inf).any():
         raise NysKoopError("input_limit leaves no finite input. Widen it.")
-    rate = _sizes("rate_limit", rate_limit, n_u)
-    acceleration = _sizes("acceleration_limit", acceleration_limit, n_u)
+    rate = limit_sizes("rate_limit", rate_limit, n_u)
+    acceleration = limit_sizes("acceleration_limit", acceleration_limit, n_u)
     bounds = as_floats("state_limit", [-np.inf, np.inf] if state_limit is None else state_limit)
     bounds = _pair("state_limit", bounds, d)
     if (outside := (box[0] < bounds[0]) | (box[1] > bounds[1])).any():
@@ -139,7 +139,8 @@ def sized_problem(
     return Problem(*weights, target, box, limit, rate, bounds, acceleration)
 
 
-def _sizes(what: str, value: ArrayLike | None, size: int) -> Array:
+def limit_sizes(what: str, value: ArrayLike | None, size: int) -> Array:
+    """Return a limit above zero for each channel. None is no limit."""
     sizes = per_channel(what, np.inf if value is None else value, size, finite=False)
     if not (sizes > 0).all():
         raise NysKoopError(f"{what} must be above zero, not {sizes.min():g}.")

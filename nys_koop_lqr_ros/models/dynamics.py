@@ -135,6 +135,11 @@ class Dynamics:
         """Return the tables for the compiled functions of `dynamics_batch`."""
         return dynamics_batch.make_tables(*self._parts, self._box, self.delays)
 
+    @property
+    def format_version(self) -> int:
+        """The oldest format of the model file whose readers accept this latency."""
+        return 3 if self.latency.max() > 200 else 1
+
     def pack(self, archive: Archive) -> None:
         """Add the dynamics to a model file. What it lacks of the optional arrays is left out."""
         archive.header["one_step"] = {

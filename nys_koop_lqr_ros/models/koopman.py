@@ -128,12 +128,12 @@ class KoopmanModel:
         that they will be fitted on: up to 100,000 steps, or 32 MB.
         """
         if self.has_dynamics:
-            self.pack().write(path)
+            self.pack().write(path, self.dynamics.format_version)
             return
         linear = linear_dynamics(self.baseline, self.sample, self.data, self.delays)
         archive = self.with_dynamics(linear).pack()
         pack_sample(archive, self.sample)
-        archive.write(path)
+        archive.write(path, linear.format_version)
 
     def pack(self) -> Archive:
         """Return the model's part of the model file, which docs/model-file.md specifies."""

@@ -12,7 +12,7 @@ import systems
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nys_koop_lqr_ros import KoopmanModel, NysKoopError, identify, load
+from nys_koop_lqr_ros import Controller, KoopmanModel, NysKoopError, identify, load
 from nys_koop_lqr_ros.atomic import atomic_write
 from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.control.loading import load_controller
@@ -149,3 +149,13 @@ def test_a_full_disk_or_ctrl_c_leaves_the_old_file_whole(saved, tmp_path):
 def test_a_bad_file_of_format_2_is_named(tmp_path, changes, message):
     with pytest.raises(NysKoopError, match=message):
         load(rewritten(RELEASED / "format_2_mpc.npz", tmp_path, **changes))
+
+
+@pytest.mark.parametrize(("latency", "version"), [(200, 1), (201, 3)])
+def test_a_latency_that_older_readers_refuse_takes_format_3(latency, version, tmp_path):
+    plain = load(RELEASED / "format_1.npz")
+    model = plain.model.with_dynamics(plain.model.dynamics.with_latency(latency))
+    for whole in (model, Controller(model, plain.law)):
+        whole.save(tmp_path / "late.npz")
+        with np.load(tmp_path / "late.npz") as file:
+            assert json.loads(file["header"].item())["format_version"] == version
