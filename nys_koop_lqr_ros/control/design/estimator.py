@@ -9,6 +9,7 @@ from ...motion.motions import Pace
 from ...motion.smoothing import SHARE
 from ..check.loops import Loops
 from ..check.trial import Trial
+from ..laws.estimator_step import noise_share
 from ..laws.scheduled import ScheduledLaw
 
 _NOISE = 0.5  # of a limit of rate or acceleration: the most that noise may use
@@ -27,7 +28,7 @@ def with_estimator(trial: Trial, law: ScheduledLaw) -> ScheduledLaw:
         if not excess > 1 or law.estimator_gain == least:
             break
         gains = np.linspace(least, law.estimator_gain, 200)
-        passed = gains**2 * (2 - gains)  # of what changes from step to step
+        passed = noise_share(gains)
         gain = np.interp(0.95 * passed[-1] / excess, passed, gains)
         law = replace(law, estimator_gain=float(gain))
     return law

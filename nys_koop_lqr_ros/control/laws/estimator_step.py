@@ -13,6 +13,8 @@ plant settles by itself, the law is shown the state that its unlimited commands 
 *arrears* between the two die down as the plant does, once the commands have caught up.
 """
 
+from typing import TypeVar
+
 from ...arrays import Array
 from ...jit import compiled
 from ...models.dynamics_step import Tables, advance, predict
@@ -28,6 +30,20 @@ PRIOR, TREND, NEW_TREND, LAST_LOAD, LOAD_TREND, NEW_LOAD_TREND, LOAD, SCRATCH = 
 ARREARS, SHOWN, CHANNEL_ROWS = (SCRATCH + 1 + i for i in range(3))
 # Rows of `inputs`: what is left of the step from the last command to a first one.
 BUMP, BUMP_TREND, INPUT_ROWS = (guards.INPUT_ROWS + i for i in range(3))
+_Gain = TypeVar("_Gain", float, Array)
+
+
+def noise_share(gain: _Gain) -> _Gain:
+    """Return the share that the estimate takes of what changes from step to step."""
+    return gain**2 * (2 - gain)
+
+
+@compiled
+def expect(model: Tables, point: Array, disturbance: Array, x: Array, d: int) -> None:
+    """Write into x the state after `point`, under a disturbance."""
+    predict(model, point, x)
+    for j in range(d):
+        x[j] += disturbance[j]
 
 
 @compiled
@@ -71,9 +87,8 @@ def foresee(model: Tables, s: Array, d: int, channels: Array, inputs: Array, gai
         prior[len(s) - n_u + i] = inputs[COMMAND, i]
         inputs[BUMP_TREND, i] -= gain * (2 - gain) * (inputs[BUMP, i] + inputs[BUMP_TREND, i])
         inputs[BUMP, i] += gain * inputs[BUMP_TREND, i]
-    predict(model, prior, x)
+    expect(model, prior, channels[LOAD], x, d)
     for j in range(d):
-        x[j] += channels[LOAD, j]
         channels[LAST_LOAD, j], channels[LOAD_TREND, j] = (
             channels[LOAD, j],
             channels[NEW_LOAD_TREND, j],
@@ -94,9 +109,7 @@ def fall_behind(model: Tables, d: int, channels: Array, inputs: Array) -> None:
     shown, x, n_u = channels[SHOWN], channels[SCRATCH], inputs.shape[1]
     for i in range(n_u):
         shown[len(shown) - n_u + i] = inputs[GOAL, i]
-    predict(model, shown, x)
-    for j in range(d):
-        x[j] += channels[LOAD, j]
+    expect(model, shown, channels[LOAD], x, d)
     advance(model, shown, x)
     for j in range(len(shown)):
         channels[ARREARS, j] = shown[j] - channels[PRIOR, j]

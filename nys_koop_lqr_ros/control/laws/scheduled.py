@@ -16,6 +16,7 @@ from ...solvers.riccati import spectral_radius
 from ..guards import channel_table
 from ..problem import weight
 from . import scheduled_step as rows
+from .estimator_step import noise_share
 from .law import Law, Runner
 from .rehearsal import Rehearsal
 
@@ -104,7 +105,7 @@ class ScheduledRunner(Runner):
         settings = d * (plant.delays + 1), law.observer_gain, model.dynamics.history
         self.status[[rows.STATES, rows.OBSERVER_GAIN, rows.HISTORY]] = settings
         self.status[rows.ESTIMATOR_GAIN] = gain = law.estimator_gain
-        self.smoothing, self.inertia = (gain**2 * (2 - gain)) ** -2 - 1, 1.0 - gain
+        self.smoothing, self.inertia = noise_share(gain) ** -2 - 1, 1.0 - gain
         self._begin(self.prepare(law.problem.reference))
         self._solved, self._asked = self.first, -np.inf
         self.memory, self.trusted = (self.channels[k, :d] for k in (rows.DISTURBANCE, rows.TRUSTED))

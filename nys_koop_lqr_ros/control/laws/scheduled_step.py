@@ -13,12 +13,12 @@ import math
 
 from ...arrays import Array
 from ...jit import compiled, dot
-from ...models.dynamics_step import Tables, advance, predict
+from ...models.dynamics_step import Tables, advance
 from ...motion.limiter import COMMAND, LOWER, UPPER
 from ..guards import CORRECTION, LEARNING, ROOM, STARTED, WANTED, apply_limits, report_state
 from ..monitor_step import MONITOR_PLACES, MOVING, monitor
 from . import estimator_step as estimator
-from .estimator_step import LOAD, SHOWN, estimate, fade, fall_behind, foresee, show
+from .estimator_step import LOAD, SHOWN, estimate, expect, fade, fall_behind, foresee, show
 from .rehearsal import Rehearsal, act
 
 # Rows of `channels`. PAST is [s, u] with its newest state still to come, and AHEAD is that carried
@@ -58,13 +58,6 @@ def _begin(
             past[j] = u
         for row in range(QUEUE, len(inputs)):
             inputs[row, i] = u
-
-
-@compiled
-def _expect(model: Tables, point: Array, disturbance: Array, x: Array, d: int) -> None:
-    predict(model, point, x)
-    for j in range(d):
-        x[j] += disturbance[j]
 
 
 @compiled
@@ -108,7 +101,7 @@ def look_ahead(
     for row in range(lead):
         for i in range(n_u):
             ahead[len(past) - n_u + i] = inputs[QUEUE + row, i]
-        _expect(model, ahead, w, after, d)
+        expect(model, ahead, w, after, d)
         advance(model, ahead, after)
         for j in range(d if row == 0 else 0):
             channels[FIRST, j] = after[j]
@@ -160,7 +153,7 @@ def remember(
     for j in range(d):
         past[j], expected[j], channels[DISTURBANCE, j] = x[j], channels[FIRST, j], w[j]
     if not lead:
-        _expect(model, past, w, expected, d)
+        expect(model, past, w, expected, d)
     advance(model, past, x)
     if status[ESTIMATOR_GAIN] < 1 or status[RECOVERS]:
         foresee(model, channels[AHEAD], d, channels, inputs, status[ESTIMATOR_GAIN])
