@@ -13,6 +13,7 @@ from forked import forked_child
 
 from nys_koop_lqr_ros.logs.dataset import read_dataset
 from nys_koop_lqr_ros.logs.options import DataOptions
+from nys_koop_lqr_ros.resources import config_file
 from nys_koop_lqr_ros.ros.isolation import private_namespace
 from nys_koop_lqr_ros.ros.startup.children import child, node_command
 
@@ -97,6 +98,13 @@ class Rig:
         """Start a node. `fresh` gives it a new interpreter, for tests of its start or end."""
         command = node_command(node, self.namespace, parameters, remap)
         return self.run(command, child if fresh else forked_child)
+
+    def start_with(self, config, node, remap=None, **parameters):
+        """Start a node on a shipped parameter file, with no timeout of the states."""
+        command = node_command(node, self.namespace, parameters | {"state_timeout": 0}, remap)
+        first = command.index("--ros-args") + 1
+        example = ["--params-file", str(config_file(config))]
+        return self.run([*command[:first], *example, *command[first:]])
 
     def log(self):
         return "".join(log.read_text() for log in self._logs)

@@ -12,18 +12,13 @@ from std_msgs.msg import Float64
 from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
-from nys_koop_lqr_ros.resources import config_file
 from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS
-from nys_koop_lqr_ros.ros.startup.children import node_command
 
 ARM = {"plant": "arm6", "command": "position", "command_type": "joint_trajectory", "latency": 3}
 
 
 def with_example(rig, node, **parameters):
-    command = node_command(node, rig.namespace, parameters | {"state_timeout": 0}, PLANT_TOPICS)
-    first = command.index("--ros-args") + 1
-    example = ["--params-file", str(config_file("example_position_arm.yaml"))]
-    return rig.run([*command[:first], *example, *command[first:]])
+    return rig.start_with("example_position_arm.yaml", node, PLANT_TOPICS, **parameters)
 
 
 def test_the_example_records_and_controls_an_arm_that_has_the_drivers_rules(rig, nys_koop):

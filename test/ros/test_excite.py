@@ -1,5 +1,6 @@
 """koopman_excite over DDS, and the whole way from its log to a running controller."""
 
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -8,7 +9,6 @@ from ros_rig import Peer, joints, read_runs
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.resources import config_file
 from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS
-from nys_koop_lqr_ros.ros.startup.children import node_command
 
 JOINTS = ["shoulder", "elbow"]
 
@@ -19,13 +19,7 @@ def arm_state(x, stamp=0.0):
 
 def test_excite_record_train_and_control_an_arm_with_the_example_config(rig, nys_koop):
     log, model = rig.folder / "log.csv", rig.folder / "model.npz"
-
-    def with_example(node, topics, **parameters):
-        command = node_command(node, rig.namespace, parameters | {"state_timeout": 0}, topics)
-        first = command.index("--ros-args") + 1
-        example = ["--params-file", str(config_file("example_arm.yaml"))]
-        return rig.run([*command[:first], *example, *command[first:]])
-
+    with_example = partial(rig.start_with, "example_arm.yaml")
     plant = rig.start("plant", fresh=True, plant="arm", lockstep=True)
     widened = {"pose_amplitude": 1.5, "pose_period": 1, "amplitude": [5, 3]}  # over the file's
     excite = with_example("excite", PLANT_TOPICS, output=log, **widened)

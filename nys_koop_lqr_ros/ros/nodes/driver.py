@@ -32,8 +32,9 @@ class Driver:
         self._name = name = self._topic.rpartition("/")[0]
         self._values: dict[str, Any] = {}
         self._asked = self._complained = self._overruled = -math.inf
+        self._client: Any = None
         self._requests: list[Any] = []
-        self._complaint, self._listening = "", False
+        self._complaint = ""
         self._own = name in ("", _full_name(node.get_namespace(), node.get_name()))
         self._subscriptions: list[Any] = []
         self._timer = node.create_timer(
@@ -65,7 +66,7 @@ class Driver:
         self._node.destroy_timer(self._timer)
         for subscription in self._subscriptions:
             self._node.destroy_subscription(subscription)
-        if self._listening:
+        if self._client is not None:
             self._node.destroy_client(self._client)
 
     def _look(self) -> None:
@@ -75,7 +76,7 @@ class Driver:
             self._values, self._asked = {}, -math.inf
             self._set_ramp()
             return
-        if not self._listening:
+        if self._client is None:
             self._listen()
         if now - self._asked > SETTLED_LOOK and self._client.service_is_ready():
             for request in self._requests:
@@ -87,8 +88,8 @@ class Driver:
                 request.add_done_callback(partial(self._on_value, name))
 
     def _listen(self) -> None:
-        node, self._listening = self._node, True
-        self._client: Any = node.create_client(GetParameters, f"{self._name}/get_parameters")
+        node = self._node
+        self._client = node.create_client(GetParameters, f"{self._name}/get_parameters")
         goals = f"{self._name}/follow_joint_trajectory/_action/status"
         self._subscriptions = [
             node.create_subscription(Log, "/rosout", self._on_log, 10),
