@@ -48,8 +48,8 @@ class LaggingArm:
     states = "a/position", "b/position", "a/velocity", "b/velocity"
     inputs = "/commands:a/position", "/commands:b/position"
 
-    def __init__(self, pose=(0.0, 0.0)):
-        self.x, self._queue = np.append(pose, [0, 0]), [np.array(pose)] * 2
+    def __init__(self, pose=(0.0, 0.0), latency=2):
+        self.x, self._queue = np.append(pose, [0, 0]), [np.array(pose)] * latency
 
     def step(self, u):
         self._queue.append(np.array(u))

@@ -49,6 +49,14 @@ def test_a_blocked_arm_takes_set_points_and_goes_gently_to_the_last(arm_model):
     )
 
 
+def test_a_loop_that_swings_is_a_fault_that_brings_the_arm_to_rest(arm_model):
+    node = Node(arm_model, arm=LaggingArm(latency=15), max_distance=0)
+    node.steering.send(Reading(np.array([0.5, -0.3]), 0, POSES), node.now)
+    node.run(20)
+    assert node.supervisor.status == "fault" and "unsteady" in node.supervisor.fault
+    assert top_speed(node, 0) > 1 and top_speed(node, -100) < 1e-6
+
+
 @pytest.mark.parametrize("robot_runs", [True, False], ids=["node", "robot"])
 @pytest.mark.parametrize("seconds", [0.05, 0.2, 0.5, 0.9, 3.0, 20.0])
 def test_after_a_stall_the_arm_rejoins_its_path_smoothly(arm_model, seconds, robot_runs):
