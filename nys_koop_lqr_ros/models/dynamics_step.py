@@ -67,6 +67,14 @@ def predict(tables: Tables, point: Array, x: Array) -> None:
 
 
 @compiled
+def expect(tables: Tables, point: Array, disturbance: Array, x: Array, d: int) -> None:
+    """Write into x the state after `point`, under a disturbance."""
+    predict(tables, point, x)
+    for j in range(d):
+        x[j] += disturbance[j]
+
+
+@compiled
 def advance(tables: Tables, point: Array, x: Array) -> None:
     """Move the point [s, u] on by one step that ended at x. u stays, as the command to come."""
     sizes, size = tables[2][_SIZES], tables[0].shape[1]

@@ -17,7 +17,7 @@ from typing import TypeVar
 
 from ...arrays import Array
 from ...jit import compiled
-from ...models.dynamics_step import Tables, advance, predict
+from ...models.dynamics_step import Tables, advance, expect
 from ...motion.limiter import COMMAND, GOAL
 from .. import guards
 from ..guards import WANTED
@@ -36,14 +36,6 @@ _Gain = TypeVar("_Gain", float, Array)
 def noise_share(gain: _Gain) -> _Gain:
     """Return the share that the estimate takes of what changes from step to step."""
     return gain**2 * (2 - gain)
-
-
-@compiled
-def expect(model: Tables, point: Array, disturbance: Array, x: Array, d: int) -> None:
-    """Write into x the state after `point`, under a disturbance."""
-    predict(model, point, x)
-    for j in range(d):
-        x[j] += disturbance[j]
 
 
 @compiled

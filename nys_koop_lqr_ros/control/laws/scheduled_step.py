@@ -13,12 +13,12 @@ import math
 
 from ...arrays import Array
 from ...jit import compiled, dot
-from ...models.dynamics_step import Tables, advance
+from ...models.dynamics_step import Tables, advance, expect
 from ...motion.limiter import COMMAND, LOWER, UPPER
 from ..guards import CORRECTION, LEARNING, ROOM, STARTED, WANTED, apply_limits, report_state
 from ..monitor_step import MONITOR_PLACES, MOVING, monitor
 from . import estimator_step as estimator
-from .estimator_step import LOAD, SHOWN, estimate, expect, fade, fall_behind, foresee, show
+from .estimator_step import LOAD, SHOWN, estimate, fade, fall_behind, foresee, show
 from .rehearsal import Rehearsal, act
 
 # Rows of `channels`. PAST is [s, u] with its newest state still to come, and AHEAD is that carried

@@ -4,7 +4,7 @@ import math
 
 from ...arrays import Array
 from ...jit import compiled, dot, within
-from ...models.dynamics_step import Tables, advance, predict
+from ...models.dynamics_step import Tables, advance, expect
 from .workspace import (
     BEFORE,
     FORESIGHT,
@@ -79,9 +79,8 @@ def roll_out(
             offset[j], new[t + 1, j] = point[j] - goal[j], point[j]
         cost += _form(work.states[WEIGHTS:], offset, d)
         cost += _form(inputs[INPUT_WEIGHTS:], offset[size:], n_u)
-        predict(model, point, x)
+        expect(model, point, w, x, d)
         for j in range(d):
-            x[j] += w[j]
             cost += work.states[PENALTY, j] * excess(work, point, x, j) ** 2
         advance(model, new[t + 1], x)
     for j in range(size):
