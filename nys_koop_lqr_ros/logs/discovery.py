@@ -11,13 +11,16 @@ from pathlib import Path
 from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..listing import listing
-from .magic import BAG_SUFFIXES, TABLE_SUFFIXES
+from .magic import BAG_SUFFIXES, JSON_SUFFIXES, TABLE_SUFFIXES
 from .tables.lerobot import is_data_set
 
 _STATE_WORD = re.compile(r"(?<![a-z])(?:states?|trajectory|x)(?![a-z])")
 _INPUT_WORDS = ("input", "inputs", "u", "control", "controls", "command", "commands", "actions")
 TIME_WORDS = ("time", "times", "t")
-_NOT_DATA = re.compile(r"\.|~\$|(readme|licen[cs]e|notes?)\b", re.IGNORECASE)
+_NOT_DATA = re.compile(
+    r"\.|~\$|(readme|licen[cs]e|notes?)\b|(meta(data)?|info|config|params|settings)\.json$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -85,12 +88,14 @@ def _logs_at(path: Path) -> list[LogFiles]:
         return [LogFiles(str(path), (path,))]
     if not path.is_dir():
         raise NysKoopError(f"{path} is a pipe or a device. Save its content to a file first.")
-    if not (logs := list(_logs_in(path, depth=3))):
-        raise NysKoopError(f"The folder {path} holds no bag and no file of a known format.")
-    return logs
+    # Beside other logs, JSON is likely to be their settings.
+    for suffixes in (TABLE_SUFFIXES, JSON_SUFFIXES):
+        if logs := list(_logs_in(path, suffixes, depth=3)):
+            return logs
+    raise NysKoopError(f"The folder {path} holds no bag and no file of a known format.")
 
 
-def _logs_in(folder: Path, depth: int) -> Iterator[LogFiles]:
+def _logs_in(folder: Path, suffixes: Sequence[str], depth: int) -> Iterator[LogFiles]:
     if is_data_set(folder):
         episodes = sorted((folder / "data").rglob("[!.]*.parquet"), key=_natural)
         yield from (LogFiles(str(file), (file,)) for file in episodes)
@@ -101,11 +106,11 @@ def _logs_in(folder: Path, depth: int) -> Iterator[LogFiles]:
     if storage:
         yield from _bags(folder, storage)
         return
-    if tables := [file for file in files if file.suffix.lower() in TABLE_SUFFIXES]:
+    if tables := [file for file in files if file.suffix.lower() in suffixes]:
         yield from _tables(tables)
     elif depth:
         for entry in filter(Path.is_dir, entries):
-            yield from _logs_in(entry, depth - 1)
+            yield from _logs_in(entry, suffixes, depth - 1)
 
 
 def _bags(folder: Path, storage: list[Path]) -> Iterator[LogFiles]:

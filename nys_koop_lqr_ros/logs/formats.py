@@ -12,6 +12,7 @@ from .options import DataOptions
 from .tables.array_table import ARRAY_FORMATS, array_tables
 from .tables.csv_table import CsvTable
 from .tables.echo_table import EchoTable, has_named_entries
+from .tables.json_table import json_tables
 from .tables.parquet_table import ParquetTable
 from .tables.quaternions import with_angles
 from .tables.table import Table
@@ -29,6 +30,8 @@ def open_tables(path: Path, options: DataOptions, prefix: str) -> list[Table]:
         tables = [_text_table(sniff(TextSource(str(path), path), options), options, prefix)]
     elif kind == "xlsx":
         tables = _sheets(path, options, prefix)
+    elif kind == "json":
+        tables = _stacked(path, json_tables(path, options, prefix), "lists")
     elif kind == "parquet":
         tables = [ParquetTable(path)]
     elif kind == "ulog":
@@ -58,10 +61,17 @@ def _sheets(path: Path, options: DataOptions, prefix: str) -> list[Table]:
             faults.append(str(error))
     if not tables:
         raise NysKoopError(faults[0] if faults else f"{path} has no sheet with rows of numbers.")
-    tables = stack_alike(str(path), tables)
+    tables = _stacked(path, tables, "sheets")
     for table in tables:
-        table.label = table.label if len(tables) > 1 else ""
         table.warnings = tuple(f"A sheet was left out: {fault}" for fault in faults)
+    return tables
+
+
+def _stacked(path: Path, tables: list[Table], kind: str) -> list[Table]:
+    """Make episodes of the tables with the same columns. A table that is alone needs no label."""
+    tables = stack_alike(str(path), tables, kind)
+    if len(tables) == 1:
+        tables[0].label = ""
     return tables
 
 

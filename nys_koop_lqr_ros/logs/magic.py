@@ -1,5 +1,6 @@
 """Telling a file's format by its first bytes, or else by its name."""
 
+import re
 import zipfile
 from pathlib import Path
 
@@ -37,6 +38,8 @@ _BINARY_SUFFIXES = {
     **dict.fromkeys((".xlsx", ".xlsm"), "xlsx"),
 }
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", *_BINARY_SUFFIXES)
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+_JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"').match
 
 
 def refuse_pointer(path: Path) -> None:
@@ -62,6 +65,10 @@ def format_of(path: Path) -> str:
     kind = next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), named)
     if kind == "zip":
         return "xlsx" if named == "xlsx" or _is_workbook(path) else "npz"
+    if kind == "text" and (
+        path.name.lower().removesuffix(".gz").endswith(JSON_SUFFIXES) or _JSON_START(head)
+    ):
+        return "json"
     return "text" if suffix in (".csv", ".tsv") else kind
 
 

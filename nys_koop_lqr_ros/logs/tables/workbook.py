@@ -49,23 +49,23 @@ def _as_text(value: Any) -> str:
     return "" if value is None else " ".join(str(value).replace('"', "'").split())
 
 
-def stack_alike(source: str, sheets: list[Table]) -> list[Table]:
+def stack_alike(source: str, sheets: list[Table], kind: str) -> list[Table]:
     """Return the sheets, those with the same columns made into the episodes of one table."""
     alike: dict[frozenset[str], list[Table]] = {}
     for sheet in sheets:
         names = (normalize_name(each.name) for each in sheet.channels if not each.incidental)
         alike.setdefault(frozenset(names), []).append(sheet)
-    return [each[0] if len(each) == 1 else _Stack(source, each) for each in alike.values()]
+    return [each[0] if len(each) == 1 else _Stack(source, each, kind) for each in alike.values()]
 
 
 class _Stack(Table):
-    """Sheets with the same columns, one after the other."""
+    """Sheets, or the lists of a JSON file, with the same columns, one after the other."""
 
     blanks_are_unsampled = None
 
-    def __init__(self, source: str, sheets: list[Table]) -> None:
+    def __init__(self, source: str, sheets: list[Table], kind: str) -> None:
         self.name, self.label, self._sheets = source, sheets[0].label, sheets
-        self.channels = sheets[0].channels
+        self.channels, self.dt, self._kind = sheets[0].channels, sheets[0].dt, kind
         self._names = {channel.key: normalize_name(channel.name) for channel in self.channels}
 
     def _in(self, sheet: Table, channel: Channel) -> Channel:
@@ -78,7 +78,7 @@ class _Stack(Table):
         self, groups: Sequence[Sequence[Channel]], episode: Channel | None, remarks: Remarks
     ) -> tuple[list[Array], Labels | None]:
         titles = listing(sheet.label for sheet in self._sheets)
-        remarks.note(f"The sheets {titles} have the same columns, so each is an episode.")
+        remarks.note(f"The {self._kind} {titles} have the same columns, so each is an episode.")
         parts, codes, names = [], [], list[str]()
         for sheet in self._sheets:
             own = [[self._in(sheet, channel) for channel in group] for group in groups]
