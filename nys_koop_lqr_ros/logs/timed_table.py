@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import NysKoopError
 from .channels import Catalogue, Channel
 from .options import DataOptions
+from .rounded_times import unrounded
 from .streams import Remarks
 from .tables.episode_marks import find_episode_marks
 from .tables.table import Table
@@ -43,8 +44,9 @@ class TableRows:
 class TimedTable:
     """A table, and its `clerical` columns: those of the time and of the episodes."""
 
-    def __init__(self, table: Table, options: DataOptions) -> None:
-        self.table, self._options = table, options
+    def __init__(self, table: Table, options: DataOptions, sampled: bool = True) -> None:
+        """The times of a table that is not `sampled`, such as a path's, are meant as written."""
+        self.table, self._options, self._sampled = table, options, sampled
         self.catalogue = Catalogue(table.name, table.channels)
         self.time = find_time(self.catalogue, table.scope, options)
         self._is_echo = [c.name for c in self.time] == ["%time"] and options.time is None
@@ -93,7 +95,11 @@ class TimedTable:
             rows, codes = rows.part(order), codes[order]
         cuts = codes[1:] != codes[:-1]
         if rows.time is not None:
-            cuts |= _backward_steps(name, rows.time, cuts, rows.sparse, remarks)
+            back = (rows.time[1:] < rows.time[:-1]) & ~cuts
+            if self._sampled and not (rows.sparse or self._is_echo):
+                rows = _with_true_times(name, rows, cuts | back, remarks)
+            _require_progress(name, rows, back, cuts, remarks)
+            cuts |= back
         edges = [0, *(np.flatnonzero(cuts) + 1).tolist(), len(rows)]
         return [
             rows.part(slice(first, last), labels.names[codes[first]] if labels else None)
@@ -102,9 +108,21 @@ class TimedTable:
         ]
 
 
-def _backward_steps(name: str, time: Array, cuts: Array, sparse: bool, remarks: Remarks) -> Array:
-    back = (time[1:] < time[:-1]) & ~cuts
-    stalled = 0 if sparse else ((time[1:] == time[:-1]) & ~cuts).sum()
+def _with_true_times(name: str, rows: TableRows, cuts: Array, remarks: Remarks) -> TableRows:
+    assert rows.time is not None
+    signals = next((group for group in rows.groups if group.size), rows.groups[0])
+    if (time := unrounded(rows.time, cuts, signals)) is None:
+        return rows
+    remarks.note(f"The times of {name} are rounded, so its rows were taken as evenly spaced.")
+    return replace(rows, time=time)
+
+
+def _require_progress(
+    name: str, rows: TableRows, back: Array, cuts: Array, remarks: Remarks
+) -> None:
+    time = rows.time
+    assert time is not None
+    stalled = 0 if rows.sparse else ((time[1:] == time[:-1]) & ~cuts).sum()
     if len(time) > 10 and (back.mean() > 0.34 or stalled > 0.6 * len(time)):
         raise NysKoopError(
             f"{name}: the time goes back in {back.sum():,} and stands still in {stalled:,} of "
@@ -112,4 +130,3 @@ def _backward_steps(name: str, time: Array, cuts: Array, sparse: bool, remarks: 
             "ignore it with --time none and give --dt."
         )
     remarks.tally("splits where the time goes back", back.sum())
-    return back
