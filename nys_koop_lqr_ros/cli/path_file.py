@@ -1,31 +1,41 @@
 """The table of waypoints that `simulate --trajectory` follows."""
 
+import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ..channels import without_topics
 from ..errors import NysKoopError
-from ..logs.channels import UNIT
+from ..logs.channels import UNIT, Catalogue, Channel, normalize_name
 from ..logs.formats import open_tables, read_failures
 from ..logs.options import DataOptions
 from ..logs.streams import Remarks
+from ..logs.tables.table_clock import is_time_name
 from ..logs.timed_table import TimedTable
 from ..motion.waypoints import Waypoints
 
 _ORDERS = {"position": 0, "velocity": 1, "acceleration": 2}
 _LAYOUT = "It needs a header with `time` and a column for each joint, and a row for each point."
 _CLOCK = 1e6  # s: a first time above this is a date, and no wait
+_FROM_START = re.compile(r"time_?from_?start(?![._/]n(ano)?secs?$)").match
 
 
 def read_path(path: str) -> Waypoints:
     """Return the points of any table that `train` reads. A blank derivative is left out."""
-    options, remarks = DataOptions(), Remarks()
+    remarks = Remarks()
     with read_failures(path):
         if Path(path).is_dir():
             raise NysKoopError(f"{path} is a folder, and no table. {_LAYOUT}")
-        tables = open_tables(Path(path), options, "column")
-        timed = TimedTable(tables[0], options)
-        columns = [c for c in tables[0].channels if c not in timed.clerical and not c.incidental]
+        tables = open_tables(Path(path), DataOptions(), "column")
+        channels = tables[0].channels
+        waits = [c.name for c in channels if _FROM_START(normalize_name(c.name))]
+        timed = TimedTable(tables[0], DataOptions(time=next(iter(waits), None)), sampled=False)
+        columns = [
+            c for c in channels if not (c in timed.clerical or c.incidental or is_time_name(c.name))
+        ]
         if len(tables) > 1 or not (timed.time and columns):
             raise NysKoopError(f"{path} is not one table of times and positions. {_LAYOUT}")
         parts = timed.read([columns], remarks)
@@ -38,12 +48,14 @@ def read_path(path: str) -> Waypoints:
     assert times is not None
     for column in columns:
         joint, _, field = (name := UNIT.sub("", column.name)).rpartition("/")
-        order = _ORDERS.get(field.lower()) if joint else None
+        order = _ORDERS.get(normalize_name(field)) if joint else None
         places.append((name, 0) if order is None else (joint, order))
-    posed = [joint for joint, order in places if order == 0]
+    posed = {normalize_name(joint): joint for joint, order in places if order == 0}
     # A speed without its joint's position may be a state of its own, as of a wheel.
     places = [
-        (joint, order) if joint in posed else (f"{joint}/{list(_ORDERS)[order]}", 0)
+        (posed[normalize_name(joint)] if order else joint, order)
+        if normalize_name(joint) in posed
+        else (f"{joint}/{list(_ORDERS)[order]}", 0)
         for joint, order in places
     ]
     names = [name for name, order in places if order == 0]
@@ -51,3 +63,14 @@ def read_path(path: str) -> Waypoints:
     for (name, order), numbers in zip(places, table.T, strict=True):
         values[order, :, names.index(name)] = numbers
     return Waypoints(tuple(names), times - times[0] * (times[0] > _CLOCK), values)
+
+
+def in_spelling_of(states: Sequence[str], path: Waypoints) -> Waypoints:
+    """Return the path with the names of the states that `--state` would take its own for."""
+    channels = [
+        Channel(name, key, (short, *(each.removesuffix("/position") for each in (name, short))))
+        for key, (name, short) in enumerate(zip(states, without_topics(states), strict=True))
+    ]
+    found = map(Catalogue("the model", channels).named, path.names)
+    names = (c[0].name if len(c) == 1 else own for c, own in zip(found, path.names, strict=True))
+    return replace(path, names=tuple(names))

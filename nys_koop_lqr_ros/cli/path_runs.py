@@ -16,6 +16,7 @@ from ..motion.routes import AT_REST, Router
 from ..motion.waypoints import Waypoints
 from ..plants.closed_loop import close_loop
 from ..plants.plant import Plant
+from .path_file import in_spelling_of
 
 SETTLE = 0.5  # s that a run goes on after its path
 
@@ -55,6 +56,7 @@ def run_path(
         router.limit_commands(np.array(servos), controller.segmenter.law.limits)
     try:
         path.require_sound(0, AT_REST)
+        path = in_spelling_of(model.state_names, path)
         rest = Table(0.0, model.dt, start[np.newaxis], pace.poses)
         route = Route(rest, router.resolve(path, start[pace.poses]), 0.0, 0.0, pace)
         router.require_inside(route, 0.0, route.end)

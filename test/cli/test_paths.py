@@ -35,6 +35,11 @@ def test_the_demos_star_is_drawn_far_better_than_when_sent_as_it_is(drawn, tmp_p
     assert star.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_table_may_spell_its_time_and_its_joints_otherwise(drawn, tmp_path):
+    (tmp_path / "path.csv").write_text("time_from_start,Elbow\n0.5,1.2\n")
+    assert "RMS error" in run(*drawn[1], "--trajectory", tmp_path / "path.csv")
+
+
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
