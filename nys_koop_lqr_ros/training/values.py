@@ -1,11 +1,13 @@
 """The values of flags: a number, one for each channel, a matrix, or numbers by channel name."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, per_channel
+from ..channels import kind_by_name
 from ..errors import NysKoopError
 from ..listing import listing
 from ..logs.channels import Catalogue, Channel, UnknownChannelError
@@ -20,6 +22,7 @@ INPUT_FLAGS = (
     *("latency", "r", "available_command"),
     *("input_limit", "input_min", "input_max", "rate_limit", "acceleration_limit"),
 )
+_PLACES = ("--reference", "--reference-min", "--reference-max", "--start")
 
 
 def flag_of(name: str) -> str:
@@ -66,16 +69,22 @@ def spread(flag: str, value: Any, names: Sequence[str], unnamed: float | None = 
     """Return one number for each channel. Those left out get `unnamed`, or are refused.
 
     Where entries overlap the later one counts, but never one that covers another whole: `*=1` is
-    for the rest, wherever it stands.
+    for the rest, wherever it stands. In a flag that is a place to be, a joint's name is its
+    position alone, and its speed is by default zero.
     """
     if not isinstance(value, dict):
         return per_channel(flag, value, len(names), finite=False)
-    entries = [(set(matching(flag, [name], names)), number) for name, number in value.items()]
-    numbers = []
+    entries, resting, numbers = [], set(), []
+    for name, number in value.items():
+        matched = set(matching(flag, [name], names))
+        speeds = _speeds_beside_poses(name, matched, names) if flag in _PLACES else set()
+        entries.append((matched - speeds, number))
+        resting |= speeds
     for index in range(len(names)):
         here = [entry for entry in entries if index in entry[0]]
         narrowest = [n for matched, n in here if not any(other < matched for other, _ in here)]
-        numbers.append(narrowest[-1] if narrowest else unnamed)
+        default = 0.0 if unnamed is None and index in resting else unnamed
+        numbers.append(narrowest[-1] if narrowest else default)
     if missing := [name for name, number in zip(names, numbers, strict=True) if number is None]:
         raise NysKoopError(
             f"{flag} gives no value for {listing(missing)}. Name them too, or add *=VALUE."
@@ -92,6 +101,14 @@ def matching(flag: str, patterns: Sequence[str], names: Sequence[str]) -> list[i
         raise NysKoopError(
             f"{flag} {','.join(patterns)} matches none of its channels: {listing(names, 24)}."
         ) from None
+
+
+def _speeds_beside_poses(pattern: str, matched: set[int], names: Sequence[str]) -> set[int]:
+    """Return the speeds that come with the positions of a joint. `*` and `elbow/*` ask for them."""
+    kinds = {index: kind_by_name(names[index]) for index in matched}
+    if "position" not in kinds.values() or re.search(r"(^|[/.:])\*$", pattern):
+        return set()
+    return {index for index, kind in kinds.items() if kind == "velocity"}
 
 
 def _number(cell: Any) -> float:

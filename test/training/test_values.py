@@ -34,6 +34,29 @@ def test_names_and_wildcards_give_one_number_for_each_channel(value, expected):
     assert spread("--q", parse_value(value), STATES, 0).tolist() == expected
 
 
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        ("hip=0.5,knee=-0.4", [0.5, -0.4, 0, 0]),
+        ("/js=2", [2, 2, 0, 0]),
+        ("k*=2,Hip=1", [1, 2, 0, 0]),
+        ("*/velocity=1,hip=2,knee=3", [2, 3, 1, 1]),
+        ("hip/*=2,knee=3", [2, 3, 2, 0]),
+        ("*=1", [1, 1, 1, 1]),
+    ],
+)
+def test_in_a_reference_a_joints_name_is_its_position_alone(value, expected):
+    assert spread("--start", parse_value(value), STATES).tolist() == expected
+    found = problem(reference=value, reference_min=value, reference_max=value)
+    assert found["reference"].tolist() == expected
+    assert found["reference_range"].tolist() == [expected] * 2
+
+
+def test_a_wheel_without_a_position_takes_its_speed_by_its_name():
+    names = ["left/velocity", "right/velocity"]
+    assert spread("--reference", {"left": 2.0}, names, 0).tolist() == [2, 0]
+
+
 @given(st.dictionaries(st.sampled_from([*STATES, "*"]), st.floats(allow_nan=False), min_size=1))
 def test_a_saved_value_reads_back_exactly(value):
     for each in (value, list(value.values())):
