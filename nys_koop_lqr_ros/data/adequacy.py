@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, per_channel
 from ..listing import listing
+from .copies import copy_warning
 from .trajectory import Trajectory
 
 _SAMPLE_VALUES = 2_000_000  # 16 MB, however wide the state
@@ -21,7 +22,7 @@ def data_warnings(runs: Sequence[Trajectory], reference: ArrayLike | None = None
     names = np.array(runs[0].input_names)
     states, successors, inputs = _sample(runs)
     varies = _varying(runs)
-    found = []
+    found = [copied] if (copied := copy_warning(runs)) else []
     if not varies.all():
         found.append(
             f"These inputs never vary: {listing(names[~varies])}. The model cannot learn what "
@@ -46,19 +47,25 @@ def data_warnings(runs: Sequence[Trajectory], reference: ArrayLike | None = None
             "plant from that controller. Record again with noise added to the commands."
         )
     if reference is not None:
-        found += _reference_warnings(runs, reference)
+        found += reference_warnings(runs, reference)
     return found
 
 
-def _reference_warnings(runs: Sequence[Trajectory], reference: ArrayLike) -> list[str]:
+def lies_outside(state: Array, low: Array, high: Array) -> Array:
+    """Tell which channels of a state are beyond the recorded ones, from `low` to `high`."""
+    margin = 0.01 * (high - low) + 1e-9 * np.abs(state) + 1e-12
+    return (state < low - margin) | (state > high + margin)
+
+
+def reference_warnings(runs: Sequence[Trajectory], reference: ArrayLike) -> list[str]:
+    """Say where the reference lies outside the data, if it does."""
     names = runs[0].state_names
     target = per_channel("The reference", reference, len(names))
     low = np.min([run.states.min(axis=0) for run in runs], axis=0)
     high = np.max([run.states.max(axis=0) for run in runs], axis=0)
-    margin = 0.01 * (high - low) + 1e-9 * np.abs(target) + 1e-12
     outside = [
         f"{names[i]} = {target[i]:.4g} (data {low[i]:.4g} to {high[i]:.4g})"
-        for i in np.flatnonzero((target < low - margin) | (target > high + margin))
+        for i in np.flatnonzero(lies_outside(target, low, high))
     ]
     if not outside:
         return []

@@ -1,12 +1,13 @@
 """Putting streams on one grid: states are interpolated, commands are held."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from ..arrays import Array
+from ..data.copies import find_copies
 from ..data.trajectory import Trajectory
 from ..limits import MAX_RESAMPLED_VALUES, require_within
 from .pace import Pace, measure_pace
@@ -45,10 +46,13 @@ def align(recording: Recording, dt: float, skip: float, remarks: Remarks) -> lis
     unknown = remarks.tallies[_UNKNOWN]
     if pieces and unknown > sum(len(segment.states[0].time) for segment in recording.segments) / 2:
         remarks.warn("Most of a log was dropped, as a state or a command was unknown there.")
-    runs = []
+    runs, copies = [], find_copies(_side_by_side(recording)) if made else []
     for piece in pieces:
         states = _sample(piece, piece.segment.states, dt, hold=False)
         inputs = _sample(piece, piece.segment.inputs, dt, hold=True)
+        # A copy of a state is no command. Held, it would differ from that state, and pass for one.
+        for copy in copies if piece.times is None else ():
+            inputs[:, copy.input] = copy.of(states)
         runs.append(
             Trajectory(
                 states,
@@ -59,6 +63,20 @@ def align(recording: Recording, dt: float, skip: float, remarks: Remarks) -> lis
             )
         )
     return runs
+
+
+def _side_by_side(recording: Recording) -> Iterator[tuple[Array, Array]]:
+    """Yield the first states and inputs of the segments that have an input for each state."""
+
+    def table(streams: list[Stream], rows: int) -> Array:
+        order = np.argsort([column for stream in streams for column in stream.columns])
+        return np.hstack([stream.values[:rows] for stream in streams])[:, order]
+
+    for segment in recording.segments:
+        sizes = [len(stream.time) for stream in segment.states + segment.inputs]
+        if max(sizes) - min(sizes) <= 1:
+            rows = min(*sizes, _BLOCK // len(recording.state_names))
+            yield table(segment.states, rows), table(segment.inputs, rows)
 
 
 def _pieces(segment: Segment, dt: float, skip: float, remarks: Remarks) -> list[_Piece]:
