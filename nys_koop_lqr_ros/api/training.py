@@ -90,7 +90,8 @@ def train(
         available_command: (n_u,), in place of `r`, for R = 1 / command². It is no limit. With
             `tolerated_error` it defaults to half the width of the input limits.
         reference: (d,), the state to reach, or a built-in plant's name for its target. Default:
-            the origin, or the nearest point of the range.
+            the origin, or the nearest point of the range; the middle of the data where the origin
+            lies outside it. A joint's name stands for its position alone.
         reference_min: (d,), the lower corner of the box of references to design and check for.
         reference_max: (d,), its upper corner. A state that they leave out stays at `reference`.
         input_limit: (n_u,), the largest |u|. Default: none.
@@ -148,9 +149,11 @@ def train(
     flags = {name: checked_flag(name, value) for name, value in merged.items()}
 
     trained = run_training(*_logs(runs, flags, typed), flags, tell, progress)
-    if trained.suggested:
-        words = ", ".join(f"{name}={value.tolist()}" for name, value in trained.suggested.items())
+    if suggested := trained.suggested.flags:
+        words = ", ".join(f"{name}={value.tolist()}" for name, value in suggested.items())
         tell([f"Suggested by the data, and not applied: {words}"], [])
+    if trained.suggested.remark:
+        tell([trained.suggested.remark], [])
     fault, controller = complaint(trained, flags), trained.controller
     if trained.failure:
         raise NysKoopError(fault)

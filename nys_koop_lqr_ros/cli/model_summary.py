@@ -10,6 +10,7 @@ import click
 from ..archive import read_archive
 from ..arrays import Array
 from ..listing import listing
+from ..models.dynamics import KERNEL
 from .channel_tables import channel_tables
 from .flag_lines import as_flag, settings_line
 
@@ -17,8 +18,10 @@ Rows = Iterator[tuple[str, str | list[str]]]
 """Labels, each with a text to wrap, or with lines that must stay as they are."""
 
 
-def print_model(path: str, as_json: bool, suggested: Mapping[str, Array] | None = None) -> None:
-    """Print the file's header, as JSON or in words. The verdict comes last."""
+def print_model(
+    path: str, as_json: bool, suggested: Mapping[str, Array] | None = None, remark: str = ""
+) -> None:
+    """Print the file's header, as JSON or in words, with any suggestion. The verdict comes last."""
     from ..control.loading import describe
 
     header = describe(path)
@@ -30,6 +33,8 @@ def print_model(path: str, as_json: bool, suggested: Mapping[str, Array] | None 
         flags = [as_flag(name, value.tolist()) for name, value in suggested.items()]
         lines = [*(f"{flag} \\" for flag in flags[:-1]), flags[-1]]
         rows.append(("Suggested", ["From the data, and not applied. To use them, add:", *lines]))
+    if remark:
+        rows.append(("" if suggested else "Suggested", remark))
     if header["controller"]:
         rows += _check_rows(header["controller"]["check"])
     for label, text in rows:
@@ -40,22 +45,33 @@ def print_model(path: str, as_json: bool, suggested: Mapping[str, Array] | None 
 
 
 def _model_rows(header: dict[str, Any], path: str) -> Rows:
-    settings = header["settings"]
-    kind = f"{header['kernel']} with {header['landmarks']} landmarks"
+    """The model that the law rests on comes first."""
+    from ..control.laws.feedback import FeedbackLaw
+
+    law = header["controller"]
     for label, names in (("States", header["state_names"]), ("Inputs", header["input_names"])):
         # A controller's tables name the channels, so here a few show their full spelling.
-        yield label, f"{len(names)}: {listing(names, 4 if header['controller'] else 12)}"
+        yield label, f"{len(names)}: {listing(names, 4 if law else 12)}"
     yield "Data", f"{header['data']['pairs']:,} steps of {header['dt']:g} s"
-    yield "Model", f"{kind if header['landmarks'] else 'linear'}, {header['delays']} delays"
-    yield "Settings", [settings_line(settings, path)]
-    if tuning := settings.get("tuning"):
+    if law is None or law["design"] in FeedbackLaw.designs:
+        yield from _koopman_rows(header, "")
+        yield "Dynamics", _dynamics(header, path)
+    else:
+        yield "Dynamics", _dynamics(header, path)
+        yield from _koopman_rows(header, ". It forecasts, and the law does not use it.")
+    yield "Settings", [settings_line(header["settings"], path)]
+
+
+def _koopman_rows(header: dict[str, Any], remark: str) -> Rows:
+    kind = f"{header['kernel']} with {header['landmarks']} landmarks"
+    yield (
+        "Koopman",
+        f"{kind if header['landmarks'] else 'linear'}, {header['delays']} delays{remark}",
+    )
+    if tuning := header["settings"].get("tuning"):
         linear = tuning["linear_rmse"]
         beside = "" if linear is None else f"; {linear:.4g} for the best least-squares linear model"
         yield "Tuning", f"cross-validated RMSE {tuning['rmse']:.4g}{beside}"
-    if "sample_steps" in header:
-        yield "Dynamics", "not fitted yet. The file holds a sample of the data for that."
-    else:
-        yield "Dynamics", _dynamics(header["one_step"], header["dt"])
 
 
 def _design_rows(header: dict[str, Any], path: str) -> Rows:
@@ -89,10 +105,21 @@ def _check_rows(check: dict[str, Any]) -> Rows:
     yield "Verdict", f"{check['verdict']}. {reason}"
 
 
-def _dynamics(saved: dict[str, Any], dt: float) -> str:
+def _dynamics(header: dict[str, Any], path: str) -> str:
+    if "sample_steps" in header:
+        return "not fitted yet. The file holds a sample of the data for that."
+    with read_archive(path) as archive:
+        landmarks = len(archive.arrays["one_step_landmarks"])
+        friction = ", friction" * ("one_step_friction" in archive.arrays)
+    kind = f"{KERNEL} with {landmarks} landmarks" if landmarks else "linear"
+    kind, saved, dt = (
+        f"{kind}{friction}, {header['delays']} delays",
+        header["one_step"],
+        header["dt"],
+    )
     text = f"held-out error {100 * saved['error']:.3g}% of the motion"
     if "latency" not in saved:
-        return text
+        return f"{kind}; {text}"
     low, high = (f"{1000 * dt * pick(saved['latency']):.4g}" for pick in (min, max))
     latency = low if low == high else f"{low} to {high}"
-    return f"latency {latency} ms; {text}, {saved['horizon']} steps ahead"
+    return f"{kind}, latency {latency} ms; {text}, {saved['horizon']} steps ahead"

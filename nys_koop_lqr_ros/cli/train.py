@@ -52,7 +52,7 @@ def train(data: tuple[str, ...], **given: Any) -> None:
     for name in ("output", "report"):
         if name in flags:
             click.echo(f"Wrote {flags[name]}")
-    print_model(flags["output"], as_json=False, suggested=trained.suggested)
+    print_model(flags["output"], False, trained.suggested.flags, trained.suggested.remark)
     if fault := complaint(trained, flags):
         if not trained.controller or trained.controller.check.verdict == "failed":
             raise NysKoopError(fault)

@@ -89,7 +89,8 @@ _DESIGN = (
         "--reference",
         type=Numbers(parse_reference),
         metavar="V",
-        help="The state to reach, or a built-in plant's name for its target. Default: the origin.",
+        help="The state to reach, or a built-in plant's name for its target. Default: the origin, "
+        "or the middle of the data if the origin lies outside it.",
     ),
     click.option("--reference-min", type=Numbers(), metavar="V", help="Design for a range of"),
     click.option("--reference-max", type=Numbers(), metavar="V", help="references, min to max."),

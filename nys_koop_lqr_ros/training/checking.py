@@ -12,6 +12,7 @@ from ..data.sampling import measure, sample
 from ..data.trajectory import Trajectory
 from ..identification.dynamics.fit import fit_dynamics
 from ..progress import Progress
+from .caveats import without_false_pass
 
 
 def check_controller(
@@ -32,4 +33,4 @@ def check_controller(
     loops = Loops(plan_trial(seen, law.problem, kept, seed), law, model)
     check = with_margins(check_design(loops), loops)
     summary = check.summary + expectations(check, seen, law.problem) + law.remark
-    return Controller(model, law, replace(check, summary=summary))
+    return without_false_pass(Controller(model, law, replace(check, summary=summary)), kept)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..control.controller import Controller
+from ..control.laws.feedback import FeedbackLaw
 from ..control.problem import sized_problem
 from ..errors import NysKoopError
 from ..listing import listing
@@ -26,8 +27,13 @@ Names = Sequence[str]
 _SATURATING = 0.05  # a share of the steps that is more than the first push of each move
 
 
-def problem_arguments(flags: Flags, states: Names, inputs: Names) -> dict[str, Any]:
-    """Return q, r, the reference and the limits, checked before any long work."""
+def problem_arguments(
+    flags: Flags, states: Names, inputs: Names, rest: Array | None = None
+) -> dict[str, Any]:
+    """Return q, r, the reference and the limits, checked before any long work.
+
+    A state that the flags give no reference gets the nearest to `rest` that they allow, or zero.
+    """
     for rivals in RIVALS:
         if flags.keys() >= set(rivals):
             one, other = map(flag_of, rivals)
@@ -36,8 +42,8 @@ def problem_arguments(flags: Flags, states: Names, inputs: Names) -> dict[str, A
     limit = _sides(flags, "input", inputs, np.inf)
     limit = np.array([np.maximum(limit[0], -size), np.minimum(limit[1], size)])
     _refuse("--input-min or --input-max lies beyond --input-limit", limit[0] > limit[1], inputs)
-    reference, box = _references(flags, states)
     bounds = _sides(flags, "state", states, np.inf)
+    reference, box = _references(flags, states, 0.0 if rest is None else np.clip(rest, *bounds))
     reach = np.vstack([reference, reference if box is None else box])
     _refuse(
         "The reference or its range lies beyond --state-min or --state-max",
@@ -58,31 +64,37 @@ def problem_arguments(flags: Flags, states: Names, inputs: Names) -> dict[str, A
     return arguments
 
 
+def unreferenced(flags: Flags, states: Names) -> Array:
+    """Tell which states neither --reference nor a side of its range gives a value."""
+    names = ("reference", "reference_min", "reference_max")
+    values = [spread(flag_of(name), flags.get(name, np.nan), states, np.nan) for name in names]
+    return np.asarray(np.isnan(values).all(axis=0))
+
+
 def advice(controller: Controller, flags: Flags) -> str:
     """Return what to try after a failed check."""
     check, ideas = controller.check, []
     stated = flags.keys() & {"tolerated_error", "available_command"}
     weights = "--tolerated-error and --available-command" if stated else "weights --q and --r"
+    on_lift = controller.law.design in FeedbackLaw.designs
     if flags["design"] != "auto":
         ideas.append("--design auto, which also tries the other designs")
+    if on_lift and check.outcome == "settles_away" and not controller.law.integral:
+        ideas.append("--integral, against the offset that a wrong model leaves")
+    if controller.law.design == "mpc":
+        ideas.append("a longer --mpc-horizon")
+    if controller.law.problem.has_range:
+        ideas.append("a narrower range, by --reference-min and --reference-max")
     if not check.holdable:
         ideas.append("a --reference that the plant can rest at, within the input limits")
     if (check.saturation or 0) > _SATURATING:
         gentler = "--tolerated-error" if "tolerated_error" in flags else "--r"
         ideas.append(f"wider input limits, if the hardware allows, or a larger {gentler}")
     ideas.append("more data around the reference, with every input excited")
-    ideas.append(f"other {weights}, more --landmarks, or --delays for hidden states")
+    ideas.append(f"other {weights}, or --delays for hidden states")
+    if on_lift:  # the other laws rest on the dynamics, which have landmarks of their own
+        ideas.append("more --landmarks")
     return "Try:\n" + "\n".join(f"  - {idea}" for idea in ideas)
-
-
-def tolerance_warnings(controller: Controller, flags: Flags) -> list[str]:
-    """Name the states that the check expects to end further off than the user tolerates."""
-    names, errors = controller.model.state_names, controller.check.errors
-    tolerated = _sizes(flags, "tolerated_error", names, np.inf)
-    if errors is None or not (over := np.flatnonzero(errors > tolerated)).size:
-        return []
-    worse = listing((f"{names[j]} ({errors[j]:.3g})" for j in over), 4)
-    return [f"The check expects a final error above --tolerated-error in {worse}."]
 
 
 def _state_weight(flags: Flags, states: Names) -> Any:
@@ -121,7 +133,7 @@ def _weight(flags: Flags, name: str, names: Names) -> Any:
     return value if np.ndim(value) == 2 else spread(flag_of(name), value, names, 1.0)
 
 
-def _references(flags: Flags, states: Names) -> tuple[Array, Array | None]:
+def _references(flags: Flags, states: Names, rest: Array | float) -> tuple[Array, Array | None]:
     """Return the reference and its range. What one leaves out, it takes from the other."""
     if ("reference_min" in flags) != ("reference_max" in flags):
         raise NysKoopError("Give both --reference-min and --reference-max, or neither.")
@@ -130,7 +142,7 @@ def _references(flags: Flags, states: Names) -> tuple[Array, Array | None]:
     _refuse(
         "The reference or its range is infinite", np.isinf([low, high, reference]).any(0), states
     )
-    reference = np.where(np.isnan(reference), np.fmin(np.fmax(0, low), high), reference)
+    reference = np.where(np.isnan(reference), np.fmin(np.fmax(rest, low), high), reference)
     if "reference_min" not in flags:
         return reference, None
     low = np.where(np.isnan(low), np.fmin(reference, high), low)

@@ -4,25 +4,34 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..arrays import Array
+import numpy as np
+
 from ..control.controller import Controller
 from ..control.design.choice import design_checked
 from ..control.timing import timing_remarks
-from ..data.adequacy import data_warnings
+from ..data.adequacy import data_warnings, lies_outside, reference_warnings
+from ..data.copies import copy_warning
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
+from ..listing import listing
 from ..logs.options import DataOptions
 from ..models.koopman import KoopmanModel
 from ..parallel import Mapper
 from ..progress import Progress, silent
-from .designing import DESIGN_FLAGS, problem_arguments, tolerance_warnings
+from .caveats import expectation_warnings, without_false_pass
+from .designing import DESIGN_FLAGS, problem_arguments, unreferenced
 from .fitting import fit
 from .streaming import Source, survey_logs
-from .suggestions import suggest
+from .suggestions import Suggestion, middle, suggest
 from .values import as_setting, flag_of, matching, spread
 
 Tell = Callable[[list[str], list[str]], None]
 """Takes notes and warnings."""
+
+_CENTRED = (
+    "The origin lies outside the data, so the design is for the middle of the data: {}. Give "
+    "--reference for another state."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +43,7 @@ class Trained:
     warnings: list[str]
     controller: Controller | None = None
     failure: str | None = None
-    suggested: dict[str, Array] = field(default_factory=dict)  # flags that were not applied
+    suggested: Suggestion = field(default_factory=Suggestion)
 
 
 def train_on_logs(
@@ -53,14 +62,16 @@ def train_on_logs(
     survey = survey_logs(logs, flags["seed"], mapper, progress)
     runs = survey.sample.runs
     states, inputs = runs[0].state_names, runs[0].input_names
-    problem = problem_arguments(flags, states, inputs)
+    data, unset = survey.data, unreferenced(flags, states)
+    centred = (unset & lies_outside(np.zeros(len(states)), data.state_min, data.state_max)).any()
+    problem = problem_arguments(flags, states, inputs, data.state_mean * unset if centred else None)
     flags = flags | {
         name: spread(flag_of(name), flags[name], names).tolist()
         for name, names in (("lengthscale", states), ("latency", inputs))
         if isinstance(flags.get(name), dict)
     }
     options = replace(options, unwrap=_resolved(options.unwrap, states))
-    reference = None if design == "none" else problem["reference"]
+    reference = None if design == "none" or centred else problem["reference"]
     warnings = survey.warnings + data_warnings(runs, reference)
     tell(survey.notes, warnings)
 
@@ -69,14 +80,25 @@ def train_on_logs(
     model = replace(model, settings=options.to_settings() | model.settings | asked)
     if design == "none":
         return Trained(model, runs, warnings)
-    trained = Trained(model, runs, warnings, suggested=suggest(model, runs, flags))
+    if centred:
+        rest = middle(model, runs, problem["input_limit"])
+        problem = problem_arguments(flags, states, inputs, rest * unset)
+        chosen = (f"{states[j]} = {problem['reference'][j]:.4g}" for j in np.flatnonzero(unset))
+        late = [_CENTRED.format(listing(chosen, 6))]
+        late += reference_warnings(runs, problem["reference"])
+        tell([], late)
+        warnings += late
+    trained = Trained(model, runs, warnings)
+    if not copy_warning(runs):
+        trained = replace(trained, suggested=suggest(model, runs, flags, problem["input_limit"]))
     choices = {name: flags[name] for name in ("integral", "seed", "mpc_horizon") if name in flags}
     try:
         controller = design_checked(model, runs, design, progress=progress, **choices, **problem)
     except NysKoopError as error:
         return replace(trained, failure=str(error))
+    controller = without_false_pass(controller, runs)
     notes, too_slow = timing_remarks(controller)
-    misses = tolerance_warnings(controller, flags) + too_slow
+    misses = expectation_warnings(controller, runs, flags) + too_slow
     tell(notes, misses)
     return replace(trained, controller=controller, warnings=warnings + misses)
 

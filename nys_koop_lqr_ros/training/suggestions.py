@@ -1,78 +1,161 @@
 """A task that the data supports, for a user who gave none. It is shown, and never applied."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.trajectory import Trajectory
+from ..listing import listing
 from ..models.koopman import KoopmanModel
 from ..solvers.holding import find_hold, rate_channels
 from .designing import RIVALS
 
 _TAIL = 0.1  # of the samples lie beyond each end of the range, so that an overshoot is in the data
 _ABOUT_ZERO = 0.25  # standard deviations: a median this small is taken to mean zero
-# In standard deviations, and twice that for a speed. A move across the range, which is about 2.5 of
-# them wide, then starts at the recorded commands' full size, and ends well within it.
-_TOLERATED = 0.5
-_MOST_ERROR = 0.25  # of the dynamics: rougher ones take almost any state for an equilibrium
+_RECORDED = 20  # states to try, where the plant cannot rest in the very middle
+_CORNERS, _TRIMS, _TRIM = 24, 40, 0.1  # of the range to try, and how often and far a side moves in
+TOLERATED = 0.5
+"""In standard deviations, and twice that for a speed. A move across the range, which is about 2.5
+of them wide, then starts at the recorded commands' full size, and ends well within it."""
 
 
-def suggest(model: KoopmanModel, runs: list[Trajectory], flags: dict[str, Any]) -> dict[str, Array]:
-    """Return flags for the reference, its range and the input limits, where `flags` has none.
+@dataclass(frozen=True, eq=False)
+class Suggestion:
+    """Flags to add, and why they lack a reference or a part of its range, if they do."""
 
-    With suggested limits come weights too, as Q = R = 1 means nothing in a robot's units.
+    flags: dict[str, Array] = field(default_factory=dict)
+    remark: str = ""
+
+
+def suggest(
+    model: KoopmanModel, runs: list[Trajectory], flags: dict[str, Any], given_limit: Array
+) -> Suggestion:
+    """Return flags for the reference, its range and the limits, where `flags` has none.
+
+    With a reference come weights too, as Q = R = 1 means nothing in a robot's units.
     """
-    data = model.data
-    found: dict[str, Array] = {}
-    limit = _inwards(data.input_min, data.input_max)
-    # A field's channels cannot be set one by one.
-    knowable = not data.is_field and model.dynamics.error <= _MOST_ERROR
-    if knowable and not flags.keys() & {"reference", "reference_min"}:
-        found |= _references(model, runs, limit)
+    data, task = model.data, Suggestion()
+    limit = np.clip(_inwards(data.input_min, data.input_max), *given_limit)
+    if not flags.keys() & {"reference", "reference_min"}:
+        task = _references(model, runs, limit)
+    found = dict(task.flags)
     if not flags.keys() & {"input_limit", "input_min", "input_max"}:
         found |= {"input_min": limit[0], "input_max": limit[1]}
-        weighted = any(flags.keys() & set(rivals) for rivals in RIVALS)
-        if "reference" in found and not weighted and (limit[0] < limit[1]).all():
-            found["tolerated_error"] = _tolerated_errors(model, found)
-    return found
+        given_limit = limit
+    if not task.flags:
+        return Suggestion(found, task.remark)
+    commanded = _commanded(runs)
+    servos = commanded >= 0
+    if servos.any() and "rate_limit" not in flags:
+        found["rate_limit"] = _two_digits(np.where(servos, top_speeds(runs)[commanded], np.inf))
+    if not any(flags.keys() & set(rivals) for rivals in RIVALS):
+        found["tolerated_error"] = errors = _tolerated_errors(model, runs)
+        if servos.any() or not (np.isfinite(given_limit).all() and (limit[0] < limit[1]).all()):
+            # A servo goes where it is told, and needs no more correction than its error.
+            sizes = np.where(limit[0] < limit[1], (limit[1] - limit[0]) / 2, data.input_scale)
+            found["available_command"] = np.where(servos, errors[commanded], _two_digits(sizes))
+    return Suggestion(found, task.remark)
 
 
-def _references(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> dict[str, Array]:
-    """Rest in the middle of the data, and span the channels that can be held away from there."""
+def middle(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> Array:
+    """Return a state at rest in the middle of the data, which can be held if any near there can."""
     states, data = np.vstack([run.states for run in runs]), model.data
+    if data.is_field:  # rounded point by point, it would be a shape that the field never takes
+        return data.state_mean
     low, median, high = np.quantile(states, [_TAIL, 0.5, 1 - _TAIL], axis=0)
-    middle = _rounded(np.round, median, high - low)
-    middle[np.abs(median) < _ABOUT_ZERO * data.state_std] = 0
-    speeds = list(rate_channels(model).values())
-    middle[speeds] = 0
-    if not find_hold(model, middle, limit).holdable:
-        return {}
-    ends, misses = _inwards(low, high), {}
-    for j in set(range(len(middle))) - set(speeds):
-        moved = np.where(np.arange(len(middle)) == j, ends, middle)
-        holds = [find_hold(model, end, limit) for end in moved]
-        if all(hold.holdable for hold in holds) and ends[0, j] < ends[1, j]:
+    nearest = np.argsort(np.sum(((states - median) / data.state_scale) ** 2, axis=1))
+    recorded = nearest[np.linspace(0, len(states) // 2, _RECORDED).astype(int)]
+    tried = np.vstack([median, data.state_mean, states[recorded]])
+    tried[(np.abs(tried) < _ABOUT_ZERO * data.state_std) & (low <= 0) & (high >= 0)] = 0
+    tried = np.array([_rounded(np.round, state, high - low) for state in tried])
+    tried = np.clip(tried, *_inwards(data.state_min, data.state_max))
+    tried[:, list(rate_channels(model).values())] = 0
+    return next((x for x in tried if find_hold(model, x, limit).holdable), tried[0])
+
+
+def top_speeds(runs: list[Trajectory]) -> Array:
+    """Return the fastest that each state was recorded to change, per second."""
+    steps = [np.abs(np.diff(run.states, axis=0)).max(axis=0) for run in runs]
+    return np.max(steps, axis=0) / runs[0].dt
+
+
+def _references(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> Suggestion:
+    """Rest in the middle of the data, and span the channels that can be held away from there."""
+    (d, n_u), record = model.data.sizes, "Record pauses at the states that you want to hold."
+    if model.data.is_field:
+        why = f"{d} states cannot be set one by one. Give a recorded state as --reference."
+        return Suggestion(remark=f"No reference is suggested: {why}")
+    rest = middle(model, runs, limit)
+    if not find_hold(model, rest, limit).holdable:
+        why = "on the model, no command within the limits holds the plant still amid the data."
+        return Suggestion(remark=f"No reference is suggested: {why} {record}")
+    states = np.vstack([run.states for run in runs])
+    ends, misses = _inwards(*np.quantile(states, [_TAIL, 1 - _TAIL], axis=0)), {}
+    poses = sorted(set(range(d)) - set(rate_channels(model).values()))
+    for j in poses:
+        holds = [find_hold(model, end, limit) for end in np.where(np.arange(d) == j, ends, rest)]
+        if all(hold.equilibrium for hold in holds) and ends[0, j] < ends[1, j]:
             misses[j] = max(hold.miss for hold in holds)
     # Each input can set one channel.
-    free = sorted(misses, key=misses.__getitem__)[: data.sizes[1]]
-    if not free:
-        return {"reference": middle}
-    box = np.array([middle, middle])
-    box[:, free] = ends[:, free]
-    return {"reference": middle, "reference_min": box[0], "reference_max": box[1]}
+    free = np.isin(np.arange(d), sorted(misses, key=misses.__getitem__)[:n_u])
+    box = _held_part(model, np.where(free, ends, rest), limit) if free.any() else None
+    if box is None:
+        why = "the model cannot hold the states one by one away from the reference."
+        return Suggestion({"reference": rest}, f"No range is suggested: {why} {record}")
+    found = {"reference": np.clip(rest, *box), "reference_min": box[0], "reference_max": box[1]}
+    if free.sum() == min(len(poses), n_u):
+        return Suggestion(found)
+    fixed = listing((model.state_names[j] for j in poses if not free[j]), 4)
+    why = "which the log does not show at rest elsewhere."
+    return Suggestion(found, f"The range leaves out {fixed}, {why} {record}")
 
 
-def _tolerated_errors(model: KoopmanModel, task: dict[str, Array]) -> Array:
-    """Weigh the states that the range spans, and their speeds. The others have to follow them."""
-    errors = _TOLERATED * model.data.state_scale
-    spanned = (
-        task["reference_min"] < task["reference_max"] if "reference_min" in task else errors > 0
+def _held_part(model: KoopmanModel, box: Array, limit: Array) -> Array | None:
+    """Move in the sides of a box until its corners can be held.
+
+    Ordinary work parks joints at their stops, where no recorded command is left to hold them with.
+    """
+    free = box[0] < box[1]
+    upper = np.random.default_rng(0).random((_CORNERS // 2, len(free))) < 0.5
+    upper = np.unique(np.vstack([upper, ~upper]) & free, axis=0)
+    for _ in range(_TRIMS):
+        corners = np.where(upper, box[1], box[0])
+        lost = [not find_hold(model, corner, limit).holdable for corner in corners]
+        if not any(lost):
+            return box
+        # The side that most of the lost corners lie on; if all are lost, every side.
+        votes = np.array([np.sum(~upper[lost], axis=0), np.sum(upper[lost], axis=0)]) * free
+        box = box + (votes == votes.max()) * np.outer([_TRIM, -_TRIM], box[1] - box[0])
+        box = _inwards(*box)
+    return None
+
+
+def _tolerated_errors(model: KoopmanModel, runs: list[Trajectory]) -> Array:
+    """Weigh every state. One that the range leaves out can rest at its reference throughout."""
+    low, high = np.quantile(np.vstack([run.states for run in runs]), [_TAIL, 1 - _TAIL], axis=0)
+    spread = model.data.state_scale
+    # A few wild samples widen the standard deviation, and not the range.
+    errors = TOLERATED * np.where(
+        low < high, np.clip((high - low) / 2, spread / 20, spread), spread
     )
-    for pose, speed in rate_channels(model).items():
-        errors[speed], spanned[speed] = 2 * errors[speed], spanned[pose]
-    return np.where(spanned, [float(f"{error:.2g}") for error in errors], np.inf)
+    errors[list(rate_channels(model).values())] *= 2
+    return _two_digits(errors)
+
+
+def _commanded(runs: list[Trajectory]) -> Array:
+    """Return for each input the state that follows it in the log, as a servo's does, or −1."""
+    states, found = np.vstack([run.states[1:] for run in runs]), []
+    for u in np.vstack([run.inputs[: run.steps] for run in runs]).T:
+        misses = np.sqrt(np.mean((states - u[:, np.newaxis]) ** 2, axis=0))
+        found.append(misses.argmin() if misses.min() < TOLERATED * u.std() else -1)
+    return np.array(found)
+
+
+def _two_digits(values: Array) -> Array:
+    return np.array([float(f"{value:.2g}") for value in values])
 
 
 def _inwards(low: Array, high: Array) -> Array:
@@ -83,5 +166,5 @@ def _inwards(low: Array, high: Array) -> Array:
 def _rounded(to_whole: Callable[[Array], Array], values: Array, widths: Array) -> Array:
     """Round each value at the second or third digit of its width: by under 4% of that."""
     unit = 10 ** np.floor(np.log10(np.where(widths > 0, widths, 1) / 25))
-    rounded = np.where(widths > 0, to_whole(values / unit) * unit, values)
+    rounded = np.where(widths > 0, to_whole(np.round(values / unit, 6)) * unit, values)
     return np.array([float(f"{value:.12g}") + 0 for value in rounded])

@@ -1,0 +1,59 @@
+"""What a finished controller's verdict does not tell by itself."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..control.controller import Controller
+from ..data.copies import copy_warning
+from ..data.trajectory import Trajectory
+from ..listing import listing
+from ..solvers.holding import rate_channels
+from .suggestions import TOLERATED, top_speeds
+from .values import spread
+
+
+def without_false_pass(controller: Controller, runs: list[Trajectory]) -> Controller:
+    """Take back a pass on a log whose inputs are copies of its states: any law passes on that."""
+    check = controller.check
+    if (copied := copy_warning(runs)) is None:
+        return controller
+    summary = f"{copied} For what it is worth: {check.summary}"
+    if check.verdict == "passed":
+        check = replace(check, verdict="unchecked")
+    return Controller(controller.model, controller.law, replace(check, summary=summary))
+
+
+def expectation_warnings(
+    controller: Controller, runs: list[Trajectory], flags: dict[str, Any]
+) -> list[str]:
+    """Name the states that the check expects to end far off, or to outrun the recording."""
+    model, check, found = controller.model, controller.check, []
+    names, unlimited = model.state_names, np.full(len(model.state_names), np.inf)
+    tolerated = spread("--tolerated-error", flags.get("tolerated_error", np.inf), names, np.inf)
+    # A failure has said enough. A speed is judged by its pose, and a field's points not one by one.
+    judged = np.full(len(names), check.verdict == "passed" and not model.data.is_field)
+    judged[list(rate_channels(model).values())] = False
+
+    def beyond(expected: list[float] | None, bounds: Array, form: str = "{:.3g}") -> str:
+        values = np.zeros(len(names)) if expected is None else np.array(expected)
+        over = np.flatnonzero(values > bounds)
+        return listing((f"{names[j]} ({form.format(values[j], bounds[j])})" for j in over), 4)
+
+    if worse := beyond(check.errors, tolerated):
+        found.append(f"The check expects a final error above --tolerated-error in {worse}.")
+    large = np.where(judged & np.isinf(tolerated), TOLERATED * model.data.state_scale, unlimited)
+    if adrift := beyond(check.errors, large):
+        found.append(
+            f"The check expects a large final error in {adrift}. If that matters, give those "
+            "states more weight, by --tolerated-error or --q, and a reference they can rest at."
+        )
+    recorded = np.where(judged, top_speeds(runs), unlimited)
+    if fast := beyond(check.peak_speeds, recorded, "{:.3g} per second, recorded {:.3g}"):
+        found.append(
+            f"The check expects speeds beyond any in the log, where the model is a guess: {fast}. "
+            "To slow it down, give a lower --rate-limit, or a larger --tolerated-error or --r."
+        )
+    return found
