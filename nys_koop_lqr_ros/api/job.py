@@ -70,4 +70,4 @@ def _write_report(path: PathLike, trained: Trained, horizon: int) -> None:
     twin = refit(model, [run for fold in others for run in fold]).with_dynamics(model.dynamics)
     source = "a fifth of the data, held out from a second fit with the same settings"
     evaluation = evaluate_model(twin, held_out, horizon, held_out=True)
-    write_report(path, model, trained.controller, runs, evaluation, source, trained.warnings)
+    write_report(path, model, trained.controller, runs, evaluation, source, trained.warnings, True)

@@ -10,8 +10,9 @@ from ..control.check.loops import Loops
 from ..control.check.trial import plan_trial
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory
-from ..identification.selection.evaluation import Evaluation
+from ..listing import listing
 from ..models.koopman import KoopmanModel
+from .subjects import Forecasts
 
 _PANELS = 6
 _MODEL, _LINEAR, _DATA = "tab:blue", "tab:orange", "0.15"
@@ -24,10 +25,14 @@ def as_text(name: str) -> str:
     return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 
-def _liveliest(spread: Array, count: int) -> Array:
-    """Return the channels to draw: all, or `count` spread over those that move most."""
-    ranked = np.argsort(-spread)[: max(count, len(spread) // 2)]
-    return np.sort(ranked[np.linspace(0, len(ranked) - 1, min(count, len(ranked))).astype(int)])
+def _shown(groups: list[Array], count: int) -> Array:
+    """Return `count` channels, group by group. Of a group too large, some of its first half."""
+    shown: list[int] = []
+    for group in groups:
+        room = min(count - len(shown), len(group))
+        places = np.linspace(0, max(room, len(group) // 2) - 1, room).astype(int)
+        shown += sorted(group[places])
+    return np.array(shown)
 
 
 def _grid(panels: int, columns: int, height: float) -> tuple[Figure, list[Any]]:
@@ -37,10 +42,12 @@ def _grid(panels: int, columns: int, height: float) -> tuple[Figure, list[Any]]:
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
 
 
-def coverage(model: KoopmanModel, runs: list[Trajectory], reference: Array | None) -> Figure:
+def coverage(
+    model: KoopmanModel, runs: list[Trajectory], ranked: list[Array], reference: Array | None
+) -> Figure:
     """Histograms of the channels, over the training range, with the reference marked."""
     data = model.data
-    states, inputs = _liveliest(data.state_std, 8), _liveliest(data.input_std, 4)
+    states, inputs = _shown(ranked, 8), _shown([np.argsort(-data.input_std)], 8)
     figure, panels = _grid(len(states) + len(inputs), 4, 1.8)
     for axes, j in zip(panels, states, strict=False):
         axes.axvspan(data.state_min[j], data.state_max[j], color="0.93")
@@ -57,16 +64,15 @@ def coverage(model: KoopmanModel, runs: list[Trajectory], reference: Array | Non
     return figure
 
 
-def forecasts(model: KoopmanModel, evaluation: Evaluation) -> Figure:
-    """The first few forecasts end to end, against the recording and the linear model."""
-    windows = evaluation.windows
-    channels = _liveliest(model.data.state_std, _PANELS)
+def forecasts(model: KoopmanModel, made: Forecasts, ranked: list[Array]) -> Figure:
+    """The first few forecasts end to end, against the recording and the rival."""
+    windows, channels = made.windows, _shown(ranked, _PANELS)
     figure, panels = _grid(len(channels), 2, 2.2)
-    lengths = windows.valid.sum(axis=0)[: int(np.clip(800 // len(windows.valid), 1, 6))]
+    lengths = windows.valid.sum(axis=0)[: int(np.clip(800 // len(windows.valid), 1, 12))]
     curves = (
         (windows.states, "recorded", _DATA, "-"),
-        (evaluation.linear_forecast, "linear", _LINEAR, "--"),
-        (evaluation.forecast, "model", _MODEL, "-"),
+        (made.rival, made.rival_name, _LINEAR, "--"),
+        (made.model, "model", _MODEL, "-"),
     )
     for axes, j in zip(panels, channels, strict=True):
         recorded = np.concatenate([windows.states[:n, i, j] for i, n in enumerate(lengths)])
@@ -84,25 +90,29 @@ def forecasts(model: KoopmanModel, evaluation: Evaluation) -> Figure:
     return figure
 
 
-def error_growth(model: KoopmanModel, evaluation: Evaluation) -> Figure:
-    """The RMSE at each step ahead."""
+def error_growth(model: KoopmanModel, made: Forecasts, channels: Array) -> Figure:
+    """The RMSE of some channels at each step ahead."""
     figure, (axes,) = _grid(1, 1, 2.8)
-    steps = np.arange(1, len(evaluation.forecast) + 1)
+    steps, counts = np.arange(1, len(made.model) + 1), made.windows.valid.sum(axis=1)
     for values, label, color, style in (
-        (evaluation.linear_forecast, "linear", _LINEAR, "--"),
-        (evaluation.forecast, "model", _MODEL, "-"),
+        (made.rival, made.rival_name, _LINEAR, "--"),
+        (made.model, "model", _MODEL, "-"),
     ):
-        rmse = np.clip(evaluation.rmse(values, (1, 2)), 1e-16, 1e16)
+        squared = np.minimum(made.windows.squared_error(values)[:, :, channels], 1e32)
+        rmse = np.maximum(np.sqrt(squared.mean(axis=2).sum(axis=1) / counts), 1e-16)
         axes.semilogy(steps, rmse, style, color=color, label=label, marker="." * (len(steps) < 9))
     axes.set(xlabel=f"steps ahead, of {model.dt:g} s", ylabel="RMSE")
+    axes.set_title(
+        listing((as_text(model.state_names[j]) for j in sorted(channels)), 2), fontsize=9
+    )
     axes.grid(alpha=0.3, which="both")
     axes.legend()
     return figure
 
 
-def eigenvalues(model: KoopmanModel) -> Figure:
+def eigenvalues(A: Array) -> Figure:
     """The eigenvalues of A in the unit circle, and their moduli in order."""
-    values = np.linalg.eigvals(model.A)
+    values = np.linalg.eigvals(A)
     figure, (plane, moduli) = _grid(2, 2, 3.4)
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 200))
     plane.plot(circle.real, circle.imag, color="0.7", linewidth=1)

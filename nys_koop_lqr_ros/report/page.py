@@ -8,12 +8,14 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from ..arrays import Array
 from ..atomic import PathLike, atomic_write
 from ..control.controller import Controller
+from ..control.laws.feedback import FeedbackLaw
 from ..data.trajectory import Trajectory
 from ..identification.selection.evaluation import Evaluation
 from ..models.koopman import KoopmanModel
-from . import figures
+from . import figures, subjects
 
 
 def write_report(
@@ -24,14 +26,27 @@ def write_report(
     evaluation: Evaluation,
     source: str,
     warnings: list[str],
+    held_out: bool = False,
 ) -> None:
-    """Write the page. `source` says which data the forecasts in `evaluation` were made on."""
-    drawn = {
-        "coverage": figures.coverage(model, runs, controller.reference if controller else None),
-        "forecasts": figures.forecasts(model, evaluation),
-        "growth": figures.error_growth(model, evaluation),
-        "eigenvalues": figures.eigenvalues(model),
-    }
+    """Write the page. `source` says which data the forecasts in `evaluation` were made on.
+
+    With `held_out` that is a part of `runs`, which are the training data. The page leads with the
+    model that the law rests on.
+    """
+    ranked = subjects.ranked_states(model, controller)
+    reference = controller.reference if controller else None
+    drawn = {"coverage": figures.coverage(model, runs, ranked, reference)}
+
+    def draw(name: str, made: subjects.Forecasts | None, A: Array) -> None:
+        drawn[f"{name} eigenvalues"] = figures.eigenvalues(A)
+        if made:
+            drawn[f"{name} forecasts"] = figures.forecasts(model, made, ranked)
+            drawn[f"{name} growth"] = figures.error_growth(model, made, ranked[0])
+
+    draw("koopman", subjects.koopman_forecasts(evaluation), model.A)
+    if controller and controller.law.design not in FeedbackLaw.designs:
+        made = subjects.dynamics_forecasts(model, runs)
+        draw("dynamics", made, subjects.dynamics_slopes(controller))
     if controller:
         drawn["loops"] = figures.closed_loops(controller, runs)
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
@@ -41,6 +56,7 @@ def write_report(
         controller=controller,
         scores=evaluation.to_json(model.state_names),
         source=source,
+        held_out=held_out,
         warnings=warnings,
         pictures={name: _encoded(figure) for name, figure in drawn.items()},
     )

@@ -96,7 +96,25 @@ def test_the_report_is_offline_and_keeps_names_as_text(folder):
     for name in ("train.html", "evaluate.html"):
         page = (folder / name).read_text(encoding="utf-8")
         assert "<script" not in page and "&lt;script&gt;" in page and "://" not in page
-        assert page.count("data:image/png") == 5 and "Verdict: passed" in page
+        assert page.count("data:image/png") >= 5 and "Verdict: passed" in page
+
+
+@pytest.mark.parametrize(("design", "first"), [("lqr", "Koopman"), ("scheduled", "Dynamics")])
+def test_summary_and_report_lead_with_the_model_that_the_law_rests_on(folder, design, first):
+    flags = "--landmarks", 0, "--tune", "none", "--design", design, "--report", "r.html"
+    printed = call("train", "log.csv", *flags, "-o", "m.npz")
+    labels = re.findall(r"(?m)^(Dynamics|Koopman) ", printed)
+    assert labels[0] == first and ("law does not use it" in printed) == (design == "scheduled")
+    headings = re.findall("<h2>(.*)</h2>", (folder / "r.html").read_text(encoding="utf-8"))
+    assert ("Koopman" if design == "lqr" else "dynamics") in headings[0]
+    assert ("at the reference" in headings[1]) == (design == "scheduled")
+
+
+@pytest.mark.parametrize("design", ["lqr", "scheduled"])
+def test_landmarks_are_advised_only_for_a_law_that_uses_them(design):
+    flags = "--reference", "0.6,0.093", "--input-limit", 0.05, "--design", design
+    printed = call("train", "log.csv", *FIXED, *flags, "-o", "m.npz", code=1)
+    assert ("--landmarks" in printed.partition("Try:")[2]) == (design == "lqr")
 
 
 def test_simulate_runs_the_plants_task_and_refuses_another_plant(folder):
