@@ -38,6 +38,8 @@ def unrounded(time: Array, cuts: Array, values: Array) -> Array | None:
     uneven = np.count_nonzero((np.abs(steps - tick) > _HARMLESS * tick) & ~breaks)
     if uneven < _EVIDENCE * (1 if coarse else (1 + len(starts)) / 2):
         return None
+    if not coarse and _are_truly_uneven(values, np.where(breaks, 0, steps)):
+        return None
     period, steady = _steady_clock(time, starts, unit)
     # Times that repeat are of no use as they are, so some jitter is forgiven there.
     if (np.abs(steady - time) <= (1.0 if coarse else _SPAN / 2) * unit + _HARMLESS * period).all():
@@ -92,6 +94,18 @@ def _are_successive(values: Array, repeats: Array, cuts: Array) -> bool:
     return bool((onwards & alike)[moving].mean() >= 0.5)
 
 
+def _are_truly_uneven(values: Array, steps: Array) -> bool:
+    """Tell whether the signals move further in the longer `steps`, as where every tenth is lost."""
+    steps = np.where(steps > 0, steps, np.nan)[:_SAMPLE, np.newaxis]
+    if np.isnan(steps).all():
+        return False
+    with np.errstate(invalid="ignore"):
+        moves = np.diff(values[: len(steps) + 1], axis=0)
+        speeds = moves / steps, np.where(steps > 0, moves, np.nan) / np.nanmean(steps)
+        written, even = (np.nansum(np.abs(np.diff(each, axis=0)), axis=0) for each in speeds)
+    return bool(np.sum(written < even) > np.sum(written > even))
+
+
 def _steady_clock(time: Array, starts: Array, unit: Array) -> tuple[float, Array]:
     """Return the roundest period that fits the stretches from `starts`, and the times it gives."""
     sizes, weight = (
@@ -109,7 +123,8 @@ def _steady_clock(time: Array, starts: Array, unit: Array) -> tuple[float, Array
     leverage = np.sum(weight * rows**2)
     fitted = float(np.sum(weight * rows * elapsed) / leverage)
     doubt = min(float(leverage**-0.5), (_SPAN - 1) * float(unit.max()) / int(sizes.max()))
-    period = Pace(fitted, doubt, fitted, True).rounded()
+    short = Pace(fitted, doubt, fitted, True).rounded(), 1 / max(round(1 / fitted), 1)
+    period = min(short, key=lambda each: abs(each - fitted))
     return period, origin + mean(elapsed) + period * rows
 
 

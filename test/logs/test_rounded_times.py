@@ -65,6 +65,7 @@ def test_a_wandering_clock_that_is_rounded_keeps_its_rate(tmp_path):
     [
         np.delete(ROWS, 1500),
         np.flatnonzero(np.random.default_rng(0).random(len(ROWS)) > 0.03),
+        np.delete(ROWS, ROWS[5::10]),
         np.sort(np.append(ROWS, ROWS[::4])),
     ],
 )

@@ -47,7 +47,7 @@ def read_json(path: Path, encoding: str | None) -> tuple[Any, tuple[str, ...]]:
         try:
             value, place = decoder.raw_decode(text, gap.end())
         except json.JSONDecodeError as error:
-            if len(values) < 2 or "\n" in text[gap.end() :].rstrip():
+            if len(values) < 2 or "\n" in text[gap.end() :].rstrip() or "}" in text[error.pos :]:
                 raise NysKoopError(
                     f"{path}, line {error.lineno}, column {error.colno}: this is not valid JSON "
                     f"({error.msg.removesuffix(' at')}). Correct it, or copy the file again if it "

@@ -107,12 +107,13 @@ def test_a_folder_gives_its_json_only_where_it_has_no_other_logs(tmp_path):
     [
         (json.dumps(RECORDS)[:-20], r"line 1, column \d+: this is not valid JSON"),
         (lines(RECORDS[:5]) + "{oops\n" + lines(RECORDS[5:]), "line 6"),
+        (lines(RECORDS) + '{"x": 1,}', "line 41"),
         ([*RECORDS[:3], RECORDS[3] | {"x": "high"}], "record 4: 'high' in x is not a number"),
         ({"gain": 3, "limits": [1, 2]}, "holds no samples"),
         ("", "holds no samples"),
         ("[" * 100_000, "no log in JSON"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_bad_json_is_refused_with_its_place(tmp_path, content, message):
     with pytest.raises(NysKoopError, match=message):
