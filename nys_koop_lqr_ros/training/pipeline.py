@@ -90,7 +90,7 @@ def train_on_logs(
         warnings += late
     trained = Trained(model, runs, warnings)
     if not copy_warning(runs):
-        trained = replace(trained, suggested=suggest(model, runs, flags, problem["input_limit"]))
+        trained = replace(trained, suggested=suggest(model, runs, flags, problem))
     choices = {name: flags[name] for name in ("integral", "seed", "mpc_horizon") if name in flags}
     try:
         controller = design_checked(model, runs, design, progress=progress, **choices, **problem)

@@ -31,17 +31,18 @@ class Suggestion:
 
 
 def suggest(
-    model: KoopmanModel, runs: list[Trajectory], flags: dict[str, Any], given_limit: Array
+    model: KoopmanModel, runs: list[Trajectory], flags: dict[str, Any], problem: dict[str, Any]
 ) -> Suggestion:
     """Return flags for the reference, its range and the limits, where `flags` has none.
 
-    With a reference come weights too, as Q = R = 1 means nothing in a robot's units.
+    With a reference come weights too, as Q = R = 1 means nothing in a robot's units. All keep
+    within the limits of `problem`, the arguments that `flags` give.
     """
-    data, task = model.data, Suggestion()
+    data, task, given_limit = model.data, Suggestion(), problem["input_limit"]
     limit = np.clip(_inwards(data.input_min, data.input_max), *given_limit)
     if not flags.keys() & {"reference", "reference_min"}:
         task = _references(model, runs, limit)
-    found = dict(task.flags)
+    found = {name: np.clip(state, *problem["state_limit"]) for name, state in task.flags.items()}
     if not flags.keys() & {"input_limit", "input_min", "input_max"}:
         found |= {"input_min": limit[0], "input_max": limit[1]}
         given_limit = limit

@@ -13,6 +13,7 @@ from nys_koop_lqr_ros import Controller, Trajectory, check, design_lqr, identify
 from nys_koop_lqr_ros.control.verdict import DesignCheck
 from nys_koop_lqr_ros.solvers.holding import find_hold
 from nys_koop_lqr_ros.training.caveats import expectation_warnings
+from nys_koop_lqr_ros.training.designing import problem_arguments
 from nys_koop_lqr_ros.training.suggestions import suggest, top_speeds
 
 NAMES = {"state_names": ("a/position", "b/position", "grip/position")}
@@ -42,8 +43,8 @@ def pick_and_place(noise=0.03):
 
 def suggested(runs, **flags):
     model = identify(runs, landmarks=0, include_state=True)
-    unlimited = np.outer([-1, 1], np.full(model.data.sizes[1], np.inf))
-    return model, suggest(model, runs, flags, unlimited)
+    problem = problem_arguments(flags, model.state_names, model.input_names)
+    return model, suggest(model, runs, flags, problem)
 
 
 def trained(run, **flags):
@@ -68,6 +69,13 @@ def test_joints_that_move_together_all_get_a_range_and_a_weight_that_work():
         x, before = servos(x, controller.command(x)), x
         assert (np.abs(x - before) / run.dt < 1.2 * top_speeds([run])).all()
     assert np.abs(x - high).max() < 0.3
+
+
+def test_a_suggestion_keeps_to_the_limits_that_were_given():
+    model, task = suggested([pick_and_place()], input_max=70.0, state_max={"a": 45.0})
+    assert "input_max" not in task.flags and "available_command" in task.flags
+    assert task.flags["reference_max"][0] == 45 and task.flags["reference_max"][1] < 75
+    assert find_hold(model, task.flags["reference"], np.outer([-1, 1], [70.0] * 3)).holdable
 
 
 def test_a_rough_model_gets_a_task_too_whose_ends_it_can_hold():
