@@ -26,7 +26,7 @@ r: 1.0                  # the weight of the command; larger is gentler
 # In place of q and r: an error of this size is worth a command of that size.
 # tolerated_error: {"*/position": 0.1, "*/velocity": 1.0}
 # available_command: 10.0
-reference: 0.0          # the state to reach
+reference: 0.0          # the state to reach; a joint's name sets its position alone
 # reference_min: {"*/position": -1.0}   # with reference_max, the references to ask for later
 # reference_max: {"*/position": 1.0}
 # input_limit: 10.0     # set it for hardware; input_min and input_max give uneven limits
