@@ -1,5 +1,7 @@
 """Robots with friction, noise and latency: python -m benchmarks.robots [PART...]."""
 
+import contextlib
+import io
 import os
 import subprocess
 import sys
@@ -7,6 +9,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +18,16 @@ import numpy as np
 from nys_koop_lqr_ros import load
 from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.data.sampling import sample
-from nys_koop_lqr_ros.identification.dynamics.fit import fit_dynamics
+from nys_koop_lqr_ros.identification.dynamics.for_control import fit_for_control
 from nys_koop_lqr_ros.logs.dataset import read_dataset
 from nys_koop_lqr_ros.logs.options import DataOptions
 
 from .reporting import print_table
-from .trials import OTHERS, rigs, scored, train, trial, with_payload, worst_error
+from .trials import OTHERS, rigs, rough, scored, train, trial, with_payload, worst_error
 
 Rows = Iterator[list[object]]
-RELEASE = "f870853"
+RELEASE = "1a6e323"
+ROUGH = ("muscle", "hydraulic", "thrusters", "springs", "so101", "working", "sticky")
 WORKS = 0.02  # of the targets' span: the worst final error of a controller that works
 
 
@@ -80,6 +84,23 @@ def others() -> None:
     _table("Variations", OTHERS)
 
 
+def actuators() -> None:
+    """The trials' rough actuators and ordinary logs, and some that the method never saw."""
+    makers = {name: rough.ROUGH[name] for name in ROUGH}
+    makers |= {f"sticky, log {n}": partial(rough.StickyServos, seed=n) for n in range(1, 6)}
+    makers["hydraulic, other valves"] = partial(rough.Hydraulic, (0.3, 0.05), 1.0)
+    makers["muscle, other hysteresis and creep"] = partial(rough.Muscle, 0.05, 0.25)
+
+    def rows() -> Rows:
+        for name, make in makers.items():
+            with contextlib.redirect_stderr(io.StringIO()):
+                found = trial.resting(make())
+            figures = (f"{found[key]:.4f}" for key in ("worst_error", "hunting", "rms_error"))
+            yield [name, found["verdict"], *figures]
+
+    print_table("Rough actuators", ["Rig", "Verdict", "At rest", "Hunting", "Path RMS"], rows())
+
+
 def stops() -> None:
     """The trials' arms, frozen and let go."""
     flags = [(), ("--design=mpc",), ("--design=lqr", "--integral")]
@@ -124,7 +145,7 @@ def _designs(make: Any, seconds: float | None) -> Iterator[tuple[bool, bool]]:
         ).runs
     problem = first.law.problem
     limits = {"input_limit": problem.input_limit, "reference_range": problem.reference_range}
-    model = first.model.with_dynamics(fit_dynamics(runs, first.model.data, first.model.delays))
+    model = first.model.with_dynamics(fit_for_control(runs, first.model.data, first.model.delays))
     for factor in (1e-3, 1, 100):
         R = factor * problem.R
         controller = design_checked(
@@ -135,7 +156,7 @@ def _designs(make: Any, seconds: float | None) -> Iterator[tuple[bool, bool]]:
 
 
 def seconds() -> None:
-    """The time of `train` beside that of the first release, in turns, after a run that compiles."""
+    """The time of `train` beside that of the last release, in turns, after a run that compiles."""
     root = Path(__file__).parents[1]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
@@ -144,7 +165,8 @@ def seconds() -> None:
         subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
 
         def rows() -> Rows:
-            for index, (name, make) in enumerate(rigs.RIGS.items()):
+            makers = rigs.RIGS | {name: rough.ROUGH[name] for name in ROUGH}
+            for index, (name, make) in enumerate(makers.items()):
                 rig = make()
                 rig.write(f"{folder}/log.csv")
                 arguments = f"{folder}/log.csv", *rig.flags(), "-o", f"{folder}/model.npz"
@@ -167,6 +189,6 @@ def _train(tree: Path, *arguments: str) -> float:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (targets, others, stops, verdicts, seconds)}
+    PARTS = {part.__name__: part for part in (targets, others, actuators, stops, verdicts, seconds)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

@@ -1,13 +1,14 @@
 """Small plants with known answers, none of them built into the package."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from nys_koop_lqr_ros import Trajectory, identify
+from nys_koop_lqr_ros import Trajectory, identify, train
 from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.control.design.order import serves
 from nys_koop_lqr_ros.data.sampling import measure
-from nys_koop_lqr_ros.identification.dynamics.fit import fit_with_fewest_delays
+from nys_koop_lqr_ros.identification.dynamics.for_control import fit_for_control
 
 A = np.array([[0.98, 0.10], [-0.08, 0.93]])
 B = np.array([[0.005], [0.10]])
@@ -101,6 +102,40 @@ class Joint:
         return np.array(states), np.array(inputs)
 
 
+class Valve:
+    """A cylinder whose spool lags, does nothing within ±0.25, and opens further one way."""
+
+    dt = 0.02
+
+    def reset(self, position):
+        self.x, self.spool, self.rng = position, 0.0, np.random.default_rng(0)
+        return np.array([position])
+
+    def step(self, u):
+        self.spool += 0.4 * (u[0] - self.spool)
+        self.x += self.dt * self.flow(self.spool)
+        return self.x + self.rng.normal(0, 2e-4, 1)
+
+    @staticmethod
+    def flow(spool):
+        return 2 * np.maximum(spool - 0.25, 0) + 3 * np.minimum(spool + 0.25, 0)
+
+    def record(self):
+        rng, states, inputs, level = np.random.default_rng(1), [self.reset(0.0)], [], 0.0
+        for t in np.arange(0, 60, self.dt):
+            level = rng.uniform(-0.7, 0.7) if rng.random() < 0.15 else level
+            inputs.append(np.clip(2 * (0.5 * np.sin(0.9 * t) - states[-1]) + level, -1, 1))
+            states.append(self.step(inputs[-1]))
+        return [Trajectory(states, inputs, self.dt)]
+
+
+@cache
+def valve_controller(**flags):
+    """Return what `train` makes of a Valve. Copy it before you change it."""
+    task = {"q": 400, "reference_min": -0.4, "reference_max": 0.4, "input_limit": 1}
+    return train(Valve().record(), **task, **flags)
+
+
 TENDONS = np.array([[1.0, -0.5, -0.5], [0.0, 0.87, -0.87]])
 
 
@@ -117,11 +152,18 @@ def record_tendons():
     return [Trajectory(states + rng.normal(0, 1e-3, (len(states), 2)), inputs, 0.02)]
 
 
+def fitted(runs):
+    """Return the dynamics as `train` would fit them, for weights that go by the data's spread."""
+    data = measure(runs)
+    Q, R = np.diag(data.state_scale**-2.0), np.diag(data.input_scale**-2.0)
+    return fit_for_control(runs, data, partial(serves, data, Q, R))
+
+
 @cache
 def joint_model(**options):
     """Return the model of a Joint, as `train` would make it, and the recording."""
     runs = Joint(**options).record()
-    dynamics = fit_with_fewest_delays(runs, measure(runs))
+    dynamics = fitted(runs)
     model = identify(runs, landmarks=0, include_state=True, delays=dynamics.delays)
     return model.with_dynamics(dynamics), runs
 

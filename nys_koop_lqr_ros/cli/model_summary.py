@@ -111,6 +111,7 @@ def _dynamics(header: dict[str, Any], path: str) -> str:
     with read_archive(path) as archive:
         landmarks = len(archive.arrays["one_step_landmarks"])
         friction = ", friction" * ("one_step_friction" in archive.arrays)
+        friction += ", an input map" * ("input_map" in archive.arrays)
     kind = f"{KERNEL} with {landmarks} landmarks" if landmarks else "linear"
     kind, saved, dt = (
         f"{kind}{friction}, {header['delays']} delays",

@@ -42,7 +42,7 @@ class Controller:
         self._step, self._inputs, self._status = runner.step, runner.inputs, runner.status
         self._u, d = runner.inputs[COMMAND], len(model.state_names)
         self._d, self._shape, self._dt = d, (d,), model.dt
-        Q, R = law.problem.Q, law.input_weight
+        Q, R = law.problem.Q, law.path_weight
         self.segmenter = Segmenter(model, runner, Q, R, law.finds_its_way)
         self.pilot = Pilot(runner, self.segmenter, law.integral)
         self.command(law.problem.reference)  # compiles, so that no real state waits for it
@@ -249,7 +249,8 @@ class Controller:
     @property
     def holding_input(self) -> Array:
         """u_ref, the command at the reference."""
-        return self.pilot.segment.terms[self._d : self._d + len(self._u)].copy()
+        effect = self.pilot.segment.terms[self._d : self._d + len(self._u)]
+        return self.model.input_map.command(effect.copy())
 
     @property
     def lower(self) -> Array:

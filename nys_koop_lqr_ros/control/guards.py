@@ -11,13 +11,19 @@ import numpy as np
 from ..arrays import Array
 from ..data.sampling import DataRange
 from ..jit import compiled, dot, within
+from ..models import input_map
+from ..models.input_map import command_for, effect_of, send
 from ..motion.limiter import COMMAND, GOAL, ROWS, limit
 
-# The table of inputs begins with the rows of `limiter`. WANTED is the law's own command.
+# The table of inputs begins with the rows of `limiter`, which hold commands. The others
+# hold their effects, which a law works in. WANTED is the law's own.
 # CORRECTION is what an observer or an integral adds, within ± ROOM. An input that commands the
 # state MEASURED, else −1, leads it by at most LEAD more than its plan does. LEADING: it does so.
 # WITHHELD is what the limits of rate and acceleration have yet to let through.
-WANTED, CORRECTION, ROOM, MEASURED, LEAD, LEADING, WITHHELD, INPUT_ROWS = range(ROWS, ROWS + 8)
+WANTED, CORRECTION, ROOM, MEASURED, LEAD, LEADING, WITHHELD = range(ROWS, ROWS + 7)
+# The effects of the rows COMMAND, LOWER and UPPER, and the table of the input map.
+EFFECT, LEAST, MOST, MAP = range(WITHHELD + 1, WITHHELD + 5)
+INPUT_ROWS = MAP + input_map.ROWS
 OFFSET, LOW, HIGH, INVERSE_WIDTH, CHANNEL_ROWS = range(5)
 # LEARNING is 1, or 0 while the monitor holds the correction.
 STARTED, SATURATED, ERROR, DISTANCE, LEARNING, PLACES = range(6)
@@ -33,7 +39,7 @@ def channel_table(rows: int, columns: int, data: DataRange) -> Array:
 @compiled
 def winds_up(change: float, wanted: float, command: float) -> bool:
     """Whether a change of an input's bias would push it further into the limit that cut it."""
-    return change * (wanted - command) > 0
+    return change * (wanted - command) > 0 and abs(wanted - command) > 1e-12 * abs(wanted)
 
 
 @compiled
@@ -42,16 +48,21 @@ def apply_limits(x: Array, terms: Array, inputs: Array, status: Array, elapsed: 
     for i in range(inputs.shape[1]):
         if not math.isfinite(inputs[WANTED, i]):
             return False
+    curves = inputs[MAP:]
     status[STARTED], status[SATURATED] = 1.0, 0.0
     for i in range(inputs.shape[1]):
         near, j = inputs[WANTED, i], int(inputs[MEASURED, i])
         if j >= 0:
             planned = terms[len(x) + i] - terms[j]
             near = within(near, x[j] + planned / 2, inputs[LEAD, i] + abs(planned) / 2)
-        limit(inputs, i, near, elapsed)
-        inputs[WITHHELD, i] = inputs[GOAL, i] - inputs[COMMAND, i]
-        inputs[LEADING, i] = inputs[COMMAND, i] == near != inputs[WANTED, i]
-        if inputs[COMMAND, i] != inputs[WANTED, i]:
+        asked = command_for(curves, i, near)
+        limit(inputs, i, asked, elapsed)
+        u, goal = inputs[COMMAND, i], inputs[GOAL, i]
+        inputs[EFFECT, i] = effect_of(curves, i, u)
+        inputs[WITHHELD, i] = 0.0 if goal == u else effect_of(curves, i, goal) - inputs[EFFECT, i]
+        send(curves, i, u)
+        inputs[LEADING, i] = u == asked and near != inputs[WANTED, i]
+        if u != asked or near != inputs[WANTED, i]:
             status[SATURATED] = 1.0
     return True
 

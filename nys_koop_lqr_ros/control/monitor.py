@@ -4,6 +4,20 @@ import numpy as np
 
 from ..arrays import Array
 from ..channels import kind_by_name
+from ..constants import (
+    LEAP,
+    LEAST_MOVE,
+    LONGEST_RUN,
+    MOST_LOAD,
+    NOISE_SPAN,
+    PULL,
+    RISE,
+    SLIGHT,
+    SWING,
+    UNSEEN,
+    WAIT,
+    WATCHED,
+)
 from ..models.koopman import KoopmanModel
 from ..motion.motions import Pace
 from ..solvers.holding import commanded_states
@@ -14,32 +28,23 @@ from .laws.law import Runner
 from .monitor_step import BOUND, CHANNEL, DOUBT, NEWS, PARKED, SETTLES, STUCK, TRAVEL, WOUND
 
 OK, BLOCKED, UNSTEADY = "ok", "blocked", "unsteady"
-_PULL = 0.025  # of a channel's recorded range: a pull that no friction withstands
-_MOVE = 1 / 8  # of that pull: the least motion that counts as an answer
-_NOISE = 8.0  # standard deviations, which a sensor at rest does not span
-_MISSED = 2.0  # times the model's error, in spreads of the inputs: what it may miss of them
-_SWING = 0.2  # of a channel's recorded range, or
-_SLIGHT = 0.05  # of the range that weighs most, if that is more: the least swing that counts
-_LEAP = 10.0  # typical steps, which no motion makes in one
-_RISE = 0.3  # of its way: a loop has had time to answer when the model has come so far
-_WAIT = 1.0  # s that a correction stays at its bound, with the robot near its target
-_LOAD = 2.0  # times the recorded range of an input: the most that a load can need
-_MOST_CHANNELS, _MOST_STEPS = 16, 2000
 
 
 def watch_table(model: KoopmanModel, Q: Array) -> Array:
     """Return the table of a monitor that looks for swings only, which needs no dynamics."""
     weights, width = np.sqrt(np.diag(Q)), model.data.state_width
-    order = np.argsort(-weights * width, kind="stable")[:_MOST_CHANNELS]
+    order = np.argsort(-weights * width, kind="stable")[:WATCHED]
     chosen = order[weights[order] > 0]
     watch = np.zeros((len(chosen), SETTLES + len(model.input_names)))
     watch[:, CHANNEL], watch[:, columns.INPUT], watch[:, BOUND] = chosen, -1, np.inf
-    slight = _SLIGHT * (weights * width).max() / weights[chosen]
+    slight = SLIGHT * (weights * width).max() / weights[chosen]
     noise = model.dynamics.noise[chosen] if model.has_dynamics else 0.0
-    watch[:, columns.SWING] = np.maximum(np.maximum(_SWING * width[chosen], slight), _NOISE * noise)
-    watch[:, columns.RESOLUTION] = np.maximum(_MOVE * _PULL * width[chosen], _NOISE * noise)
+    watch[:, columns.SWING] = np.maximum(
+        np.maximum(SWING * width[chosen], slight), NOISE_SPAN * noise
+    )
+    watch[:, columns.RESOLUTION] = np.maximum(LEAST_MOVE * PULL * width[chosen], NOISE_SPAN * noise)
     watch[:, columns.LEAP] = (
-        _LEAP * model.dynamics.step_size[chosen] if model.has_dynamics else np.inf
+        LEAP * model.dynamics.step_size[chosen] if model.has_dynamics else np.inf
     )
     return watch
 
@@ -81,17 +86,17 @@ class Monitor:
             return
         self._H = H = np.linalg.solve(np.eye(len(A)) - A, B)[: len(self._moved)]
         shifts = np.abs(H * data.input_scale).max(axis=1) / data.state_width
-        self._moved = shifts > _SLIGHT * shifts[chosen].max()
+        self._moved = shifts > SLIGHT * shifts[chosen].max()
         # The correction has to span these, which under a soft law is a long way.
         ripple, friction = self._runner.correction_spans
-        spans = _NOISE * ripple + friction + _MISSED * model.dynamics.error * data.input_scale
-        bound = watch[:, columns.RESOLUTION] / _MOVE
+        spans = NOISE_SPAN * ripple + friction + UNSEEN * model.dynamics.error * data.input_scale
+        bound = watch[:, columns.RESOLUTION] / LEAST_MOVE
         bound = np.maximum(bound, np.linalg.norm(H[chosen] * spans, axis=1))
         watch[:, BOUND] = np.where(self._moved[chosen], bound, np.inf)
         watch[:, SETTLES:] = H[chosen]
         rows = chosen[self._moved[chosen]]
         patience = model.dynamics.latency.max() + _rise(A, B * data.input_scale, rows) + 1
-        self._status[[columns.PATIENCE, columns.WAIT]] = patience, max(_WAIT / model.dt, patience)
+        self._status[[columns.PATIENCE, columns.WAIT]] = patience, max(WAIT / model.dt, patience)
 
     def bound_commands(self) -> None:
         """Bound the correction, and the lead of each position command over its measured state."""
@@ -100,7 +105,7 @@ class Monitor:
         inputs[MEASURED] = measured = np.where(efforts, -1, commanded_states(model))
         inputs[LEAD] = recorded_lead(model, measured)
         width = np.maximum(data.input_max - data.input_min, data.input_scale)
-        inputs[ROOM] = np.minimum(_LOAD * width, inputs[LEAD])
+        inputs[ROOM] = np.minimum(MOST_LOAD * width, inputs[LEAD])
         for i, j in enumerate(measured):
             self._watch[self._channels == j, columns.INPUT] = i
 
@@ -140,7 +145,7 @@ class Monitor:
         wanted = watch[:, STUCK] * np.where(way[self._channels] < 0, -0.5, 0.5)
         by_input = H[self._channels] / watch[:, [BOUND]]
         push = np.linalg.lstsq(by_input, wanted, rcond=1e-3)[0]
-        return self._moved * (H @ push) / max(2 * np.abs(by_input @ push).max(), _SLIGHT)
+        return self._moved * (H @ push) / max(2 * np.abs(by_input @ push).max(), SLIGHT)
 
 
 def recorded_lead(model: KoopmanModel, measured: Array) -> Array:
@@ -162,7 +167,7 @@ def recorded_lead(model: KoopmanModel, measured: Array) -> Array:
     speeds = (way[-1] - way[-1 - steps // 2]) / (steps // 2 * model.dt)
     with np.errstate(divide="ignore"):
         lead[servos] = np.where(speeds > 0, pace.recorded[states] / speeds, np.inf)
-    lead[servos] = np.maximum(lead[servos], 2 * _PULL * data.state_width[states])
+    lead[servos] = np.maximum(lead[servos], 2 * PULL * data.state_width[states])
     return lead
 
 
@@ -171,9 +176,9 @@ def _rise(A: Array, B: Array, rows: Array) -> int:
     settled = np.linalg.solve(np.eye(len(A)) - A, B)[rows]
     s, own = np.zeros(B.shape), (np.arange(len(rows)), np.abs(settled).argmax(axis=1))
     risen = np.zeros(len(rows), bool)
-    for step in range(1, _MOST_STEPS):
+    for step in range(1, LONGEST_RUN):
         s = A @ s + B
-        risen |= s[rows][own] / settled[own] > _RISE
+        risen |= s[rows][own] / settled[own] > RISE
         if risen.all():
             return step
-    return _MOST_STEPS
+    return LONGEST_RUN

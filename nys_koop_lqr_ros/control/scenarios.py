@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..constants import LONGEST_RUN
 from ..data.sampling import folds
 from ..data.trajectory import Trajectory
 from ..models.embedding import draw_states, long_enough
@@ -12,8 +13,6 @@ from ..models.koopman import KoopmanModel
 from ..solvers.holding import Hold, find_hold
 from ..solvers.local import LocalLqr
 from .problem import Problem
-
-_LONGEST = 1500  # steps. It bounds the time that a very slow loop takes to design and check.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class Scenarios:
     @property
     def holding_inputs(self) -> Array:
         """(n, n_u)."""
-        return np.array([hold.input for hold in self.holds])
+        return np.array([hold.effect for hold in self.holds])
 
     def scaled(self, shares: Array) -> "Scenarios":
         """Return the scenarios with each start at the given share of its way from the target."""
@@ -53,15 +52,18 @@ def draw_scenarios(
     size: int,
     seed: int,
     targets: int | None = None,
+    past: tuple[int, int] | None = None,
 ) -> Scenarios:
     """Draw starts from the recordings, and so many `targets` from the problem's range, or one each.
 
     Every other start is drawn by its distance from the earlier ones, since recordings dwell
-    near their equilibria and a design must hold away from them too.
+    near their equilibria and a design must hold away from them too. `past` are the delays
+    and the history of the starts, by default those of the dynamics.
     """
     rng = np.random.default_rng(seed)
     data, d = model.data, len(problem.reference)
-    pool, _ = draw_states(runs, model.delays, 2000, rng, model.dynamics.history)
+    delays, history = past or (model.delays, model.dynamics.history)
+    pool, _ = draw_states(model.input_map.straighten(runs), delays, 2000, rng, history)
     points, nearest, picks = pool[:, :d] / data.state_scale, np.full(len(pool), np.inf), []
     for index in range(size):
         spread = index % 2 and nearest.sum() > 0
@@ -73,7 +75,7 @@ def draw_scenarios(
         references = np.vstack([references, rng.uniform(low, high, ((targets or size) - 1, d))])
     holds = [find_hold(model, reference, problem.input_limit) for reference in references]
     each = np.arange(size) % len(holds)
-    resting = model.dynamics.at_rest(references, np.array([hold.input for hold in holds]))
+    resting = model.dynamics.at_rest(references, np.array([hold.effect for hold in holds]))
     return Scenarios(pool[picks], resting[each], [holds[index] for index in each])
 
 
@@ -82,8 +84,8 @@ def settling_steps(local: LocalLqr, offsets: Array) -> int:
     P, offsets = local.solution.P, offsets[:16].T
     first = np.sum(offsets * (P @ offsets))
     leap = np.linalg.matrix_power(local.closed_loop, 10)
-    for steps in range(10, _LONGEST, 10):
+    for steps in range(10, LONGEST_RUN, 10):
         offsets = leap @ offsets
         if np.sum(offsets * (P @ offsets)) <= 1e-3 * first:
             return max(steps, 30)
-    return _LONGEST
+    return LONGEST_RUN

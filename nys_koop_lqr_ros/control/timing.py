@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
+from ..constants import MPC_SHARE
 from ..models.embedding import advance
 from .controller import Controller
 
 _STEPS, _REPEATS = 12, 2  # the first steps of a move are the slowest; a repeat rules out a stall
-_SHARE = 0.8  # of dt: the rest is for the messages
 
 
 def slowest_step(controller: Controller) -> float:
@@ -28,11 +28,12 @@ def slowest_step(controller: Controller) -> float:
     seconds = np.empty((_REPEATS, _STEPS))
     for row in seconds:
         twin.reset()
-        s = dynamics.at_rest(start, twin.holding_input)
+        s = dynamics.at_rest(start, dynamics.input_map.effect(twin.holding_input))
         for step in range(_STEPS):
             began = time.perf_counter()
             u = twin.command(s[: len(start)])
             row[step] = time.perf_counter() - began
+            u = dynamics.input_map.effect(u)
             x = np.clip(
                 dynamics.predict(s[np.newaxis], u[np.newaxis])[0], data.state_min, data.state_max
             )
@@ -46,7 +47,7 @@ def timing_remarks(controller: Controller) -> tuple[list[str], list[str]]:
         return [], []
     seconds, dt = slowest_step(controller), controller.model.dt
     text = f"The slowest step of mpc takes {1000 * seconds:.3g} ms on this machine"
-    if seconds <= _SHARE * dt:
+    if seconds <= MPC_SHARE * dt:
         return [f"{text}, of a period of {1000 * dt:g} ms."], []
     return [], [
         f"{text}, and does not fit in the period of {1000 * dt:g} ms. Train with a shorter "

@@ -124,6 +124,16 @@ def measure(runs: Sequence[Trajectory]) -> DataRange:
     )
 
 
+def squared_changes(runs: Sequence[Trajectory], order: int = 1) -> Array:
+    """Return for each input the sum of the squares of its differences of this order."""
+    return np.sum([np.sum(np.diff(run.inputs, order, axis=0) ** 2, axis=0) for run in runs], axis=0)
+
+
+def has_smooth_input(runs: Sequence[Trajectory]) -> bool:
+    """Whether some command changes much as in the step before. One with a test signal does not."""
+    return bool(np.any(squared_changes(runs, 2) < squared_changes(runs) / 2))
+
+
 def cut(run: Trajectory, steps: int, overlap: int = 0) -> list[Trajectory]:
     """Cut an episode into near-equal parts of at most `steps` pairs, after `overlap` of history."""
     if run.steps - overlap <= steps:

@@ -25,6 +25,7 @@ class Predictor:
         if len(self.steps) != self.steps.maxlen:
             return None
         x, u = map(np.array, zip(*self.steps, strict=True))
+        u = self._dynamics.input_map.along(u)
         measured = self.steps[-1][0] is not self._predicted
         ends = range(self._span if measured else len(x), len(x) + 1)
         s = [

@@ -18,9 +18,6 @@ from .interface import model_interface, state_kinds
 from .policy import command_limits, make_policy, policy_warnings, state_bounds
 from .settings import ControllerSettings
 
-STEPPING_DESIGNS = ("lqr", "refined")
-"""The designs that step to a reference, unless smooth moves are asked for."""
-
 
 def load_model(settings: ControllerSettings) -> Controller:
     """Return the controller in the file `settings.model`."""
@@ -92,7 +89,7 @@ class Setup:
             raise NysKoopError("move_speed is for smooth moves, but move is step. Leave one out.")
         if 0 in settings.move_speed:
             raise NysKoopError("move_speed must be above zero. Leave it empty for recorded speeds.")
-        usual = bool(settings.move_speed) or controller.law.design not in STEPPING_DESIGNS
+        usual = bool(settings.move_speed) or controller.law.remembers
         smooth = usual if settings.move == "auto" else settings.move == "smooth"
         names = self.model.state_names
         speed = vector(settings, "move_speed", names, 0) if settings.move_speed else None

@@ -1,7 +1,7 @@
 """A nonlinear model of one step, lifted afresh at every step."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..arrays import Array, count, per_channel
 from ..limits import MAX_LATENCY
 from . import dynamics_batch, dynamics_step
 from .embedding import advance, at_rest, embedded_size, lag_weights, shift_matrices
+from .input_map import InputMap
 from .kernels import kernel_jacobian, kernel_matrix
 
 KERNEL = "rbf"
@@ -31,7 +32,8 @@ class Dynamics:
     at random.
 
     The methods take the commands as they were sent: s = [x_t … x_{t−N}, u_{t−1} … u_{t−M}], of
-    length D, where M is `history`. With no latency, s is c.
+    length D, where M is `history`. With no latency, s is c. Where there is an `input_map`, every
+    u and v here is a command's effect, and the caller applies the map.
     """
 
     F: Array  # (d, length of c)
@@ -56,7 +58,14 @@ class Dynamics:
     noise_share: float = 0.0
     """How much of the squared error the sensors' noise alone would cause. It is not saved."""
     alternatives: tuple["Dynamics", ...] = ()
-    """Models that the data would support as well. They are not saved."""
+    """Models of this structure that the data would support as well. They are not saved."""
+    rivals: tuple["Dynamics", ...] = ()
+    """Likewise, of other orders and latencies."""
+    unresolved: bool = False
+    """Whether the error still fell at the highest order, so that modes are missing. Not saved."""
+    play: Array | float = 0.0
+    """A rival's: how far an effect may go to either side before the plant feels it."""
+    input_map: InputMap = field(default_factory=InputMap)
 
     @cached_property
     def history(self) -> int:
@@ -94,6 +103,10 @@ class Dynamics:
         x = linear + self.f + np.tanh(speeds) @ self.friction.T + terms[:, 0]
         return x + np.einsum("nj,nja->na", v, terms[:, 1:]) if len(self.N) > 1 else x
 
+    def arriving(self, s: Array, u: Array) -> Array:
+        """Return v (n, n_u), likewise."""
+        return self._mixed(s, u)[1]
+
     def roll_forward(self, s: Array, inputs: Array) -> Array:
         """Return the state after each of `inputs` (H, n, n_u): (H, n, d)."""
         states = np.empty((len(inputs), len(s), len(self.f)))
@@ -101,6 +114,12 @@ class Dynamics:
             for step, u in enumerate(inputs):
                 states[step] = self.predict(s, u)
                 s = advance(s, states[step], u, self.delays)
+        return states
+
+    def simulate(self, s: Array, inputs: Array) -> Array:
+        """Like `roll_forward` from one start, in compiled code: (H, d) for `inputs` (H, n_u)."""
+        states, point = np.empty((len(inputs), len(self.f))), np.append(s, 0 * self.latency)
+        dynamics_step.simulate(self.for_step(), point, np.array(inputs, order="C"), states)
         return states
 
     def jacobians(self, s: Array, u: Array) -> tuple[Array, Array]:
@@ -137,8 +156,8 @@ class Dynamics:
 
     @property
     def format_version(self) -> int:
-        """The oldest format of the model file whose readers accept this latency."""
-        return 3 if self.latency.max() > 200 else 1
+        """The oldest format of the model file whose readers accept this latency and map."""
+        return 3 if self.latency.max() > 200 or self.input_map else 1
 
     def pack(self, archive: Archive) -> None:
         """Add the dynamics to a model file. What it lacks of the optional arrays is left out."""
@@ -149,6 +168,7 @@ class Dynamics:
             "latency": self.latency.tolist(),
             "noise": self.noise.tolist(),
         }
+        self.input_map.pack(archive)
         names = ["F", "f", "E", "N", "landmarks", "lengthscale", "step_size"]
         names += ["friction", "friction_speeds"] * bool(self.friction.size)
         for name in names + ["reach"] * bool(np.isfinite(self.reach).all()):
@@ -187,6 +207,7 @@ class Dynamics:
             float(header["error"]),
             count("horizon", header.get("horizon", 0)),
             float(header["input_dependence"]),
+            input_map=InputMap.unpack(archive, n_u),
         )
 
     @cached_property

@@ -91,6 +91,16 @@ def advance(tables: Tables, point: Array, x: Array) -> None:
 
 
 @compiled
+def simulate(tables: Tables, point: Array, inputs: Array, states: Array) -> None:
+    """Write the state after each row of `inputs` into `states`."""
+    for t in range(len(inputs)):
+        for i in range(inputs.shape[1]):
+            point[len(point) - inputs.shape[1] + i] = inputs[t, i]
+        predict(tables, point, states[t])
+        advance(tables, point, states[t])
+
+
+@compiled
 def linearize(tables: Tables, point: Array, x: Array, slopes: Array) -> None:
     """Write x⁺ into x, and its exact slopes by the point [s, u] into the d rows of `slopes`."""
     predict(tables, point, x)  # which leaves the kernel's values, v and the signs in the tables

@@ -15,6 +15,7 @@ from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
 from .dynamics import Dynamics
 from .embedding import at_rest, embed_at, embedded_size
+from .input_map import InputMap
 from .lift import Lift
 from .recursion import roll_forward
 from .unfitted import linear_dynamics, pack_sample, unpack_sample
@@ -86,6 +87,11 @@ class KoopmanModel:
     def has_dynamics(self) -> bool:
         """Whether the dynamics are there already, so that using them fits nothing."""
         return not self._dynamics.pending
+
+    @property
+    def input_map(self) -> InputMap:
+        """The dynamics' map from commands to their effects. Those fitted late have none."""
+        return self.dynamics.input_map if self.has_dynamics else InputMap()
 
     def with_dynamics(self, dynamics: Dynamics) -> "KoopmanModel":
         """Return the same Koopman model beside other dynamics."""

@@ -10,7 +10,7 @@ from ..models.dynamics import Dynamics
 from ..models.embedding import advance
 from ..models.koopman import KoopmanModel
 from ..solvers.backward import copy_sources
-from ..solvers.holding import find_hold
+from ..solvers.holding import find_hold, holding_slope
 from ..solvers.local import local_lqr, without_dead_time
 from ..solvers.tracking import track
 from .smoothing import SPAN, smooth
@@ -31,7 +31,7 @@ class Plan:
 
     wanted: Array  # (T, d)
     S: Array  # (T, D), embedded states
-    U: Array  # (T, n_u)
+    U: Array  # (T, n_u), the effects of the commands
     lead: int
     knots: Array  # the steps whose linearisations stand for all
     which: Array  # (T,), each step's nearest knot
@@ -44,20 +44,21 @@ class Plan:
 def plan_path(
     model: KoopmanModel, wanted: Array, Q: Array, R: Array, limits: Array, smoothing: float = 0.0
 ) -> Plan:
-    """Plan by rounds of linear quadratic tracking, from the wanted states and a constant input.
+    """Plan by rounds of linear quadratic tracking, from the wanted states, each of them held.
 
     R weighs each round's change of the inputs. The rounds thus close in on the inputs that make
     the path exactly, its slow parts first, and leave out what would take violent ones. The plan is
     then smoothed, at least by λ = `smoothing`. `limits` are [lower, upper, rate, acceleration].
     """
     dynamics, lead = without_dead_time(model.dynamics)
-    limits, acceleration = limits[:2], limits[3]
+    ends, limits, acceleration = limits[:2], model.input_map.effect(limits[:2]), limits[3]
     reach = SPAN / model.dt if np.isfinite(acceleration).any() else smoothing**0.25
     wanted = np.pad(wanted, ((0, max(_TAIL, int(6 * reach)) + lead), (0, 0)), "edge")
-    first, last = (find_hold(model, wanted[t], limits).input for t in (0, -1))
+    first, last = (find_hold(model, wanted[t], ends).effect for t in (0, -1))
     steps = np.arange(len(wanted))
     past = [wanted[np.maximum(steps - lag, 0)] for lag in range(dynamics.delays + 1)]
-    U = np.linspace(first, last, len(wanted))
+    U = (wanted - wanted[0]) @ holding_slope(model, wanted.mean(axis=0), (first + last) / 2).T
+    U = np.clip(U + np.linspace(first, last - U[-1], len(U)), *limits)
     goal = np.hstack(past + [U] * dynamics.history)
     (knots, which), sources = _knots(wanted / model.data.state_scale), copy_sources(dynamics)
     final = local_lqr(dynamics, Q, R, goal[-1], last).solution.P

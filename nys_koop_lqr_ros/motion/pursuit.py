@@ -73,7 +73,7 @@ class Pursuit:
             before = self._U[np.clip(passed + free - 2, 0, len(U) - 1)]
             sent = np.vstack([before, U[free - 1 :]])
             u[:] = whittaker(sent, np.full(len(u), smoothing), 2)[2:]
-        np.clip(u, *self._law.limits[:2], out=u)
+        np.clip(u, *self._dynamics.input_map.effect(self._law.limits[:2]), out=u)
         carry(self._slopes[0], self._sources, (u - planned)[:-1], ds)
         s += ds
         if not np.isfinite(S).all():

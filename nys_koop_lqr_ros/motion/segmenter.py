@@ -78,11 +78,12 @@ class Segmenter:
                 shortfall = np.abs(planned - plan.wanted).max(axis=0)
         except np.linalg.LinAlgError:
             raise NysKoopError("The path is too large to compute with. Check its units.") from None
-        too_fast = overload(plan.U, limits[2:], self.model.dt)
+        too_fast = overload(self.model.input_map.command(plan.U), limits[2:], self.model.dt)
         return replace(end, course=course, shortfall=shortfall, overload=too_fast, timed=timed)
 
     def of_plan(self, plan: Plan, gains: Array | None = None) -> Segment:
         """Return the segment of a motion that is planned already and ends at rest."""
         targets = plan.S[:, : len(self.Q)]
-        course, hold = self.law.chart(plan, targets, gains), Hold(plan.U[-1], 0.0, True, True)
+        course, effect = self.law.chart(plan, targets, gains), plan.U[-1]
+        hold = Hold(self.model.input_map.command(effect), 0.0, True, True, effect)
         return Segment(targets[-1], hold, course.terms[-1], course.gains[course.which[-1]], course)

@@ -110,6 +110,19 @@ def error_growth(model: KoopmanModel, made: Forecasts, channels: Array) -> Figur
     return figure
 
 
+def input_map(model: KoopmanModel) -> Figure:
+    """The curves of the inputs that have one."""
+    curves, shown = model.input_map, model.input_map.bent[:_PANELS]
+    figure, panels = _grid(len(shown), 3, 2.6)
+    for axes, i in zip(panels, shown, strict=True):
+        commands, effects = curves.commands[1:-1, i], curves.effects[1:-1, i]
+        axes.plot(commands, commands, "--", color=_LINEAR, label="straight")
+        axes.plot(commands, effects, color=_MODEL, label="learned")
+        axes.set(xlabel=as_text(model.input_names[i]), ylabel="effect")
+    panels[0].legend()
+    return figure
+
+
 def eigenvalues(A: Array) -> Figure:
     """The eigenvalues of A in the unit circle, and their moduli in order."""
     values = np.linalg.eigvals(A)
@@ -130,10 +143,10 @@ def closed_loops(controller: Controller, runs: list[Trajectory]) -> Figure:
     model, Q = controller.model, controller.law.problem.Q
     loops = Loops(plan_trial(model, controller.law.problem, runs, 0), controller.law)
     figure, (errors, commands) = _grid(2, 2, 3.0)
-    time = np.arange(loops.steps) * model.dt
     j = int(model.data.input_std.argmax())
-    for move in loops.trial.moves[:24]:
+    for move in loops.trial.ways(planned=not controller.law.steps)[:24]:
         X, U = loops.close(move)
+        time = np.arange(len(U)) * model.dt
         color = "tab:red" if loops.diverged(X) else _MODEL
         style, offsets = {"color": color, "linewidth": 0.8, "alpha": 0.6}, X[:-1] - move.reference
         errors.semilogy(

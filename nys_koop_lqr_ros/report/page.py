@@ -47,6 +47,8 @@ def write_report(
     if controller and controller.law.design not in FeedbackLaw.designs:
         made = subjects.dynamics_forecasts(model, runs)
         draw("dynamics", made, subjects.dynamics_slopes(controller))
+    if model.input_map:
+        drawn["input map"] = figures.input_map(model)
     if controller:
         drawn["loops"] = figures.closed_loops(controller, runs)
     loader = jinja2.FileSystemLoader(Path(__file__).parent)

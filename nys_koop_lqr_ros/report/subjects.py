@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..channels import kind_by_name
+from ..constants import LEAST_HORIZON
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory
-from ..identification.dynamics.validation import LEAST_HORIZON
 from ..identification.selection.evaluation import Evaluation
 from ..identification.windows import Windows, cut_windows
 from ..models.koopman import KoopmanModel
@@ -44,7 +44,9 @@ def dynamics_forecasts(model: KoopmanModel, runs: list[Trajectory]) -> Forecasts
             room -= run.steps
     if not chosen:
         return None
-    windows = cut_windows(chosen, dynamics.delays, horizon, history=dynamics.history)
+    windows = cut_windows(
+        dynamics.input_map.straighten(chosen), dynamics.delays, horizon, history=dynamics.history
+    )
     forecast = dynamics.roll_forward(windows.starts, windows.inputs)
     still = np.broadcast_to(windows.starts[:, : forecast.shape[2]], forecast.shape)
     return Forecasts(windows, forecast, still, "standing still")
@@ -52,7 +54,8 @@ def dynamics_forecasts(model: KoopmanModel, runs: list[Trajectory]) -> Forecasts
 
 def dynamics_slopes(controller: Controller) -> Array:
     """Return the dynamics' ∂s⁺/∂s, at rest at the reference."""
-    dynamics, u = controller.model.dynamics, controller.holding_input
+    dynamics = controller.model.dynamics
+    u = dynamics.input_map.effect(controller.holding_input)
     return dynamics.linearize(dynamics.at_rest(controller.reference, u), u)[0]
 
 

@@ -13,6 +13,8 @@ _HOLDABLE_MISS = 0.02
 _NEGLIGIBLE_INPUT = 0.002  # so that a plant which needs none gets the paper's law exactly
 _MISS_BY_LIMITS = 0.01  # an input may touch its limit by rounding, and still hold
 _FOLLOWS = 0.25  # how near a state, in its standard deviations, an input that commands it is held
+NO_EFFECT = 3e-3
+"""Of the strongest direction of the inputs: below this, one moves nothing at rest."""
 _PROBES = 7  # states at which to compare the holding input with each channel
 _AT_REST = 100.0
 """The weight of drift against offset. A drift of 1% of a typical step is then as bad as a whole
@@ -28,6 +30,8 @@ class Hold:
     """How far the reference is from an equilibrium, in standard deviations of the data."""
     equilibrium: bool  # whether the miss is within the model's error
     within_limits: bool
+    effect: Array
+    """That of `input`, by the model's input map. With no map it is the same."""
 
     @property
     def holdable(self) -> bool:
@@ -44,11 +48,12 @@ def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold
     An input too small to tell from the model's error is zero, which leaves the paper's law.
     """
     dynamics, data, (d, n_u) = model.dynamics, model.data, model.data.sizes
+    to_effect = dynamics.input_map.effect
     two_sided = (np.maximum(input_limit[0], data.input_min) < 0) & (
         np.minimum(input_limit[1], data.input_max) > 0
     )
-    preferred = np.where(two_sided, 0, data.input_mean) / data.input_scale
-    u, box = data.input_mean, input_limit / data.input_scale
+    preferred = np.where(two_sided, to_effect(np.zeros(n_u)), data.input_mean) / data.input_scale
+    u, limit = data.input_mean, to_effect(input_limit)
     for _ in range(2):  # the second round linearises at the input that the first one found
         by_state, by_input = resting_slopes(model, reference, u)
         after = dynamics.predict(dynamics.at_rest(reference, u)[np.newaxis], u[np.newaxis])[0]
@@ -57,8 +62,8 @@ def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold
         rows = np.column_stack([by_state * data.state_scale, by_input * data.input_scale, drift])
         rows /= dynamics.step_size[:, np.newaxis]
         H, g = _cost_of_input(rows, d, _AT_REST, preferred)
-        limited = solve_box(H, g, *box)
-        u = np.clip(limited * data.input_scale, *input_limit)
+        limited = solve_box(H, g, *limit / data.input_scale)
+        u = np.clip(limited * data.input_scale, *limit)
     shortfall = limited + np.linalg.solve(H, g)
     within = bool(shortfall @ H @ shortfall < d * _MISS_BY_LIMITS**2)
     H, g = _cost_of_input(rows, d, 1.0, preferred)
@@ -67,10 +72,11 @@ def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold
     miss = float(np.sqrt(abs(drift @ np.linalg.solve(np.eye(d) + M @ M.T, drift)) / d))
     slack = min(dynamics.error, 1) / 2
     allowed = (input_limit[0] <= 0).all() and (input_limit[1] >= 0).all()
-    centred = np.abs(preferred).max() < _NEGLIGIBLE_INPUT
+    centred = np.abs(preferred).max() < _NEGLIGIBLE_INPUT and not dynamics.input_map
     if np.abs(limited).max() < _NEGLIGIBLE_INPUT + slack and centred and allowed:
         u = np.zeros(n_u)
-    return Hold(u, miss, miss < _HOLDABLE_MISS + slack, within)
+    command = np.clip(dynamics.input_map.command(u), *input_limit)
+    return Hold(command, miss, miss < _HOLDABLE_MISS + slack, within, u)
 
 
 def commanded_states(model: KoopmanModel, varied: Array | None = None) -> Array:
@@ -126,6 +132,14 @@ def resting_slopes(model: KoopmanModel, x: Array, u: Array) -> tuple[Array, Arra
     states, inputs = np.split(by_past, [d * (dynamics.delays + 1)], axis=1)
     by_input = by_input + inputs.reshape(d, dynamics.history, n_u).sum(axis=1)
     return states.reshape(d, -1, d).sum(axis=1) - np.eye(d), by_input
+
+
+def holding_slope(model: KoopmanModel, x: Array, u: Array) -> Array:
+    """Return J (n_u, d), the slope of the holding input by the state."""
+    by_state, by_input = resting_slopes(model, x, u)
+    scale, steps = model.data.input_scale, model.dynamics.step_size[:, np.newaxis]
+    J = np.linalg.lstsq(by_input * scale / steps, by_state / steps, rcond=NO_EFFECT)[0]
+    return -scale[:, np.newaxis] * J
 
 
 def _cost_of_input(rows: Array, d: int, weight: float, preferred: Array) -> tuple[Array, Array]:

@@ -50,7 +50,8 @@ def expectation_warnings(
             f"The check expects a large final error in {adrift}. If that matters, give those "
             "states more weight, by --tolerated-error or --q, and a reference they can rest at."
         )
-    recorded = np.where(judged, top_speeds(runs), unlimited)
+    # The node moves any other law at the recorded speeds.
+    recorded = np.where(judged & controller.law.steps, top_speeds(runs), unlimited)
     if fast := beyond(check.peak_speeds, recorded, "{:.3g} per second, recorded {:.3g}"):
         found.append(
             f"The check expects speeds beyond any in the log, where the model is a guess: {fast}. "

@@ -8,10 +8,12 @@ from typing import Any
 
 from ..arrays import Array, per_channel
 from ..control.design.choice import weakness_of_feedback
+from ..control.design.order import serves
 from ..control.laws.feedback import FeedbackLaw
+from ..control.problem import Problem
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
-from ..identification.dynamics.fit import fit_dynamics, fit_with_fewest_delays
+from ..identification.dynamics.for_control import fit_for_control
 from ..identification.koopman.estimator import identify
 from ..identification.koopman.exact import identify_exact
 from ..identification.koopman.settings import Settings
@@ -30,10 +32,14 @@ _ESTIMATORS: dict[str, Callable[..., KoopmanModel]] = {
     "exact": identify_exact,
     "splines": identify_splines,
 }
+UNSTRAIGHTENED = ("none", *FeedbackLaw.designs)
+"""The designs that get no input map, so that they stay the paper's."""
 _MODEL_FLAGS = {field.name for field in fields(Settings)} | {"centers"}
 
 
-def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progress) -> KoopmanModel:
+def fit(
+    survey: Survey, flags: dict[str, Any], task: Problem, mapper: Mapper, progress: Progress
+) -> KoopmanModel:
     """Return the model. Its `settings` are the flags that make it again with no tuning."""
     estimator, runs, data = flags["estimator"], survey.sample.runs, survey.data
     given, latency = _arguments(estimator, flags), _latency(flags, data.sizes[1])
@@ -41,7 +47,7 @@ def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progres
         raise NysKoopError(
             f"{flag_of(name)} does not apply to --estimator {estimator}. Leave it out."
         )
-    dynamics = None
+    dynamics, straighten = None, flags["design"] not in UNSTRAIGHTENED
     if estimator == "nystrom":
         if given.get("landmarks") == 0 or given.get("polish"):
             given.setdefault("include_state", True)
@@ -49,7 +55,8 @@ def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progres
         complete = {"lengthscale", "regularization", "landmarks"} <= given.keys()
         method = flags.get("tune", "none" if complete else "forecast")
         if method == "forecast" and flags["design"] != "none" and "delays" not in given:
-            dynamics = fit_with_fewest_delays(runs, data, progress, latency)
+            enough = partial(serves, data, task.Q, task.R)
+            dynamics = fit_for_control(runs, data, enough, progress, latency, straighten)
             # A gain on the Koopman model's lift learns of a dead time through its delays alone.
             through_lift = flags["design"] in FeedbackLaw.designs
             given["delays"] = dynamics.history if through_lift else dynamics.delays
@@ -60,7 +67,7 @@ def fit(survey: Survey, flags: dict[str, Any], mapper: Mapper, progress: Progres
         model = _ESTIMATORS[estimator](all_runs(survey), **given)
         model = replace(model, settings=given | {"estimator": estimator, "seed": flags["seed"]})
     if dynamics is None or dynamics.delays != model.delays:
-        dynamics = fit_dynamics(runs, data, model.delays, progress, latency)
+        dynamics = fit_for_control(runs, data, model.delays, progress, latency, straighten)
     asked = {} if latency is None else {"latency": flags["latency"]}
     return replace(model, settings=model.settings | asked).with_dynamics(dynamics)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..control.controller import Controller
 from ..control.design.choice import design_checked
+from ..control.problem import sized_problem
 from ..control.timing import timing_remarks
 from ..data.adequacy import data_warnings, lies_outside, reference_warnings
 from ..data.copies import copy_warning
@@ -75,7 +76,7 @@ def train_on_logs(
     warnings = survey.warnings + data_warnings(runs, reference)
     tell(survey.notes, warnings)
 
-    model = fit(survey, flags, mapper, progress)
+    model = fit(survey, flags, sized_problem(*data.sizes, **problem), mapper, progress)
     asked = {name: as_setting(flags[name]) for name in DESIGN_FLAGS if name in flags}
     model = replace(model, settings=options.to_settings() | model.settings | asked)
     if design == "none":

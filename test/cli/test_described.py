@@ -10,9 +10,10 @@ from click.testing import CliRunner
 from describing import TWO_LINKS, write
 from log_reading import read
 
-from nys_koop_lqr_ros import design_lqr, identify
+from nys_koop_lqr_ros import design_lqr, identify, load
 from nys_koop_lqr_ros.cli.main import main
 from nys_koop_lqr_ros.plants import make_plant
+from nys_koop_lqr_ros.plants.closed_loop import close_loop
 from nys_koop_lqr_ros.ros.simulation import task_flags
 
 
@@ -65,3 +66,18 @@ def test_a_description_is_not_written_over_and_an_absent_one_is_named(tmp_path):
     assert "is the description" in run("collect", path, "-o", path, status=1)
     assert path.read_text() == TWO_LINKS
     assert "Cannot read absent.urdf" in run("collect", "absent.urdf", "-o", path, status=1)
+
+
+def test_a_servo_that_is_stiff_and_weak_passes_and_does_not_buzz(tmp_path):
+    (path := tmp_path / "servo.xml").write_text(
+        '<mujoco><worldbody><body><joint name="j" axis="0 0 1" range="-90 90" damping="0.5" '
+        'frictionloss="0.04" armature="0.025"/><geom size="0.02" mass="0.1"/></body></worldbody>'
+        '<actuator><position joint="j" kp="900" kv="2.7" forcerange="-3 3" ctrlrange="-1.5 1.5"/>'
+        "</actuator></mujoco>"
+    )
+    line = run("collect", path, "-o", tmp_path / "log.csv").splitlines()[-1]
+    run(*shlex.split(line)[1:-1], tmp_path / "model.npz")
+    controller = load(tmp_path / "model.npz")
+    end = close_loop(make_plant(path), controller.command)
+    assert controller.check.verdict == "passed" and np.ptp(end.inputs[-50:]) < 1e-4
+    assert np.abs(end.states[-50:] - controller.reference).max() < 1e-3

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -29,6 +30,7 @@ def both(tmp_path):
         controller.save(tmp_path / "model.npz")
         return load(tmp_path / "model.npz"), PORT["File"](tmp_path / "model.npz")
 
+    reopen.path = tmp_path / "model.npz"
     return reopen
 
 
@@ -125,6 +127,21 @@ def test_the_scheduled_law_with_an_input_to_spare(both):
     ported = PORT["Scheduled"](file, r, np.full(3, 0.3))
     agree(ported, controller, step, x.copy(), 200, 1e-5)
     assert np.abs(ported.a).max() > 0.01
+
+
+def test_the_input_map(both):
+    (controller, _), valve = both(systems.valve_controller()), systems.Valve()
+    last = np.array([0.1])
+    file = PORT["Mapped"](both.path, last)
+    assert file.header["format_version"] == 3 and file.a > 0
+    law = PORT["Scheduled"](file, np.array([0.3]), file.effect(last))
+
+    def command(x):
+        law.command(x)
+        return file.sent
+
+    ported = SimpleNamespace(r=law.r, last=last, command=command)
+    agree(ported, controller, valve.step, valve.reset(-0.2), 40, 1e-3)
 
 
 def test_the_predictive_law(both):

@@ -1,42 +1,40 @@
 """What a law is tried on: starts, targets, and plausible plants. It is the same for every law."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import cycle
 
 import numpy as np
 
 from ...arrays import Array
+from ...constants import (
+    AT_EXTREMES,
+    FEW_RUNS,
+    GAIN_BY_ERROR,
+    LARGE_STATE,
+    LOAD_BY_ERROR,
+    LONGEST_RUN,
+    PACES,
+    PLANNED,
+    ROUGH_MODEL,
+    SETTLING_TIMES,
+    STARTS,
+    TARGETS,
+)
+from ...data.sampling import has_smooth_input, squared_changes
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.koopman import KoopmanModel
-from ...solvers.holding import Hold, commanded_states, find_hold, rate_channels
+from ...motion.segments import Segment
+from ...solvers.holding import commanded_states, find_hold, rate_channels
 from ...solvers.local import local_lqr
 from ...solvers.riccati import NotStabilizable
 from ..problem import Problem
 from ..scenarios import draw_scenarios, settling_steps, split_runs
+from .cases import MOVE, PATH, Case
+from .outcomes import Loop
 
-# starts enough to tell 98% from all; targets are fewer, since each needs a gain
-_STARTS, _TARGETS = 128, 24
-_LARGE_STATE, _FEWER_STARTS = 180, 32  # beyond about that, Riccati solves take most of train's time
-# The model's error is a mean. In the plant's odd corners, the inputs' effect is off by more.
-_GAIN_BY_ERROR = 3.0
-_SETTLING_TIMES = 6  # a run's length: limits and a wrong model make a loop slower than its LQR
-_OBSERVER_TIMES = 20  # the least length of a run, in the model's horizons: an observer needs that
-# a run's length where no LQR tells one, and the most that is added for travel
-_UNKNOWN_STEPS = 2000
-
-
-@dataclass(frozen=True, eq=False)
-class Case:
-    """One closed loop to run."""
-
-    start: Array  # embedded, as the model's dynamics take it
-    reference: Array
-    hold: Hold
-    plant: Dynamics
-    latency: float = 0.0  # steps more than the plant's
-    gain: float = 1.0
+_FAULTS = ((1, 0), (0, 1), (0.5, 0.5), (0, 0), (-0.5, 0), (0, -0.75), (0.5, -0.5))  # latency, gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +46,22 @@ class Trial:
     moves: list[Case]
     longest: list[Case]  # from corner to corner of the range: they show the peaks to expect
     seed: int
+    smooth: bool  # whether the recorded commands are, so that they hide the fast response
+    swung: bool  # whether they jumped between their extremes
+    segments: dict[Hashable, Segment] = field(default_factory=dict)
+    """What has been worked out for the laws that were tried, by their `aiming`."""
+    judged: dict[Hashable, list[Loop]] = field(default_factory=dict)
+    """The runs of each law's verdict."""
 
     @cached_property
-    def commanded_states(self) -> Array | None:
-        """For each input the state that it commands, as a position does; None if any has none."""
-        measured = commanded_states(self.model)
-        return measured if (measured >= 0).all() else None
+    def commanded_states(self) -> Array:
+        """For each input the state that it commands, as a position does, or −1."""
+        return commanded_states(self.model)
 
     @property
     def is_large(self) -> bool:
         """Whether the state is so long that fewer things are tried, to bound the time."""
-        return self.model.dynamics.size > _LARGE_STATE
+        return self.model.dynamics.size > LARGE_STATE
 
     @cached_property
     def rates(self) -> dict[int, int]:
@@ -71,45 +74,76 @@ class Trial:
         return max(float(self.model.data.distances(self.problem.reference_range).max()), 0.0)
 
     @property
-    def gain_fault(self) -> float:
-        """The factor by which the inputs' effect may be wrong.
+    def doubt(self) -> float:
+        """The dynamics' error, up to that of a rough model. The faults grow with it."""
+        return min(self.model.dynamics.error, ROUGH_MODEL)
 
-        It grows with the model's error, and with how far the references leave the data.
+    @cached_property
+    def plants(self) -> list[Dynamics]:
+        """The dynamics, and the other models that the data supports."""
+        dynamics = self.model.dynamics
+        return [dynamics, *dynamics.rivals, *dynamics.alternatives]
+
+    def ways(self, planned: bool) -> list[Case]:
+        """Return the moves as steps, or a few of them `planned`, as the node's moves and paths."""
+        return self._planned if planned else self.moves
+
+    @cached_property
+    def _planned(self) -> list[Case]:
+        """They set out from rest, where the plant can rest in the pose of the start."""
+        ways = []
+        for k, move in enumerate(self.moves[: PLANNED // (3 if self.is_large else 1)]):
+            pose = np.where(
+                np.isin(np.arange(len(move.start)), [*self.rates.values()]), 0, move.start
+            )
+            hold = find_hold(self.model, pose, self.problem.input_limit)
+            move = move.from_rest(pose, hold) if hold.holdable else move
+            ways.append(replace(move, way=PATH if move.rests and k % 3 == 2 else MOVE))
+        return ways
+
+    def cases(self, latency: float, margin: float = 1.0, planned: bool = False) -> list[Case]:
+        """Return the `ways` on plants that are so many steps late, or too strong.
+
+        Others are early or weak, or have half of each fault, and some bear a load. The fault in the
+        gain is at least `margin`, and grows as the references leave the data.
         """
-        return 1 + _GAIN_BY_ERROR * min(self.model.dynamics.error, 0.5) + min(self.beyond, 1.0)
-
-    def cases(self, latency: float, margin: float = 1.0) -> list[Case]:
-        """Return the moves on plants that are so many steps late, or too strong.
-
-        Others are early or weak, or have half of each fault. That in the gain is at least `margin`.
-        """
-        faults = [(0, 0), (1, 0), (0, 1), (0.5, 0.5), (-0.5, 0), (0, -1), (0.5, -0.5)]
-        gain = max(margin, self.gain_fault)
-        return [
-            replace(move, latency=late * latency, gain=gain**strong)
-            for move, (late, strong) in zip(self.moves, cycle(faults))
-        ]
+        gain = max(margin, 1 + GAIN_BY_ERROR * self.doubt + min(self.beyond, 1.0))
+        ways, load, cases = self.ways(planned), LOAD_BY_ERROR * self.doubt, []
+        for k in range(min(len(self.moves), len(_FAULTS) * PLANNED) if planned else len(ways)):
+            # Each round of the plants meets the faults, and the ways, one further on.
+            rounds, plant = divmod(k, len(self.plants))
+            late, strong = _FAULTS[(rounds + plant) % len(_FAULTS)]
+            case = replace(ways[(k + k // len(ways)) % len(ways)], plant=self.plants[plant])
+            push = load * (-1) ** k * (k % 3 == 0) * self.model.data.input_scale
+            cases.append(replace(case, latency=late * latency, gain=gain**strong, load=push))
+        return cases
 
     def settling(self, R: Array) -> int:
         """Return the steps in which the LQR with this R settles, on the linearised dynamics."""
         dynamics, first = self.model.dynamics, self.moves[0]
-        resting = np.array([dynamics.at_rest(m.reference, m.hold.input) for m in self.moves])
+        resting = np.array([dynamics.at_rest(m.reference, m.hold.effect) for m in self.moves])
         try:
-            local = local_lqr(dynamics, self.problem.Q, R, resting[0], first.hold.input)
+            local = local_lqr(dynamics, self.problem.Q, R, resting[0], first.hold.effect)
         except NotStabilizable:
-            return _UNKNOWN_STEPS // _SETTLING_TIMES
-        return settling_steps(local, np.array([move.start for move in self.moves]) - resting)
+            return LONGEST_RUN // SETTLING_TIMES
+        return settling_steps(
+            local, np.array([move.embedded(dynamics) for move in self.moves]) - resting
+        )
 
-    def steps(self, R: Array) -> int:
-        """Return the length of a run, for a law about as brisk as that, within the limits."""
+    @cached_property
+    def steps(self) -> int:
+        """The length of a run: what the weights and the limits need, or the log's pace allows.
+
+        A law that has been made gentler gets no more.
+        """
         model, problem = self.model, self.problem
         width = model.data.input_max - model.data.input_min
         travel = max(width / problem.rate_limit + 2 * np.sqrt(width / problem.acceleration_limit))
         for pose, speed in self.rates.items():
             way = max(abs(move.start[pose] - move.reference[pose]) for move in self.moves)
             travel = max(travel, way / max(np.abs(self.problem.state_limit[:, speed]).min(), 1e-12))
-        steps = max(_SETTLING_TIMES * self.settling(R), _OBSERVER_TIMES * model.dynamics.horizon)
-        return steps + int(min(travel / model.dt, _UNKNOWN_STEPS))
+        steps = max(SETTLING_TIMES * self.settling(problem.R), PACES * model.dynamics.horizon)
+        return steps + int(min(travel / model.dt, LONGEST_RUN))
 
 
 def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], seed: int) -> Trial:
@@ -117,33 +151,38 @@ def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], se
 
     With a range of references, every third start rests at another of them, as between two moves.
     """
-    dynamics, d = model.dynamics, len(problem.reference)
-    _, _, held_out = split_runs(runs, dynamics.history, seed)
-    size = _STARTS if dynamics.size <= _LARGE_STATE else _FEWER_STARTS
-    drawn = draw_scenarios(model, problem, held_out, size, seed, _TARGETS)
-    plants, moves = [dynamics, *dynamics.alternatives], []
-    rng = np.random.default_rng(seed)
+    dynamics, (d, n_u) = model.dynamics, model.data.sizes
+    plants = [dynamics, *dynamics.rivals]
+    delays, history = max(p.delays for p in plants), max(p.history for p in plants)
+    _, _, held_out = split_runs(runs, history, seed)
+    size = STARTS if dynamics.size <= LARGE_STATE else FEW_RUNS
+    drawn = draw_scenarios(model, problem, held_out, size, seed, TARGETS, (delays, history))
+    rng, moves = np.random.default_rng(seed), []
     for index, (start, target, hold) in enumerate(
         zip(drawn.starts, drawn.targets, drawn.holds, strict=True)
     ):
+        states, inputs = np.split(start, [d * (delays + 1)])
+        # A start beyond the state limits would prove nothing.
+        states = np.clip(states.reshape(-1, d), *problem.state_limit)
+        move = Case(states, inputs.reshape(-1, n_u), target[:d], hold, dynamics)
         if problem.has_range and index % 3 == 2:
             pose = rng.uniform(problem.reference_range[0], problem.reference_range[1])
             resting = find_hold(model, pose, problem.input_limit)
-            start = dynamics.at_rest(pose, resting.input) if resting.holdable else start
-        states = d * (dynamics.delays + 1)  # a start beyond the state limits would prove nothing
-        within = np.clip(start[:states], *np.tile(problem.state_limit, dynamics.delays + 1))
-        moves.append(
-            Case(
-                np.append(within, start[states:]),
-                target[:d],
-                hold,
-                plants[int(rng.integers(len(plants)))],
-            )
-        )
+            move = move.from_rest(pose, resting) if resting.holdable else move
+        moves.append(move)
     ends = [(x, find_hold(model, x, problem.input_limit)) for x in problem.reference_range]
     longest = [
-        Case(dynamics.at_rest(pose, resting.input), reference, hold, dynamics)
+        replace(moves[0], reference=reference, hold=hold).from_rest(pose, resting)
         for (pose, resting), (reference, hold) in (ends, ends[::-1])
         if problem.has_range and resting.holdable and hold.holdable
     ]
-    return Trial(model, problem, moves, longest, seed)
+    return Trial(model, problem, moves, longest, seed, has_smooth_input(runs), _swung(model, runs))
+
+
+def _swung(model: KoopmanModel, runs: list[Trajectory]) -> bool:
+    """Whether some input jumped between its extremes, and clearly quicker than the plant moved."""
+    data, steps = model.data, sum(run.steps for run in runs)
+    pace = np.min(model.dynamics.step_size / data.state_scale)
+    quick = np.sqrt(squared_changes(runs) / steps) / data.input_scale > 1.5 * pace
+    wide = data.input_std > AT_EXTREMES * (data.input_max - data.input_min) / 2
+    return bool((quick & wide).any())

@@ -3,23 +3,22 @@
 import numpy as np
 
 from ...arrays import Array
+from ...constants import (
+    BESIDE,
+    FAR_INPUT,
+    OUTSIDE,
+    OWN_BY_ERROR,
+    POOR_MODEL,
+    PRECISE_MODEL,
+    ROUNDING,
+)
 from ...models.koopman import KoopmanModel
 from ...solvers.holding import rate_channels, resting_slopes
 from ..laws.law import Law
 from ..problem import Problem
 from ..verdict import DesignCheck
-from .loops import Loop
+from .outcomes import Loop
 from .trial import Trial
-
-# Errors of the dynamics. A rough model misses corners of the plant, so only its failures count.
-_POOR_MODEL, _ROUGH_MODEL = 0.5, 1 / 3
-PRECISE_MODEL = 0.02
-"""The error of dynamics that can be trusted far from their data, and to leave no offset."""
-_FAR_INPUT = 3.0  # half widths of the recorded commands
-_OUTSIDE, _OUTSIDE_OBSERVED = 0.1, 1.0  # widths of the data's range
-# An input's effect is known from the part of it that the state does not explain. That part must
-# exceed rounding in the log, and move the plant by more than the model's own error could.
-_ROUNDING, _BY_ERROR = 0.003, 0.25
 
 
 def leaves_the_data(trial: Trial, law: Law | None = None) -> bool:
@@ -28,9 +27,9 @@ def leaves_the_data(trial: Trial, law: Law | None = None) -> bool:
     A law with an observer learns on the spot what the model gets wrong. Around a recorded
     reference, its range may reach as far as the node lets the state go.
     """
-    recorded = trial.model.data.distances(trial.problem.reference).max() <= _OUTSIDE
+    recorded = trial.model.data.distances(trial.problem.reference).max() <= BESIDE
     observes = law is not None and law.remembers and law.integral
-    return trial.beyond > (_OUTSIDE_OBSERVED if recorded and observes else _OUTSIDE)
+    return trial.beyond > (OUTSIDE if recorded and observes else BESIDE)
 
 
 def reason_to_doubt(trial: Trial, law: Law, check: DesignCheck, runs: list[Loop]) -> str | None:
@@ -41,28 +40,41 @@ def reason_to_doubt(trial: Trial, law: Law, check: DesignCheck, runs: list[Loop]
             "the reference lies outside the recorded states, where the model knows nothing. "
             "Set --reference inside them, or record data around it"
         )
-    if dynamics.error > (_ROUGH_MODEL if check.verdict == "passed" else _POOR_MODEL):
-        return (
-            f"the dynamics are too poor to judge (their held-out error is {dynamics.error:.0%} "
-            "of the plant's own motion). Record more or cleaner data, or try --delays"
-        )
-    own = np.sqrt(1 - dynamics.input_dependence)
-    by_input = resting_slopes(trial.model, data.state_mean, data.input_mean)[1]
-    effect = np.abs(by_input * data.input_scale / dynamics.step_size[:, np.newaxis]).max(axis=0)
-    if own < _ROUNDING or own * max(np.median(effect), 1) < _ROUNDING + _BY_ERROR * dynamics.error:
-        return (
-            "an input is constant or follows from the state, so the data does not show its "
-            "effect. Record again with random excitation added"
-        )
+    if doubt := model_doubt(trial):
+        return doubt
     if check.verdict != "passed" or dynamics.error <= PRECISE_MODEL:
         return None
     middle = (data.input_max + data.input_min) / 2
     reach = np.maximum(data.input_max - middle, data.input_scale)
     far = np.quantile([(np.abs(run.command_range - middle) / reach).max() for run in runs], 0.9)
-    if far > _FAR_INPUT and not np.isfinite(trial.problem.input_limit).all():
+    if far > FAR_INPUT and not np.isfinite(trial.problem.input_limit).all():
         return (
             f"its commands reach {far:.1f} times the recorded range, too far for a model this "
             "rough. Set --input-limit or a larger --r, or record with larger inputs"
+        )
+    return None
+
+
+def model_doubt(trial: Trial) -> str | None:
+    """Say why the dynamics cannot vouch for any law, if they cannot."""
+    dynamics, data = trial.model.dynamics, trial.model.data
+    if dynamics.error > POOR_MODEL:
+        return (
+            f"the dynamics are too poor to judge (their held-out error is {dynamics.error:.0%} "
+            "of the plant's own motion). Record more or cleaner data, or try --delays"
+        )
+    if trial.swung:
+        return (
+            "the recorded commands jump between their extremes, so the data does not show what a "
+            "small one does. Record with commands of all sizes, and with lower gains if it swung"
+        )
+    own = np.sqrt(1 - dynamics.input_dependence)
+    by_input = resting_slopes(trial.model, data.state_mean, data.input_mean)[1]
+    effect = np.abs(by_input * data.input_scale / dynamics.step_size[:, np.newaxis]).max(axis=0)
+    if own < ROUNDING or own * max(np.median(effect), 1) < ROUNDING + OWN_BY_ERROR * dynamics.error:
+        return (
+            "an input is constant or follows from the state, so the data does not show its "
+            "effect. Record again with random excitation added"
         )
     return None
 
@@ -81,6 +93,28 @@ def findings(check: DesignCheck, runs: list[Loop]) -> str:
     return (
         f"{on} reaches the reference from only {check.converged:.0%} of {starts}. The others "
         f"stay bounded, but stall or cycle at about {left}."
+    )
+
+
+def steps_remark(check: DesignCheck, steps: list[Loop]) -> str:
+    """Say that a law which passed on the node's moves does not bear full steps, if it does not."""
+    share = np.mean([run.arrived for run in steps])
+    if check.verdict != "passed" or share > 0.9:
+        return ""
+    return (
+        f" That is by smooth moves, as the node makes them. Of full steps only {share:.0%} arrive, "
+        "so in Python use prepare_move in place of set_reference."
+    )
+
+
+def recording_remark(trial: Trial, law: Law) -> str:
+    """Say what recording would allow a bolder law, where this one has been made gentle."""
+    gentle = not np.array_equal(law.input_weight, law.problem.R)
+    if not (gentle and trial.smooth and trial.model.dynamics.rivals):
+        return ""
+    return (
+        " The log's commands are smooth, so it hardly shows the fast response. One with small "
+        "random steps on top, as koopman_excite adds, would allow a bolder law."
     )
 
 

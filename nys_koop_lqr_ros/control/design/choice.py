@@ -5,17 +5,18 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
+from ...constants import PRECISE_MODEL
 from ...data.sampling import sample
 from ...data.trajectory import Trajectory
 from ...errors import NysKoopError, require_choice
 from ...models.dynamics import Dynamics
 from ...models.koopman import KoopmanModel
 from ...progress import Progress, silent
-from ..check.judging import check_design, with_margins
+from ..check.judging import PASSING, check_design, described
 from ..check.loops import Loops
 from ..check.trial import Trial, plan_trial
 from ..check.unstable_plants import inconclusive, without_unstable_plants
-from ..check.wording import PRECISE_MODEL, expectations, leaves_the_data
+from ..check.wording import leaves_the_data
 from ..controller import Controller
 from ..laws import LAWS
 from ..laws.law import Law
@@ -24,7 +25,7 @@ from ..problem import make_problem
 from ..verdict import DesignCheck
 from .integral import with_integral
 from .lqr import lqr_law
-from .predictive import can_plan_far, predictive_law, require_horizon
+from .predictive import can_plan_far, loses_its_way, predictive_law, require_horizon
 from .refined import refined_law
 from .scheduled import scheduled_law
 
@@ -97,8 +98,8 @@ def _best(
     if not tried:
         raise errors[0]
     loops, check = min(tried, key=lambda pair: _rank(*pair))
-    law, check = loops.law, with_margins(check, loops)
-    summary = check.summary + expectations(check, model, problem) + law.remark
+    law, check = loops.law, described(check, loops)
+    summary = check.summary
     if design == "auto":
         summary += f" Kept the {law.design} design: {'; '.join(remarks)}."
     return Controller(model, law, replace(check, summary=summary))
@@ -132,7 +133,10 @@ def _needless(name: str, trial: Trial, tried: list[tuple[Loops, DesignCheck]]) -
             check.verdict == "unchecked" for _, check in tried
         )
         served = any(check.verdict == "passed" for _, check in tried)
+        hopeless = hopeless or not (served or loses_its_way(tried[0][0]))
         return "mpc would not help" if hopeless or served else None
+    if any(check.verdict == "unchecked" and check.outcome in PASSING for _, check in tried[:1]):
+        return "the others would not be as gentle as the doubt asks"
     if name == "refined" and tried and leaves_the_data(trial):
         return "refined is not tried outside the data"
     if not any(loops.law.remembers and check.outcome != "settles_near" for loops, check in tried):
@@ -143,6 +147,8 @@ def _needless(name: str, trial: Trial, tried: list[tuple[Loops, DesignCheck]]) -
 
 def weakness_of_feedback(dynamics: Dynamics, has_range: bool) -> str | None:
     """Say what `lqr` and `refined` would do wrong on this plant, and `scheduled` would not."""
+    if dynamics.input_map:
+        return "not straighten the inputs"
     if dynamics.latency.min() >= 1:
         return "not make up for the latency"
     if dynamics.friction.size or (has_range and dynamics.error > PRECISE_MODEL):
@@ -156,6 +162,7 @@ def _rank(loops: Loops, check: DesignCheck) -> tuple[int, float]:
     It leaves no offset at a target that can be reached. At any other, it pushes on where the
     model is least to be trusted.
     """
-    leeway = 2 * min(loops.trial.model.dynamics.error, 0.25) * loops.law.remembers
+    leeway = 1.5 * loops.trial.doubt * loops.law.remembers
     factor = 1 - leeway if check.outcome == "converges" else 1 + leeway
-    return _OUTCOMES.index(check.outcome), (check.cost or 0.0) * factor
+    overruled = check.verdict == "failed" and check.outcome in PASSING
+    return _OUTCOMES.index(check.outcome) + len(PASSING) * overruled, (check.cost or 0.0) * factor

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...constants import MORE_RUNGS, NOISE_OF_LIMIT, NOISE_OF_SPREAD, SLOWEST_ESTIMATOR
 from ...motion.motions import Pace
 from ...motion.smoothing import SHARE
 from ..check.loops import Loops
@@ -12,18 +13,14 @@ from ..check.trial import Trial
 from ..laws.estimator_step import noise_share
 from ..laws.scheduled import ScheduledLaw
 
-_NOISE = 0.5  # of a limit of rate or acceleration: the most that noise may use
-_SLOWEST = 0.05  # s: the time constant beyond which an estimator would hide a load from the law
-_TRIES = 4
-
 
 def with_estimator(trial: Trial, law: ScheduledLaw) -> ScheduledLaw:
     """Return the law with the greatest β at which its commands at rest are smooth enough.
 
     An estimator answers a load a little later, so there is none where nothing asks for one.
     """
-    allowed, least = _allowed(trial), min(trial.model.dt / _SLOWEST, 0.5)
-    for _ in range(_TRIES * bool(np.isfinite(allowed).any())):
+    allowed, least = _allowed(trial), min(trial.model.dt / SLOWEST_ESTIMATOR, 0.5)
+    for _ in range(MORE_RUNGS * bool(np.isfinite(allowed).any())):
         excess = float((Loops(trial, law).roughness_at_rest() / allowed).max())
         if not excess > 1 or law.estimator_gain == least:
             break
@@ -37,7 +34,10 @@ def with_estimator(trial: Trial, law: ScheduledLaw) -> ScheduledLaw:
 def _allowed(trial: Trial) -> Array:
     """Return each input's RMS acceleration by noise. A position may have the recording's."""
     problem, measured = trial.problem, trial.commanded_states
-    most = _NOISE * np.minimum(problem.acceleration_limit, problem.rate_limit / trial.model.dt)
-    if measured is None:
+    dt, spread = trial.model.dt, trial.model.data.input_scale
+    most = NOISE_OF_LIMIT * np.minimum(problem.acceleration_limit, problem.rate_limit / dt)
+    # The second difference of white noise is √6 times its size.
+    most = np.minimum(most, NOISE_OF_SPREAD * np.sqrt(6) * spread / dt**2)
+    if (measured < 0).any():
         return most
     return np.minimum(most, SHARE * Pace.of(trial.model, {}).acceleration[measured])

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
+from ...constants import LEAST_OWN_ERROR, OUTSIDE, POOR_MODEL, PRECISE_MODEL, REFINED_FLOOR, UNSEEN
 from ...data.sampling import shared_if_large
 from ...models.embedding import at_rest
 from ...models.kernels import kernel_matrix
@@ -13,12 +14,6 @@ from ...models.koopman import KoopmanModel
 from ..laws.feedback import FeedbackLaw
 from ..scenarios import Scenarios
 from .rollouts import ClosedLoop
-
-_FLOOR = 1e-4  # of a feature direction's share of the signal: what is below is not amplified
-_ROUGH = 0.04  # the error from which a model's plausible alternatives differ enough to matter
-_LEAST_OWN = 0.05  # of the squared error is laid to the model, however much noise could explain
-_ASTRAY = 0.5  # widths outside the data: halfway to where a rollout is stopped
-_UNSEEN = 2.0  # held-out errors are of recorded motions, and a controller makes new ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +55,7 @@ class Objective:
     def models(self) -> list[KoopmanModel]:
         """The models that share the rollouts out. A rough one alone would be exploited."""
         dynamics = self.model.dynamics
-        others = dynamics.alternatives if dynamics.error > _ROUGH else ()
+        others = dynamics.alternatives if dynamics.error > PRECISE_MODEL else ()
         return [self.model.with_dynamics(other) for other in others] or [self.model]
 
     def without_runaways(self, gain: Array, scenarios: Scenarios) -> "Objective | None":
@@ -76,7 +71,7 @@ class Objective:
         kept = tuple(
             each.dynamics
             for each, end in zip(self.models, ends, strict=True)
-            if data.distances(end[:, : data.sizes[0]]).max() < _ASTRAY
+            if data.distances(end[:, : data.sizes[0]]).max() < OUTSIDE / 2
         )
         if len(kept) == len(self.models):
             return None
@@ -107,12 +102,12 @@ class Objective:
             scale[block] *= np.linalg.norm(rows[:, block] / scale[block]) or 1.0
         rows /= scale
         values, vectors = np.linalg.eigh(rows.T @ rows)
-        floor = _FLOOR + self.model_error**2
+        floor = REFINED_FLOOR + self.model_error**2
         return scale, (vectors / np.sqrt(np.maximum(values, 0) + floor)).T / scale
 
     @property
     def model_error(self) -> float:
         """The share of the signal by which the model may be wrong, in the worst direction."""
         dynamics = self.model.dynamics
-        own = max(1 - dynamics.noise_share, _LEAST_OWN) ** 0.5
-        return _UNSEEN * min(own * dynamics.error, 0.5)
+        own = max(1 - dynamics.noise_share, LEAST_OWN_ERROR) ** 0.5
+        return UNSEEN * min(own * dynamics.error, POOR_MODEL)

@@ -7,6 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, count
+from ...constants import (
+    REFINED_FIRST_STEP,
+    REFINED_HELD_OUT,
+    REFINED_ITERATIONS,
+    REFINED_LARGE_STATE,
+    REFINED_NO_GAIN,
+    REFINED_PATIENCE,
+    REFINED_PULL,
+    REFINED_ROUNDS,
+    REFINED_STARTS,
+)
 from ...data.sampling import sample, shared_if_large
 from ...data.trajectory import Trajectory, as_runs, same_period
 from ...errors import NysKoopError
@@ -22,14 +33,6 @@ from ..problem import Problem, make_problem
 from ..scenarios import Scenarios, draw_scenarios, settling_steps, split_runs
 from .integral import with_integral
 from .objective import Objective
-
-_STARTS, _HELD_OUT_STARTS = 96, 64  # the time grows with both; the second only say when to stop
-# Each round weighs the rollouts anew. It ends once that many iterations gain nothing held out.
-_ROUNDS, _ITERATIONS, _PATIENCE = 3, 20, 8
-_PULL = 1e-3  # toward the round's first gain: it fixes the directions that no rollout sees
-_FIRST_STEP = 0.3  # L-BFGS begins with a unit step, which this shrinks lest the loop diverge
-_NO_GAIN = 0.999  # the share of its cost that a round may leave and yet be the last
-_LARGE_STATE = 100  # from here on half as many starts are used, to bound the time
 
 
 def design_refined(
@@ -81,12 +84,12 @@ def refined_law(
     fitting, stopping, _ = split_runs(runs, model.dynamics.history, seed)
     recorded, _ = draw_states(runs, model.delays, 4000, rng)
     scale = shared_if_large(model.data.state_scale)
-    fewer = 2 if model.lift.landmarks.shape[1] > _LARGE_STATE else 1
+    fewer = 2 if model.lift.landmarks.shape[1] > REFINED_LARGE_STATE else 1
     scenarios, held_out = (
         _varied(draw_scenarios(model, problem, part, size, seed + offset), recorded, scale, rng)
         for offset, part, size in (
-            (1, fitting, _STARTS // fewer),
-            (2, stopping, _HELD_OUT_STARTS // fewer),
+            (1, fitting, REFINED_STARTS // fewer),
+            (2, stopping, REFINED_HELD_OUT // fewer),
         )
     )
     u_ref = scenarios.holding_inputs[0]
@@ -100,20 +103,24 @@ def refined_law(
         model, template, solution.P, settling_steps(local, scenarios.starts - scenarios.targets)
     )
     curvature = problem.R + local.B.T @ solution.P @ local.B  # what an error in the command costs
-    for index in range(_ROUNDS):
+    for index in range(REFINED_ROUNDS):
 
         def report(done: int, index: int = index) -> None:
-            progress("Refining the gain", index * _ITERATIONS + done, _ROUNDS * _ITERATIONS)
+            progress(
+                "Refining the gain",
+                index * REFINED_ITERATIONS + done,
+                REFINED_ROUNDS * REFINED_ITERATIONS,
+            )
 
         gain, ratio = _improve(objective, gain, scenarios, held_out, curvature, report)
         if (
             index == 0
-            and ratio > _NO_GAIN
+            and ratio > REFINED_NO_GAIN
             and (tamer := objective.without_runaways(gain, held_out))
         ):
             objective = tamer
             gain, ratio = _improve(objective, gain, scenarios, held_out, curvature, report)
-        if ratio > _NO_GAIN:
+        if ratio > REFINED_NO_GAIN:
             break
     progress("Refining the gain", 1, 1)
     return objective.law(gain)
@@ -159,7 +166,7 @@ def _improve(
         _relative(objective.costs(gain, part)[0]) for part in (scenarios, held_out)
     )
     size, whitening = objective.signals(gain, scenarios, weights)
-    input_whitening = _FIRST_STEP * np.linalg.inv(np.linalg.cholesky(curvature)).T
+    input_whitening = REFINED_FIRST_STEP * np.linalg.inv(np.linalg.cholesky(curvature)).T
 
     def to_gain(theta: Array) -> Array:
         return gain + input_whitening @ theta.reshape(gain.shape) @ whitening
@@ -173,9 +180,9 @@ def _improve(
         with np.errstate(all="ignore"):
             costs, by_gain = objective.costs(trial, scenarios, weights)
             risk, by_risk = exposure(trial)
-            total = weights @ costs + risk + _PULL * theta @ theta
+            total = weights @ costs + risk + REFINED_PULL * theta @ theta
             gradient = (input_whitening.T @ (by_gain + by_risk) @ whitening.T).ravel()
-            gradient += 2 * _PULL * theta
+            gradient += 2 * REFINED_PULL * theta
             # The logarithm tames the cliff where a trial gain diverges, for the line search.
             return np.log(total), np.nan_to_num(gradient / total, posinf=0, neginf=0)
 
@@ -186,12 +193,17 @@ def _improve(
         cost = held_out_weights @ objective.costs(trial, held_out)[0] + exposure(trial)[0]
         history.append((float(cost), trial))
         report(len(history) - 1)
-        if np.argmin([cost for cost, _ in history]) < len(history) - _PATIENCE:
+        if np.argmin([cost for cost, _ in history]) < len(history) - REFINED_PATIENCE:
             raise _Stalled
 
     from scipy.optimize import minimize  # slow to import, and many runs do without it
 
-    options = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "maxcor": 20, "ftol": 1e-6}
+    options = {
+        "maxiter": REFINED_ITERATIONS,
+        "maxfun": 2 * REFINED_ITERATIONS,
+        "maxcor": 20,
+        "ftol": 1e-6,
+    }
     start = np.zeros(gain.size)
     record(start)
     with suppress(_Stalled):

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...constants import OUTSIDE
 from ...models.kernel_batch import Tables, kernel_tables, packed, padded
 from ...models.kernels import kernel_matrix
 from ...models.koopman import KoopmanModel
 from ..laws.feedback import FeedbackLaw
 from ..scenarios import Scenarios
 from .rollout_kernels import FREE, backward, forward
-
-_RUNAWAY = 1.0  # widths outside the data, at which a rollout's state is stopped
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class ClosedLoop:
     def __init__(self, model: KoopmanModel, law: FeedbackLaw) -> None:
         self._model, self._law = model, law
         data, lift, problem, G = model.data, model.lift, law.problem, law.state_weights
-        margin = _RUNAWAY * data.state_width
+        margin = OUTSIDE * data.state_width
         self._box = np.array([data.state_min - margin, data.state_max + margin])
         self._plant = model.dynamics.for_batch()
         self._feedback: Tables = (

@@ -18,9 +18,8 @@ from typing import TypeVar
 from ...arrays import Array
 from ...jit import compiled
 from ...models.dynamics_step import Tables, advance, expect
-from ...motion.limiter import COMMAND, GOAL
 from .. import guards
-from ..guards import WANTED
+from ..guards import EFFECT, WANTED, WITHHELD
 
 # Rows of `channels`, for the embedded state and for the observer's disturbance, whose estimate is
 # LOAD. A step works in the rows NEW and LOAD, so that one which fails leaves no trace.
@@ -64,7 +63,7 @@ def fade(inputs: Array, first: bool, bumpless: bool) -> None:
     """Add to the row WANTED what is left of the bump, which the `first` command sets."""
     for i in range(inputs.shape[1]):
         if first:
-            inputs[BUMP, i] = inputs[COMMAND, i] - inputs[WANTED, i] if bumpless else 0.0
+            inputs[BUMP, i] = inputs[EFFECT, i] - inputs[WANTED, i] if bumpless else 0.0
             inputs[BUMP_TREND, i] = 0.0
         inputs[WANTED, i] += inputs[BUMP, i]
 
@@ -76,7 +75,7 @@ def foresee(model: Tables, s: Array, d: int, channels: Array, inputs: Array, gai
     for j in range(len(s)):
         prior[j], channels[TREND, j] = s[j], channels[NEW_TREND, j]
     for i in range(n_u):
-        prior[len(s) - n_u + i] = inputs[COMMAND, i]
+        prior[len(s) - n_u + i] = inputs[EFFECT, i]
         inputs[BUMP_TREND, i] -= gain * (2 - gain) * (inputs[BUMP, i] + inputs[BUMP_TREND, i])
         inputs[BUMP, i] += gain * inputs[BUMP_TREND, i]
     expect(model, prior, channels[LOAD], x, d)
@@ -100,7 +99,7 @@ def fall_behind(model: Tables, d: int, channels: Array, inputs: Array) -> None:
     """Carry what was shown over the command that was wanted. Call it after `foresee`."""
     shown, x, n_u = channels[SHOWN], channels[SCRATCH], inputs.shape[1]
     for i in range(n_u):
-        shown[len(shown) - n_u + i] = inputs[GOAL, i]
+        shown[len(shown) - n_u + i] = inputs[EFFECT, i] + inputs[WITHHELD, i]
     expect(model, shown, channels[LOAD], x, d)
     advance(model, shown, x)
     for j in range(len(shown)):

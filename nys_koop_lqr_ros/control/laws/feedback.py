@@ -14,10 +14,10 @@ from ...models.koopman import KoopmanModel
 from ...motion.planning import Plan
 from ...motion.segments import Course, Segment
 from ...solvers.holding import Hold, find_hold
-from ..guards import CORRECTION, channel_table
+from ..guards import CORRECTION, EFFECT, channel_table
 from . import feedback_step as rows
 from .law import Law, Runner
-from .rehearsal import Rehearsal
+from .rehearsal import CourseTables, Rehearsal
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +44,9 @@ class FeedbackLaw(Law):
     def closed_loop(self, model: KoopmanModel) -> tuple[Array, Array]:
         """Return A − BK and B of the dynamics at the reference, with no integral."""
         lift, seen = model.lift, len(model.lift.lengthscale)
-        s = model.dynamics.at_rest(self.problem.reference, self.holding_input)
-        A, B = model.dynamics.linearize(s, self.holding_input)
+        u = model.input_map.effect(self.holding_input)
+        s = model.dynamics.at_rest(self.problem.reference, u)
+        A, B = model.dynamics.linearize(s, u)
         slopes = kernel_jacobian(lift.kernel, s[:seen], lift.landmarks, lift.lengthscale)
         A[:, :seen] -= B @ (self.state_weights + self.kernel_weights @ slopes)
         return A, B
@@ -76,7 +77,7 @@ class FeedbackRunner(Runner):
     """It remembers its last command, the delayed states and the integral."""
 
     def __init__(self, model: KoopmanModel, law: FeedbackLaw) -> None:
-        super().__init__(law.problem, rows.INPUT_ROWS, rows.PLACES)
+        super().__init__(law.problem, model.input_map, rows.INPUT_ROWS, rows.PLACES)
         self._model, self._law = model, law
         lift, (d, n_u) = model.lift, model.data.sizes
         (m, size), inverse = lift.landmarks.shape, 1 / lift.lengthscale
@@ -90,8 +91,9 @@ class FeedbackRunner(Runner):
         settings = BASES.index(lift.kernel), model.delays, law.integral, model.dt
         self.status[[rows.BASIS, rows.DELAYS, rows.INTEGRATING, rows.PERIOD]] = settings
         self.memory, self.trusted = self.inputs[CORRECTION], self.inputs[rows.TRUSTED]
-        reference = law.problem.reference
-        self._begin(self._aim(reference, Hold(law.holding_input, 0, True, True), law.holding_input))
+        self._held = self.input_map.effect(law.holding_input)
+        hold = Hold(law.holding_input, 0, True, True, self._held)
+        self._begin(self._aim(law.problem.reference, hold, self._held))
 
     def step(self, x: Array, elapsed: float) -> int:
         return rows.step(
@@ -108,13 +110,13 @@ class FeedbackRunner(Runner):
     def closed_loop(self) -> tuple[Array, Array]:
         return self._law.closed_loop(self._model)
 
-    def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
+    def _rehearse(self, rehearsal: Rehearsal, steps: tuple[int, int], course: CourseTables) -> None:
         memory = self._watch, self.channels, self.inputs, self.status
         rows.rehearse(rehearsal, steps, self._table, self.terms, *memory, self._model.dt)
 
     def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
         hold, law = hold or find_hold(self._model, reference, self.limits[:2]), self._law
-        return self._aim(reference, hold, hold.input if law.hold else law.holding_input)
+        return self._aim(reference, hold, hold.effect if law.hold else self._held)
 
     def chart(self, plan: Plan, targets: Array, gains: Array | None = None) -> Course:
         delays, d = self._model.delays, targets.shape[1]
@@ -126,7 +128,7 @@ class FeedbackRunner(Runner):
     def reset(self, last_command: Array | None) -> None:
         super().reset(last_command)
         d, n_u = self._model.data.sizes
-        past = self.terms[d : d + n_u] if last_command is None else last_command
+        past = self.terms[d : d + n_u] if last_command is None else self.inputs[EFFECT]
         self.channels[rows.STATE] = at_rest(self.terms[:d], past, self._model.delays)
 
     def _aim(self, reference: Array, hold: Hold, u: Array) -> Segment:

@@ -18,6 +18,7 @@ from ...motion.limiter import COMMAND
 from .. import guards
 from ..guards import (
     CORRECTION,
+    EFFECT,
     LEARNING,
     OFFSET,
     ROOM,
@@ -94,7 +95,7 @@ def step(
     report_state(x, terms, channels, status)
     for i in range(n_u if status[INTEGRATING] and status[LEARNING] else 0):
         change = dot(channels[WEIGHTS + n_u + i], offset, d) * elapsed / status[PERIOD]
-        if not winds_up(change, inputs[WANTED, i], inputs[COMMAND, i]):
+        if not winds_up(change, inputs[WANTED, i], inputs[EFFECT, i]):
             inputs[CORRECTION, i] = within(inputs[CORRECTION, i] + change, 0.0, inputs[ROOM, i])
 
     if delays:
@@ -104,14 +105,14 @@ def step(
         for j in range(len(s) - 1, past_inputs + n_u - 1, -1):
             s[j] = s[j - n_u]
         for i in range(n_u):
-            s[past_inputs + i] = inputs[COMMAND, i]
+            s[past_inputs + i] = inputs[EFFECT, i]
     return monitor(x, terms, watch, channels, inputs, status, inputs[CORRECTION], inputs[TRUSTED])
 
 
 @compiled
 def rehearse(
     rehearsal: Rehearsal,
-    steps: int,
+    steps: tuple[int, int],
     table: Array,
     terms: Array,
     watch: Array,
@@ -121,7 +122,7 @@ def rehearse(
     dt: float,
 ) -> None:
     """Close the loop of `step` on a stand-in for the plant."""
-    for t in range(steps):
+    for t in range(steps[0], steps[1]):
         answered = step(rehearsal[0], table, terms, watch, channels, inputs, status, dt)
         if not (answered and act(rehearsal, t, inputs[COMMAND])):
             break

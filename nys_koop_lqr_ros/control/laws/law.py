@@ -1,22 +1,24 @@
 """What every kind of law offers to the controller, the check, the model file and the node."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...archive import Archive
 from ...arrays import Array
+from ...models.input_map import LAGGED, InputMap
 from ...models.koopman import KoopmanModel
 from ...motion.limiter import ACCELERATION, COMMAND, GOAL, LOWER, RATE, SPEED, UPPER
 from ...motion.planning import Plan
 from ...motion.segments import Course, Segment, seek
 from ...solvers.holding import Hold
-from ..guards import LEARNING, MEASURED, ROOM, STARTED
+from ..guards import EFFECT, INPUT_ROWS, LEARNING, LEAST, MAP, MEASURED, MOST, ROOM, STARTED
 from ..monitor_step import ANCHOR, MONITOR_PLACES, MOVING, PATIENCE, PRIMED, SETTLES
 from ..problem import Problem
-from .rehearsal import Rehearsal
+from .rehearsal import CourseTables, Rehearsal
 
 
 class Runner(ABC):
@@ -33,11 +35,13 @@ class Runner(ABC):
     smoothing = 0.0  # λ of `motion.smoothing`, so that a plan is as smooth as the feedback
     inertia = 0.0  # the share of its gains that a step along a course keeps, likewise
 
-    def __init__(self, problem: Problem, input_rows: int, places: int) -> None:
+    def __init__(self, problem: Problem, input_map: InputMap, input_rows: int, places: int) -> None:
         self.inputs, self.status = np.zeros((input_rows, len(problem.R))), np.zeros(places)
         self.inputs[[LOWER, UPPER]] = problem.input_limit
         self.inputs[[RATE, ACCELERATION]] = problem.rate_limit, problem.acceleration_limit
         self.inputs[ROOM], self.inputs[MEASURED] = np.inf, -1
+        self.input_map, self.inputs[MAP:INPUT_ROWS] = input_map, input_map.rows(len(problem.R))
+        self.inputs[[LEAST, MOST]] = input_map.effect(problem.input_limit)
         self._watch = np.zeros((0, SETTLES + len(problem.R)))
 
     @property
@@ -70,8 +74,22 @@ class Runner(ABC):
         """Return A − BK and B at the problem's reference, with no correction."""
 
     @abstractmethod
-    def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
-        """Run `step` against a stand-in for the plant, in compiled code."""
+    def _rehearse(self, rehearsal: Rehearsal, steps: tuple[int, int], course: CourseTables) -> None:
+        """Run `step` from one step to another, along the course if that has rows."""
+
+    def rehearse(self, rehearsal: Rehearsal, segment: Segment, last_command: Array | None) -> None:
+        """Follow a segment on a stand-in for the plant, in compiled code."""
+        course, steps = segment.course, len(rehearsal[-1])
+        self.aim(segment)
+        self.reset(last_command)
+        none, over = (np.zeros((0, 0)), np.zeros((0, 0, 0)), np.zeros(0, np.int64), 0.0), 0
+        if course is not None:
+            over = min(len(course.terms) - 1, steps)
+            self.seek(course, 0.0)
+            self._rehearse(rehearsal, (0, over), (*vars(course).values(), self.inertia))
+            self.aim(replace(segment, course=None))
+        if np.isfinite(rehearsal[-2][over]).all():
+            self._rehearse(rehearsal, (over, steps), none)
 
     @abstractmethod
     def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
@@ -91,6 +109,7 @@ class Runner(ABC):
     def set_limits(self, limits: Array) -> None:
         """Go on within other rows [lower, upper, rate, acceleration]."""
         self.inputs[LOWER:SPEED] = limits
+        self.inputs[[LEAST, MOST]] = self.input_map.effect(limits[:2])
 
     def watch_with(self, watch: Array) -> None:
         """Give the monitor its table. Without one, as in a rehearsal, it watches nothing."""
@@ -117,6 +136,8 @@ class Runner(ABC):
         """
         self.inputs[SPEED] *= last_command is not None and self.inputs[COMMAND] == last_command
         self.inputs[[COMMAND, GOAL]] = 0 if last_command is None else last_command
+        self.inputs[MAP + LAGGED] = self.inputs[COMMAND]
+        self.inputs[EFFECT] = self.input_map.effect(self.inputs[COMMAND])
         self.status[:PATIENCE], self.status[PRIMED:MONITOR_PLACES] = 0, 0
         self._watch[:, ANCHOR:SETTLES], self.status[LEARNING] = 0, 1
         self.memory[:], self.trusted[:] = 0, 0
@@ -153,6 +174,15 @@ class Law(ABC):
         return False
 
     @property
+    def steps(self) -> bool:
+        """Whether the node steps it to a set point, unless asked to make a smooth move."""
+        return self.finds_its_way or not self.remembers
+
+    def aiming(self, planned: bool) -> Hashable:
+        """Return what laws of one problem agree in, if they make the same steps or plans."""
+        return self
+
+    @property
     def remark(self) -> str:
         """What the user should know of the design, in sentences that each follow a space."""
         return ""
@@ -160,6 +190,11 @@ class Law(ABC):
     @property
     def input_weight(self) -> Array:
         """The R that the gain answers to."""
+        return self.problem.R
+
+    @property
+    def path_weight(self) -> Array:
+        """The R that plans answer to."""
         return self.problem.R
 
     @property

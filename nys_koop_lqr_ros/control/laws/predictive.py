@@ -7,6 +7,7 @@ import numpy as np
 
 from ...archive import Archive
 from ...arrays import Array, count
+from ...constants import MPC_MOST_WORK
 from ...limits import MAX_HORIZON
 from ...models.koopman import KoopmanModel
 from ...motion.segments import Course, Segment
@@ -15,10 +16,8 @@ from ...solvers.local import LocalLqr
 from ...solvers.predictive.workspace import make_workspace
 from . import predictive_step as rows
 from .law import Law, Runner
-from .rehearsal import Rehearsal
+from .rehearsal import CourseTables, Rehearsal
 from .scheduled import ScheduledLaw, ScheduledRunner
-
-_MOST_WORK = 100  # iterations or challengers in a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +67,8 @@ class PredictiveLaw(ScheduledLaw):
         )
         bounds = {
             "horizon": (2, MAX_HORIZON),
-            "iterations": (1, _MOST_WORK),
-            "challengers": (0, _MOST_WORK),
+            "iterations": (1, MPC_MOST_WORK),
+            "challengers": (0, MPC_MOST_WORK),
         }
         for name, (least, most) in bounds.items():
             if count(name, header[name], least) > most:
@@ -114,14 +113,14 @@ class PredictiveRunner(ScheduledRunner):
     def step(self, x: Array, elapsed: float) -> int:
         return rows.step(x, *self._tables, elapsed)
 
-    def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
-        rows.rehearse(rehearsal, steps, *self._tables, self._model.dt)
+    def _rehearse(self, rehearsal: Rehearsal, steps: tuple[int, int], course: CourseTables) -> None:
+        rows.rehearse(rehearsal, steps, course, *self._tables, self._model.dt)
 
     def _settle(self, reference: Array, hold: Hold, gains: Array) -> Segment:
         """Aim at the equilibrium that the scheduled law would settle at."""
         segment, plant = super()._settle(reference, hold, gains), self._plant
         d, n_u = self._model.data.sizes
-        u, s = segment.hold.input, segment.terms[d + 2 * n_u :]
+        u, s = segment.hold.effect, segment.terms[d + 2 * n_u :]
         drift = plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
         by_input, by_state = np.split(segment.gains[n_u : 2 * n_u + d, :d] @ drift, [n_u])
         settled = plant.at_rest(reference + by_state, u + by_input)

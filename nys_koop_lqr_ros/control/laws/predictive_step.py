@@ -12,16 +12,17 @@ import math
 from ...arrays import Array
 from ...jit import compiled, dot, variable
 from ...models.dynamics_step import Tables
-from ...motion.limiter import COMMAND, GOAL, LOWER, RATE, UPPER
+from ...motion.limiter import COMMAND, RATE
+from ...motion.segments import seek
 from ...solvers.predictive import workspace as table
 from ...solvers.predictive.first_step import mend_first_step
 from ...solvers.predictive.forward import copy_rows, roll_out
 from ...solvers.predictive.ilqr import challenge, forget_policy, improve
 from ...solvers.predictive.workspace import BEST, TRIAL, Workspace
-from ..guards import SATURATED, STARTED, WANTED
+from ..guards import EFFECT, LEAST, MOST, SATURATED, STARTED, WANTED, WITHHELD
 from . import scheduled_step as scheduled
 from .estimator_step import LOAD, SHOWN
-from .rehearsal import Rehearsal, act
+from .rehearsal import CourseTables, Rehearsal, act
 from .scheduled_step import GAP, RECOVERS, SHARING, STATES, finish, look_ahead, remember
 
 # Places in `status`. FRESH: the reference is new. SEED takes two places. The last two count steps.
@@ -51,11 +52,11 @@ def _set_up(
             goals[t, size + i] = preview[t, d + n_u + i] + shift[size + i]
     for i in range(n_u):
         work.inputs[table.LOWER, i], work.inputs[table.UPPER, i] = (
-            inputs[LOWER, i],
-            inputs[UPPER, i],
+            inputs[LEAST, i],
+            inputs[MOST, i],
         )
         work.inputs[table.REACH, i] = inputs[RATE, i] * status[PERIOD]
-        work.inputs[table.BEFORE, i] = inputs[GOAL if status[RECOVERS] else COMMAND, i]
+        work.inputs[table.BEFORE, i] = inputs[EFFECT, i] + status[RECOVERS] * inputs[WITHHELD, i]
 
 
 @compiled
@@ -126,13 +127,13 @@ def step(
         mend_first_step(model, work, w, P)
     for i in range(n_u):
         u = goal[size + i]
-        inputs[GAP, i] = min(max(u, inputs[LOWER, i]), inputs[UPPER, i]) - u
+        inputs[GAP, i] = min(max(u, inputs[LEAST, i]), inputs[MOST, i]) - u
         u += dot(K[i], goal, size) - dot(K[i], start, size)
         inputs[WANTED, i] = work.plans[BEST, 0, size + i] if planned else u
     if not finish(x, preview[0], inputs, status, elapsed):
         return 0
     for i in range(n_u):
-        if not inputs[LOWER, i] < inputs[COMMAND, i] < inputs[UPPER, i]:
+        if not inputs[LEAST, i] < inputs[EFFECT, i] < inputs[MOST, i]:
             status[SATURATED] = 1.0
     status[BY_LAST_PLAN] += math.isnan(cost)
     status[BY_SCHEDULED] += not planned
@@ -143,7 +144,8 @@ def step(
 @compiled
 def rehearse(
     rehearsal: Rehearsal,
-    steps: int,
+    steps: tuple[int, int],
+    course: CourseTables,
     model: Tables,
     work: Workspace,
     preview: Array,
@@ -155,7 +157,11 @@ def rehearse(
     dt: float,
 ) -> None:
     """Close the loop of `step` on a stand-in for the plant."""
-    for t in range(steps):
+    rows, knots, which, inertia = course
+    for t in range(steps[0], steps[1]):
+        if len(rows):
+            seek(rows, knots, which, float(t), preview[0], gains, inertia)
+            look_along(rows, float(t), preview)
         answered = step(
             rehearsal[0], model, work, preview, gains, watch, channels, inputs, status, dt
         )

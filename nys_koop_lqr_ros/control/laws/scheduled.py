@@ -1,5 +1,6 @@
 """The LQR of the dynamics at the present reference, with a predictor and a disturbance observer."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from ...archive import Archive
 from ...arrays import Array
+from ...constants import SETTLES_ALONE, SURPRISE
 from ...models.koopman import KoopmanModel
 from ...motion.planning import KNOT_SPACING, Plan
 from ...motion.segments import Course, Segment
-from ...solvers.holding import Hold, find_hold, resting_slopes
+from ...solvers.holding import NO_EFFECT, Hold, find_hold, holding_slope
 from ...solvers.local import LocalLqr, local_lqr, without_dead_time
 from ...solvers.riccati import spectral_radius
 from ..guards import channel_table
@@ -18,11 +20,7 @@ from ..problem import weight
 from . import scheduled_step as rows
 from .estimator_step import noise_share
 from .law import Law, Runner
-from .rehearsal import Rehearsal
-
-_SURPRISE = 3.0  # typical steps: the most that one sample, which may be wild, tells the observer
-_NO_EFFECT = 3e-3  # of the strongest direction of the inputs: below this, one moves nothing at rest
-_SLOWER = 3  # times its loop's settling time: a plant that takes longer does not settle by itself
+from .rehearsal import CourseTables, Rehearsal
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +39,7 @@ class ScheduledLaw(Law):
     observer_gain: float  # g
     R: Array  # K is the LQR for Q and this, which is the problem's R unless the gain is backed off
     estimator_gain: float  # β of `estimator_step`, which makes ŝ and w smooth; 1 for no estimator
+    path_R: Array  # plans weigh their commands by this, which lies between the two
 
     designs: ClassVar[tuple[str, ...]] = ("scheduled",)
     remembers = True
@@ -52,6 +51,13 @@ class ScheduledLaw(Law):
     @property
     def integral(self) -> bool:
         return True
+
+    def aiming(self, planned: bool) -> Hashable:
+        return (
+            self.design,
+            self.R.tobytes(),
+            planned and (self.path_R.tobytes(), self.estimator_gain),
+        )
 
     @property
     def backoff(self) -> float:
@@ -71,6 +77,10 @@ class ScheduledLaw(Law):
     def input_weight(self) -> Array:
         return self.R
 
+    @property
+    def path_weight(self) -> Array:
+        return self.path_R
+
     def start(self, model: KoopmanModel) -> Runner:
         return ScheduledRunner(model, self)
 
@@ -79,6 +89,8 @@ class ScheduledLaw(Law):
         if self.estimator_gain < 1:
             archive.header["controller"]["estimator_gain"] = self.estimator_gain
         archive.arrays["design_R"] = self.R
+        if not np.array_equal(self.path_R, self.R):
+            archive.arrays["path_R"] = self.path_R
 
     @classmethod
     def unpack(cls, archive: Archive, model: KoopmanModel, **shared: Any) -> Law:
@@ -87,8 +99,12 @@ class ScheduledLaw(Law):
             raise ValueError("observer_gain must be from 0 to 1")
         if not 1e-6 <= (estimator_gain := float(header.get("estimator_gain", 1))) <= 1:
             raise ValueError("estimator_gain must be from 1e-6 to 1")
-        R = weight("design_R", archive.array("design_R", None, None), len(model.input_names), True)
-        return cls(**shared, observer_gain=observer_gain, R=R, estimator_gain=estimator_gain)
+        R, path_R = (
+            weight(name, archive.array(name, None, None), len(model.input_names), True)
+            for name in ("design_R", "path_R" if "path_R" in archive.arrays else "design_R")
+        )
+        gains: dict[str, Any] = {"observer_gain": observer_gain, "estimator_gain": estimator_gain}
+        return cls(**shared, **gains, R=R, path_R=path_R)
 
 
 class ScheduledRunner(Runner):
@@ -99,9 +115,9 @@ class ScheduledRunner(Runner):
     def __init__(self, model: KoopmanModel, law: ScheduledLaw) -> None:
         self._model, self._law, (d, n_u) = model, law, model.data.sizes
         self._plant, lead = plant, _ = without_dead_time(model.dynamics)
-        super().__init__(law.problem, rows.QUEUE + lead, self.places)
+        super().__init__(law.problem, plant.input_map, rows.QUEUE + lead, self.places)
         self.channels = channel_table(rows.CHANNEL_ROWS, plant.size + n_u, model.data)
-        self.channels[rows.SURPRISE, :d] = _SURPRISE * plant.step_size
+        self.channels[rows.SURPRISE, :d] = SURPRISE * plant.step_size
         settings = d * (plant.delays + 1), law.observer_gain, model.dynamics.history
         self.status[[rows.STATES, rows.OBSERVER_GAIN, rows.HISTORY]] = settings
         self.status[rows.ESTIMATOR_GAIN] = gain = law.estimator_gain
@@ -118,7 +134,9 @@ class ScheduledRunner(Runner):
         if np.isfinite(limits[3]).any():
             closed, B = self.closed_loop()
             alone = spectral_radius(closed + B @ self.first.gains[: B.shape[1], : len(B)])
-            self.status[rows.RECOVERS] = alone < min(spectral_radius(closed), 1) ** (1 / _SLOWER)
+            self.status[rows.RECOVERS] = alone < min(spectral_radius(closed), 1) ** (
+                1 / SETTLES_ALONE
+            )
 
     @property
     def correction_spans(self) -> Array:
@@ -138,16 +156,16 @@ class ScheduledRunner(Runner):
         self._tables = *self._tables[:-4], watch, *self._tables[-3:]
 
     def closed_loop(self) -> tuple[Array, Array]:
-        u = self.first.hold.input
+        u = self.first.hold.effect
         A, B = self._plant.linearize(self._plant.at_rest(self.first.reference, u), u)
         return A - B @ self.first.gains[: len(u), : len(A)], B
 
-    def rehearse(self, rehearsal: Rehearsal, steps: int) -> None:
-        rows.rehearse(rehearsal, steps, *self._tables, self._model.dt)
+    def _rehearse(self, rehearsal: Rehearsal, steps: tuple[int, int], course: CourseTables) -> None:
+        rows.rehearse(rehearsal, steps, course, *self._tables, self._model.dt)
 
     def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
         hold = hold or find_hold(self._model, reference, self.limits[:2])
-        gains = self._gains(self._plant.at_rest(reference, hold.input), hold.input)
+        gains = self._gains(self._plant.at_rest(reference, hold.effect), hold.effect)
         return self._settle(reference, hold, gains)
 
     def prepare_next(self, reference: Array) -> Segment | None:
@@ -157,15 +175,16 @@ class ScheduledRunner(Runner):
         if not (follows and self._model.data.distances(reference).max() <= 0):
             return None
         way = reference - known.reference
-        u = known.hold.input + known.gains[:n_u, -d:] @ way
+        effect = known.hold.effect + known.gains[:n_u, -d:] @ way
+        u = self.input_map.command(effect)
         near = np.abs(way / self._model.data.state_scale).max() < KNOT_SPACING / 2
         if near and (np.clip(u, *self.limits[:2]) == u).all():
-            return self._settle(reference, replace(known.hold, input=u), known.gains)
+            return self._settle(reference, replace(known.hold, input=u, effect=effect), known.gains)
         self._solved = self.prepare(reference)
         return self._solved
 
     def _settle(self, reference: Array, hold: Hold, gains: Array) -> Segment:
-        u, s = hold.input, self._plant.at_rest(reference, hold.input)
+        u, s = hold.effect, self._plant.at_rest(reference, hold.effect)
         drift = self._plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
         feedforward = u + gains[: len(u), len(s) : len(s) + len(drift)] @ drift
         return Segment(reference, hold, np.concatenate([reference, u, feedforward, s]), gains)
@@ -197,14 +216,11 @@ class ScheduledRunner(Runner):
         H, by_disturbance = shifts[:d, :n_u], shifts[:d, n_u:]
         weighed = (np.diag(Q) > 0) / model.data.state_scale
         _, strengths, directions = np.linalg.svd(H * weighed[:, np.newaxis])
-        useful, spare = np.split(directions, [np.sum(strengths > _NO_EFFECT * strengths[0])])
+        useful, spare = np.split(directions, [np.sum(strengths > NO_EFFECT * strengths[0])])
         HQ = useful @ H.T @ Q
         M = -useful.T @ np.linalg.lstsq(HQ @ H @ useful.T, HQ @ by_disturbance, rcond=None)[0]
-        by_state, by_input = resting_slopes(model, s[:d], u)
-        steps = self._plant.step_size[:, np.newaxis]
-        J = -np.linalg.lstsq(by_input * scale / steps, by_state / steps, rcond=_NO_EFFECT)[0]
-        in_units = scale[:, np.newaxis] * np.hstack([M, spare.T @ spare / scale, J])
-        gains = np.hstack([local.solution.K, in_units])
+        in_units = scale[:, np.newaxis] * np.hstack([M, spare.T @ spare / scale])
+        gains = np.hstack([local.solution.K, in_units, holding_slope(model, s[:d], u)])
         return np.vstack([gains, self._more_gains(local, in_units[:, :d], gains.shape[1])])
 
     def _more_gains(self, local: LocalLqr, M: Array, width: int) -> Array:

@@ -14,12 +14,24 @@ import math
 from ...arrays import Array
 from ...jit import compiled, dot
 from ...models.dynamics_step import Tables, advance, expect
-from ...motion.limiter import COMMAND, LOWER, UPPER
-from ..guards import CORRECTION, LEARNING, ROOM, STARTED, WANTED, apply_limits, report_state
+from ...motion.limiter import COMMAND
+from ...motion.segments import seek
+from ..guards import (
+    CORRECTION,
+    EFFECT,
+    LEARNING,
+    LEAST,
+    MOST,
+    ROOM,
+    STARTED,
+    WANTED,
+    apply_limits,
+    report_state,
+)
 from ..monitor_step import MONITOR_PLACES, MOVING, monitor
 from . import estimator_step as estimator
 from .estimator_step import LOAD, SHOWN, estimate, fade, fall_behind, foresee, show
-from .rehearsal import Rehearsal, act
+from .rehearsal import CourseTables, Rehearsal, act
 
 # Rows of `channels`. PAST is [s, u] with its newest state still to come, and AHEAD is that carried
 # over the dead time. EXPECTED and DISTURBANCE are worked out in FIRST and ESTIMATE, so that a step
@@ -50,9 +62,9 @@ def _begin(
     for i in range(n_u):
         u = terms[d + i] + dot(gains[i][gains.shape[1] - d :], offset, d)
         u = (
-            inputs[COMMAND, i]
+            inputs[EFFECT, i]
             if status[INFORMED]
-            else min(max(u, inputs[LOWER, i]), inputs[UPPER, i])
+            else min(max(u, inputs[LEAST, i]), inputs[MOST, i])
         )
         for j in range(states + i, len(past), n_u):
             past[j] = u
@@ -139,17 +151,17 @@ def remember(
     past, expected, w = channels[PAST], channels[EXPECTED], channels[ESTIMATE]
     size, refused = len(past) - n_u, dot(inputs[GAP], inputs[GAP], n_u) > 0
     for i in range(n_u):  # Once the others have taken over, the gap is lost in rounding.
-        u = inputs[COMMAND, i]
-        refused |= min(u - inputs[LOWER, i], inputs[UPPER, i] - u) < 1e-9
+        u = inputs[EFFECT, i]
+        refused |= min(u - inputs[LEAST, i], inputs[MOST, i] - u) < 1e-9
     report_state(x, terms, channels, status)
     for i in range(n_u):
         if refused:
             inputs[SHARING, i] += rate * dot(gains[i][size + d :], inputs[GAP], n_u)
         else:
             inputs[SHARING, i] *= 1 - _RETURN * rate
-        past[size + i] = inputs[QUEUE if lead else COMMAND, i]
+        past[size + i] = inputs[QUEUE if lead else EFFECT, i]
         for row in range(QUEUE, len(inputs)):
-            inputs[row, i] = inputs[row + 1 if row + 1 < len(inputs) else COMMAND, i]
+            inputs[row, i] = inputs[row + 1 if row + 1 < len(inputs) else EFFECT, i]
     for j in range(d):
         past[j], expected[j], channels[DISTURBANCE, j] = x[j], channels[FIRST, j], w[j]
     if not lead:
@@ -186,7 +198,7 @@ def step(
     for i in range(n_u):
         correction = inputs[CORRECTION, i] - dot(gains[i], error, size)
         wanted = inputs[WANTED, i] = terms[d + n_u + i] + inputs[SHARING, i] + correction
-        inputs[GAP, i] = min(max(wanted, inputs[LOWER, i]), inputs[UPPER, i]) - wanted
+        inputs[GAP, i] = min(max(wanted, inputs[LEAST, i]), inputs[MOST, i]) - wanted
     if not finish(x, terms, inputs, status, elapsed):
         return 0
     return remember(x, model, terms, gains, watch, channels, inputs, status)
@@ -195,7 +207,8 @@ def step(
 @compiled
 def rehearse(
     rehearsal: Rehearsal,
-    steps: int,
+    steps: tuple[int, int],
+    course: CourseTables,
     model: Tables,
     terms: Array,
     gains: Array,
@@ -206,7 +219,10 @@ def rehearse(
     dt: float,
 ) -> None:
     """Close the loop of `step` on a stand-in for the plant."""
-    for t in range(steps):
+    rows, knots, which, inertia = course
+    for t in range(steps[0], steps[1]):
+        if len(rows):
+            seek(rows, knots, which, float(t), terms, gains, inertia)
         answered = step(rehearsal[0], model, terms, gains, watch, channels, inputs, status, dt)
         if not (answered and act(rehearsal, t, inputs[COMMAND])):
             break

@@ -5,15 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...constants import FRICTION_GAIN, FRICTION_SLOPE, FRICTION_WIDTHS, MANY_STEPS
 from ...data.sampling import thin
 from ...data.trajectory import Trajectory
 from ..ridge import ridge
 from .regressors import Regressors
-
-_WIDTHS = (0.015, 0.04, 0.1, 0.2)  # of a speed's spread: how far from rest the force has flipped
-_STEEPEST = 0.5  # the share of a slow speed that the term may take away in one step
-_GAIN = 0.005  # the share of a channel's squared error that its friction must explain
-_STEPS = 12_000  # it bounds the time: two minutes at 100 Hz
 
 
 def friction_speeds(regressors: Regressors, runs: list[Trajectory]) -> Array:
@@ -27,9 +23,11 @@ def friction_speeds(regressors: Regressors, runs: list[Trajectory]) -> Array:
     kinds = [unit / frame.scale[:, np.newaxis]]
     if regressors.delays:
         kinds.append((unit - np.roll(unit, d, axis=1)) / frame.step_size[:, np.newaxis])
-    trials = np.array([kind / width for kind in kinds for width in _WIDTHS])  # (trial, d, states)
+    trials = np.array(
+        [kind / width for kind in kinds for width in FRICTION_WIDTHS]
+    )  # (trial, d, states)
     with_all = replace(regressors, speeds=np.vstack(list(trials)))
-    rows, moves = with_all.table(thin(runs, _STEPS, 0))
+    rows, moves = with_all.table(thin(runs, MANY_STEPS, 0))
     terms = np.s_[with_all.linear : with_all.plain]
     smooth, both = (
         np.delete(rows, terms, axis=1),
@@ -41,7 +39,7 @@ def friction_speeds(regressors: Regressors, runs: list[Trajectory]) -> Array:
     shares = along**2 / (np.sum(signs**2, axis=0) * np.sum(errors**2, axis=0) + 1e-300)
     # Friction stops a motion, and never turns it round: a term that steep would chatter at rest.
     slopes = along / (np.sum(signs**2, axis=0) + 1e-300) * np.diagonal(trials, axis1=1, axis2=2)
-    shares[(slopes >= 0) | (slopes < -_STEEPEST)] = 0
+    shares[(slopes >= 0) | (slopes < -FRICTION_SLOPE)] = 0
     matters = np.sum(errors**2, axis=0) > 1e-4 * np.sum(both[:, -d:] ** 2, axis=0)
-    kept = np.flatnonzero(matters & (shares.max(axis=0) > _GAIN + 20 / len(rows)))
+    kept = np.flatnonzero(matters & (shares.max(axis=0) > FRICTION_GAIN + 20 / len(rows)))
     return trials[shares.argmax(axis=0)[kept], kept]

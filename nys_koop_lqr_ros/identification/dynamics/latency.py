@@ -5,20 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...constants import (
+    LATENCY_APART,
+    LATENCY_COLUMNS,
+    LATENCY_SECONDS,
+    LATENCY_STEPS,
+    ONSET,
+    SOME_STEPS,
+    TIE,
+)
 from ...data.trajectory import Trajectory
 from ...limits import MAX_LATENCY
 from ...models.embedding import as_arrived, lag_weights, long_enough
 from ..ridge import ridge
 from .regressors import Frame, Regressors
 
-_LONGEST = 60  # steps that one search covers
-_REACH = 0.36  # s that are covered at any rate. A longer latency can be given.
-_MOST_COLUMNS = 700  # lags times inputs: it bounds the time
-_STEPS = 6000  # over eight rows for each of those columns
 _FRACTIONS = np.arange(-1, 1.01, 0.1)
-_APART = 10  # steps by which one input's latency may differ from the others'
-_ONSET = 0.1  # the share of all that the inputs explain, at which a lag has clearly begun to act
-_CLEAR = 0.02  # a gain of this share of the error, in one channel, is no accident
 
 
 def find_latency(runs: list[Trajectory], frame: Frame, delays: int) -> Array:
@@ -29,8 +31,8 @@ def find_latency(runs: list[Trajectory], frame: Frame, delays: int) -> Array:
     At a high rate, a search on every few samples finds where to look.
     """
     n_u = len(frame.data.input_mean)
-    span = max(min(_LONGEST, _MOST_COLUMNS // n_u) - delays, 1)
-    stride, skipped = int(np.ceil(min(_REACH / runs[0].dt, MAX_LATENCY - span) / span)), 0
+    span = max(min(LATENCY_STEPS, LATENCY_COLUMNS // n_u) - delays, 1)
+    stride, skipped = int(np.ceil(min(LATENCY_SECONDS / runs[0].dt, MAX_LATENCY - span) / span)), 0
     if stride > 1 and (coarse := [_coarse(run, stride) for run in runs if run.steps > 8 * stride]):
         rough = _search(coarse, Frame.of(coarse, frame.data), delays).min()
         skipped = max(int(stride * rough) - 2 * span // 3, 0)
@@ -49,7 +51,7 @@ def _coarse(run: Trajectory, stride: int) -> Trajectory:
 def _search(runs: list[Trajectory], frame: Frame, delays: int) -> Array:
     n_u, typical = len(frame.data.input_mean), int(np.median([run.steps for run in runs]))
     pairs = sum(run.steps for run in runs)
-    longest = min(_LONGEST, typical // 4, pairs // 20, _MOST_COLUMNS // n_u) - delays
+    longest = min(LATENCY_STEPS, typical // 4, pairs // 20, LATENCY_COLUMNS // n_u) - delays
     if longest < 1 or not len(frame.U):
         return np.zeros(n_u)
     fits = _LagFits(runs, frame, delays, longest)
@@ -69,7 +71,10 @@ def _search(runs: list[Trajectory], frame: Frame, delays: int) -> Array:
     # All inputs together, then each alone, unless some only ever moved together.
     searches = [(np.ones(n_u), _FRACTIONS, onset + 1)]
     for alone in np.eye(n_u)[: n_u * (1 < n_u == len(frame.U))]:
-        searches += [(alone, np.arange(-_APART, _APART + 1), longest), (alone, _FRACTIONS, longest)]
+        searches += [
+            (alone, np.arange(-LATENCY_APART, LATENCY_APART + 1), longest),
+            (alone, _FRACTIONS, longest),
+        ]
     for direction, shifts, most in searches:
         trials = np.clip(latency + np.outer(shifts, direction), 0, min(most, longest)).round(1)
         losses = [fits.loss(trial) for trial in trials]
@@ -85,16 +90,16 @@ class _LagFits:
         self._delays, self._history = delays, delays + longest
         self._n_u = len(frame.data.input_mean)
         data, history = frame.data, self._history
-        kept, room = [], _STEPS
+        kept, room = [], SOME_STEPS
         for run in long_enough(runs, history):
             if room > 0:
                 kept.append(run.window(0, min(run.steps, history + room)))
                 room -= kept[-1].steps - history
-        regressors = Regressors.drawn(frame, kept, delays, min(60, (_STEPS - room) // 50))
+        regressors = Regressors.drawn(frame, kept, delays, min(60, (SOME_STEPS - room) // 50))
         rows, _ = regressors.table([run.window(longest, run.steps) for run in kept])
         # Channels, and not a field's modes: the few that a command drives show best when it acts.
         moves = np.vstack([np.diff(run.states[history:], axis=0) for run in kept]) / frame.scale
-        moves = moves[:, :: -(-moves.shape[1] // _MOST_COLUMNS)]
+        moves = moves[:, :: -(-moves.shape[1] // LATENCY_COLUMNS)]
         constant = regressors.linear - len(frame.U) - 1
         rows = rows[
             :, np.r_[: (delays + 1) * len(frame.X), constant, regressors.plain : rows.shape[1]]
@@ -111,7 +116,7 @@ class _LagFits:
         self._floor = 1e-8 * np.mean(moves**2, axis=0) + 1e-12 * np.mean(moves**2) + 1e-300
         self._chance = moves.shape[1] * self._n_u / (2 * n)  # what the columns of any lag gain
         # What chance alone gains by the choice of a lag, with a wide margin.
-        self.slack = _CLEAR + 4 * np.sqrt(moves.shape[1] * sent.shape[2] * (delays + 1)) / n
+        self.slack = TIE - 1 + 4 * np.sqrt(moves.shape[1] * sent.shape[2] * (delays + 1)) / n
 
     def loss(self, latency: Array) -> float:
         """Return the sum over the targets of the logarithm of the error."""
@@ -126,7 +131,7 @@ class _LagFits:
         unit = np.eye(self._n_u * (self._history + 1))[: self._n_u * (last + 1)]
         losses = np.array([self._loss(unit[self._n_u * lag :]) for lag in range(last + 2)])
         losses += self._chance * np.arange(last + 1, -1, -1)
-        enough = max(self.slack, _ONSET * (losses[-1] - losses[0]))
+        enough = max(self.slack, ONSET * (losses[-1] - losses[0]))
         return int(np.argmax(np.append(losses[1:-1] > losses[0] + enough, True)))
 
     def _loss(self, mix: Array) -> float:

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from ...constants import FOLDS
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_MOST_THREADS = 5  # one for each fold
 
 
 def side_by_side(job: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return the results in order. They are those of one thread, to the last bit."""
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, FOLDS)) as pool:
         return list(pool.map(job, items))

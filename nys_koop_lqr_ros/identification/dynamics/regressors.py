@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...arrays import Array
+from ...constants import FEW_STEPS, FIELD_DIRECTIONS, KERNEL_DELAYS, REACH
 from ...data.sampling import DataRange, batches, safe_scale, shared_if_large
 from ...data.trajectory import Trajectory
 from ...models.dynamics import KERNEL, Dynamics
@@ -18,10 +19,7 @@ from ...models.kernels import inverse_root, kernel_matrix
 from ..landmarks import pivoted_cholesky
 from ..ridge import ridge
 
-_MOST_DIRECTIONS = 40
-"""Of a state or an input. A field has more channels, and these few modes of it are enough."""
-_REACH = 0.25  # widths of the data's range
-_POOL = 4000  # the states that landmarks are picked from: twenty for each
+_BLIND = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +38,7 @@ class Frame:
     @property
     def reach(self) -> Array:
         """The box in which a kernel is trusted: the data's range, and a little more."""
-        margin = _REACH * self.data.state_width
+        margin = REACH * self.data.state_width
         return np.array([self.data.state_min - margin, self.data.state_max + margin])
 
     @property
@@ -51,7 +49,7 @@ class Frame:
     @classmethod
     def of(cls, runs: Sequence[Trajectory], data: DataRange) -> "Frame":
         """Measure the episodes."""
-        now, after = draw_states(runs, 0, _POOL, np.random.default_rng(0))
+        now, after = draw_states(runs, 0, FEW_STEPS, np.random.default_rng(0))
         scale = shared_if_large(data.state_scale)
         moves = np.sqrt(np.mean((after - now) ** 2, axis=0))
         inputs = np.vstack([run.inputs[: run.steps] for run in runs])
@@ -111,8 +109,10 @@ class Regressors:
     ) -> "Regressors":
         """Draw m landmarks. The default lengthscale is twice the data's radius, which is smooth."""
         rng, scale = np.random.default_rng(0), np.tile(frame.scale, delays + 1)
-        lengthscale = 2 * np.sqrt(len(scale)) * scale if lengthscale is None else lengthscale
-        states = draw_states(runs, delays, _POOL, rng)[0][:, : len(lengthscale)]
+        seen = len(frame.scale) * (min(delays, KERNEL_DELAYS) + 1)
+        lengthscale = 2 * np.sqrt(seen) * scale if lengthscale is None else lengthscale
+        lengthscale = np.append(lengthscale[:seen], _BLIND * scale[seen:])
+        states = draw_states(runs, delays, FEW_STEPS, rng)[0][:, : len(lengthscale)]
         landmarks = states[pivoted_cholesky(states, m, KERNEL, lengthscale, rng)]
         return cls(frame, delays, np.zeros((0, len(lengthscale))), landmarks, lengthscale, products)
 
@@ -138,6 +138,10 @@ class Regressors:
         """The length of z′."""
         return min(len(self.W), self.products // max(len(self.frame.U), 1))
 
+    def features(self, states: Array) -> Array:
+        """Return z for states with their delays, in rows."""
+        return kernel_matrix(KERNEL, states, self.landmarks, self.lengthscale) @ self.W.T
+
     def table(self, runs: Sequence[Trajectory]) -> tuple[Array, Array]:
         """Return the rows and the targets of every step that has its past."""
         frame, delays, (P, center) = self.frame, self.delays, self._projection
@@ -148,7 +152,7 @@ class Regressors:
         rows = np.empty((len(c), plain + m + w.shape[1] * leading))
         signs = np.tanh(states @ self.speeds.T)
         rows[:, :plain] = np.hstack([(c - center) @ P.T, np.ones((len(c), 1)), w, signs])
-        z = kernel_matrix(KERNEL, states, self.landmarks, self.lengthscale) @ self.W.T
+        z = self.features(states)
         rows[:, plain : plain + m] = z
         for j in range(w.shape[1]):
             first = plain + m + j * leading
@@ -170,7 +174,7 @@ class Regressors:
                 firsts = np.concatenate(
                     [np.arange(a, b - span + 1, stride) for a, b in pairwise(edges)]
                 )
-                left, right = (_means(table, firsts, span) for table in (left, right))
+                left, right = (running_means(table, firsts, span) for table in (left, right))
             total += Equations(left.T @ left, left.T @ right, np.sum(right**2, axis=0), len(left))
         return total
 
@@ -222,7 +226,7 @@ class Regressors:
         return P, at_rest(frame.data.state_mean, frame.data.input_mean, lags)
 
 
-def _means(table: Array, firsts: Array, span: int) -> Array:
+def running_means(table: Array, firsts: Array, span: int) -> Array:
     """Return the mean of the `span` rows from each of `firsts` on, by doubling. span is 2ⁿ."""
     width = 1
     while 2 * width < span:
@@ -234,7 +238,7 @@ def _directions(centered: Array, scale: Array) -> Array:
     """Return the standardised principal directions that hold more than rounding noise."""
     standard = centered / scale
     variances, vectors = np.linalg.eigh(standard.T @ standard / len(standard))
-    kept = np.flatnonzero(variances > 1e-7)[-_MOST_DIRECTIONS:]
+    kept = np.flatnonzero(variances > 1e-7)[-FIELD_DIRECTIONS:]
     if len(kept) == len(scale):  # each channel keeps its own row, and so its own penalty
         return np.diag(1 / scale)
     return vectors[:, kept].T / scale

@@ -6,31 +6,33 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
+from ...constants import (
+    DRAFT,
+    EXACT_MODEL,
+    FIELD_MARGIN,
+    LANDMARKS,
+    LEAST_RELEVANCE,
+    NONLINEAR,
+    PRODUCTS,
+    SPANS,
+    TIE,
+)
 from ...models.embedding import draw_states
 from .friction import friction_speeds
 from .regressors import Regressors
-from .validation import SPANS, Candidate, Validation
+from .validation import Candidate, Validation
 
 CANDIDATES = 8  # about as many as are tried
-_LANDMARKS = 200  # the time of a fit grows with their square, and that of a step in proportion
-_PRODUCTS = 420  # columns of w ⊗ z′: 60 features for each of 7 inputs
-_DRAFT = 0.4  # the share of both that lengthscales are tried with, in a sixth of the time
-_MARGIN = 0.975  # the share of the best error that a later, more complex candidate must beat
-_STARVED = 0.5  # all the landmarks, if they cut the error so far, may bear shorter lengthscales
-_FIELD_MARGIN = 0.85  # a field's few forecasts score by chance, and a smooth kernel controls better
-_NONLINEAR = 0.6  # of the linear model's error: below this, the kernel is worth more work
-_PRECISE = 3e-5  # the search ends here, since no design would gain by more
-_LEAST_RELEVANCE = 0.03  # so that a channel which was wrongly dropped can come back
 
 
 def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Candidate:
     """Try a linear model, drafts that find each channel's lengthscale, then the whole kernel."""
     frame, runs = validation.frame, validation.runs
     few_channels, steps = not frame.is_field, sum(run.steps for run in runs)
-    m = min(_LANDMARKS, max(steps // 10, 10))
+    m = min(LANDMARKS, max(steps // 10, 10))
 
     def drawn(lengthscale: Array | None, share: float) -> Regressors:
-        most, products = int(share * _LANDMARKS), int(share * _PRODUCTS) * few_channels
+        most, products = int(share * LANDMARKS), int(share * PRODUCTS) * few_channels
         return Regressors.drawn(frame, runs, delays, min(m, most), lengthscale, products)
 
     def tried(regressors: Regressors, spans: tuple[int, ...]) -> Candidate:
@@ -41,53 +43,52 @@ def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Can
         best: Candidate, change: Callable[[Candidate], Array], share: float, most: int
     ) -> Candidate:
         """Change the lengthscales for as long as that helps."""
-        for _ in range(most if best.error > _PRECISE else 0):
+        for _ in range(most if best.error > EXACT_MODEL else 0):
             last, best = best, _simplest([best, tried(drawn(change(best), share), (best.span,))])
-            if best is last or best.error < _PRECISE:
+            if best is last or best.error < EXACT_MODEL:
                 break
         return best
 
     def scaled(factor: float) -> Callable[[Candidate], Array]:
         return lambda last: factor * last.regressors.lengthscale
 
-    first = drawn(None, _DRAFT if few_channels else 1.0)
+    first = drawn(None, DRAFT if few_channels else 1.0)
     speeds = friction_speeds(first, runs) if few_channels else first.speeds
     linear = tried(Regressors.drawn(frame, runs, delays, 0), SPANS)
-    if linear.error < _PRECISE:
+    if linear.error < EXACT_MODEL:
         return linear
     draft = tried(first, SPANS)
     if not few_channels:  # without delays a field hides its speeds, and needs a smoother kernel
         other = tried(drawn(scaled(0.5 if delays else 2.0)(draft), 1.0), (draft.span,))
         smooth, sharp = (draft, other) if delays else (other, draft)
-        return _simplest([linear, sharp if sharp.error < _FIELD_MARGIN * smooth.error else smooth])
+        return _simplest([linear, sharp if sharp.error < FIELD_MARGIN * smooth.error else smooth])
     if len(first.lengthscale) > 1:
         drafts = [draft]  # the first round may gain nothing, and yet show the second the way
-        while len(drafts) < 3 and drafts[-1].error > _PRECISE:
-            drafts.append(
-                tried(drawn(_by_relevance(drafts[-1], validation), _DRAFT), (draft.span,))
-            )
+        while len(drafts) < 3 and drafts[-1].error > EXACT_MODEL:
+            drafts.append(tried(drawn(_by_relevance(drafts[-1], validation), DRAFT), (draft.span,)))
         draft = _simplest(drafts)
-    shorter = follow(draft, scaled(0.5), _DRAFT, 3)
-    nonlinear = shorter.error < _NONLINEAR * linear.error
+    shorter = follow(draft, scaled(0.5), DRAFT, 3)
+    nonlinear = shorter.error < NONLINEAR * linear.error
     # Few landmarks like a long lengthscale better than all of them will.
-    draft = follow(draft, scaled(2.0), _DRAFT, 2) if shorter is draft and not nonlinear else shorter
-    if draft.error < _MARGIN * linear.error:
+    draft = follow(draft, scaled(2.0), DRAFT, 2) if shorter is draft and not nonlinear else shorter
+    if TIE * draft.error < linear.error:
         speeds = friction_speeds(draft.regressors, runs)  # what the first kernel's error hid
     best = tried(drawn(draft.regressors.lengthscale, 1.0), (draft.span,))
-    if best.error < _STARVED * draft.error:
+    if best.error < NONLINEAR * draft.error:
         best = follow(best, scaled(0.5), 1.0, 2)
     elif nonlinear and len(first.lengthscale) > 1:
         best = follow(best, lambda last: _by_relevance(last, validation), 1.0, 1)
     best = _simplest([draft, validation.with_constant_input(best), best])
+    best = best if frame.is_field else validation.tamed(best, linear)
     # A short log scores by chance, and a kernel that wins by chance extrapolates badly.
-    return best if best.error < min(_MARGIN, 1 - 3 / np.sqrt(steps)) * linear.error else linear
+    return best if best.error < min(1 / TIE, 1 - 3 / np.sqrt(steps)) * linear.error else linear
 
 
 def _simplest(candidates: list[Candidate]) -> Candidate:
     """Return the first candidate, unless a later one is clearly better."""
     best = candidates[0]
     for candidate in candidates[1:]:
-        best = candidate if candidate.error < _MARGIN * best.error else best
+        best = candidate if TIE * candidate.error < best.error else best
     return best
 
 
@@ -105,6 +106,6 @@ def _by_relevance(candidate: Candidate, validation: Validation) -> Array:
     slopes = [smooth.jacobians(s[:-n_u], u)[0] for s, u in zip(now, inputs, strict=True)]
     bends = np.std(slopes, axis=0)[:, : len(scale)] * scale / dynamics.step_size[:, np.newaxis]
     relevance = np.linalg.norm(bends, axis=0) + 1e-300
-    relevance = np.maximum(relevance / relevance.max(), _LEAST_RELEVANCE)
+    relevance = np.maximum(relevance / relevance.max(), LEAST_RELEVANCE)
     radius = np.linalg.norm(scale / dynamics.lengthscale)
     return scale / relevance * np.linalg.norm(relevance) / radius

@@ -4,7 +4,7 @@ Long forecasts are the wrong score for control. A plant that is unstable, or was
 feedback, drifts off in every one of them, and a damped model that controls badly then wins.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
@@ -13,24 +13,27 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from ...arrays import Array
+from ...constants import (
+    AS_WELL,
+    FEW_STEPS,
+    FIELD_HORIZONS,
+    FOLDS,
+    FORECASTS,
+    LEAST_HORIZON,
+    LINEAR_PENALTY,
+    MOST_HORIZON,
+    PENALTIES,
+    PENALTY_GAIN,
+    TIE,
+)
 from ...data.sampling import DataRange, folds, safe_scale, shared_if_large
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ..windows import Windows, cut_windows
 from .parallel import side_by_side
 from .regressors import Equations, Frame, Regressors
+from .simulation import Simulations
 
-SPANS = (1, 8)
-"""The steps that one row of the regression covers; see `Regressors.equations`."""
-LEAST_HORIZON, _MOST_HORIZON = 8, 40
-_FIELD_HORIZONS = 20, 100
-_FOLDS = 5  # each gives one of the check's plausible plants
-_TESTED_STEPS = 4000  # folds are held out in turn until they add up to this, and at least two are
-_FORECASTS = 300  # for each candidate: it bounds the time
-_PENALTIES = (1e0, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9, 1e-11, 1e-13)
-_LINEAR_PENALTY = 1e-7  # at most, so that a heavy penalty leaves the linear model and not none
-_GAIN, _OVERFIT = 0.99, 1.05  # shares of the least squared error: to take a penalty, and to stop
-_FORECAST_GAIN = 0.95  # forecasts are fewer than steps, and score more by chance
 _WORST = 1e6  # the score of a model that overflows: finite, so that it compares and saves
 
 
@@ -42,8 +45,8 @@ def control_horizon(frame: Frame) -> int:
     """
     steps = np.median(frame.scale / frame.step_size) / 2
     if frame.is_field:
-        return int(np.clip(4 * steps, *_FIELD_HORIZONS))
-    return int(np.clip(steps, LEAST_HORIZON, _MOST_HORIZON))
+        return int(np.clip(4 * steps, *FIELD_HORIZONS))
+    return int(np.clip(steps, LEAST_HORIZON, MOST_HORIZON))
 
 
 def relative_error(
@@ -88,10 +91,10 @@ class Validation:
         self, runs: list[Trajectory], frame: Frame, delays: int, horizon: int | None = None
     ) -> None:
         self.runs, self.frame, self.horizon = runs, frame, horizon or control_horizon(frame)
-        self.folds = folds(runs, _FOLDS, 0, delays)
+        self.folds = folds(runs, FOLDS, 0, delays)
         steps = sum(run.steps for run in runs) / len(self.folds)
-        tested = self.folds[: max(int(np.ceil(_TESTED_STEPS / steps)), 2)]
-        most = _FORECASTS // len(tested) // (3 if frame.is_field else 1)
+        tested = self.folds[: max(int(np.ceil(FEW_STEPS / steps)), 2)]
+        most = FORECASTS // len(tested) // (3 if frame.is_field else 1)
         self._windows = [cut_windows(fold, delays, self.horizon, most=most) for fold in tested]
 
     def equations(self, regressors: Regressors, span: int) -> list[Equations]:
@@ -107,6 +110,26 @@ class Validation:
         parts = [part.first(simpler.plain + len(simpler.W)) for part in candidate.parts]
         return self.score(simpler, candidate.span, parts)
 
+    def tamed(self, candidate: Candidate, linear: Candidate) -> Candidate:
+        """Raise the kernel's penalty until it does not run away, if the linear model does not.
+
+        It has to keep to the log. To bear steps too, it may fit a little worse.
+        """
+        delays, fallback = candidate.regressors.delays, None
+        simulations = Simulations(linear.fit(), self.runs, self.frame.data, self.horizon, delays)
+        for least in (0.0, *(p for p in PENALTIES[::-1] if p > candidate.penalties.min())):
+            tamer = replace(candidate, penalties=np.maximum(candidate.penalties, least))
+            if not simulations.keeps_to_the_log(dynamics := tamer.fit()):
+                continue
+            if least:
+                tamer = replace(tamer, error=self._error(map(tamer.fit, range(len(self._windows)))))
+            fallback = fallback or tamer
+            if tamer.error > AS_WELL * fallback.error:
+                break
+            if simulations.bears_steps(dynamics):
+                return tamer
+        return fallback or linear
+
     def score(
         self, regressors: Regressors, span: int, parts: list[Equations] | None = None
     ) -> Candidate:
@@ -121,23 +144,24 @@ class Validation:
         weights = np.zeros((count, *total.cross.shape))
         least, penalties = np.full((2, total.cross.shape[1]), np.inf)
         others = [total - part for part in parts[:count]]
-        for penalty in _PENALTIES:
+        for penalty in PENALTIES:
             tried = np.array([_solve(other, regressors.plain, penalty) for other in others])
             if self.frame.is_field:
-                loss = np.full(len(least), self._error(regressors, tried) ** 2)
+                loss = np.full(len(least), self._error(map(regressors.dynamics, tried)) ** 2)
             else:
                 loss = np.abs(sum(p.squared_error(w) for w, p in zip(tried, parts, strict=False)))
-            better = loss < (_FORECAST_GAIN if self.frame.is_field else _GAIN) * least
+            better = loss < (TIE**-2 if self.frame.is_field else PENALTY_GAIN) * least
             weights[..., better], least[better] = tried[..., better], loss[better]
             penalties[better] = penalty
-            if (loss > _OVERFIT * least).all():
+            if (loss > TIE**2 * least).all():
                 break
-        return Candidate(regressors, span, parts, penalties, self._error(regressors, weights))
+        error = self._error(map(regressors.dynamics, weights))
+        return Candidate(regressors, span, parts, penalties, error)
 
-    def _error(self, regressors: Regressors, weights: Array) -> float:
+    def _error(self, models: Iterable[Dynamics]) -> float:
         forecasts = [
-            regressors.dynamics(w).roll_forward(part.starts, part.inputs)
-            for w, part in zip(weights, self._windows, strict=True)
+            model.roll_forward(part.starts, part.inputs)
+            for model, part in zip(models, self._windows, strict=True)
         ]
         return relative_error(self._windows, forecasts, self.frame.data)
 
@@ -147,7 +171,7 @@ def _solve(equations: Equations, plain: int, penalty: float) -> Array:
     system = equations.gram.copy()
     penalties = np.full(len(system), penalty)
     if len(system) > plain:
-        penalties[:plain] = min(penalty, _LINEAR_PENALTY)
+        penalties[:plain] = min(penalty, LINEAR_PENALTY)
     system[np.diag_indices_from(system)] += equations.count * penalties
     try:
         return cho_solve(

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...constants import LEAST_HORIZON
 from ...data.trajectory import Trajectory
 from ...models.koopman import KoopmanModel
 from ...models.recursion import roll_forward
-from ..dynamics.validation import LEAST_HORIZON, relative_error
+from ..dynamics.validation import relative_error
 from ..koopman.baseline import forecast_baseline
 from ..windows import Windows, cut_windows
 
@@ -68,6 +69,7 @@ def _dynamics_figures(model: KoopmanModel, runs: list[Trajectory] | None) -> dic
     dynamics, horizon = model.dynamics, model.dynamics.horizon or LEAST_HORIZON
     error: float | None = dynamics.error if runs is None else None
     if runs and max(run.steps for run in runs) > dynamics.history:
+        runs = dynamics.input_map.straighten(runs)
         windows = cut_windows(
             runs, model.delays, horizon, most=_FORECASTS, history=dynamics.history
         )

@@ -37,7 +37,7 @@ def linear_model():
 def planner(iterations=1, penalty=(0.0, 0.0), **limits):
     problem = make_problem(linear_model(), Q, R, **limits)
     planning = H, np.array(penalty), iterations, 0, np.zeros(2)
-    law = PredictiveLaw("mpc", problem, np.zeros(2), 0.0, 0.0, R, 1.0, *planning)
+    law = PredictiveLaw("mpc", problem, np.zeros(2), 0.0, 0.0, R, 1.0, R, *planning)
     return Controller(linear_model(), law)
 
 

@@ -3,17 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import systems
+from systems import fitted
 
 from nys_koop_lqr_ros import Trajectory
 from nys_koop_lqr_ros.data.sampling import measure
-from nys_koop_lqr_ros.identification.dynamics.fit import fit_dynamics, fit_with_fewest_delays
+from nys_koop_lqr_ros.identification.dynamics.fit import fit_dynamics
 from nys_koop_lqr_ros.identification.dynamics.latency import find_latency
 from nys_koop_lqr_ros.identification.dynamics.regressors import Frame
 from nys_koop_lqr_ros.plants import make_plant
-
-
-def fitted(runs):
-    return fit_with_fewest_delays(runs, measure(runs))
 
 
 @pytest.mark.parametrize("latency", [0.0, 2.0, 3.4, 12.0])
