@@ -30,9 +30,12 @@ READY := $(VENV)/.ready-$(SOURCE)
 
 .PHONY: demo draw test lint bench clean
 
+# The cloth is shown as a camera sees it.
+OPTIONS ?= $(if $(filter cloth,$(PLANT)),--noise 0.002 --hidden 0.2)
+
 # Every plant but these five is simulated by MuJoCo.
 demo: $(if $(filter cubic duffing pendulum arm cloth,$(PLANT)),$(READY),$(VENV)/.mujoco)
-	$(BIN)/nys-koop demo $(PLANT) -o out
+	$(BIN)/nys-koop demo $(PLANT) $(OPTIONS) -o out
 
 draw: $(VENV)/.mujoco
 	$(BIN)/nys-koop demo --draw --latency 3 -o out

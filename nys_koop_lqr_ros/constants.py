@@ -28,14 +28,17 @@ FEW_STEPS, SOME_STEPS, MANY_STEPS, MOST_STEPS = 4000, 6000, 12_000, 40_000  # of
 FORECASTS = 300  # for each candidate
 FOLDS = 5  # each gives one of the check's plausible plants
 LONGEST_RUN = 2000  # steps, where no LQR tells a length, and the most that travel adds
-LARGE_STATE = 180  # channels, from which Riccati solves take most of the time and less is tried
+
+# Fields.
+FIELD_RATIO, FIELD_SHARE = 5, 0.8  # moving channels for each direction, and what those must hold
+LEAST_FIELD = 24  # channels: eight points. Fewer cannot spare any, and need no encoder.
+MODES = (2, 2, 3, 4, 4, 6, 8, 12, 16, 24, 32, 32)  # in each round of the fit, up to a quarter of d
+DIRECTIONS = (2, 3, 4, 6, 8, 12, 16)  # the sizes of the encoded state to try
+SHAPE_DOUBT = 0.1  # of a field's spread: an error beyond which the seen points do not tell it
 
 # The kernel of the dynamics.
 SPANS = (1, 8)  # steps in a row of the regression: sums cut the bias from noise as many times
 LEAST_HORIZON, MOST_HORIZON = 8, 40  # steps of the forecasts that score a model
-FIELD_HORIZONS = 20, 100
-FIELD_DIRECTIONS = 40  # of a state or an input: so few modes of a field are enough
-FIELD_MARGIN = 0.85  # a field's few forecasts score by chance, and a smooth kernel controls better
 LANDMARKS = 200  # the time of a fit grows with their square, and that of a step in proportion
 PRODUCTS = 420  # columns of w ⊗ z′: 60 features for each of 7 inputs
 DRAFT = 0.4  # the share of both that lengthscales are tried with, in a sixth of the time
@@ -128,7 +131,6 @@ REFINED_PATIENCE = 8  # iterations that gain nothing held out
 REFINED_PULL = 1e-3  # toward the round's first gain: it fixes the directions that no rollout sees
 REFINED_FIRST_STEP = 0.3  # L-BFGS begins with a unit step, which this shrinks lest the loop diverge
 REFINED_NO_GAIN = 0.999  # the share of its cost that a round may leave and yet be the last
-REFINED_LARGE_STATE = 100  # channels, from which half as many starts are used
 REFINED_FLOOR = 1e-4  # of a feature direction's share of the signal: what is below is not amplified
 LEAST_OWN_ERROR = 0.05  # of the squared error is laid to the model, whatever noise could explain
 UNSEEN = 2.0  # times the held-out error, which is of recorded motions: a controller makes new ones

@@ -46,6 +46,7 @@ def print_model(
 
 def _model_rows(header: dict[str, Any], path: str) -> Rows:
     """The model that the law rests on comes first."""
+    from ..control.encoded import KEYS
     from ..control.laws.feedback import FeedbackLaw
 
     law = header["controller"]
@@ -53,7 +54,13 @@ def _model_rows(header: dict[str, Any], path: str) -> Rows:
         # A controller's tables name the channels, so here a few show their full spelling.
         yield label, f"{len(names)}: {listing(names, 4 if law else 12)}"
     yield "Data", f"{header['data']['pairs']:,} steps of {header['dt']:g} s"
-    if law is None or law["design"] in FeedbackLaw.designs:
+    if KEYS in header:
+        keys = header[KEYS]["state_names"]
+        yield (
+            "Encoder",
+            f"{len(keys)} directions, told by {listing(keys, 6)}. Points may be hidden.",
+        )
+    if law is None or (law["design"] in FeedbackLaw.designs and KEYS not in header):
         yield from _koopman_rows(header, "")
         yield "Dynamics", _dynamics(header, path)
     else:
@@ -106,9 +113,13 @@ def _check_rows(check: dict[str, Any]) -> Rows:
 
 
 def _dynamics(header: dict[str, Any], path: str) -> str:
+    from ..control.encoded import KEYS, keys_of
+
     if "sample_steps" in header:
         return "not fitted yet. The file holds a sample of the data for that."
     with read_archive(path) as archive:
+        archive = keys_of(archive) if KEYS in header else archive
+        header = archive.header
         landmarks = len(archive.arrays["one_step_landmarks"])
         friction = ", friction" * ("one_step_friction" in archive.arrays)
         friction += ", an input map" * ("input_map" in archive.arrays)

@@ -12,7 +12,14 @@ from ..plants.plant import Plant
 from .data_options import Command
 from .terminal import warn
 
-_METAVARS = {"dt": "S", "latency": "STEPS", "joints": "NAMES", "tip": "NAME", "mesh": "N"}
+_METAVARS = {
+    "dt": "S",
+    "latency": "STEPS",
+    "joints": "NAMES",
+    "tip": "NAME",
+    "mesh": "N",
+    "hidden": "SHARE",
+}
 
 
 def plant_options(command: Command) -> Command:

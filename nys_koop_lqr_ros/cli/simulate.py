@@ -12,7 +12,7 @@ from ..channels import joint_and_field, shorten
 from ..data.trajectory import same_period
 from ..errors import NysKoopError
 from ..loop.plant_settings import parse_options
-from ..plants.closed_loop import close_loop, quadratic_cost
+from ..plants.closed_loop import close_loop, quadratic_cost, without_gaps
 from ..plants.plant import Plant
 from .numbers import State
 from .plant_options import chosen_plant, open_plant, plant_options
@@ -55,11 +55,11 @@ def simulate(
     name = chosen_plant(None, name)
     controller, plant = load_controller(model_file), open_plant(name, parse_options(texts))
     _require_match(controller.model, plant, name)
-    names = controller.model.state_names
+    names, encoded = controller.model.state_names, controller.inner is not controller
     if isinstance(start, dict):
         start = spread("--start", start, names)
     if isinstance(reference, dict):
-        reference = spread("--reference", reference, names)
+        reference = spread("--reference", reference, names, np.nan if encoded else None)
     if controller.check.verdict == "failed":
         warn(f"This controller failed its check. {controller.check.summary}")
     if reference is not None and not controller.set_reference(reference).holdable:
@@ -71,7 +71,7 @@ def simulate(
         return
     controller.reset(plant.holding_command(start))
     run, target = close_loop(plant, controller.command, start, steps), controller.reference
-    task = plant.task
+    run, task = without_gaps(plant, run, start), plant.task
     if task.holding is not None:
         task = replace(task, holding=plant.holding_command(target))
     cost = quadratic_cost(run, task, target)

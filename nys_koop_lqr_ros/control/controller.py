@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..archive import Archive
 from ..arrays import Array, as_finite, per_channel
 from ..atomic import PathLike
 from ..errors import NysKoopError
@@ -36,7 +37,7 @@ class Controller:
 
     def __init__(self, model: KoopmanModel, law: Law, check: DesignCheck | None = None) -> None:
         self.model = model
-        self.law = law
+        self.law, self.problem = law, law.problem
         self.check = check or DesignCheck(riccati_residual=law.riccati_residual)
         self._runner = runner = law.start(model)
         self._step, self._inputs, self._status = runner.step, runner.inputs, runner.status
@@ -177,6 +178,13 @@ class Controller:
         What `set_reference` and `tighten` changed belongs to the run, and is not saved. A node
         needs the model's nonlinear dynamics, so they are fitted now if no design has done that.
         """
+        # Readers of format 1 know no friction, and would hold a moving reference wrongly.
+        sliding = self.model.dynamics.has_friction_at(self.problem.reference_range)
+        parts = self.model.dynamics, self.problem, self.law
+        self.pack().write(path, max(2 * sliding, *(part.format_version for part in parts)))
+
+    def pack(self) -> Archive:
+        """Return what `save` writes."""
         archive, law = self.model.pack(), self.law
         archive.header["controller"] = {
             "design": law.design,
@@ -186,10 +194,17 @@ class Controller:
         archive.arrays["holding_input"] = law.holding_input
         law.problem.pack(archive)
         law.pack(archive)
-        # Readers of format 1 know no friction, and would hold a moving reference wrongly.
-        sliding = self.model.dynamics.has_friction_at(law.problem.reference_range)
-        parts = self.model.dynamics, law.problem, law
-        archive.write(path, max(2 * sliding, *(part.format_version for part in parts)))
+        return archive
+
+    @property
+    def inner(self) -> "Controller":
+        """The controller whose states the law takes: this one, but for a field's."""
+        return self
+
+    @property
+    def visible(self) -> float:
+        """The share of the last state's channels that was used. Only a field's may be hidden."""
+        return 1.0
 
     @property
     def health(self) -> str:
@@ -243,7 +258,7 @@ class Controller:
     @property
     def reference_range(self) -> tuple[Array, Array]:
         """The corners of the box of references that the design covers."""
-        low, high = self.law.problem.reference_range
+        low, high = self.problem.reference_range
         return low.copy(), high.copy()
 
     @property

@@ -1,22 +1,31 @@
 """Opening a model file. docs/model-file.md is the specification."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..archive import Archive, read_archive
 from ..atomic import PathLike
 from ..errors import NysKoopError, require_choice
+from ..models.encoder import Encoder
 from ..models.koopman import KoopmanModel
 from .controller import Controller
+from .encoded import KEYS, EncodedController, keys_of
 from .laws import LAWS
 from .laws.law import Law
 from .problem import Problem
 from .verdict import DesignCheck
 
+Design = tuple[KoopmanModel, Law, DesignCheck]
+"""A law, with the model that it works on."""
+
 
 def load(path: PathLike) -> Controller | KoopmanModel:
     """Return the Controller in a model file, or its KoopmanModel if it has no controller."""
     model, design = _read(path)
-    return model if design is None else Controller(model, *design)
+    if design is None:
+        return model
+    controller = Controller(*design)
+    return controller if controller.model is model else EncodedController(model, controller)
 
 
 def load_model(path: PathLike) -> KoopmanModel:
@@ -43,27 +52,38 @@ def describe(path: PathLike) -> dict[str, Any]:
     if design is not None:
         for name in ("reference", "reference_range", "holding_input"):
             archive.header["controller"][name] = archive.arrays[name].tolist()
-        archive.header["controller"]["integral"] = design[0].integral
-    return archive.header | sizes | {"verdict": design[1].verdict if design else None}
+        archive.header["controller"]["integral"] = design[1].integral
+    return archive.header | sizes | {"verdict": design[2].verdict if design else None}
 
 
-def _read(path: PathLike) -> tuple[KoopmanModel, tuple[Law, DesignCheck] | None]:
+def _read(path: PathLike) -> tuple[KoopmanModel, Design | None]:
     with read_archive(path) as archive:
         return _unpack(archive)
 
 
-def _unpack(archive: Archive) -> tuple[KoopmanModel, tuple[Law, DesignCheck] | None]:
-    model, header = KoopmanModel.unpack(archive), archive.header["controller"]
-    if header is None:
+def _unpack(archive: Archive) -> tuple[KoopmanModel, Design | None]:
+    model = KoopmanModel.unpack(archive)
+    if archive.header["controller"] is None:
         return model, None
+    if KEYS not in archive.header:
+        return model, _design(archive, model)
+    encoder, keys = Encoder.unpack(archive, model.state_names), keys_of(archive)
+    own = replace(KoopmanModel.unpack(keys), encoder=encoder)
+    if (own.state_names, own.input_names) != (encoder.key_names, model.input_names):
+        raise ValueError("its keys are not those of its encoder")
+    own = own.with_dynamics(replace(own.dynamics, encoded=True))
+    return model, _design(keys, own, Problem.unpack(archive, *model.data.sizes))
+
+
+def _design(archive: Archive, model: KoopmanModel, asked: Problem | None = None) -> Design:
+    header = archive.header["controller"]
     require_choice("design", header["design"], LAWS)
     law = LAWS[header["design"]].unpack(
         archive,
         model,
         design=header["design"],
-        problem=Problem.unpack(archive, *model.data.sizes),
+        problem=replace(Problem.unpack(archive, *model.data.sizes), asked=asked),
         holding_input=archive.array("holding_input", len(model.input_names)),
         riccati_residual=float(header["riccati_residual"]),
     )
-    check = DesignCheck.unpack(header["check"])
-    return model, (law, check)
+    return model, law, DesignCheck.unpack(header["check"])

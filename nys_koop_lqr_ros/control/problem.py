@@ -24,6 +24,12 @@ class Problem:
     rate_limit: Array  # (n_u,), per second
     state_limit: Array  # (2, d): what a predictive law keeps to, infinite where there is none
     acceleration_limit: Array  # (n_u,), per second squared
+    asked: "Problem | None" = None  # for an encoder's keys: the user's own, in the field's points
+
+    @property
+    def shown(self) -> "Problem":
+        """The problem in the channels that the user knows."""
+        return self.asked or self
 
     @property
     def format_version(self) -> int:
@@ -38,7 +44,7 @@ class Problem:
     @property
     def has_state_limits(self) -> bool:
         """Whether any state is bounded."""
-        return bool(np.isfinite(self.state_limit).any())
+        return bool(np.isfinite(self.shown.state_limit).any())
 
     def pack(self, archive: Archive) -> None:
         """Add the problem to a model file."""

@@ -10,8 +10,10 @@ from ..data.sampling import folds
 from ..data.trajectory import Trajectory
 from ..models.embedding import draw_states, long_enough
 from ..models.koopman import KoopmanModel
+from ..solvers.held_states import nearest_held, within_box
 from ..solvers.holding import Hold, find_hold
 from ..solvers.local import LocalLqr
+from .field_task import FieldTask
 from .problem import Problem
 
 
@@ -71,12 +73,34 @@ def draw_scenarios(
         nearest = np.minimum(nearest, np.sum((points - points[picks[-1]]) ** 2, axis=1))
     references = problem.reference[np.newaxis]
     if problem.has_range:
-        low, high = problem.reference_range
-        references = np.vstack([references, rng.uniform(low, high, ((targets or size) - 1, d))])
+        drawn = draw_references(model, problem, pool[:, :d], (targets or size) - 1, rng)
+        references = np.vstack([references, drawn])
     holds = [find_hold(model, reference, problem.input_limit) for reference in references]
+    if asked := problem.asked:
+        task = FieldTask(model, asked.Q, asked.input_limit)
+        holds[0] = task.hold(asked.reference, problem.reference, holds[0])
     each = np.arange(size) % len(holds)
     resting = model.dynamics.at_rest(references, np.array([hold.effect for hold in holds]))
     return Scenarios(pool[picks], resting[each], [holds[index] for index in each])
+
+
+def draw_references(
+    model: KoopmanModel, problem: Problem, recorded: Array, size: int, rng: np.random.Generator
+) -> Array:
+    """Draw from the problem's range. A field's is the shapes within it that can be held."""
+    box, data = problem.reference_range, model.data
+    if not model.dynamics.encoded:
+        return rng.uniform(box[0], box[1], (size, box.shape[1]))
+    states = recorded[rng.integers(len(recorded), size=size)]
+    return held_in(model, problem, within_box(box, states, data.state_mean, data.state_scale))
+
+
+def held_in(model: KoopmanModel, problem: Problem, states: Array) -> Array:
+    """Return for a field the shape nearest each state that can be held, and else the states."""
+    if not model.dynamics.encoded:
+        return states
+    unit, near, limit = np.eye(states.shape[1]), problem.reference, problem.input_limit
+    return np.array([nearest_held(model, unit, state, near, limit) for state in states])
 
 
 def settling_steps(local: LocalLqr, offsets: Array) -> int:

@@ -16,6 +16,7 @@ def slowest_step(controller: Controller) -> float:
 
     Each step counts by its quickest repeat, so a stall of the machine is not taken for work.
     """
+    controller = controller.inner
     twin, dynamics, data = (
         Controller(controller.model, controller.law),
         controller.model.dynamics,

@@ -16,7 +16,6 @@ from .trajectory import Trajectory
 _BLOCK_STEPS = 5000  # long enough for any forecast, and short enough to draw twenty of them
 _SAMPLE_STEPS = 100_000  # it bounds the time of tuning and design, however long the logs
 _SAMPLE_VALUES = 4_000_000  # 32 MB, however wide the state
-_FIELD_CHANNELS = 40  # more than the positions and speeds of two arms with grippers
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +56,6 @@ class DataRange:
         return len(self.state_mean), len(self.input_mean)
 
     @property
-    def is_field(self) -> bool:
-        """Whether the state is many samples of one quantity, as a cloth's is."""
-        return len(self.state_mean) > _FIELD_CHANNELS
-
-    @property
     def state_scale(self) -> Array:
         """The states' standard deviations, safe to divide by."""
         return safe_scale(self.state_std, self.state_mean)
@@ -86,16 +80,6 @@ def safe_scale(spread: Array, mean: Array) -> Array:
     """Return `spread`, with the largest one for any channel that holds only rounding noise."""
     flat = (spread <= 1e-12 * np.abs(mean)) | ((spread < 1e-8) & (spread < 1e-6 * spread.max()))
     return np.where(flat, 1.0 if flat.all() else spread[~flat].max(), spread)
-
-
-def shared_if_large(scale: Array) -> Array:
-    """Give a large state, which is a field of like quantities, one scale for all its channels.
-
-    Standardising each would let the many that barely move crowd out the motion that matters.
-    """
-    if len(scale) <= _FIELD_CHANNELS:
-        return scale
-    return np.full(len(scale), np.sqrt(np.mean(scale**2)))
 
 
 def measure(runs: Sequence[Trajectory]) -> DataRange:

@@ -6,7 +6,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_finite, positive
+from ..arrays import Array, as_finite, as_floats, positive
+from ..constants import LEAST_FIELD
 from ..errors import NysKoopError
 
 _PERIOD_TOLERANCE = 1e-6  # of the period: covers one that was kept in float32, or typed to 7 digits
@@ -19,7 +20,8 @@ class Trajectory:
     """States (T, d) and inputs (T − 1 or T, n_u), `dt` seconds apart.
 
     `inputs[t]` acts from t to t + 1, so a T-th input is ignored. A one-dimensional array is one
-    channel. Channels without names are called x1, x2, … and u1, u2, …
+    channel. Channels without names are called x1, x2, … and u1, u2, … The states of a field,
+    such as a cloth, may hold NaN for points that were hidden.
     """
 
     states: Array
@@ -30,7 +32,7 @@ class Trajectory:
     input_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        states, inputs = _table("states", self.states), _table("inputs", self.inputs)
+        states, inputs = _table("states", self.states, LEAST_FIELD), _table("inputs", self.inputs)
         if len(states) < 2:
             raise NysKoopError(f"A trajectory needs at least 2 states, not {len(states)}.")
         if len(inputs) not in (len(states) - 1, len(states)):
@@ -91,8 +93,11 @@ def typical_steps(table: Array) -> tuple[float, float]:
     return down, across
 
 
-def as_runs(runs: Trajectory | Iterable[Trajectory]) -> list[Trajectory]:
-    """Return the episodes as a list, checked to share their channels and period."""
+def as_runs(runs: Trajectory | Iterable[Trajectory], fill: bool = True) -> list[Trajectory]:
+    """Return the episodes as a list, checked to share their channels and period.
+
+    A field's hidden points are filled in, unless `fill` is false.
+    """
     listed = list(runs) if isinstance(runs, Iterable) else [runs]
     if not listed or not all(isinstance(run, Trajectory) for run in listed):
         raise NysKoopError("Give a Trajectory(states, inputs, dt), or a non-empty list of them.")
@@ -108,7 +113,27 @@ def as_runs(runs: Trajectory | Iterable[Trajectory]) -> list[Trajectory]:
                 f"Episode {index} has dt = {run.dt:g} s, but episode 0 has {first.dt:g} s. "
                 "Resample them to one period."
             )
-    return listed
+    return _filled(listed) if fill and any(np.isnan(run.states).any() for run in listed) else listed
+
+
+def _filled(runs: list[Trajectory]) -> list[Trajectory]:
+    """Fill hidden points in, and cut the episodes where too few are seen for that."""
+    from .field import is_field, with_hidden_filled  # It loads numba.
+
+    tables, parts = [run.states for run in runs], []
+    if not is_field(tables):
+        raise NysKoopError(
+            "states must be finite. Only a field, whose many channels move together as a cloth's "
+            "points do, may hold NaN, and none of its channels may be NaN throughout."
+        )
+    for run, table in zip(runs, with_hidden_filled(tables), strict=True):
+        told = np.diff(np.isfinite(table).all(axis=1), prepend=False, append=False)
+        for first, end in np.flatnonzero(told).reshape(-1, 2):
+            if end - first > 1:
+                parts.append(replace(run, states=table[first:end], inputs=run.inputs[first:end]))
+    if not parts:
+        raise NysKoopError("No two states in a row show enough points to tell the shape.")
+    return parts
 
 
 def _channels(run: Trajectory) -> str:
@@ -117,11 +142,13 @@ def _channels(run: Trajectory) -> str:
     return f"{listed} ({len(run.state_names)} states, {len(run.input_names)} inputs)"
 
 
-def _table(what: str, value: ArrayLike) -> Array:
+def _table(what: str, value: ArrayLike, may_hide: float = np.inf) -> Array:
     if value is None:
         fix = " For a run without commands, give zeros." if what == "inputs" else ""
         raise NysKoopError(f"{what} is None. Give an array of shape (samples, channels).{fix}")
-    array = as_finite(what, value)
+    array = as_floats(what, value)
+    if array.ndim != 2 or array.shape[1] < may_hide or np.isinf(array).any():
+        array = as_finite(what, array)
     if array.ndim == 1:
         array = array[:, np.newaxis]
     if array.ndim != 2 or array.shape[1] == 0:

@@ -16,6 +16,7 @@ from .angles import unwrap_angles
 from .channels import Names
 from .discovery import LogFiles, find_logs
 from .formats import read_failures
+from .hidden_points import fill_hidden_points
 from .magic import is_bag
 from .options import DataOptions
 from .pace import measure_pace
@@ -66,6 +67,7 @@ class Log:
                 remarks.note(f"{role}: {listing(found)}.")
         if recording.segments:
             _require_values(self.name, recording)
+            recording = fill_hidden_points(recording, remarks)
         unwrap_angles(self.name, recording, self.options.unwrap, remarks)
         dt = self._period(recording, dt, remarks)
         runs = align(recording, dt, self.options.skip, remarks) if dt else []

@@ -26,7 +26,7 @@ def write_table(runs: Trajectory | Iterable[Trajectory], path: PathLike) -> None
 
     An episode with one input fewer than states repeats its last input.
     """
-    runs = as_runs(runs)
+    runs = as_runs(runs, fill=False)
     names = runs[0].state_names + runs[0].input_names
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow([*_LEADING, *map(_escape, names)])

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..control.controller import Controller
 from ..control.monitor import OK, UNSTEADY
+from ..control.prediction import Predictor
 from ..errors import NysKoopError
 from ..motion.goals import BLOCKED, FAILED, UNANSWERED
 from ..motion.mailbox import Mailbox, Moment
@@ -14,7 +15,8 @@ from ..motion.planner import Planner
 from ..motion.resting import without_speed
 from ..motion.segments import Segment
 from ..motion.targets import Target
-from .prediction import Predictor
+from ..motion.waypoints import Waypoints
+from .incoming.merging import Reading
 from .settings import ControllerSettings
 from .setup import Setup
 
@@ -53,7 +55,7 @@ class ModelLaw(Setup):
         if self.to_trained and np.isnan(target.wanted).all():
             if target.refusal:
                 return f"the reference that was sent is refused: {target.refusal}. {_REMEDY}"
-            if outside := self.policy.bounds.beyond_limits(target.reference):
+            if outside := self.router.bounds.beyond_limits(target.reference):
                 return f"the trained reference is {outside}. {_REMEDY}"
         return ""
 
@@ -71,6 +73,27 @@ class ModelLaw(Setup):
         if self.planner.under_way:
             return float(np.linalg.norm(self.target - self.mailbox.state))
         return self.controller.error
+
+    @property
+    def seen(self) -> Array:
+        """The last state, in the user's channels."""
+        return self.mailbox.state
+
+    def shown(self, x: Array) -> Array:
+        """Return one of the planner's states in the user's channels. Only a field's differ."""
+        return self.model.shown(x)
+
+    def own(self, x: Array) -> Array:
+        """Do the reverse."""
+        return x
+
+    def own_reference(self, reading: Reading) -> tuple[Reading, list[str]]:
+        """Return a reference in the planner's channels, with any cautions, or raise."""
+        return reading, []
+
+    def own_path(self, path: Waypoints, planned: bool = True) -> Waypoints:
+        """Do likewise for a sound path. One that is not `planned` is part of a stream."""
+        return path
 
     def begin(self, x: Array, last_command: Array | None) -> None:
         controller, target, trained = self.controller, self.planner.target, self.to_trained
@@ -140,7 +163,7 @@ class ModelLaw(Setup):
         mailbox.moment = Moment(mailbox.time, now, stamp)
         if goal := self.planner.under_way:
             error = self.target - mailbox.state
-            goal.watch(mailbox.time, error, self.states, self._pilot.monitor.answers)
+            goal.watch(mailbox.time, error, self.router.states, self._pilot.monitor.answers)
 
     def predict(self) -> Array | None:
         # A displacement that is left out moves nothing, which is safer than any guess.

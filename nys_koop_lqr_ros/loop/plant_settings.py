@@ -9,6 +9,7 @@ from typing import Any
 
 from ..plants import PLANTS
 from ..plants.arm import MIN_TIP_MASS
+from ..plants.camera import MAX_HIDDEN
 from ..plants.cloth import MAX_MESH, MIN_MESH
 from ..plants.described.options import BOUNDS, COMMANDS
 from .parameters import AUTO, Names, Numbers, build_settings, parameter, specs
@@ -46,6 +47,12 @@ class PlantOptions:
     )
     mesh: int | None = parameter(
         None, "The cloth's points along an edge. auto: 8.", low=MIN_MESH, high=MAX_MESH
+    )
+    hidden: float | None = parameter(
+        None,
+        "The share of the cloth's points that are lost, as NaN. auto: 0.",
+        low=0,
+        high=MAX_HIDDEN,
     )
 
     def given(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """From a node's parameters to its limits and the rules of its loop."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..channels import UNCLEAR, shorten, vector
+from ..control.prediction import usual_timeout
 from ..data.sampling import DataRange
 from ..errors import NysKoopError
 from ..motion.bounds import Bounds
@@ -33,6 +34,7 @@ class Policy:
         decimate: Answer a faster stream once per `dt`.
         steady: The period of the states up to which they count as coming at the law's rate.
         slowest: The period of the states above which the law must not run.
+        fill: Where points may be hidden: returns a state made whole, and the share that was seen.
     """
 
     dt: float
@@ -47,6 +49,7 @@ class Policy:
     decimate: bool
     steady: float
     slowest: float
+    fill: Callable[[Array], tuple[Array, float]] | None = None
 
     @cached_property
     def lower(self) -> Array:
@@ -106,7 +109,7 @@ def make_policy(
 ) -> Policy:
     """Return the rules for a law of period `dt`. One of `fixed_rate` is valid at no other."""
     fixed_rate = fixed_rate or settings.displaces
-    timeout = 3 * dt + 0.1 if settings.state_timeout is None else settings.state_timeout
+    timeout = usual_timeout(dt) if settings.state_timeout is None else settings.state_timeout
     if 0 < timeout <= dt:
         raise NysKoopError(
             f"state_timeout of {timeout:g} s is no longer than the period of {dt:g} s, so every "

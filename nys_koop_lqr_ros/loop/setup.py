@@ -33,12 +33,14 @@ class Setup:
     """Takes a controller, by default that of `settings.model`, and tightens its limits.
 
     Attributes:
+        trained: The model in the user's channels, which is `model` but for a field's.
         warnings: For the node to log.
     """
 
     def __init__(self, settings: ControllerSettings, controller: Controller | None = None) -> None:
         self.controller = controller = controller or load_model(settings)
         self.settings, self.model = settings, (model := controller.model)
+        self.trained = model
         self.warnings = self._judge() + timing_remarks(self.controller)[1]
         self.states = choose_channels("state_channels", settings.state_channels, model.state_names)
         self.inputs = choose_channels(

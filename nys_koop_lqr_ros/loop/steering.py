@@ -13,11 +13,11 @@ from ..motion.goals import Goal, Tolerances
 from ..motion.routes import AT_REST
 from ..motion.streams import GAP
 from ..motion.waypoints import Waypoints
+from .field_law import make_law
 from .incoming.merging import Merger, Reading
-from .model_law import ModelLaw
 from .settings import ControllerSettings
 from .setup import load_model
-from .succession import inherit, require_fit, require_same_channels, same_states
+from .succession import inherit, require_fit, require_same_channels, same_states, target_for
 from .supervision.mode import Mode
 from .supervision.supervisor import Supervisor
 
@@ -30,14 +30,14 @@ class Steering:
     """A model's law under its supervisor. The target of an `earlier` configuration is kept."""
 
     def __init__(self, settings: ControllerSettings, earlier: "Steering | None" = None) -> None:
-        self.law = law = ModelLaw(settings)
+        self.law = law = make_law(settings)
         self.supervisor = Supervisor(law, Merger(law.states), law.mailbox.lock)
         self._last_path = -math.inf
         if earlier is not None and same_states(earlier.law, law):
             try:
                 inherit(law, earlier.law)
             except NysKoopError as error:
-                law.planner.target = replace(earlier.law.planner.target, unfit=str(error))
+                law.planner.target = replace(target_for(law, earlier.law), unfit=str(error))
         elif earlier is not None and earlier.law.planner.target.sent:
             law.warnings.append("The state channels have changed, so the reference is forgotten.")
         self._place_angles()
@@ -47,9 +47,17 @@ class Steering:
 
         With the steady time `now` of its arrival, it may be part of a stream: then call `tend`.
         """
+        own, cautions = self.law.own_reference(reading)
+        return [*cautions, *self._send(own, now)]
+
+    def _send(self, reading: Reading, now: float | None) -> Sequence[str]:
         planner, merger = self.law.planner, self.supervisor.merger
         with self.supervisor.lock:
-            near = merger.state if merger.oldest > -math.inf else planner.target.reference
+            near = (
+                self.law.own(merger.state)
+                if merger.oldest > -math.inf
+                else planner.target.reference
+            )
         arrival = None if now is None else (now, reading.stamp)
         cautions = planner.send(reading.values, reading.channels, near, arrival)
         self._place_angles()
@@ -61,7 +69,9 @@ class Steering:
         """Start a path, or raise and keep the target. `clock` is the time of its stamp, in ns."""
         if self.supervisor.mode is not Mode.RUNNING:
             raise NysKoopError(f"the node is not running: its status is {self.supervisor.status}")
-        return self.law.planner.follow(path, now, clock, tolerances or self.law.tolerances)
+        path.require_sound(clock, AT_REST)
+        own = self.law.own_path(path)
+        return self.law.planner.follow(own, now, clock, tolerances or self.law.tolerances)
 
     def take(self, path: Waypoints, now: float, clock: int, sent: int = 0) -> Goal | None:
         """Act on a message of the topic of paths, which left its sender at the time `sent`.
@@ -80,12 +90,13 @@ class Steering:
         if not (streams and (point or (going_on and left <= WINDOW))):
             return self.follow(path, now, clock)
         path.require_sound(clock - round(1e9 * GAP), math.inf)
+        path = law.own_path(path, planned=False)
         if point:
             poses = law.router.pace.poses
             named, _, values = law.router.resolve(path, law.controller.target[poses])
-            self.send(Reading(values[0, 0], path.stamp or sent, poses[named]), now)
+            self._send(Reading(values[0, 0], path.stamp or sent, poses[named]), now)
         else:
-            law.planner.send_window(path, now, clock, self.supervisor.merger.state)
+            law.planner.send_window(path, now, clock, law.own(self.supervisor.merger.state))
         return None
 
     def scale(self, scaling: float) -> bool:
@@ -118,7 +129,7 @@ class Steering:
             )
         controller = load_model(settings)
         require_same_channels(controller, old)
-        law = ModelLaw(settings, controller, mailbox)
+        law = make_law(settings, controller, mailbox)
         law.planner.scaling = old.planner.scaling
         while self.law is old:
             with supervisor.lock:
@@ -130,12 +141,14 @@ class Steering:
             except NysKoopError as error:
                 raise NysKoopError(f"model cannot take the reference over: {error}") from None
             start = view.state if view.blocked else old.planner.origin(view)
+            start = law.own(old.shown(start))
             segment = view.segment and law.planner.way(start, law.planner.target.reference)
             with supervisor.lock:
                 if view.epoch == mailbox.epoch:
                     self.law = law
                     supervisor.swap(law)
                     if segment is not None:
+                        mailbox.state = law.own(old.seen)
                         law.take_over(segment, supervisor.last)
                         law.coast(supervisor.limiter.speed)
         self._place_angles()
@@ -144,7 +157,7 @@ class Steering:
         """Return the active reference in words."""
         law, target = self.law, self.law.planner.target
         measured = not law.to_trained and self.supervisor.mode is not Mode.RUNNING
-        values = target.wanted if measured else target.reference
+        values = law.shown(target.wanted if measured else target.reference)
         if np.isnan(values).all():
             return "the pose measured at the start"
         texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in values]

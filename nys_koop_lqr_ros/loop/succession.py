@@ -8,6 +8,7 @@ import numpy as np
 from ..channels import choose_channels, shorten
 from ..control.controller import Controller
 from ..errors import NysKoopError
+from ..motion.targets import Target
 from .model_law import ModelLaw
 from .supervision.mode import STEERING
 from .supervision.supervisor import Supervisor
@@ -16,7 +17,7 @@ from .supervision.supervisor import Supervisor
 def require_same_channels(controller: Controller, old: ModelLaw) -> None:
     """Refuse a model for which the messages would have to be read differently."""
     for kind in ("state_names", "input_names"):
-        theirs, ours = getattr(controller.model, kind), getattr(old.model, kind)
+        theirs, ours = getattr(controller.model, kind), getattr(old.trained, kind)
         if choose_channels(kind, (), theirs) != choose_channels(kind, (), ours):
             raise NysKoopError(
                 f"model has the channels {shorten(theirs)}, but the running one has "
@@ -48,7 +49,7 @@ def require_fit(law: ModelLaw, old: ModelLaw, supervisor: Supervisor) -> None:
 
 def inherit(law: ModelLaw, old: ModelLaw, running: bool = False) -> None:
     """Give a new law the old one's target, if it has one, or raise."""
-    target = old.planner.target
+    target = target_for(law, old)
     driven_to = law.settings.initial_reference == "trained" and not np.isnan(target.wanted).all()
     if target.sent or driven_to:
         law.points.require_inside(target.reference)
@@ -60,5 +61,12 @@ def inherit(law: ModelLaw, old: ModelLaw, running: bool = False) -> None:
     law.planner.target = replace(target, unfit="")
 
 
+def target_for(law: ModelLaw, old: ModelLaw) -> Target:
+    """Return the old law's target in the new one's channels, which differ between encoders."""
+    target = old.planner.target
+    reference, wanted = (law.own(old.shown(x)) for x in (target.reference, target.wanted))
+    return replace(target, reference=reference, wanted=wanted)
+
+
 def same_states(one: ModelLaw, other: ModelLaw) -> bool:
-    return one.states == other.states or one.model.state_names == other.model.state_names
+    return one.states == other.states or one.trained.state_names == other.trained.state_names

@@ -63,6 +63,8 @@ class Dynamics:
     """Likewise, of other orders and latencies."""
     unresolved: bool = False
     """Whether the error still fell at the highest order, so that modes are missing. Not saved."""
+    encoded: bool = False
+    """Whether they were fitted to the keys of a field's encoder. Not saved."""
     play: Array | float = 0.0
     """A rival's: how far an effect may go to either side before the plant feels it."""
     input_map: InputMap = field(default_factory=InputMap)

@@ -15,6 +15,7 @@ from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
 from .dynamics import Dynamics
 from .embedding import at_rest, embed_at, embedded_size
+from .encoder import Encoder
 from .input_map import InputMap
 from .lift import Lift
 from .recursion import roll_forward
@@ -69,6 +70,7 @@ class KoopmanModel:
     baseline: Array  # M of the linear model x⁺ = M [s, 1, u], which has the same delays
     sample: list[Trajectory]  # what the dynamics are to be fitted on, unless they were given
     _dynamics: Deferred
+    encoder: Encoder | None = None  # where the states are its keys
 
     def __repr__(self) -> str:
         return (
@@ -92,6 +94,15 @@ class KoopmanModel:
     def input_map(self) -> InputMap:
         """The dynamics' map from commands to their effects. Those fitted late have none."""
         return self.dynamics.input_map if self.has_dynamics else InputMap()
+
+    @property
+    def shown_names(self) -> tuple[str, ...]:
+        """The channels that the user knows: the states, or the points that they are the keys of."""
+        return self.encoder.names if self.encoder else self.state_names
+
+    def shown(self, states: Array) -> Array:
+        """Return states in those channels."""
+        return self.encoder.decode(states) if self.encoder else states
 
     def with_dynamics(self, dynamics: Dynamics) -> "KoopmanModel":
         """Return the same Koopman model beside other dynamics."""

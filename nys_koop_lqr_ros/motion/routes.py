@@ -87,6 +87,10 @@ class Router:
         rates, top = self.pace.rates, np.abs(limits).min(axis=0)
         self.pace.top[:] = np.minimum(self.pace.top, np.where(rates < 0, np.inf, top[rates]))
 
+    def also_call(self, places: dict[str, int]) -> None:
+        """Let more names stand for states."""
+        self._places = places | self._places
+
     def channel(self, name: str) -> int:
         """Return the state that a joint or a channel's name stands for."""
         if name not in self._places:

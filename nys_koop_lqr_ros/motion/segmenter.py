@@ -17,7 +17,7 @@ from .segments import Course, Segment
 from .shapes import smooth_move
 from .smoothing import SHARE, overload
 
-_CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
+CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
 _SLOWINGS = 3  # the most times that a move is planned again to fit the commands' limits
 
 
@@ -68,7 +68,7 @@ class Segmenter:
 
     def along(self, wanted: Array, timed: bool = True) -> Segment:
         """Plan the `wanted` state of each dt. Unless `timed`, the plan's states are the targets."""
-        end, R = self.rest(wanted[-1]), self.R * (_CLOSELY if timed else 1)
+        end, R = self.rest(wanted[-1]), self.R * (CLOSELY if timed else 1)
         try:
             with np.errstate(all="ignore"):
                 limits = self.law.limits

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_finite, per_channel
+from ..arrays import Array, as_finite, as_floats, per_channel
 from ..errors import NysKoopError
 from ..limits import MAX_MAGNITUDE, MAX_PLAN_VALUES
 from ..models.koopman import KoopmanModel
@@ -16,9 +16,13 @@ PEAK_SPEED = 1.875  # a minimum-jerk move's greatest speed, in ways per duration
 PEAK_ACCELERATION = 5.8  # and its greatest acceleration, in ways per duration squared
 
 
-def resample(model: KoopmanModel, times: ArrayLike, states: ArrayLike) -> Array:
-    """Return a user's path at 0, dt, 2 dt …, by straight lines. It waits at its first state."""
-    t, x, d = as_finite("times", times), as_finite("states", states), len(model.state_names)
+def resample(model: KoopmanModel, times: ArrayLike, states: ArrayLike, points: int = 0) -> Array:
+    """Return a user's path at 0, dt, 2 dt …, by straight lines. It waits at its first state.
+
+    A path in a field's channels has so many `points`, and may leave some free, as NaN.
+    """
+    t, d = as_finite("times", times), points or len(model.state_names)
+    x = (as_floats if points else as_finite)("states", states)
     x = x[:, np.newaxis] if x.ndim == 1 and d == 1 else x
     if t.ndim != 1 or not len(t) or x.shape != (len(t), d):
         raise NysKoopError(
@@ -27,9 +31,9 @@ def resample(model: KoopmanModel, times: ArrayLike, states: ArrayLike) -> Array:
         )
     if t[0] < 0 or (np.diff(t) <= 0).any():
         raise NysKoopError("times must rise, from 0 or later. They are seconds from now.")
-    if np.abs(x).max() > MAX_MAGNITUDE:
+    if (np.abs(x) > MAX_MAGNITUDE).any():
         raise NysKoopError("The path is too large to compute with. Check its units.")
-    grid = _grid(model, t[-1])
+    grid = steps_within(model, t[-1])
     return np.column_stack([np.interp(grid, t, column) for column in x.T])
 
 
@@ -68,7 +72,7 @@ def _blend(
     poses: list[int],
     speeds: list[int],
 ) -> Array:
-    grid = _grid(model, seconds)
+    grid = steps_within(model, seconds)
     ends = np.zeros((3, 2, len(start)))
     ends[0] = start, end
     ends[1][:, poses] = ends[0][:, speeds]
@@ -82,7 +86,8 @@ def longest_path(model: KoopmanModel) -> int:
     return MAX_PLAN_VALUES // ((len(model.input_names) + 8) * model.dynamics.size)
 
 
-def _grid(model: KoopmanModel, seconds: float) -> Array:
+def steps_within(model: KoopmanModel, seconds: float) -> Array:
+    """Return the times 0, dt, 2 dt … that cover so many seconds, if those can be planned."""
     if not seconds / model.dt <= longest_path(model):
         raise NysKoopError(
             f"The motion takes {seconds:.4g} s, and this model can plan "

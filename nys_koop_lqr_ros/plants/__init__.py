@@ -55,7 +55,8 @@ def names_a_plant(name: str) -> bool:
 def make_plant(name: PathLike, **options: Any) -> Plant:
     """Return a plant, reset: a built-in one by its name, or that of an MJCF or URDF file.
 
-    `arm` takes `tip_mass` in kg, and `cloth` takes `mesh`: its number of points along an edge.
+    `arm` takes `tip_mass` in kg, and `cloth` takes `mesh`, its number of points along an edge,
+    `noise` in m, and `hidden`, the share of its points that are measured as NaN.
     A file, `arm6` and `soft_arm` need the extra `mujoco`, and take:
 
     Args:

@@ -1,6 +1,7 @@
 """Running a law on a simulated plant, in one process."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,15 @@ def close_loop(
         inputs.append(law(states[-1]))
         states.append(plant.step(inputs[-1]))
     return plant.trajectory(states, inputs)
+
+
+def without_gaps(plant: Plant, run: Trajectory, start: ArrayLike | None = None) -> Trajectory:
+    """Return a run whose hidden points are where they truly were, by running the plant again."""
+    if not np.isnan(run.states).any():
+        return run
+    plant.reset(start)
+    truth = [plant.truth, *(plant.truth for _ in map(plant.step, run.inputs[: run.steps]))]
+    return replace(run, states=np.where(np.isnan(run.states), truth, run.states))
 
 
 def quadratic_cost(run: Trajectory, task: Task, target: ArrayLike | None = None) -> float:

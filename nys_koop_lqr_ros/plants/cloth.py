@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, count
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
+from .camera import Camera
 from .cloth_mesh import Sheet
 from .plant import Plant, Shape, Task
 
@@ -24,6 +25,7 @@ class Cloth(Plant):
     The state is (x, y, z) of `mesh` × `mesh` points, row by row from the bottom edge. The input is
     the displacement of the two top corners over the next step. The task is to swing the cloth to
     45° from hanging, which is no equilibrium. Training swings both corners in the y-z plane.
+    A `Camera` measures the points, with `noise` in m, and loses the share `hidden` of them.
 
     Attributes:
         faces: The four point indices of each quadrilateral, in order around it.
@@ -37,7 +39,7 @@ class Cloth(Plant):
     command_types = ("array", "joint_state", "pose_array")
     incremental = True
 
-    def __init__(self, mesh: int = 8) -> None:
+    def __init__(self, mesh: int = 8, noise: ArrayLike = 0.0, hidden: float = 0.0) -> None:
         size = count("mesh", mesh, least=MIN_MESH)
         if size > MAX_MESH:
             raise NysKoopError(f"mesh must be at most {MAX_MESH} points a side, not {size}.")
@@ -49,6 +51,7 @@ class Cloth(Plant):
             rest.ravel(), swung.ravel(), q=np.full(rest.size, 0.0075), r=np.ones(6), steps=101
         )
         self.held = (size**2 - size, size**2 - 1)
+        self._camera = Camera(size**2, noise, hidden)
         self._sheet = Sheet(rest, self.held)
         self.faces = self._sheet.faces
         self._top_edge = np.linalg.norm(np.diff(rest[-size:], axis=0), axis=1).sum()
@@ -56,20 +59,31 @@ class Cloth(Plant):
 
     def reset(self, state: ArrayLike | None = None) -> Array:
         """Start again, motionless, from `state` or the hanging pose, and return it."""
-        start = super().reset(state)
-        points = self.state.reshape(-1, 3)
+        self._points = points = super().reset(state).reshape(-1, 3)
         self._velocity = np.zeros_like(points)
         self._earlier = (points, self._velocity)
-        return start
+        return self.measure()
+
+    @property
+    def truth(self) -> Array:
+        return self._points.flatten()
+
+    def measure(self) -> Array:
+        self.state = self._camera.see(self._points)
+        return self.state.copy()
+
+    def step(self, command: ArrayLike) -> Array:
+        self._points = super().step(command).reshape(-1, 3)
+        return self.measure()
 
     def command_for_poses(self, positions: Array) -> Array:
         if len(positions) != len(self.held):
             raise NysKoopError(f"it has {len(positions)} poses, not one for each gripper")
-        return (positions - self.state.reshape(-1, 3)[list(self.held)]).ravel()
+        return (positions - self._points[list(self.held)]).ravel()
 
     def shapes(self) -> list[Shape]:
         """Return the cloth as a surface, its target as a wire mesh, and the grippers as balls."""
-        now, target = self.state.reshape(-1, 3), self.task.target.reshape(-1, 3)
+        now, target = self._points, self.task.target.reshape(-1, 3)
         triangles = self.faces[:, [0, 1, 2, 0, 2, 3]].ravel()
         edges = self.faces[:, [0, 1, 1, 2, 2, 3, 3, 0]].ravel()
         return [
@@ -81,7 +95,7 @@ class Cloth(Plant):
     def _advance(self, u: Array) -> Array:
         """Take a BDF2 step under extrapolated forces, then project onto the constraints."""
         sheet, h = self._sheet, self.dt
-        p, v = self.state.reshape(-1, 3), self._velocity
+        p, v = self._points, self._velocity
         p_old, v_old = self._earlier
         corners = self._grip(p, u.reshape(2, 3))
         p_ahead, v_ahead = 2 * p - p_old, 2 * v - v_old

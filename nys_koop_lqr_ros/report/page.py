@@ -37,25 +37,30 @@ def write_report(
     reference = controller.reference if controller else None
     drawn = {"coverage": figures.coverage(model, runs, ranked, reference)}
 
-    def draw(name: str, made: subjects.Forecasts | None, A: Array) -> None:
+    def draw(name: str, made: subjects.Forecasts | None, A: Array, law: Controller | None) -> None:
+        whose = law.model if law else model
+        order = subjects.ranked_states(whose, law)
         drawn[f"{name} eigenvalues"] = figures.eigenvalues(A)
         if made:
-            drawn[f"{name} forecasts"] = figures.forecasts(model, made, ranked)
-            drawn[f"{name} growth"] = figures.error_growth(model, made, ranked[0])
+            drawn[f"{name} forecasts"] = figures.forecasts(whose, made, order)
+            drawn[f"{name} growth"] = figures.error_growth(whose, made, order[0])
 
-    draw("koopman", subjects.koopman_forecasts(evaluation), model.A)
-    if controller and controller.law.design not in FeedbackLaw.designs:
-        made = subjects.dynamics_forecasts(model, runs)
-        draw("dynamics", made, subjects.dynamics_slopes(controller))
-    if model.input_map:
-        drawn["input map"] = figures.input_map(model)
+    draw("koopman", subjects.koopman_forecasts(evaluation), model.A, controller)
+    own = controller.inner.model if controller else model
+    runs = own.encoder.encode_runs(runs) if own.encoder else runs
+    if controller and (own.encoder or controller.law.design not in FeedbackLaw.designs):
+        made = subjects.dynamics_forecasts(own, runs)
+        draw("dynamics", made, subjects.dynamics_slopes(controller.inner), controller.inner)
+    if own.input_map:
+        drawn["input map"] = figures.input_map(own)
     if controller:
-        drawn["loops"] = figures.closed_loops(controller, runs)
+        drawn["loops"] = figures.closed_loops(controller.inner, runs)
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True)
     page = environment.get_template("page.html.jinja").render(
         model=model,
         controller=controller,
+        own=own,
         scores=evaluation.to_json(model.state_names),
         source=source,
         held_out=held_out,

@@ -64,7 +64,7 @@ def ranked_states(model: KoopmanModel, controller: Controller | None) -> list[Ar
 
     Within a group, those come first whose recorded motion costs most. Empty groups are left out.
     """
-    weights = controller.law.problem.Q.diagonal() if controller else np.ones(model.data.sizes[0])
+    weights = controller.problem.Q.diagonal() if controller else np.ones(model.data.sizes[0])
     speeds = np.array([kind_by_name(name) == "velocity" for name in model.state_names])
     speeds[list(rate_channels(model).values())] = True
     order = np.argsort(-np.where(weights > 0, weights, 1) * model.data.state_std**2, kind="stable")

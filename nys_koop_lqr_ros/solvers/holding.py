@@ -16,7 +16,7 @@ _FOLLOWS = 0.25  # how near a state, in its standard deviations, an input that c
 NO_EFFECT = 3e-3
 """Of the strongest direction of the inputs: below this, one moves nothing at rest."""
 _PROBES = 7  # states at which to compare the holding input with each channel
-_AT_REST = 100.0
+AT_REST = 100.0
 """The weight of drift against offset. A drift of 1% of a typical step is then as bad as a whole
 standard deviation of offset, so the point found is an equilibrium for all purposes."""
 
@@ -61,7 +61,7 @@ def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold
         # In units of the data: drift by typical steps, offset and input by standard deviations.
         rows = np.column_stack([by_state * data.state_scale, by_input * data.input_scale, drift])
         rows /= dynamics.step_size[:, np.newaxis]
-        H, g = _cost_of_input(rows, d, _AT_REST, preferred)
+        H, g = _cost_of_input(rows, d, AT_REST, preferred)
         limited = solve_box(H, g, *limit / data.input_scale)
         u = np.clip(limited * data.input_scale, *limit)
     shortfall = limited + np.linalg.solve(H, g)
@@ -76,7 +76,12 @@ def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold
     if np.abs(limited).max() < _NEGLIGIBLE_INPUT + slack and centred and allowed:
         u = np.zeros(n_u)
     command = np.clip(dynamics.input_map.command(u), *input_limit)
-    return Hold(command, miss, miss < _HOLDABLE_MISS + slack, within, u)
+    return Hold(command, miss, is_equilibrium(model, miss), within, u)
+
+
+def is_equilibrium(model: KoopmanModel, miss: float) -> bool:
+    """Whether a `Hold`'s miss is within the model's error."""
+    return miss < _HOLDABLE_MISS + min(model.dynamics.error, 1) / 2
 
 
 def commanded_states(model: KoopmanModel, varied: Array | None = None) -> Array:

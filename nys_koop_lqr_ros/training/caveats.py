@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..control.controller import Controller
-from ..data.copies import copy_warning
+from ..control.verdict import DesignCheck
 from ..data.trajectory import Trajectory
 from ..listing import listing
 from ..solvers.holding import rate_channels
@@ -15,15 +15,14 @@ from .suggestions import TOLERATED, top_speeds
 from .values import spread
 
 
-def without_false_pass(controller: Controller, runs: list[Trajectory]) -> Controller:
-    """Take back a pass on a log whose inputs are copies of its states: any law passes on that."""
-    check = controller.check
-    if (copied := copy_warning(runs)) is None:
-        return controller
-    summary = f"{copied} For what it is worth: {check.summary}"
-    if check.verdict == "passed":
-        check = replace(check, verdict="unchecked")
-    return Controller(controller.model, controller.law, replace(check, summary=summary))
+def without_false_pass(check: DesignCheck, copied: str | None) -> DesignCheck:
+    """Take back a pass on a log whose inputs are `copied` states: any law passes on that."""
+    if copied is None:
+        return check
+    verdict = "unchecked" if check.verdict == "passed" else check.verdict
+    return replace(
+        check, verdict=verdict, summary=f"{copied} For what it is worth: {check.summary}"
+    )
 
 
 def expectation_warnings(
@@ -34,7 +33,7 @@ def expectation_warnings(
     names, unlimited = model.state_names, np.full(len(model.state_names), np.inf)
     tolerated = spread("--tolerated-error", flags.get("tolerated_error", np.inf), names, np.inf)
     # A failure has said enough. A speed is judged by its pose, and a field's points not one by one.
-    judged = np.full(len(names), check.verdict == "passed" and not model.data.is_field)
+    judged = np.full(len(names), check.verdict == "passed" and not model.dynamics.encoded)
     judged[list(rate_channels(model).values())] = False
 
     def beyond(expected: list[float] | None, bounds: Array, form: str = "{:.3g}") -> str:

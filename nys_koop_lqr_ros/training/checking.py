@@ -1,21 +1,21 @@
 """The design check, for a law that exists already."""
 
+from copy import copy
 from dataclasses import replace
 
 from ..arrays import per_channel
 from ..control.check.judging import check_design, described
 from ..control.check.loops import Loops
 from ..control.check.trial import plan_trial
-from ..control.check.unstable_plants import inconclusive, without_unstable_plants
 from ..control.controller import Controller
-from ..control.verdict import DesignCheck
+from ..data.copies import copy_warning
 from ..data.sampling import measure, sample
 from ..data.trajectory import Trajectory
+from ..identification.dynamics.encoding import Encoded, encode_field
 from ..identification.dynamics.for_control import fit_for_control
-from ..models.koopman import KoopmanModel
 from ..progress import Progress
 from .caveats import without_false_pass
-from .fitting import UNSTRAIGHTENED
+from .designing import AS_PUBLISHED
 
 
 def check_controller(
@@ -26,21 +26,22 @@ def check_controller(
     The controller's own dynamics would not do. A file does not hold their plausible alternatives,
     and `runs` may show a plant that has changed since.
     """
-    model, law = controller.model, controller.law
+    model, law, settings = controller.inner.model, controller.law, controller.model.settings
     data, kept = measure(runs), sample(runs, seed).runs
-    latency = model.settings.get("latency")
+    copied, latency = copy_warning(kept), settings.get("latency")
     if latency is not None:
         latency = per_channel("latency", latency, data.sizes[1])
-    straighten = model.settings.get("design") not in UNSTRAIGHTENED
-    dynamics = fit_for_control(kept, data, model.delays, progress, latency, straighten)
+    straighten = settings.get("design") not in AS_PUBLISHED
+    if model.encoder:
+        encoded = Encoded.by(model.encoder, kept, latency)
+        data, kept = encoded.data, encoded.runs
+        dynamics = encoded.fit(model.delays, progress, straighten)
+    elif field := encode_field(kept, latency):
+        dynamics = field.in_points(model.delays, progress)
+    else:
+        dynamics = fit_for_control(kept, data, model.delays, progress, latency, straighten)
     seen = replace(model, data=data).with_dynamics(dynamics)
-    drawn = sample(kept, seed).runs
-
-    def judged(plants: KoopmanModel) -> DesignCheck:
-        loops = Loops(plan_trial(plants, law.problem, drawn, seed), law, model)
-        return described(check_design(loops), loops)
-
-    check = judged(seen)
-    if check.verdict == "failed" and (stable := without_unstable_plants(seen, drawn)):
-        check = inconclusive(second) if (second := judged(stable)).verdict == "passed" else check
-    return without_false_pass(Controller(model, law, check), kept)
+    loops = Loops(plan_trial(seen, law.problem, sample(kept, seed).runs, seed), law, model)
+    checked = copy(controller)
+    checked.check = without_false_pass(described(check_design(loops), loops), copied)
+    return checked

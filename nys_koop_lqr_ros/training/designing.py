@@ -19,6 +19,8 @@ DESIGN_FLAGS = (
     *("input_limit", "input_min", "input_max", "rate_limit", "acceleration_limit"),
     *("integral", "mpc_horizon"),
 )
+AS_PUBLISHED = ("none", *FeedbackLaw.designs)
+"""The designs that get no input map and no encoder, so that they stay the paper's."""
 RIVALS = (("q", "tolerated_error"), ("r", "available_command"))
 """Two ways to give one weight."""
 

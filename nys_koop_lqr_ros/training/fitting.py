@@ -13,6 +13,7 @@ from ..control.laws.feedback import FeedbackLaw
 from ..control.problem import Problem
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
+from ..identification.dynamics.encoding import encode_field
 from ..identification.dynamics.for_control import fit_for_control
 from ..identification.koopman.estimator import identify
 from ..identification.koopman.exact import identify_exact
@@ -24,6 +25,8 @@ from ..models.dynamics import Dynamics
 from ..models.koopman import KoopmanModel
 from ..parallel import Mapper
 from ..progress import Progress
+from .designing import AS_PUBLISHED
+from .fitting_field import FieldFit
 from .streaming import Survey, all_runs, identify_logs
 from .values import flag_of
 
@@ -32,44 +35,54 @@ _ESTIMATORS: dict[str, Callable[..., KoopmanModel]] = {
     "exact": identify_exact,
     "splines": identify_splines,
 }
-UNSTRAIGHTENED = ("none", *FeedbackLaw.designs)
-"""The designs that get no input map, so that they stay the paper's."""
 _MODEL_FLAGS = {field.name for field in fields(Settings)} | {"centers"}
 
 
 def fit(
     survey: Survey, flags: dict[str, Any], task: Problem, mapper: Mapper, progress: Progress
-) -> KoopmanModel:
-    """Return the model. Its `settings` are the flags that make it again with no tuning."""
+) -> tuple[KoopmanModel, FieldFit | None]:
+    """Return the model, and for a field that of its keys too.
+
+    The model's `settings` are the flags that make it again with no tuning.
+    """
     estimator, runs, data = flags["estimator"], survey.sample.runs, survey.data
     given, latency = _arguments(estimator, flags), _latency(flags, data.sizes[1])
     for name in sorted(flags.keys() & _MODEL_FLAGS - given.keys() - {"seed", "horizon"}):
         raise NysKoopError(
             f"{flag_of(name)} does not apply to --estimator {estimator}. Leave it out."
         )
-    dynamics, straighten = None, flags["design"] not in UNSTRAIGHTENED
+    dynamics, straighten = None, flags["design"] not in AS_PUBLISHED
+    through_lift = flags["design"] in FeedbackLaw.designs
     if estimator == "nystrom":
         if given.get("landmarks") == 0 or given.get("polish"):
             given.setdefault("include_state", True)
         Settings(**given).check(*data.sizes)
+    encoded = encode_field(runs, latency)
+    field = FieldFit.of(encoded, flags, task, progress) if encoded else None
+    if estimator == "nystrom":
         complete = {"lengthscale", "regularization", "landmarks"} <= given.keys()
         method = flags.get("tune", "none" if complete else "forecast")
         if method == "forecast" and flags["design"] != "none" and "delays" not in given:
             enough = partial(serves, data, task.Q, task.R)
-            dynamics = fit_for_control(runs, data, enough, progress, latency, straighten)
+            if field:  # A longer past of all its points would be too large.
+                dynamics = field.in_points(min(field.keys.delays, 1), progress)
+            else:
+                dynamics = fit_for_control(runs, data, enough, progress, latency, straighten)
             # A gain on the Koopman model's lift learns of a dead time through its delays alone.
-            through_lift = flags["design"] in FeedbackLaw.designs
             given["delays"] = dynamics.history if through_lift else dynamics.delays
-        if "tune" not in flags and method == "forecast" and _lift_is_unused(flags, dynamics):
+        unused = (field and straighten) or _lift_is_unused(flags, dynamics)
+        if "tune" not in flags and method == "forecast" and unused:
             method = "brief"
         model = _fit_nystrom(survey, given, method, mapper, progress)
     else:
         model = _ESTIMATORS[estimator](all_runs(survey), **given)
         model = replace(model, settings=given | {"estimator": estimator, "seed": flags["seed"]})
+    if field and (dynamics is None or dynamics.delays != model.delays):
+        dynamics = field.in_points(model.delays, progress)
     if dynamics is None or dynamics.delays != model.delays:
         dynamics = fit_for_control(runs, data, model.delays, progress, latency, straighten)
     asked = {} if latency is None else {"latency": flags["latency"]}
-    return replace(model, settings=model.settings | asked).with_dynamics(dynamics)
+    return replace(model, settings=model.settings | asked).with_dynamics(dynamics), field
 
 
 def refit(model: KoopmanModel, runs: list[Trajectory]) -> KoopmanModel:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..control.controller import Controller
 from ..control.design.choice import design_checked
+from ..control.encoded import EncodedController
 from ..control.problem import sized_problem
 from ..control.timing import timing_remarks
 from ..data.adequacy import data_warnings, lies_outside, reference_warnings
@@ -20,7 +21,7 @@ from ..models.koopman import KoopmanModel
 from ..parallel import Mapper
 from ..progress import Progress, silent
 from .caveats import expectation_warnings, without_false_pass
-from .designing import DESIGN_FLAGS, problem_arguments, unreferenced
+from .designing import AS_PUBLISHED, DESIGN_FLAGS, problem_arguments, unreferenced
 from .fitting import fit
 from .streaming import Source, survey_logs
 from .suggestions import Suggestion, middle, suggest
@@ -76,28 +77,42 @@ def train_on_logs(
     warnings = survey.warnings + data_warnings(runs, reference)
     tell(survey.notes, warnings)
 
-    model = fit(survey, flags, sized_problem(*data.sizes, **problem), mapper, progress)
+    task = sized_problem(*data.sizes, **problem)
+    model, field_fit = fit(survey, flags, task, mapper, progress)
     asked = {name: as_setting(flags[name]) for name in DESIGN_FLAGS if name in flags}
     model = replace(model, settings=options.to_settings() | model.settings | asked)
     if design == "none":
         return Trained(model, runs, warnings)
-    if centred:
+    own_model, own_runs = model, runs
+    if field_fit:
+        task = field_fit.problem(task, flags, runs)
+        if design in AS_PUBLISHED:
+            task = task.shown
+        else:
+            own_model, own_runs = field_fit.keys, field_fit.encoded.runs
+    elif centred:
         rest = middle(model, runs, problem["input_limit"])
         problem = problem_arguments(flags, states, inputs, rest * unset)
-        chosen = (f"{states[j]} = {problem['reference'][j]:.4g}" for j in np.flatnonzero(unset))
-        late = [_CENTRED.format(listing(chosen, 6))]
-        late += reference_warnings(runs, problem["reference"])
+        task = sized_problem(*data.sizes, **problem)
+    if centred and (unset.all() or not field_fit):
+        reference = task.shown.reference
+        chosen = (f"{states[j]} = {reference[j]:.4g}" for j in np.flatnonzero(unset))
+        late = [_CENTRED.format(listing(chosen, 6)), *reference_warnings(runs, reference)]
         tell([], late)
         warnings += late
-    trained = Trained(model, runs, warnings)
-    if not copy_warning(runs):
+    trained, copied = Trained(model, runs, warnings), copy_warning(runs)
+    if not copied:
         trained = replace(trained, suggested=suggest(model, runs, flags, problem))
     choices = {name: flags[name] for name in ("integral", "seed", "mpc_horizon") if name in flags}
     try:
-        controller = design_checked(model, runs, design, progress=progress, **choices, **problem)
+        controller = design_checked(
+            own_model, own_runs, design, progress=progress, problem=task, **choices
+        )
     except NysKoopError as error:
         return replace(trained, failure=str(error))
-    controller = without_false_pass(controller, runs)
+    controller.check = without_false_pass(controller.check, copied)
+    if own_model is not model:
+        controller = EncodedController(model, controller)
     notes, too_slow = timing_remarks(controller)
     misses = expectation_warnings(controller, runs, flags) + too_slow
     tell(notes, misses)

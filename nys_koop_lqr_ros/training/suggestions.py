@@ -64,8 +64,6 @@ def suggest(
 def middle(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> Array:
     """Return a state at rest in the middle of the data, which can be held if any near there can."""
     states, data = np.vstack([run.states for run in runs]), model.data
-    if data.is_field:  # rounded point by point, it would be a shape that the field never takes
-        return data.state_mean
     low, median, high = np.quantile(states, [_TAIL, 0.5, 1 - _TAIL], axis=0)
     nearest = np.argsort(np.sum(((states - median) / data.state_scale) ** 2, axis=1))
     recorded = nearest[np.linspace(0, len(states) // 2, _RECORDED).astype(int)]
@@ -86,8 +84,8 @@ def top_speeds(runs: list[Trajectory]) -> Array:
 def _references(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> Suggestion:
     """Rest in the middle of the data, and span the channels that can be held away from there."""
     (d, n_u), record = model.data.sizes, "Record pauses at the states that you want to hold."
-    if model.data.is_field:
-        why = f"{d} states cannot be set one by one. Give a recorded state as --reference."
+    if model.dynamics.encoded:
+        why = f"{d} states cannot be set one by one. Give --reference for some of them, or all."
         return Suggestion(remark=f"No reference is suggested: {why}")
     rest = middle(model, runs, limit)
     if not find_hold(model, rest, limit).holdable:

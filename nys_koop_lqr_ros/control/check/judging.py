@@ -44,12 +44,6 @@ def check_design(loops: Loops) -> DesignCheck:
     which every law can make.
     """
     trial, law, model = loops.trial, loops.law, loops.trial.model
-    if law.solves and trial.is_large:
-        reason = (
-            f"a state of {model.dynamics.size} channels makes {law.design} too slow to run often"
-        )
-        summary = f"The design cannot be checked: {reason}. Try --design auto."
-        return DesignCheck(summary=summary, riccati_residual=law.riccati_residual)
     runs, outcome = _runs(loops), outcome_of(loops)
     steps = runs if law.steps else list(map(loops.run, trial.cases(_late(loops))[:FEW_RUNS]))
     costs = [run.cost for run in steps[:FEW_RUNS] if outcome == "diverges" or not run.diverged]

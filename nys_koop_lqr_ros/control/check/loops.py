@@ -146,20 +146,23 @@ class Loops:
         targets, scale = self._targets(case), model.data.input_scale
         astray = np.vstack([X[: len(targets)] - targets, offsets[len(targets) :]])
         spread = float((effort[end:].std(axis=0) / scale).max())
+        shown, goal = model.shown(X), model.shown(case.reference)
+        if np.array_equal(case.reference, problem.reference):
+            goal = problem.shown.reference
         return Loop(
             case,
             diverged=self.diverged(X),
             cost=float(costs[:-1].sum() + np.sum(effort @ problem.R * effort)),
             saturation=float(limited.any(axis=1).mean()),
             astray=float(np.sum((astray * self._weights) ** 2) / len(X)),
-            errors=np.abs(offsets[end:]).max(axis=0),
+            errors=np.abs(shown[end:] - goal).max(axis=0),
             miss=float(np.sqrt(np.mean(np.maximum(misses[end:], 0) ** 2))),
             distance=float(np.sqrt(np.abs(costs[end:]).max() / self._typical_cost)),
             unrest=max(spread, chatter(U[end:], model.dt, scale)),
             roughness=np.sqrt(np.mean(bends[end:] ** 2, axis=0)),
             settling_steps=int(np.flatnonzero(misses > SETTLED).max(initial=-1)) + 1,
-            peak_steps=np.abs(np.diff(X, axis=0)).max(axis=0),
+            peak_steps=np.abs(np.diff(shown, axis=0)).max(axis=0),
             command_range=np.array([U.min(axis=0), U.max(axis=0)]),
-            excess=np.abs(X - np.clip(X, *problem.state_limit)).max(axis=0),
+            excess=np.abs(shown - np.clip(shown, *problem.shown.state_limit)).max(axis=0),
             peak_distance=float(model.data.distances(X).max()),
         )

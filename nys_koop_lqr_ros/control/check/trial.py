@@ -9,9 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...constants import (
     AT_EXTREMES,
-    FEW_RUNS,
     GAIN_BY_ERROR,
-    LARGE_STATE,
     LOAD_BY_ERROR,
     LONGEST_RUN,
     PACES,
@@ -30,7 +28,7 @@ from ...solvers.holding import commanded_states, find_hold, rate_channels
 from ...solvers.local import local_lqr
 from ...solvers.riccati import NotStabilizable
 from ..problem import Problem
-from ..scenarios import draw_scenarios, settling_steps, split_runs
+from ..scenarios import draw_references, draw_scenarios, held_in, settling_steps, split_runs
 from .cases import MOVE, PATH, Case
 from .outcomes import Loop
 
@@ -57,11 +55,6 @@ class Trial:
     def commanded_states(self) -> Array:
         """For each input the state that it commands, as a position does, or −1."""
         return commanded_states(self.model)
-
-    @property
-    def is_large(self) -> bool:
-        """Whether the state is so long that fewer things are tried, to bound the time."""
-        return self.model.dynamics.size > LARGE_STATE
 
     @cached_property
     def rates(self) -> dict[int, int]:
@@ -92,7 +85,7 @@ class Trial:
     def _planned(self) -> list[Case]:
         """They set out from rest, where the plant can rest in the pose of the start."""
         ways = []
-        for k, move in enumerate(self.moves[: PLANNED // (3 if self.is_large else 1)]):
+        for k, move in enumerate(self.moves[:PLANNED]):
             pose = np.where(
                 np.isin(np.arange(len(move.start)), [*self.rates.values()]), 0, move.start
             )
@@ -155,28 +148,38 @@ def plan_trial(model: KoopmanModel, problem: Problem, runs: list[Trajectory], se
     plants = [dynamics, *dynamics.rivals]
     delays, history = max(p.delays for p in plants), max(p.history for p in plants)
     _, _, held_out = split_runs(runs, history, seed)
-    size = STARTS if dynamics.size <= LARGE_STATE else FEW_RUNS
-    drawn = draw_scenarios(model, problem, held_out, size, seed, TARGETS, (delays, history))
+    drawn = draw_scenarios(model, problem, held_out, STARTS, seed, TARGETS, (delays, history))
     rng, moves = np.random.default_rng(seed), []
     for index, (start, target, hold) in enumerate(
         zip(drawn.starts, drawn.targets, drawn.holds, strict=True)
     ):
         states, inputs = np.split(start, [d * (delays + 1)])
         # A start beyond the state limits would prove nothing.
-        states = np.clip(states.reshape(-1, d), *problem.state_limit)
+        states = _within_limits(model, problem, states.reshape(-1, d))
         move = Case(states, inputs.reshape(-1, n_u), target[:d], hold, dynamics)
         if problem.has_range and index % 3 == 2:
-            pose = rng.uniform(problem.reference_range[0], problem.reference_range[1])
+            (pose,) = draw_references(model, problem, drawn.starts[:, :d], 1, rng)
             resting = find_hold(model, pose, problem.input_limit)
             move = move.from_rest(pose, resting) if resting.holdable else move
         moves.append(move)
-    ends = [(x, find_hold(model, x, problem.input_limit)) for x in problem.reference_range]
+    corners = held_in(model, problem, problem.reference_range)
+    ends = [(x, find_hold(model, x, problem.input_limit)) for x in corners]
     longest = [
         replace(moves[0], reference=reference, hold=hold).from_rest(pose, resting)
         for (pose, resting), (reference, hold) in (ends, ends[::-1])
         if problem.has_range and resting.holdable and hold.holdable
     ]
     return Trial(model, problem, moves, longest, seed, has_smooth_input(runs), _swung(model, runs))
+
+
+def _within_limits(model: KoopmanModel, problem: Problem, states: Array) -> Array:
+    """Clip the states. A field's go towards the reference, until all its points are within."""
+    if not (problem.asked and problem.has_state_limits):
+        return np.clip(states, *problem.state_limit)
+    points, inside = model.shown(states), model.shown(problem.reference)
+    ways = np.abs(np.clip(points, *problem.asked.state_limit) - inside), np.abs(points - inside)
+    share = np.min((ways[0] + 1e-12) / (ways[1] + 1e-12), initial=1.0)
+    return problem.reference + share * (states - problem.reference)
 
 
 def _swung(model: KoopmanModel, runs: list[Trajectory]) -> bool:

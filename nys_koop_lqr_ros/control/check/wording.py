@@ -144,27 +144,26 @@ def limits_remark(check: DesignCheck, model: KoopmanModel) -> str:
     """Say how far the state limits were exceeded, by the channel where that matters most."""
     if check.excess is None:
         return ""
-    j = int(np.argmax(check.excess / model.data.state_scale))
+    j = int(np.argmax(np.divide(check.excess, 1.0 if model.encoder else model.data.state_scale)))
     if not check.excess[j]:
         return " It keeps within the state limits."
-    return f" It exceeds the state limits by up to {check.excess[j]:.3g} ({model.state_names[j]})."
+    return f" It exceeds the state limits by up to {check.excess[j]:.3g} ({model.shown_names[j]})."
 
 
 def expectations(check: DesignCheck, model: KoopmanModel, problem: Problem) -> str:
     """Say what a step of the reference will look like, by the channels that are worst off."""
     if not (check.errors and check.peak_speeds and check.peak_commands and check.gain_margin):
         return ""
-    poses = np.diag(problem.Q) > 0
-    poses[list(rate_channels(model).values())] = False
-
+    poses = np.diag(problem.shown.Q) > 0
+    poses[[] if model.encoder else list(rate_channels(model).values())] = False
     poses |= not poses.any()
 
     def worst(values: list[float], names: tuple[str, ...], among: Array | bool = True) -> str:
         j = int(np.argmax(np.where(among, values, -1)))
         return f"{values[j]:.3g} ({names[j]})"
 
-    error = worst(check.errors, model.state_names, poses)
-    speed = worst(check.peak_speeds, model.state_names, poses)
+    error = worst(check.errors, model.shown_names, poses)
+    speed = worst(check.peak_speeds, model.shown_names, poses)
     command = worst(check.peak_commands, model.input_names)
     noise = worst(check.roughness or [0.0], model.input_names)
     settling = f", settling within {check.settling_time:.3g} s" if check.settling_time else ""

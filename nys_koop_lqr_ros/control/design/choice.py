@@ -15,13 +15,12 @@ from ...progress import Progress, silent
 from ..check.judging import PASSING, check_design, described
 from ..check.loops import Loops
 from ..check.trial import Trial, plan_trial
-from ..check.unstable_plants import inconclusive, without_unstable_plants
 from ..check.wording import leaves_the_data
 from ..controller import Controller
 from ..laws import LAWS
 from ..laws.law import Law
 from ..laws.scheduled import ScheduledLaw
-from ..problem import make_problem
+from ..problem import Problem, make_problem
 from ..verdict import DesignCheck
 from .integral import with_integral
 from .lqr import lqr_law
@@ -42,28 +41,20 @@ def design_checked(
     mpc_horizon: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
+    problem: Problem | None = None,
     **problem_arguments: Any,
 ) -> Controller:
     """Return a controller with its check. "auto" tries the designs on the same held-out starts.
 
     It keeps the best outcome, and of equal outcomes the lowest cost. `problem_arguments` are
-    q, r, the reference and the limits, as `design_lqr` takes them.
+    q, r, the reference and the limits, as `design_lqr` takes them, unless `problem` holds them.
     """
     require_choice("design", design, ("auto", *LAWS))
-    problem = make_problem(model, **problem_arguments)
+    problem = problem or make_problem(model, **problem_arguments)
     require_horizon(mpc_horizon)
     runs = sample(runs, seed).runs
-
-    def best_on(plants: KoopmanModel) -> Controller:
-        trial = plan_trial(plants, problem, runs, seed)
-        return _best(trial, design, runs, integral, mpc_horizon, progress)
-
-    first = best_on(model)
-    if first.check.verdict == "failed" and (stable := without_unstable_plants(model, runs)):
-        second = best_on(stable)
-        if second.check.verdict == "passed":
-            return Controller(model, second.law, inconclusive(second.check))
-    return first
+    trial = plan_trial(model, problem, runs, seed)
+    return _best(trial, design, runs, integral, mpc_horizon, progress)
 
 
 def _best(
@@ -129,12 +120,9 @@ def _law(
 def _needless(name: str, trial: Trial, tried: list[tuple[Loops, DesignCheck]]) -> str | None:
     """Say why this design is not worth its time after those that were tried, if it is not."""
     if name == "mpc" and tried:
-        hopeless = not can_plan_far(trial) or any(
-            check.verdict == "unchecked" for _, check in tried
-        )
-        served = any(check.verdict == "passed" for _, check in tried)
-        hopeless = hopeless or not (served or loses_its_way(tried[0][0]))
-        return "mpc would not help" if hopeless or served else None
+        failed = all(check.verdict == "failed" for _, check in tried)
+        helps = failed and can_plan_far(trial) and loses_its_way(tried[0][0])
+        return None if helps else "mpc would not help"
     if any(check.verdict == "unchecked" and check.outcome in PASSING for _, check in tried[:1]):
         return "the others would not be as gentle as the doubt asks"
     if name == "refined" and tried and leaves_the_data(trial):

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...constants import LEAST_OWN_ERROR, OUTSIDE, POOR_MODEL, PRECISE_MODEL, REFINED_FLOOR, UNSEEN
-from ...data.sampling import shared_if_large
 from ...models.embedding import at_rest
 from ...models.kernels import kernel_matrix
 from ...models.koopman import KoopmanModel
@@ -95,9 +94,7 @@ class Objective:
         aims, roots = features(scenarios.targets), np.sqrt(stride * weights)[:, np.newaxis]
         rows = np.vstack([(features(s.T) - aims) * roots for s in visited])
         scale = np.ones(rows.shape[1])
-        scale[:size] = at_rest(
-            shared_if_large(data.state_scale), data.input_scale, self.model.delays
-        )
+        scale[:size] = at_rest(data.state_scale, data.input_scale, self.model.delays)
         for block in (slice(0, size), slice(size, None)):
             scale[block] *= np.linalg.norm(rows[:, block] / scale[block]) or 1.0
         rows /= scale

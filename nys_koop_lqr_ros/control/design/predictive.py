@@ -31,9 +31,8 @@ def require_horizon(horizon: int | None) -> None:
 
 
 def can_plan_far(trial: Trial) -> bool:
-    """Whether the model is good and small enough to find a way that no local gain knows."""
-    small = not (trial.is_large or trial.model.data.is_field)
-    return small and trial.model.dynamics.error < ROUGH_MODEL
+    """Whether the model is good enough to find a way that no local gain knows."""
+    return trial.model.dynamics.error < ROUGH_MODEL
 
 
 def loses_its_way(loops: Loops) -> bool:
@@ -52,7 +51,9 @@ def predictive_law(
     Half a settling time serves where the local LQR knows the rest of the way. Where it does not,
     as in a swing-up, longer horizons are tried, with a search for other plans.
     """
-    problem, scale = trial.problem, trial.model.data.state_scale
+    problem, scale = trial.problem.shown, trial.model.data.state_scale
+    if encoder := trial.model.encoder:
+        scale = encoder.field.spread
     large_error = 4 * np.diag(problem.Q) @ scale**2
     penalty = np.isfinite(problem.state_limit).any(axis=0) * large_error / (MPC_YIELD * scale) ** 2
 

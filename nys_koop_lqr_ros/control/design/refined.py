@@ -11,17 +11,16 @@ from ...constants import (
     REFINED_FIRST_STEP,
     REFINED_HELD_OUT,
     REFINED_ITERATIONS,
-    REFINED_LARGE_STATE,
     REFINED_NO_GAIN,
     REFINED_PATIENCE,
     REFINED_PULL,
     REFINED_ROUNDS,
     REFINED_STARTS,
 )
-from ...data.sampling import sample, shared_if_large
+from ...data.sampling import sample
 from ...data.trajectory import Trajectory, as_runs, same_period
 from ...errors import NysKoopError
-from ...identification.dynamics.fit import fit_dynamics
+from ...identification.dynamics.encoding import fit_any_dynamics
 from ...models.embedding import draw_states
 from ...models.koopman import KoopmanModel
 from ...progress import Progress, silent
@@ -67,7 +66,7 @@ def design_refined(
             f"{model.data.sizes} at {model.dt:g} s. Give the runs that it was identified from."
         )
     kept = sample(episodes, count("seed", seed)).runs
-    model = model.with_dynamics(fit_dynamics(kept, model.data, model.delays, progress))
+    model = model.with_dynamics(fit_any_dynamics(kept, model.data, model.delays, progress))
     law = refined_law(model, problem, kept, seed, progress)
     return Controller(model, with_integral(model, law) if integral else law)
 
@@ -83,13 +82,12 @@ def refined_law(
     rng = np.random.default_rng(seed)
     fitting, stopping, _ = split_runs(runs, model.dynamics.history, seed)
     recorded, _ = draw_states(runs, model.delays, 4000, rng)
-    scale = shared_if_large(model.data.state_scale)
-    fewer = 2 if model.lift.landmarks.shape[1] > REFINED_LARGE_STATE else 1
+    scale = model.data.state_scale
     scenarios, held_out = (
         _varied(draw_scenarios(model, problem, part, size, seed + offset), recorded, scale, rng)
         for offset, part, size in (
-            (1, fitting, REFINED_STARTS // fewer),
-            (2, stopping, REFINED_HELD_OUT // fewer),
+            (1, fitting, REFINED_STARTS),
+            (2, stopping, REFINED_HELD_OUT),
         )
     )
     u_ref = scenarios.holding_inputs[0]

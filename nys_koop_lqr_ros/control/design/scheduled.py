@@ -65,10 +65,6 @@ class _Ladder:
     runs: dict[tuple[ScheduledLaw, Case], Loop] = field(default_factory=dict)
     _laws: dict[tuple[float, float], ScheduledLaw] = field(default_factory=dict)
 
-    @property
-    def cautions(self) -> tuple[float, ...]:
-        return CAUTIONS[:: 4 if self.trial.is_large else 1]
-
     def law(self, caution: float, observer: float | None = None) -> ScheduledLaw:
         """By default the observer is the slowest, and beyond some caution it slows down too."""
         if observer is None:
@@ -89,13 +85,13 @@ def _calm(
 
     A few more rungs are worth a law that also bears full steps, as `set_reference` makes them.
     """
-    trial, cautions = ladder.trial, list(ladder.cautions)
+    trial, cautions = ladder.trial, list(CAUTIONS)
     moves, steps = (
         [case for case in trial.cases(*margins, planned)[:FEW_RUNS] if case.hold.within_limits]
         for planned in (True, False)
     )
     while cautions:
-        progress("Seeking margins", len(ladder.cautions) - len(cautions), len(ladder.cautions))
+        progress("Seeking margins", len(CAUTIONS) - len(cautions), len(CAUTIONS))
         caution, cases = cautions.pop(0), moves
         if _cost_if_calm(ladder, ladder.law(caution), moves) == np.inf:
             continue
@@ -109,10 +105,12 @@ def _calm(
 
 def _quickest(ladder: _Ladder, caution: float, cases: list[Case]) -> ScheduledLaw:
     """Return the law with the quickest observer that costs no more. It may take a rung for that."""
-    trial = ladder.trial
     least = _cost_if_calm(ladder, ladder.law(caution), cases)
     tries = [(c, observer) for c in (caution, 2 * caution or 0.5) for observer in OBSERVERS[:2]]
-    tries = tries * (not trial.is_large) + [(caution, observer) for observer in OBSERVERS[2:]]
+    # A quick observer would take the modes that an encoder leaves out for a load, and feed them.
+    tries = tries * (not ladder.trial.model.encoder) + [
+        (caution, observer) for observer in OBSERVERS[2:]
+    ]
     quicker = (ladder.law(*each) for each in tries)
     worth = (law for law in quicker if _cost_if_calm(ladder, law, cases) <= ALIKE * least < np.inf)
     return next(worth, ladder.law(caution))
@@ -122,7 +120,7 @@ def _least_harmful(ladder: _Ladder) -> ScheduledLaw:
     """Where no law is calm, return the one whose worst run ends best. The last has no feedback."""
     trial, best, least = ladder.trial, ladder.law(0.0), np.inf
     cases = trial.cases(LATE_STEPS, planned=True)[: len(trial.plants)]
-    laws = [*map(ladder.law, ladder.cautions[::2]), ladder.law(100 * CAUTIONS[-1], 0.0)]
+    laws = [*map(ladder.law, CAUTIONS[::2]), ladder.law(100 * CAUTIONS[-1], 0.0)]
     for law in laws:
         harm = 0.0
         for run in map(Loops(trial, law).run, cases):

@@ -30,10 +30,10 @@ class PredictiveLaw(ScheduledLaw):
     """
 
     horizon: int
-    penalty: Array  # (d,)
+    penalty: Array  # one for each channel that the user knows
     iterations: int  # at most, in a step
     challengers: int  # fresh plans to try in each step in which an input meets its limit
-    clearance: Array  # (d,), how far inside its limits a state is planned
+    clearance: Array  # likewise: how far inside its limits a state is planned
 
     designs = ("mpc",)
     solves = True
@@ -63,7 +63,7 @@ class PredictiveLaw(ScheduledLaw):
     def unpack(cls, archive: Archive, model: KoopmanModel, **shared: Any) -> Law:
         header, penalty = (
             archive.header["controller"],
-            archive.array("state_penalty", model.data.sizes[0]),
+            archive.array("state_penalty", len(model.shown_names)),
         )
         bounds = {
             "horizon": (2, MAX_HORIZON),
@@ -93,8 +93,10 @@ class PredictiveRunner(ScheduledRunner):
     def __init__(self, model: KoopmanModel, law: PredictiveLaw) -> None:
         super().__init__(model, law)
         problem, dynamics, *_ = law.problem, *self._tables
-        limits = problem.state_limit + np.outer([1, -1], law.clearance)
-        costs = problem.Q, law.R, limits, law.penalty
+        origin = model.shown(np.zeros(len(problem.Q)))
+        limits = problem.shown.state_limit + np.outer([1, -1], law.clearance) - origin
+        limited = model.encoder.D if model.encoder else np.eye(len(origin))
+        costs = problem.Q, law.R, limited, limits, law.penalty
         work = make_workspace(self._plant, law.horizon, *costs, model.data.input_scale)
         self._preview = np.tile(self.terms, (law.horizon + 1, 1))
         self._tables = dynamics, work, self._preview, *self._tables[2:]

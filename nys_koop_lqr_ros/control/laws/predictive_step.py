@@ -38,7 +38,7 @@ def _set_up(
     work: Workspace, preview: Array, gains: Array, w: Array, inputs: Array, status: Array
 ) -> None:
     """Write the limits, and the goals: the previewed states and inputs, shifted to cancel w."""
-    d, n_u, goals, shift = work.states.shape[1], inputs.shape[1], work.goals, work.squares[0, 0]
+    d, n_u, goals, shift = len(work.Q), inputs.shape[1], work.goals, work.squares[0, 0]
     states, size = int(status[STATES]), goals.shape[1] - n_u
     for j in range(states):
         shift[j] = dot(gains[2 * n_u + j], w, d) if j < d else shift[j - d]
@@ -123,7 +123,7 @@ def step(
     if math.isfinite(cost) and status[CHALLENGERS] and _is_limited(work):
         for _ in range(int(status[CHALLENGERS]) * (BURST if status[FRESH] else 1)):
             cost = challenge(model, work, w, K, P, cost, status[SEED:])
-    if planned and dot(work.states[table.PENALTY], work.states[table.PENALTY], d) > 0:
+    if planned and len(work.limited):
         mend_first_step(model, work, w, P)
     for i in range(n_u):
         u = goal[size + i]

@@ -28,10 +28,14 @@ def fit_dynamics(
     delays: int,
     progress: Progress = silent,
     latency: Array | None = None,
+    encoded: bool = False,
 ) -> Dynamics:
-    """Return the best of the linear and kernel models. `latency`, in steps, is found if None."""
+    """Return the best of the linear and kernel models. `latency`, in steps, is found if None.
+
+    The states are `encoded` if they are the keys of an encoder.
+    """
     runs = thin(long_enough(runs, delays), MOST_STEPS, 0)
-    frame, ticks = Frame.of(runs, data), count()
+    frame, ticks = Frame.of(runs, data, encoded), count()
     latency = find_latency(runs, frame, delays) if latency is None else latency
     validation, label = validation_of(runs, frame, latency, delays), "Fitting the dynamics"
     best = search(
@@ -43,11 +47,11 @@ def fit_dynamics(
     plain = replace(best.regressors, products=0)
     single_steps = best.parts if best.span == 1 else validation.equations(plain, 1)
     noise = sensor_noise(fitted, validation.runs)
-    # What looks like noise on a field is mostly its many modes that the model leaves out.
-    by_noise = 0.0 if frame.is_field else error_by_noise(fitted, noise, validation)
+    by_noise = error_by_noise(fitted, noise, validation)
     dynamics = replace(
         fitted,
         latency=latency,
+        encoded=encoded,
         noise=noise,
         noise_share=min(by_noise / (best.error or 1.0), 1.0) ** 2,
         error=best.error if several else 1.0,

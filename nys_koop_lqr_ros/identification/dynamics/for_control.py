@@ -35,17 +35,18 @@ def fit_for_control(
     progress: Progress = silent,
     latency: Array | None = None,
     straighten: bool = True,
+    encoded: bool = False,
 ) -> Dynamics:
     """Return dynamics with so many delays, or the fewest that serve, and with their rivals."""
-    frame = Frame.of(runs, data)
+    frame = Frame.of(runs, data, encoded)
     with ThreadPoolExecutor(1) as beside:  # Most plants have no map, and need not wait for that.
         helps = partial(_straightens, runs, frame)
         sought = beside.submit(find_input_map, runs, frame, helps) if straighten else None
-        plain = fit_dynamics(runs, data, 0, progress, latency)
+        plain = fit_dynamics(runs, data, 0, progress, latency, encoded)
     input_map, smooth = sought.result() if sought else InputMap(), has_smooth_input(runs)
     if input_map:
         runs = input_map.straighten(runs)
-        plain = fit_dynamics(runs, data, 0, progress, latency)
+        plain = fit_dynamics(runs, data, 0, progress, latency, encoded)
     structures = structures_for(plain, runs, frame, latency is None)
     fits = best_of_each_order(structures) if structures else []
     if structures and structures.own.score < ALIKE * fits[0].score:
@@ -57,7 +58,7 @@ def fit_for_control(
             found = _latency(structures, fits, delays, runs, frame)
         if not delays and found is latency:
             return plain
-        refitted = fit_dynamics(runs, data, delays, progress, found)
+        refitted = fit_dynamics(runs, data, delays, progress, found, encoded)
         return refitted if delays or refitted.error < plain.error * CLEARLY else plain
 
     if isinstance(order, int):
@@ -68,7 +69,7 @@ def fit_for_control(
     if dynamics is not plain:
         structures = structures_for(dynamics, runs, frame, latency is None)
     unresolved = len(fits) > 1 and ALIKE * fits[-1].score < min(f.score for f in fits[:-1])
-    dynamics = replace(dynamics, unresolved=unresolved and not frame.is_field)
+    dynamics = replace(dynamics, unresolved=unresolved)
     return _with_rivals(dynamics, structures, runs, frame, input_map)
 
 

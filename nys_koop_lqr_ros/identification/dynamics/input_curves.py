@@ -41,7 +41,7 @@ def find_input_map(
     runs = [run for run in runs if run.steps // block > MAP_LAGS + MAP_AHEAD]
     rows = sum(run.steps // block - MAP_LAGS - MAP_AHEAD for run in runs)
     columns = MAP_LAGS * (len(frame.X) + n_u) + n_u * KNOTS
-    if frame.is_field or len(frame.U) < n_u or min(rows, FEW_STEPS) < 5 * columns:
+    if len(frame.U) < n_u or min(rows, FEW_STEPS) < 5 * columns:
         return InputMap()
     runs = thin(
         [part for run in runs for part in cut(run, FEW_STEPS * block // 4)], FEW_STEPS * block, 0

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...arrays import Array
-from ...constants import FEW_STEPS, FIELD_DIRECTIONS, KERNEL_DELAYS, REACH
-from ...data.sampling import DataRange, batches, safe_scale, shared_if_large
+from ...constants import FEW_STEPS, KERNEL_DELAYS, REACH
+from ...data.sampling import DataRange, batches, safe_scale
 from ...data.trajectory import Trajectory
 from ...models.dynamics import KERNEL, Dynamics
 from ...models.embedding import at_rest, draw_states, embed
@@ -34,6 +34,7 @@ class Frame:
     step_size: Array  # (d,)
     X: Array
     U: Array
+    encoded: bool = False  # whether the channels are an encoder's keys, which move together
 
     @property
     def reach(self) -> Array:
@@ -41,21 +42,16 @@ class Frame:
         margin = REACH * self.data.state_width
         return np.array([self.data.state_min - margin, self.data.state_max + margin])
 
-    @property
-    def is_field(self) -> bool:
-        """Whether the state has so many channels that only its leading modes are modelled."""
-        return self.data.is_field
-
     @classmethod
-    def of(cls, runs: Sequence[Trajectory], data: DataRange) -> "Frame":
+    def of(cls, runs: Sequence[Trajectory], data: DataRange, encoded: bool = False) -> "Frame":
         """Measure the episodes."""
         now, after = draw_states(runs, 0, FEW_STEPS, np.random.default_rng(0))
-        scale = shared_if_large(data.state_scale)
+        scale = data.state_scale
         moves = np.sqrt(np.mean((after - now) ** 2, axis=0))
         inputs = np.vstack([run.inputs[: run.steps] for run in runs])
         X = _directions(now - data.state_mean, scale)
         U = _directions(inputs - data.input_mean, data.input_scale)
-        return cls(data, scale, shared_if_large(safe_scale(moves, data.state_mean)), X, U)
+        return cls(data, scale, safe_scale(moves, data.state_mean), X, U, encoded)
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,7 +234,7 @@ def _directions(centered: Array, scale: Array) -> Array:
     """Return the standardised principal directions that hold more than rounding noise."""
     standard = centered / scale
     variances, vectors = np.linalg.eigh(standard.T @ standard / len(standard))
-    kept = np.flatnonzero(variances > 1e-7)[-FIELD_DIRECTIONS:]
+    kept = np.flatnonzero(variances > 1e-7)
     if len(kept) == len(scale):  # each channel keeps its own row, and so its own penalty
         return np.diag(1 / scale)
     return vectors[:, kept].T / scale

@@ -9,7 +9,6 @@ from ...arrays import Array
 from ...constants import (
     DRAFT,
     EXACT_MODEL,
-    FIELD_MARGIN,
     LANDMARKS,
     LEAST_RELEVANCE,
     NONLINEAR,
@@ -28,11 +27,11 @@ CANDIDATES = 8  # about as many as are tried
 def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Candidate:
     """Try a linear model, drafts that find each channel's lengthscale, then the whole kernel."""
     frame, runs = validation.frame, validation.runs
-    few_channels, steps = not frame.is_field, sum(run.steps for run in runs)
+    steps = sum(run.steps for run in runs)
     m = min(LANDMARKS, max(steps // 10, 10))
 
     def drawn(lengthscale: Array | None, share: float) -> Regressors:
-        most, products = int(share * LANDMARKS), int(share * PRODUCTS) * few_channels
+        most, products = int(share * LANDMARKS), int(share * PRODUCTS)
         return Regressors.drawn(frame, runs, delays, min(m, most), lengthscale, products)
 
     def tried(regressors: Regressors, spans: tuple[int, ...]) -> Candidate:
@@ -52,17 +51,15 @@ def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Can
     def scaled(factor: float) -> Callable[[Candidate], Array]:
         return lambda last: factor * last.regressors.lengthscale
 
-    first = drawn(None, DRAFT if few_channels else 1.0)
-    speeds = friction_speeds(first, runs) if few_channels else first.speeds
+    first = drawn(None, DRAFT)
+    # An encoder's keys move together: none is a joint with friction, or bends the plant alone.
+    speeds = first.speeds if frame.encoded else friction_speeds(first, runs)
     linear = tried(Regressors.drawn(frame, runs, delays, 0), SPANS)
     if linear.error < EXACT_MODEL:
         return linear
     draft = tried(first, SPANS)
-    if not few_channels:  # without delays a field hides its speeds, and needs a smoother kernel
-        other = tried(drawn(scaled(0.5 if delays else 2.0)(draft), 1.0), (draft.span,))
-        smooth, sharp = (draft, other) if delays else (other, draft)
-        return _simplest([linear, sharp if sharp.error < FIELD_MARGIN * smooth.error else smooth])
-    if len(first.lengthscale) > 1:
+    apart = len(first.lengthscale) > 1 and not frame.encoded
+    if apart:
         drafts = [draft]  # the first round may gain nothing, and yet show the second the way
         while len(drafts) < 3 and drafts[-1].error > EXACT_MODEL:
             drafts.append(tried(drawn(_by_relevance(drafts[-1], validation), DRAFT), (draft.span,)))
@@ -71,15 +68,15 @@ def search(validation: Validation, delays: int, tick: Callable[[], None]) -> Can
     nonlinear = shorter.error < NONLINEAR * linear.error
     # Few landmarks like a long lengthscale better than all of them will.
     draft = follow(draft, scaled(2.0), DRAFT, 2) if shorter is draft and not nonlinear else shorter
-    if TIE * draft.error < linear.error:
+    if TIE * draft.error < linear.error and not frame.encoded:
         speeds = friction_speeds(draft.regressors, runs)  # what the first kernel's error hid
     best = tried(drawn(draft.regressors.lengthscale, 1.0), (draft.span,))
     if best.error < NONLINEAR * draft.error:
         best = follow(best, scaled(0.5), 1.0, 2)
-    elif nonlinear and len(first.lengthscale) > 1:
+    elif nonlinear and apart:
         best = follow(best, lambda last: _by_relevance(last, validation), 1.0, 1)
     best = _simplest([draft, validation.with_constant_input(best), best])
-    best = best if frame.is_field else validation.tamed(best, linear)
+    best = validation.tamed(best, linear)
     # A short log scores by chance, and a kernel that wins by chance extrapolates badly.
     return best if best.error < min(1 / TIE, 1 - 3 / np.sqrt(steps)) * linear.error else linear
 

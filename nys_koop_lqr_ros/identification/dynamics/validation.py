@@ -16,7 +16,6 @@ from ...arrays import Array
 from ...constants import (
     AS_WELL,
     FEW_STEPS,
-    FIELD_HORIZONS,
     FOLDS,
     FORECASTS,
     LEAST_HORIZON,
@@ -26,7 +25,7 @@ from ...constants import (
     PENALTY_GAIN,
     TIE,
 )
-from ...data.sampling import DataRange, folds, safe_scale, shared_if_large
+from ...data.sampling import DataRange, folds, safe_scale
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ..windows import Windows, cut_windows
@@ -40,12 +39,9 @@ _WORST = 1e6  # the score of a model that overflows: finite, so that it compares
 def control_horizon(frame: Frame) -> int:
     """Return the steps in which a typical channel moves by half its spread.
 
-    Too few would score sensor noise, and too many the drift that feedback removes. A field is
-    scored four times as far ahead: its inputs reach few of its modes, so the rest must not drift.
+    Too few would score sensor noise, and too many the drift that feedback removes.
     """
     steps = np.median(frame.scale / frame.step_size) / 2
-    if frame.is_field:
-        return int(np.clip(4 * steps, *FIELD_HORIZONS))
     return int(np.clip(steps, LEAST_HORIZON, MOST_HORIZON))
 
 
@@ -59,7 +55,7 @@ def relative_error(
             w.squared_error(x).sum((0, 1)) for w, x in zip(windows, forecasts, strict=True)
         )
         moved = sum(w.squared_error(w.starts[:, :d]).sum((0, 1)) for w in windows)
-        shares = missed / shared_if_large(safe_scale(np.sqrt(moved), data.state_mean)) ** 2
+        shares = missed / safe_scale(np.sqrt(moved), data.state_mean) ** 2
         return float(min(np.sqrt(np.mean(shares)), _WORST))
 
 
@@ -94,7 +90,7 @@ class Validation:
         self.folds = folds(runs, FOLDS, 0, delays)
         steps = sum(run.steps for run in runs) / len(self.folds)
         tested = self.folds[: max(int(np.ceil(FEW_STEPS / steps)), 2)]
-        most = FORECASTS // len(tested) // (3 if frame.is_field else 1)
+        most = FORECASTS // len(tested)
         self._windows = [cut_windows(fold, delays, self.horizon, most=most) for fold in tested]
 
     def equations(self, regressors: Regressors, span: int) -> list[Equations]:
@@ -113,7 +109,8 @@ class Validation:
     def tamed(self, candidate: Candidate, linear: Candidate) -> Candidate:
         """Raise the kernel's penalty until it does not run away, if the linear model does not.
 
-        It has to keep to the log. To bear steps too, it may fit a little worse.
+        It has to keep to the log. To bear steps too, it may fit a little worse; on an encoder's
+        keys any amount, since a tight fit there has learned the left-out modes by heart.
         """
         delays, fallback = candidate.regressors.delays, None
         simulations = Simulations(linear.fit(), self.runs, self.frame.data, self.horizon, delays)
@@ -124,7 +121,7 @@ class Validation:
             if least:
                 tamer = replace(tamer, error=self._error(map(tamer.fit, range(len(self._windows)))))
             fallback = fallback or tamer
-            if tamer.error > AS_WELL * fallback.error:
+            if tamer.error > AS_WELL * fallback.error and not self.frame.encoded:
                 break
             if simulations.bears_steps(dynamics):
                 return tamer
@@ -133,10 +130,7 @@ class Validation:
     def score(
         self, regressors: Regressors, span: int, parts: list[Equations] | None = None
     ) -> Candidate:
-        """Choose each target's penalty by its held-out fit, and score the forecasts that follow.
-
-        A field's modes share one penalty, chosen by the forecasts themselves.
-        """
+        """Choose each target's penalty by its held-out fit, and score the forecasts that follow."""
         parts = parts or self.equations(regressors, span)
         total, count = reduce(add, parts), len(self._windows)
         if min((total - part).count for part in parts) == 0:
@@ -146,11 +140,8 @@ class Validation:
         others = [total - part for part in parts[:count]]
         for penalty in PENALTIES:
             tried = np.array([_solve(other, regressors.plain, penalty) for other in others])
-            if self.frame.is_field:
-                loss = np.full(len(least), self._error(map(regressors.dynamics, tried)) ** 2)
-            else:
-                loss = np.abs(sum(p.squared_error(w) for w, p in zip(tried, parts, strict=False)))
-            better = loss < (TIE**-2 if self.frame.is_field else PENALTY_GAIN) * least
+            loss = np.abs(sum(p.squared_error(w) for w, p in zip(tried, parts, strict=False)))
+            better = loss < PENALTY_GAIN * least
             weights[..., better], least[better] = tried[..., better], loss[better]
             penalties[better] = penalty
             if (loss > TIE**2 * least).all():

@@ -8,7 +8,7 @@ from ...data.sampling import DataRange
 from ...data.trajectory import Trajectory
 from ...models.koopman import Deferred, KoopmanModel
 from ...models.lift import Lift
-from ..dynamics.fit import fit_dynamics
+from ..dynamics.encoding import fit_any_dynamics
 from .baseline import fit_baseline
 from .regression import Matrices
 from .sums import Sums
@@ -48,4 +48,4 @@ def fitted_on_demand(model: KoopmanModel) -> KoopmanModel:
 
 
 def _deferred(sample: list[Trajectory], data: DataRange, delays: int) -> Deferred:
-    return Deferred(partial(fit_dynamics, sample, data, delays))
+    return Deferred(partial(fit_any_dynamics, sample, data, delays))

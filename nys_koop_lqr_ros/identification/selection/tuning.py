@@ -13,7 +13,7 @@ from ...models.embedding import at_rest, embedded_size
 from ...parallel import Mapper
 from ...progress import Progress, silent
 from ...threads import one_blas_thread
-from ..dynamics.fit import fit_dynamics
+from ..dynamics.encoding import fit_any_dynamics
 from ..koopman.settings import Settings
 from .cross_validation import FOLDS, TOLERANCE, CrossValidation, Score, simplest, split
 
@@ -123,7 +123,7 @@ def tune(
         best = _first_kernel(search, linear, [baseline.settings.delays])
         linear_serves = may_be_linear and not best.clearly_beats(baseline)
         return _finish(search, baseline if linear_serves else best, baseline)
-    if len(ladder) > 1 and fit_dynamics(runs, data, 0).error < _MARKOV_ERROR:
+    if len(ladder) > 1 and fit_any_dynamics(runs, data, 0).error < _MARKOV_ERROR:
         best = _best_kernel(search, linear, [0])
         if may_be_linear:
             best = simplest([linear[0], best])

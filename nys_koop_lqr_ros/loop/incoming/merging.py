@@ -40,6 +40,10 @@ class Merger:
         """That of the last stamped message."""
         self.messages = 0
         """How many have held a whole state with a new stamp."""
+        self.visible = 1.0
+        """The share of the last state that was seen, where points may be hidden."""
+        self.hidden: Array | None = None
+        """Which of its channels were not, likewise."""
         self.forget()
 
     def forget(self) -> None:
@@ -77,10 +81,13 @@ class Merger:
 
     def add(self, reading: Reading, policy: Policy, now: float, clock: float | None = None) -> bool:
         """Take a message in and return whether its stamp is new, or raise Dropped."""
-        values, stamp, channels = reading
+        (values, stamp, channels), hidden = reading, None
         expected = len(self.names if channels is None else channels)
         if len(values) != expected:
             raise Dropped("malformed", f"it has {len(values)} values, not {expected}")
+        if policy.fill is not None and channels is None:
+            hidden, self.visible = ~np.isfinite(values), 0.0
+            values, self.visible = policy.fill(values)
         if not (math.isfinite(sum(values.tolist())) or np.isfinite(values).all()):
             raise Dropped("malformed", "it holds NaN or infinity")
         source, renewed = b"" if channels is None else channels.tobytes(), True
@@ -99,7 +106,7 @@ class Merger:
             self._refuse_wild(state, channels, source, policy)
         if self._wild:
             self._wild.pop(source, None)
-        self.state, self.inside = state, inside
+        self.state, self.inside, self.hidden = state, inside, hidden
         if self.angles is not None:
             sent = slice(None) if channels is None else channels
             self.turns[sent] = math.tau * np.round((values - state[sent]) / math.tau)

@@ -1,17 +1,20 @@
 """The commander of koopman_excite."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array
 from ...channels import UNCLEAR, joint_and_field, shorten, vector
+from ...constants import LEAST_FIELD
 from ...errors import NysKoopError
 from ...limits import MAX_RESAMPLED_VALUES, require_within
 from ...motion.limiter import Limiter
 from ..interface import Interface, named_interface, state_kinds, zero_is_far
 from ..policy import command_limits, make_policy, state_bounds
 from ..settings import ExciteSettings
+from .last_seen import LastSeen
 from .leash import Leash, back_and_forth
 from .signals import make_signal, wander
 from .standing import standing_effort
@@ -79,6 +82,8 @@ class Excitation:
         self.policy = make_policy(
             settings, dt, inputs, limits, state_bounds(settings, states), interface, fixed_rate=True
         )
+        if settings.state_type == "point_cloud" and d >= LEAST_FIELD:
+            self.policy = replace(self.policy, fill=LastSeen(states))
         if self.policy.on_fault == "brake" and not self._holds:
             raise NysKoopError("on_fault brake needs a PD hold. Set kp and kd.")
         self._signal = amplitude * make_signal(

@@ -25,11 +25,15 @@ def responds(recording: Recording) -> bool | None:
     x, commands = recording.x, np.hstack([recording.u[rows - lag] for lag in _LAGS])
     if not np.ptp(commands, axis=0).any():
         return None
-    for i in np.argsort(-np.ptp(x[rows], axis=0))[:_CHANNELS]:
+    moved = np.fmax.reduce(x[rows], axis=0) - np.fmin.reduce(x[rows], axis=0)
+    for i in np.argsort(-moved)[:_CHANNELS]:
         change, own = x[rows + 1, i] - x[rows, i], np.column_stack([x[rows, i], x[rows - 1, i]])
-        alone, helped = _unexplained(own, change), _unexplained(np.hstack([own, commands]), change)
-        terms = commands.shape[1]
-        gain = (alone - helped) / terms * (len(rows) - terms - 3)
+        seen, terms = np.isfinite(change + own[:, 1]), commands.shape[1]
+        if seen.sum() <= terms + 3:
+            continue
+        change, own, both = change[seen], own[seen], np.hstack([own, commands])[seen]
+        alone, helped = _unexplained(own, change), _unexplained(both, change)
+        gain = (alone - helped) / terms * (len(change) - terms - 3)
         if gain > _SIGNIFICANT * helped + 1e-20 * (change @ change):
             return True
     return False

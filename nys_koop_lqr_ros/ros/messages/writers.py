@@ -161,6 +161,7 @@ class CloudWriter(Writer):
 
     def write(self, values: Array, state: Array | None = None) -> bool:
         self._data[:] = values
+        self.message.is_dense = not np.isnan(values).any()
         return True
 
 

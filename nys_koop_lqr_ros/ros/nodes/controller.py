@@ -172,7 +172,7 @@ class ControllerNode(LoopNode):
 
     def _announce_model(self) -> None:
         law = self._steering.law
-        self.get_logger().info(f"Loaded {law.settings.model}: {law.model!r}")
+        self.get_logger().info(f"Loaded {law.settings.model}: {law.trained!r}")
         for warning in dict.fromkeys(law.warnings):
             self.get_logger().warning(warning)
         self._announce_reference()

@@ -57,6 +57,8 @@ class Diagnosis:
             "dropped_malformed": counts["malformed"],
             "dropped_out_of_order": counts["out_of_order"],
             "dropped_wild": counts["wild"],
+            "dropped_hidden": counts["hidden"],
+            "visible": supervisor.merger.visible,
             "repeated_stamps": counts["repeated"],
             "predicted_states": counts["predicted"],
             "faults": counts["faults"],
@@ -69,7 +71,7 @@ class Diagnosis:
             troubles["late"] = f"the model stood in for {new['predicted']} late or missed state(s)"
         if new["repeated"] > 1 and not new["states"]:
             troubles["frozen"] = "states are coming, but their stamp is frozen"
-        if dropped := new["malformed"] + new["out_of_order"] + new["wild"]:
+        if dropped := new["malformed"] + new["out_of_order"] + new["wild"] + new["hidden"]:
             reason = supervisor.intake.last_drop
             troubles["dropped"] = f"dropped {dropped} state message(s), the last because {reason}"
         if supervisor.running and now - self._started > GRACE:

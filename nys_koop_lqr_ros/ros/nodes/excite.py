@@ -118,6 +118,8 @@ class ExciteNode(LoopNode):
             recording.keep()
             recording.cut()
         assert u is not None
+        if (hidden := supervisor.merger.hidden) is not None:
+            x = np.where(hidden, np.nan, x)
         self._leash.record(recording, x, u, self._cadence.pacer.time)
         if recording.full:
             self.process.finish()

@@ -56,7 +56,10 @@ class PlantNode(Node):
             if not settings.steps:
                 raise NysKoopError("output needs steps: the length of the run to record.")
             require_writable(settings.output)
-        self._states, self._inputs = [self._plant.reset(settings.start or None)], list[Array]()
+        self._states, self._inputs = (
+            [self._whole(self._plant.reset(settings.start or None))],
+            list[Array](),
+        )
         if settings.max_step and not self._plant.commands_positions:
             raise NysKoopError("max_step is for position commands. Set command:=position too.")
         self._rules = DriverRules(self._plant, settings.max_step, settings.max_acceleration)
@@ -233,11 +236,15 @@ class PlantNode(Node):
                 self.get_logger().error(f"Protective stop: {rules.stop}.")
             if self._settings.output:
                 with self._recording:
-                    self._states.append(state)
+                    self._states.append(self._whole(state))
                     self._inputs.append(command)
         if self._step >= limit:
             self._process.finish()
         return self._step < limit
+
+    def _whole(self, state: Array) -> Array:
+        """Return a state for the record of the run, with hidden points where they truly are."""
+        return np.where(np.isnan(state), self._plant.truth, state)
 
     def _publish(self, stamp: int) -> None:
         self._writer.write(self._plant.state)

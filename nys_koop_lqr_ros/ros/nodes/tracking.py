@@ -27,13 +27,13 @@ class TrackingTopics:
 
     def publish(self, law: ModelLaw, stamp: int) -> None:
         """Show the state that was just answered, under its `stamp` in ns or else the node's."""
-        x = law.mailbox.state
+        x = law.seen
         if self._norms.get_subscription_count():
             self._norm.data = law.error
             self._norms.publish(self._norm)
         for index, publisher in enumerate(self._publishers):
             if publisher.get_subscription_count():
-                target, header = law.target, self._writer.message.header
+                target, header = law.shown(law.target), self._writer.message.header
                 stamp = stamp or self._clock.now().nanoseconds
                 header.stamp.sec, header.stamp.nanosec = divmod(
                     min(stamp, 2**31 * 10**9 - 1), 10**9

@@ -18,7 +18,7 @@ _ROUNDS = 4  # each may uncover another limit, and a step's time must stay bound
 def mend_first_step(model: Tables, work: Workspace, w: Array, P: Array) -> None:
     """Change the first input as little as the local cost to go allows, until no limit is passed."""
     points, slopes, x, small = work.plans[BEST], work.slopes[0], work.squares[0, 0], work.small
-    d, n_u = work.states.shape[1], work.inputs.shape[1]
+    d, n_u = len(work.Q), work.inputs.shape[1]
     size, H, g, move = points.shape[1] - n_u, small[:n_u], small[2 * n_u], small[2 * n_u + 3]
     for _ in range(_ROUNDS):
         linearize(model, points[0], x, slopes)
@@ -30,10 +30,14 @@ def mend_first_step(model: Tables, work: Workspace, w: Array, P: Array) -> None:
             for a in range(d):
                 for b in range(d):
                     add_scaled(H[i], slopes[a, size + i] * P[a, b], slopes[b][size:], n_u)
-        for j in range(d):
-            beyond, by_input = excess(work, points[0], x, j), slopes[j][size:]
+        for j in range(len(work.limited)):
+            beyond, by_input = excess(work, points[0], x, j), work.squares[0, 1]
             for i in range(n_u if beyond else 0):
-                weight = work.states[PENALTY, j] * (1 + FORESIGHT) * by_input[i]
+                by_input[i] = 0.0
+                for a in range(d):
+                    by_input[i] += work.limited[j, a] * slopes[a, size + i]
+            for i in range(n_u if beyond else 0):
+                weight = work.limits[PENALTY, j] * (1 + FORESIGHT) * by_input[i]
                 g[i] += weight * beyond
                 add_scaled(H[i], weight * (1 + FORESIGHT), by_input, n_u)
         if not dot(g, g, n_u) > 0:

@@ -16,16 +16,22 @@ from .workspace import (
     REACH,
     TRIAL,
     UPPER,
-    WEIGHTS,
     Workspace,
 )
 
 
 @compiled
+def heading(work: Workspace, now: Array, after: Array, j: int) -> float:
+    """Return the value that limit j is on, where it is heading."""
+    mix = work.limited[j]
+    return (1 + FORESIGHT) * dot(mix, after, len(mix)) - FORESIGHT * dot(mix, now, len(mix))
+
+
+@compiled
 def excess(work: Workspace, now: Array, after: Array, j: int) -> float:
-    """Return how far state j is heading above its upper limit or, negative, below its lower one."""
-    heading = after[j] + FORESIGHT * (after[j] - now[j])
-    return heading - min(max(heading, work.states[LEAST, j]), work.states[MOST, j])
+    """Return how far that is above the upper limit or, negative, below the lower one."""
+    value = heading(work, now, after, j)
+    return value - min(max(value, work.limits[LEAST, j]), work.limits[MOST, j])
 
 
 @compiled
@@ -54,7 +60,7 @@ def roll_out(
     step. The later ones take the local LQR, K. A cost that is not finite comes back as infinity.
     """
     old, new, policy, inputs = work.plans[plan], work.plans[TRIAL], work.policies[plan], work.inputs
-    d, n_u, width = work.states.shape[1], inputs.shape[1], new.shape[1]
+    d, n_u, width = len(work.Q), inputs.shape[1], new.shape[1]
     size, offset, x, cost = width - n_u, work.squares[0, 0], work.squares[0, 1], 0.0
     for j in range(width):
         new[0, j] = start[j] if j < size else inputs[BEFORE, j - size]
@@ -77,11 +83,11 @@ def roll_out(
             point[size + i] = min(max(u, inputs[LOWER, i]), inputs[UPPER, i])
         for j in range(width):
             offset[j], new[t + 1, j] = point[j] - goal[j], point[j]
-        cost += _form(work.states[WEIGHTS:], offset, d)
+        cost += _form(work.Q, offset, d)
         cost += _form(inputs[INPUT_WEIGHTS:], offset[size:], n_u)
         expect(model, point, w, x, d)
-        for j in range(d):
-            cost += work.states[PENALTY, j] * excess(work, point, x, j) ** 2
+        for j in range(len(work.limited)):
+            cost += work.limits[PENALTY, j] * excess(work, point, x, j) ** 2
         advance(model, new[t + 1], x)
     for j in range(size):
         offset[j] = new[len(policy), j] - work.goals[len(policy), j]

@@ -6,7 +6,7 @@ from ...arrays import Array
 from ...jit import add_scaled, compiled, dot
 from ..backward import clear, propagate, reduce
 from ..box import minimise, solve_free
-from .forward import excess
+from .forward import excess, heading
 from .workspace import (
     BEFORE,
     FORESIGHT,
@@ -17,7 +17,6 @@ from .workspace import (
     PENALTY,
     REACH,
     UPPER,
-    WEIGHTS,
     Workspace,
 )
 
@@ -27,7 +26,7 @@ def note_limits(work: Workspace, points: Array, keep: bool) -> bool:
     """Mark the state limits that the points cross, and `keep` the marked. Say if any is new."""
     new = False
     for j in range(work.sides.shape[1]):
-        for t in range(len(work.sides) if work.states[PENALTY, j] else 0):
+        for t in range(len(work.sides)):
             if not (keep and work.sides[t, j]):
                 beyond = excess(work, points[t], points[t + 1], j)
                 work.sides[t, j], new = (beyond > 0) * 1.0 - (beyond < 0) * 1.0, new or beyond != 0
@@ -40,17 +39,18 @@ def _expand(work: Workspace, points: Array, t: int, n: int) -> None:
     product, cost, slopes = work.squares[1], work.squares[2], work.slopes[t]
     (d, width), n_u = slopes.shape, work.inputs.shape[1]
     propagate(work.squares, slopes, work.sources, n)
-    for j in range(d):
+    for j in range(len(work.limited)):
         if work.sides[t, j]:
-            heading = points[t + 1, j] + FORESIGHT * (points[t + 1, j] - points[t, j])
-            beyond = heading - work.states[MOST if work.sides[t, j] > 0 else LEAST, j]
-            slope = product[0]
+            slope, mix = product[0], work.limited[j]
             for i in range(width):
-                slope[i] = (1 + FORESIGHT) * slopes[j, i] - FORESIGHT * (i == j)
-            slope[width] = beyond
+                slope[i] = -FORESIGHT * mix[i] if i < d else 0.0
+            for a in range(d):
+                add_scaled(slope, (1 + FORESIGHT) * mix[a], slopes[a], width * (mix[a] != 0))
+            slope[width] = heading(work, points[t], points[t + 1], j)
+            slope[width] -= work.limits[MOST if work.sides[t, j] > 0 else LEAST, j]
             for i in range(width):
-                add_scaled(cost[i], work.states[PENALTY, j] * slope[i], slope, width + 1)
-    for first, weights in ((0, work.states[WEIGHTS:]), (width - n_u, work.inputs[INPUT_WEIGHTS:])):
+                add_scaled(cost[i], work.limits[PENALTY, j] * slope[i], slope, width + 1)
+    for first, weights in ((0, work.Q), (width - n_u, work.inputs[INPUT_WEIGHTS:])):
         for i in range(len(weights)):
             for j in range(len(weights)):
                 cost[first + i, first + j] += weights[i, j]

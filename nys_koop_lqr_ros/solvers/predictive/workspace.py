@@ -18,7 +18,7 @@ FORESIGHT = 2.0
 plant that answers more strongly than the model does not shoot past."""
 _NEAR = 0.02  # of a typical step of a state, or of a tenth of an input's standard deviation
 BEST, CHALLENGER, TRIAL = map(variable, range(3))  # the plans; the first two have policies
-LEAST, MOST, PENALTY, WEIGHTS = range(4)  # rows of `states`
+LEAST, MOST, PENALTY = range(3)  # rows of `limits`
 LOWER, UPPER, REACH, BEFORE, INPUT_WEIGHTS = range(5)  # rows of `inputs`
 
 
@@ -34,10 +34,12 @@ class Workspace(NamedTuple):
     plans: Array  # (3, H + 1, W)
     policies: Array  # (2, H, n_u, W + 1): the gain on z, then the step
     goals: Array  # (H + 1, W)
-    states: Array  # (3 + d, d): the rows above, then Q
+    Q: Array
+    limited: Array  # (m, d): each limit is on such a mix of the states
+    limits: Array  # (3, m)
     inputs: Array  # (4 + n_u, n_u): the rows above, then R
     slopes: Array  # (H, d, W)
-    sides: Array  # (H, d): the state limits that a sweep holds to: −1, 0 or 1
+    sides: Array  # (H, m): the state limits that a sweep holds to: −1, 0 or 1
     near: Array  # (W,): two points that differ by less in every entry share their slopes
     sources: Array  # (W,): for each entry of z⁺ after x⁺, the entry of y that it copies
     squares: Array  # (3, W + 1, W + 1), scratch
@@ -49,21 +51,24 @@ def make_workspace(
     horizon: int,
     Q: Array,
     R: Array,
+    limited: Array,
     limits: Array,
     penalty: Array,
     input_scale: Array,
 ) -> Workspace:
     """Return the tables for `horizon` steps. The caller keeps the input limits up to date."""
     d, n_u, size = len(Q), len(R), plant.size
-    width = size + n_u
+    width, used = size + n_u, penalty > 0
     return Workspace(
         np.zeros((3, horizon + 1, width)),
         np.zeros((2, horizon, n_u, width + 1)),
         np.zeros((horizon + 1, width)),
-        np.vstack([limits, penalty, Q]),
+        np.array(Q, order="C"),
+        np.array(limited[used], order="C"),
+        np.array(np.vstack([limits, penalty])[:, used], order="C"),
         np.vstack([np.zeros((INPUT_WEIGHTS, n_u)), R]),
         np.zeros((horizon, d, width)),
-        np.zeros((horizon, d)),
+        np.zeros((horizon, used.sum())),
         _NEAR * np.r_[plant.at_rest(plant.step_size, input_scale / 10), input_scale / 10],
         copy_sources(plant),
         np.zeros((3, width + 1, width + 1)),

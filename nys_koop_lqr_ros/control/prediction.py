@@ -11,13 +11,18 @@ ERRORS = 10
 """The steps whose mean error, such as a payload leaves, is added to each prediction."""
 
 
+def usual_timeout(dt: float) -> float:
+    """Return the seconds without a state that are a fault, unless the user says otherwise."""
+    return 3 * dt + 0.1
+
+
 class Predictor:
     """Remembers the last states and the commands that answered them."""
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics, self._span = dynamics, dynamics.history + 1
         self.steps: deque[tuple[Array, Array]] = deque(maxlen=self._span + ERRORS)
-        self._predicted: Array | None = None
+        self.predicted: Array | None = None
         self._bias = np.zeros(0)
 
     def predict(self) -> Array | None:
@@ -26,7 +31,7 @@ class Predictor:
             return None
         x, u = map(np.array, zip(*self.steps, strict=True))
         u = self._dynamics.input_map.along(u)
-        measured = self.steps[-1][0] is not self._predicted
+        measured = self.steps[-1][0] is not self.predicted
         ends = range(self._span if measured else len(x), len(x) + 1)
         s = [
             self._dynamics.embed(x[end - self._span : end], u[end - self._span : end - 1])
@@ -36,5 +41,5 @@ class Predictor:
             ahead = self._dynamics.predict(np.array(s), u[ends[0] - 1 :])
             if measured:
                 self._bias = (x[self._span :] - ahead[:-1]).mean(axis=0)
-            self._predicted = ahead[-1] + self._bias
-        return self._predicted
+            self.predicted = ahead[-1] + self._bias
+        return self.predicted

@@ -1,0 +1,52 @@
+"""Waypoints that name some of a field's points, as waypoints of its keys."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..channels import shorten
+from ..errors import NysKoopError
+from ..motion.segmenter import Segmenter
+from ..motion.shapes import steps_within
+from ..motion.waypoints import Curve, Waypoints
+from .field_task import FieldTask
+
+
+def keys_along(
+    path: Waypoints,
+    namings: Sequence[Sequence[str]],
+    task: FieldTask,
+    segmenter: Segmenter,
+    present: Array,
+    planned: bool = True,
+) -> Waypoints:
+    """Return a sound path for all the keys, which are `present` now.
+
+    If it is `planned`, the points that it leaves free swing along as the dynamics say. Else they
+    hang as at rest, which is quicker to work out. `namings` are the lists of the points' names.
+    """
+    places = {name: j for names in namings for j, name in enumerate(names)}
+    for name in path.names:
+        if name not in places:
+            raise NysKoopError(
+                f"it names {name}, which is none of the model's: {shorten(namings[0])}"
+            )
+    named, times, values = [places[name] for name in path.names], path.times, path.values
+    if planned:
+        if times[0] > 0:  # It sets out from where the points are aimed at.
+            origin = np.zeros((3, 1, len(named)))
+            origin[0] = task.encoder.decode(present)[named]
+            times, values = np.append(0, times), np.hstack([origin, values])
+        curve, times = Curve.smooth(times, values.copy()), steps_within(task.model, times[-1])
+        values = curve.at(times)
+    wanted = np.full((len(times), len(namings[0])), np.nan)
+    wanted[:, named] = values[0]
+    if planned:
+        keys = task.path(wanted, present, segmenter)
+        times = task.model.dt * np.arange(len(keys))
+    else:
+        keys = task.at_rest_along(wanted, present)
+    values = np.array([keys, np.nan * keys, np.nan * keys])
+    return replace(path, names=task.model.state_names, times=times, values=values)
