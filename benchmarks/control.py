@@ -169,16 +169,25 @@ def cloth() -> None:
                     dynamics = dynamics or model.dynamics
                     model = model.with_dynamics(dynamics)
                     problem = {"q": task.q, "r": task.r, "reference": task.target, "seed": seed}
-                    for column, design in enumerate(("lqr", "auto")):
+                    for column, design in enumerate(("lqr", "refined")):
                         controller = design_checked(model, runs, design, **problem)
                         run = close_loop(plant, controller.command, steps=1000)
                         costs[seed, column] = quadratic_cost(run.window(0, 101), task) / 101
                         late[seed, column] = quadratic_cost(run.window(500, 1000), task) / 500
-                lqr, auto = costs.mean(axis=0)
-                saving = f"{1 - auto / lqr:.0%} (least {np.min(1 - costs[:, 1] / costs[:, 0]):.0%})"
-                yield [name, delays, f"{lqr:.4f}", f"{auto:.4f}", saving, f"{late[:, 1].max():.4f}"]
+                lqr, refined = costs.mean(axis=0)
+                saving = (
+                    f"{1 - refined / lqr:.0%} (least {np.min(1 - costs[:, 1] / costs[:, 0]):.0%})"
+                )
+                yield [
+                    name,
+                    delays,
+                    f"{lqr:.4f}",
+                    f"{refined:.4f}",
+                    saving,
+                    f"{late[:, 1].max():.4f}",
+                ]
 
-    header = ["Data", "Delays", "lqr", "auto", "Saving", "auto, steps 500–1,000, worst"]
+    header = ["Data", "Delays", "lqr", "refined", "Saving", "refined, steps 500–1,000, worst"]
     print_table(f"Cloth, m = 100, {CLOTH_SEEDS} seeds, 101 steps", header, rows())
 
 

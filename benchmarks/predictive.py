@@ -10,18 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from nys_koop_lqr_ros import Controller, identify
-from nys_koop_lqr_ros.control.check.trial import plan_trial
-from nys_koop_lqr_ros.control.design.predictive import predictive_law
-from nys_koop_lqr_ros.control.design.scheduled import scheduled_law
-from nys_koop_lqr_ros.control.problem import make_problem
+from nys_koop_lqr_ros import Controller
 from nys_koop_lqr_ros.control.timing import slowest_step
-from nys_koop_lqr_ros.plants import make_plant
-from nys_koop_lqr_ros.plants.closed_loop import close_loop, quadratic_cost
-from nys_koop_lqr_ros.progress import silent
 from nys_koop_lqr_ros.solvers.predictive.workspace import BEST
 
-from .recordings import cloth_runs
 from .reporting import print_table
 from .trials import rigs, train, trial
 
@@ -119,23 +111,7 @@ def swing_up() -> None:
     print_table("8 swing-ups", ["Solver", "Cost", "Median step, ms", "Mean step, ms"], rows)
 
 
-def cloth() -> None:
-    """The paper's swing, unchecked: a check of so slow a law would take an hour."""
-    plant, runs = make_plant("cloth"), cloth_runs()
-    model, task = identify(runs, "rbf", 10.0, 1e-7, 100), plant.task
-    cases = plan_trial(model, make_problem(model, task.q, task.r, task.target, 0.2), runs, 0)
-    scheduled = scheduled_law(cases, silent)
-
-    def rows() -> Rows:
-        for law in (scheduled, predictive_law(cases, scheduled, None, silent)):
-            controller = Controller(model, law)
-            cost = quadratic_cost(close_loop(plant, controller.command, steps=101), task) / 101
-            yield [law.design, f"{cost:.4f}", f"{slowest_step(controller) / model.dt:.2g}"]
-
-    print_table("Cloth, no delays, 101 steps", ["Design", "Mean cost", "Slowest step / dt"], rows())
-
-
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (limits, swing_up, cloth)}
+    PARTS = {part.__name__: part for part in (limits, swing_up)}
     for name in sys.argv[1:] or PARTS:
         PARTS[name]()

@@ -1,6 +1,7 @@
 # The paper's cloth task: swing to a pose at 45°, which gravity does not let the cloth keep.
 #   nys-koop collect cloth -o cloth.csv
 #   nys-koop train cloth.csv --config config/cloth.yaml -o cloth.npz
+# The first four are for the Koopman model of all the points, which --design lqr uses.
 kernel: rbf
 lengthscale: 10.0
 regularization: 1.0e-7

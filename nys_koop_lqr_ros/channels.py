@@ -80,6 +80,18 @@ def require_array_places(parameter: str, channels: Sequence[str]) -> None:
         raise NysKoopError(f"For an array, {parameter} are named data[0], data[1], …")
 
 
+def with_whole_points(names: Sequence[str]) -> tuple[str, ...]:
+    """Write each `points[0:64]` out as x, y and z of the points 0 to 63."""
+    whole: list[str] = []
+    for name in names:
+        if found := re.fullmatch(r"points\[(\d{1,4}):(\d{1,4})\]", name):
+            points = range(int(found[1]), int(found[2]))
+            whole += [f"points[{i}].{axis}" for i in points for axis in "xyz"]
+        else:
+            whole.append(name)
+    return tuple(whole)
+
+
 def point_fields(channels: Sequence[str]) -> list[tuple[int, str]] | None:
     """Return (i, field) for each `points[i].field`, or None unless all are named so."""
     found = [re.fullmatch(r"points\[(\d{1,9})\]\.(\w+)", channel) for channel in channels]

@@ -34,6 +34,7 @@ FIELD_RATIO, FIELD_SHARE = 5, 0.8  # moving channels for each direction, and wha
 LEAST_FIELD = 24  # channels: eight points. Fewer cannot spare any, and need no encoder.
 MODES = (2, 2, 3, 4, 4, 6, 8, 12, 16, 24, 32, 32)  # in each round of the fit, up to a quarter of d
 DIRECTIONS = (2, 3, 4, 6, 8, 12, 16)  # the sizes of the encoded state to try
+PER_DIRECTION = 0.1  # the power of their number that weighs the error: twice as many must gain 7%
 SHAPE_DOUBT = 0.1  # of a field's spread: an error beyond which the seen points do not tell it
 
 # The kernel of the dynamics.

@@ -31,9 +31,9 @@ def waves(seconds=4.0, **options):
 class Node:
     """Plays both threads. Each plan of a path takes `slow` steps of the plant."""
 
-    def __init__(self, model, slow=3, arm=None, **parameters):
+    def __init__(self, model, slow=3, arm=None, period=DT, **parameters):
         self.settings = ControllerSettings(model=str(model), **parameters)
-        self.steering, self.arm, self.period = Steering(self.settings), arm or LaggingArm(), DT
+        self.steering, self.arm, self.period = Steering(self.settings), arm or LaggingArm(), period
         self.supervisor, self.law = self.steering.supervisor, self.steering.law
         self.now, self.x, self.u, self.slow, self.blocked = 0.0, [], [], slow, False
         self.stamped = True
@@ -65,7 +65,7 @@ class Node:
 
     def run(self, seconds, stream=None):
         end = self.now + seconds
-        while self.now < end - DT / 2:
+        while self.now < end - self.period / 2:
             self.step()
             if stream is not None:
                 self.steering.send(Reading(np.array(stream(self.now)), 0, POSES), self.now)

@@ -10,6 +10,7 @@ from ..constants import FEW_STEPS, FIELD_RATIO, FIELD_SHARE, LEAST_FIELD, MODES,
 from .field_step import SYSTEM, Tables, fill_rows
 
 _SPARE = 6  # channels beyond those that fix a shape: two points, so that a wrong one is outvoted
+_REACH = 20.0  # of the widest standard deviation: some five widths of the recorded range
 _SPANS = (4, 16, 64)  # steps over which to compare the motions of channels, the first that is
 _MOVED = 0.2  # long enough for them to move by this share of their variance
 
@@ -51,6 +52,7 @@ class Field:
             np.array([self.mean, usual, 0 * usual, 0 * usual]),
             np.vstack([variances, np.zeros((SYSTEM - 1 + size, size))]),
             noise,
+            _REACH * float(self.spread.max()),
             float(needed + _SPARE),
             float(size * noise + SHAPE_DOUBT**2 * variances.sum()),
         )

@@ -7,8 +7,9 @@ from ..arrays import Array
 from ..jit import add_scaled, compiled, dot
 
 FAR = 4.0  # typical residuals, beyond which a channel counts less and less
-WILD = 1e6  # of the same: such a value is no measurement, and would swamp the sums
-ROUNDS = 12  # each cuts what a far point does to the others about tenfold
+ROUNDS = 16  # a far point takes a few, and they bound the time of a step
+_SLIGHT = 0.3  # typical residuals: a channel that is this near is not looked into
+_AMONG_WORST = 0.8
 MEAN, RESIDUAL, WEIGHT, MISS = range(4)  # rows of `channels`
 VARIANCE, AMOUNT, COLUMN, SYSTEM = range(4)  # rows of `small`
 
@@ -20,6 +21,7 @@ class Tables(NamedTuple):
     channels: Array  # (4, d)
     small: Array  # (3 + K, K)
     noise: float  # σ²
+    reach: float  # from the mean, beyond which a value is no measurement
     fewest: float  # channels
     most_doubt: float  # the expected squared error of the whole shape
 
@@ -33,7 +35,7 @@ def fill(x: Array, field: Tables, shape: Array) -> float:
     channels, amounts = field.channels, field.small[AMOUNT]
     d, size = field.modes.shape
     for j in range(d):
-        seen = abs(x[j] - channels[MEAN, j]) < WILD * channels[RESIDUAL, j]
+        seen = abs(x[j] - channels[MEAN, j]) < field.reach
         channels[WEIGHT, j], shape[j] = 1.0 * seen, x[j] - channels[MEAN, j] if seen else math.nan
     for _ in range(ROUNDS):
         _solve(shape, field)
@@ -80,34 +82,55 @@ def _solve(offset: Array, field: Tables) -> None:
 
 @compiled
 def _weigh(offset: Array, field: Tables) -> float:
-    """Weigh each channel by its miss, and return the largest change of a weight.
+    """Weigh each channel by how far it is from what the others tell, and return the largest change.
 
-    A shape that was never recorded makes all channels miss, so the typical miss is taken anew.
+    A far point makes its neighbours miss too, so only the worst lose weight in a round.
     """
     channels, amounts, size = field.channels, field.small[AMOUNT], field.modes.shape[1]
-    logs, seen, change = 0.0, 1e-9, 0.0
+    worst, change = 0.0, 0.0
     for j in range(len(offset)):
         miss = abs(offset[j] - dot(field.modes[j], amounts, size)) / channels[RESIDUAL, j]
-        channels[MISS, j], seen = miss, seen + (miss >= 0)
-        if miss > 1:
-            logs += math.log(miss)
-    far = FAR * math.exp(logs / seen)
+        if miss > _SLIGHT:  # A channel draws the shape towards itself, by its leverage.
+            leverage, weight = _squared_length(field.modes[j], field), channels[WEIGHT, j]
+            free = max(1 - weight * leverage, _SLIGHT**4)
+            miss /= math.sqrt(free * (free + leverage))
+            worst = max(worst, miss * (weight > 0.5))
+        channels[MISS, j] = miss
+    far = _far(channels[MISS])
     for j in range(len(offset)):
-        miss = channels[MISS, j]
+        miss, last = channels[MISS, j], channels[WEIGHT, j]
         if miss >= 0:
-            weight, last = (far / miss) ** 4 if miss > far else 1.0, channels[WEIGHT, j]
-            # What counts is how far the channel still pulls.
-            change = max(change, abs(weight - last) * miss / far)
-            channels[WEIGHT, j] = weight
+            weight = (far / miss) ** 8 if miss > far else 1.0
+            if last <= 0.5 or miss > _AMONG_WORST * worst:
+                channels[WEIGHT, j] = weight
+            change = max(change, abs(weight - last) * miss / far)  # in how far it still pulls
     return change
 
 
 @compiled
-def _doubt(field: Tables) -> float:
-    """Return the expected squared error of the shape, from the factor that `_solve` left."""
-    column, L, total = field.small[COLUMN], field.small[SYSTEM:], 0.0
+def _far(misses: Array) -> float:
+    """Return the miss that stands out. A shape that was never recorded makes all of them large."""
+    logs, seen = 0.0, 1e-9
+    for miss in misses:
+        logs, seen = logs + (math.log(miss) if miss > 1 else 0.0), seen + (miss >= 0)
+    return FAR * math.exp(logs / seen)
+
+
+@compiled
+def _squared_length(vector: Array, field: Tables) -> float:
+    """Return vᵀ(LLᵀ)⁻¹v, for the factor that `_solve` left."""
+    column, L = field.small[COLUMN], field.small[SYSTEM:]
     for a in range(len(column)):
-        for b in range(len(column)):
-            column[b] = ((a == b) - dot(L[b], column, b)) / L[b, b] if b >= a else 0.0
-        total += field.small[VARIANCE, a] * dot(column, column, len(column))
+        column[a] = (vector[a] - dot(L[a], column, a)) / L[a, a]
+    return dot(column, column, len(column))
+
+
+@compiled
+def _doubt(field: Tables) -> float:
+    """Return the expected squared error of the shape."""
+    unit, total = field.small[COLUMN], 0.0
+    for a in range(len(unit)):
+        for b in range(len(unit)):
+            unit[b] = a == b
+        total += field.small[VARIANCE, a] * _squared_length(unit, field)
     return field.noise * total

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..models.koopman import KoopmanModel
 from .box import solve_box
-from .holding import AT_REST, resting_slopes
+from .holding import AT_REST, NO_EFFECT, resting_slopes
 
 _ROUNDS = 8  # of Gauss and Newton
 _STRIDE = 1.0  # standard deviations that one round may go
@@ -38,6 +38,14 @@ def nearest_held(model: KoopmanModel, H: Array, b: Array, near: Array, limit: Ar
         if np.abs(step).max() < 1e-4:
             break
     return point[:d]
+
+
+def out_of_reach(model: KoopmanModel, Q: Array, x: Array, u: Array, offset: Array) -> Array:
+    """Return what is left of an offset from the equilibrium x, at the best one nearby by Q."""
+    scale, d = np.append(model.data.state_scale, model.data.input_scale), len(x)
+    rows = np.hstack(resting_slopes(model, x, u)) * scale / model.dynamics.step_size[:, np.newaxis]
+    ways = np.linalg.svd(rows)[2][d:, :d].T * scale[:d, np.newaxis]
+    return offset - ways @ np.linalg.pinv(ways.T @ Q @ ways, NO_EFFECT**2) @ ways.T @ Q @ offset
 
 
 def within_box(box: Array, states: Array, mean: Array, scale: Array) -> Array:

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import systems
+from rope import Rope, rope_controller
 from systems import Joint, joint_controller
 
 from nys_koop_lqr_ros import Controller, design_lqr, identify, identify_splines, load
@@ -162,3 +163,16 @@ def test_the_predictive_law(both):
     ported = run(PORT["Predictive"](file, r, last).command)
     np.testing.assert_allclose(ported, run(controller.command), atol=0.02)
     assert ported[0, 2] == pytest.approx(0.8) and ported[:, 1].max() == pytest.approx(0.7, abs=0.01)
+
+
+def test_the_law_of_an_encoder(both):
+    rope_controller().save(both.path)
+    whole, file, rope = load(both.path), PORT["File"](both.path), Rope(0.1, -0.1)
+    assert [name for name in file if "keys_" not in name and f"`{name}`" not in PAGE] == []
+    encoder, keys = PORT["Encoder"](file), PORT["File"](both.path, "keys")
+    ported = PORT["Scheduled"](keys, keys["reference"], np.zeros(2))
+    whole.reset(np.zeros(2))
+    for _ in range(40):
+        x = np.where(np.isnan(rope.x), np.nan, whole.task.encoder.decode(encoder(rope.truth)))
+        rope.step(u := whole.command(x))
+        np.testing.assert_allclose(ported.command(encoder(x)), u, atol=1e-4)

@@ -108,3 +108,14 @@ def test_any_command_gives_a_finite_state_or_leaves_the_old_one(commands):
 def test_an_unusable_mesh_is_refused(mesh):
     with pytest.raises(NysKoopError, match="mesh must be"):
         make_plant("cloth", mesh=mesh)
+
+
+def test_a_camera_adds_noise_and_loses_whole_points_but_leaves_the_cloth_alone():
+    seen, true = make_plant("cloth", mesh=4, noise=0.002, hidden=0.25), make_plant("cloth", mesh=4)
+    inputs = np.tile([0, 0.01, 0], (200, 2))
+    errors = seen.replay(None, inputs).states - true.replay(None, inputs).states
+    hidden = np.isnan(errors).reshape(-1, 3)
+    assert (hidden.all(axis=1) == hidden.any(axis=1)).all() and 0.2 < hidden.mean() < 0.3
+    assert np.nanstd(errors) == pytest.approx(0.002, rel=0.05) and (seen.truth == true.truth).all()
+    with pytest.raises(NysKoopError, match="hidden must be a share"):
+        make_plant("cloth", hidden=20)

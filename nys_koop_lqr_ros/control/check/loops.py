@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...constants import OUTSIDE, RESTING_STEPS, RUNAWAY, SETTLED
+from ...constants import NEAR, OUTSIDE, RESTING_STEPS, RUNAWAY, SETTLED
 from ...errors import NysKoopError
 from ...models.koopman import KoopmanModel
 from ...motion.limiter import RATE, SPEED
 from ...motion.segmenter import Segmenter
 from ...motion.segments import Segment
 from ...motion.shapes import smooth_move
+from ...solvers.held_states import out_of_reach
 from ..laws.law import Law, Runner
 from ..laws.rehearsal import Rehearsal, make_rehearsal, send_all
 from .cases import MOVE, PATH, STEP, Case
@@ -133,12 +134,24 @@ class Loops:
             X[-1] = self._box[1]
         return np.clip(X, *self._box), U
 
+    def _own_rest(self, case: Case, offset: Array) -> Array | float:
+        """Return the part of a final offset that no law could remove, if that is slight.
+
+        Each plausible cloth hangs in a shape of its own, and the inputs can only carry that about.
+        """
+        model, Q = self.trial.model, self.law.problem.Q
+        if not model.encoder:
+            return 0.0
+        left = out_of_reach(model, Q, case.reference, case.hold.effect, offset)
+        return left * (np.abs(left * self._weights).max() < NEAR / 2)
+
     def _measure(self, case: Case, X: Array, U: Array) -> Loop:
         model, problem, end = self.trial.model, self.law.problem, -(self.steps // 10)
         offsets, effort = X - case.reference, model.input_map.along(U) - case.hold.effect
         costs = np.sum(offsets @ problem.Q * offsets, axis=1)
         # What the sensors cannot resolve is no miss.
-        misses = ((np.abs(offsets) - model.dynamics.noise) * self._weights).max(axis=1)
+        missed = np.abs(offsets - self._own_rest(case, offsets[end:].mean(axis=0)))
+        misses = ((missed - model.dynamics.noise) * self._weights).max(axis=1)
         paced = np.abs(np.diff(U, axis=0, prepend=U[:1])) > 0.999 * problem.rate_limit * model.dt
         bends = np.abs(np.diff(U, 2, axis=0, prepend=U[[0, 0]])) / model.dt**2
         paced |= bends > 0.999 * problem.acceleration_limit

@@ -53,8 +53,11 @@ def predictive_law(
     """
     problem, scale = trial.problem.shown, trial.model.data.state_scale
     if encoder := trial.model.encoder:
-        scale = encoder.field.spread
-    large_error = 4 * np.diag(problem.Q) @ scale**2
+        # Each point bears only its own share. Stiffer limits would whip a cloth about.
+        scale = np.full(len(problem.Q), encoder.field.spread.max())
+        large_error = np.mean(np.diag(problem.Q) * encoder.field.spread**2)
+    else:
+        large_error = 4 * np.diag(problem.Q) @ scale**2
     penalty = np.isfinite(problem.state_limit).any(axis=0) * large_error / (MPC_YIELD * scale) ** 2
 
     room = np.abs(problem.state_limit - problem.reference_range).min(axis=0)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ...constants import DIRECTIONS, DRAFT, LANDMARKS, PRODUCTS, SOME_STEPS, SPANS, TIE
+from ...constants import DIRECTIONS, DRAFT, LANDMARKS, PER_DIRECTION, PRODUCTS, SOME_STEPS, SPANS
 from ...data.field import fit_field, is_field
-from ...data.sampling import DataRange, measure, thin
+from ...data.sampling import DataRange, has_smooth_input, measure, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.embedding import long_enough
@@ -54,7 +54,7 @@ class Encoded:
 
 @one_blas_thread()
 def encode_field(runs: list[Trajectory], latency: Array | None = None) -> Encoded | None:
-    """Return a field in the fewest directions that forecast its held-out states as well as more do.
+    """Return a field in as many directions as pay, by the forecasts of its held-out states.
 
     It is None for a state that is no field.
     """
@@ -68,8 +68,8 @@ def encode_field(runs: list[Trajectory], latency: Array | None = None) -> Encode
     shapes = [replace(run, states=field.fill(run.states)[0]) for run in some]
     horizon = control_horizon(Frame.of(widest.runs, widest.data))
     encoders = [Encoder.of(field, size, names) for size in sizes]
-    errors = [_error(encoder, shapes, widest.latency, horizon) for encoder in encoders]
-    best = next(e for e, error in zip(encoders, errors, strict=True) if error <= TIE * min(errors))
+    errors = [_error(each, shapes, widest.latency, horizon) for each in encoders]
+    best = encoders[int(np.argmin(np.multiply(errors, np.power(sizes, PER_DIRECTION))))]
     return Encoded.by(best, runs, widest.latency)
 
 
@@ -104,4 +104,6 @@ def _latency(encoder: Encoder, runs: list[Trajectory]) -> Array:
     keys = Frame.of(own, measure(own))
     scale = np.full(len(data.state_std), np.sqrt(np.mean(data.state_scale**2)))
     frame = replace(keys, data=data, scale=scale, X=keys.X @ encoder.E)
-    return find_latency(runs, frame, _DELAYS)
+    latency = find_latency(runs, frame, _DELAYS)
+    # Smooth commands can be foretold, so the newest seems needless. One step short does no harm.
+    return np.maximum(latency - has_smooth_input(runs), 0)

@@ -81,7 +81,10 @@ def _played(inputs: Array, play: Array) -> Array:
 def find_rivals(structures: Structures) -> list[Dynamics]:
     """Return the few that answer a pulse most differently, of those that fit as well."""
     fits = best_of_each_order(structures)
-    fits += [_descend(structures, replace(fit.structure, taps=1)) for fit in fits[1:]]
+    # With one command, a long past of a field's keys takes the test signal for modes of the plant.
+    most = 2 * (structures.own.structure.order + 1) if structures.frame.encoded else ORDERS[-1]
+    orders = [fit.structure for fit in fits[1:] if fit.structure.order <= most]
+    fits += [_descend(structures, replace(structure, taps=1)) for structure in orders]
     bound = AS_WELL * min(fitted.score for fitted in fits)
     fits = [fitted for fitted in fits if fitted.score <= bound]
     fits += [

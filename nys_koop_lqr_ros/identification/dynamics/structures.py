@@ -51,7 +51,7 @@ class Structures:
     def __init__(
         self, dynamics: Dynamics, runs: list[Trajectory], frame: Frame, order: int, latencies: range
     ) -> None:
-        self._dynamics, self._frame, self.order, self.latencies = dynamics, frame, order, latencies
+        self._dynamics, self.frame, self.order, self.latencies = dynamics, frame, order, latencies
         self._fitted: dict[Structure, Fitted] = {}
         self._rows, self._moves, episode = self._table(runs)
         # Blocks of the log go to two halves in turn, and no forecast or sum leaves its block.
@@ -97,7 +97,7 @@ class Structures:
         return self.fit(Structure(order, first, taps))
 
     def _response(self, structure: Structure, weights: Array) -> Array:
-        (order, latency, taps), frame = vars(structure).values(), self._frame
+        (order, latency, taps), frame = vars(structure).values(), self.frame
         x, u = len(frame.X), len(frame.U)
         A, B = np.split(weights[: (order + 1) * x + taps * u].T, [(order + 1) * x], axis=1)
         A, steps = A + np.eye(*A.shape), len(self.latencies) + self._dynamics.horizon + self.order
@@ -110,7 +110,7 @@ class Structures:
 
     def dynamics(self, fitted: Fitted) -> Dynamics:
         """Return a fitted structure as dynamics."""
-        own, frame, structure = self._dynamics, self._frame, fitted.structure
+        own, frame, structure = self._dynamics, self.frame, fitted.structure
         order, taps, (d, n_u) = structure.order, structure.taps, frame.data.sizes
         back = (frame.X * frame.scale**2).T
         w = back @ fitted.weights.T
@@ -153,7 +153,7 @@ class Structures:
 
     def _table(self, runs: list[Trajectory]) -> tuple[Array, Array, Array]:
         """Return the rows, their targets, and the part of the log that each is from."""
-        dynamics, frame, order, latencies = self._dynamics, self._frame, self.order, self.latencies
+        dynamics, frame, order, latencies = self._dynamics, self.frame, self.order, self.latencies
         data, lags, delays = frame.data, latencies[-1] + order, max(order, dynamics.delays)
         first, (d, n_u) = max(lags, dynamics.history), data.sizes
         width = (order + 1) * len(frame.X) + (len(latencies) + order) * len(frame.U)
@@ -195,7 +195,7 @@ class Structures:
         return sums
 
     def _columns(self, structure: Structure) -> Array:
-        x, u, width = len(self._frame.X), len(self._frame.U), self._rows.shape[1]
+        x, u, width = len(self.frame.X), len(self.frame.U), self._rows.shape[1]
         first = (self.order + 1) * x + (structure.latency - self.latencies[0]) * u
         return np.r_[
             : (structure.order + 1) * x, first : first + structure.taps * u, width - x - 1 : width
@@ -203,7 +203,7 @@ class Structures:
 
     def _error(self, structure: Structure, columns: Array, weights: list[Array]) -> float:
         """A forecast's error follows the model's own recursion, driven by its residuals."""
-        x, lags = len(self._frame.X), structure.order + 1
+        x, lags = len(self.frame.X), structure.order + 1
         missed, moved = np.zeros(x), np.zeros(x)
         for (rows, moves), w in zip(self._forecasts, weights, strict=True):
             residuals = (w.T @ rows[columns]).T.reshape(moves.shape) - moves

@@ -10,7 +10,7 @@ from rclpy.clock import Clock, ClockType
 
 from ...angles import angle_channels
 from ...atomic import require_writable
-from ...channels import array_indices, choose_channels, point_fields
+from ...channels import array_indices, choose_channels, point_fields, with_whole_points
 from ...errors import NysKoopError
 from ...loop.incoming.merging import Merger
 from ...loop.policy import policy_warnings
@@ -39,7 +39,7 @@ class ExciteNode(LoopNode):
         self.create_timer(SAVE_EVERY, self._save, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def build(self, settings: ExciteSettings) -> Loop:
-        columns = settings.state_channels, settings.command_channels
+        columns = with_whole_points(settings.state_channels), settings.command_channels
         if not all(columns):
             raise NysKoopError("Name what to record in state_channels and command_channels.")
         if set(columns[0]) & set(columns[1]):  # as with position commands
