@@ -12,11 +12,12 @@ from ..models.encoder import Encoder
 from ..models.koopman import KoopmanModel
 from ..motion.planning import plan_path
 from ..motion.segmenter import CLOSELY, Segmenter
-from ..solvers.held_states import TIE_WEIGHT, nearest_held, within_box
+from ..solvers.held_states import nearest_held, within_box
 from ..solvers.holding import Hold, find_hold, is_equilibrium
 from .problem import Problem
 
 _UNWEIGHTED = 1e-3  # of the mean weight, for a point that is named and has none
+_HANGING = 0.03  # of the named points' weight: how much a path keeps the free ones as at rest
 _EXTREMES = 64  # shapes that find how far a range reaches
 _NUDGE = 0.05  # standard deviations
 
@@ -42,9 +43,16 @@ class FieldTask:
     def held(self, reference: Array, near: Array) -> Array:
         """Return the keys of the shape that can be held, and is nearest in the named channels."""
         H, by_reference = self._cost(~np.isnan(reference))
+        if np.isnan(reference).any():  # Or the free channels would go far to copy a swing.
+            near = self.at_rest(near)
         return nearest_held(
             self.model, H, by_reference @ self._offset(reference), near, self.input_limit
         )
+
+    def at_rest(self, keys: Array) -> Array:
+        """Return the shape that can be held, and is nearest to another in all its points."""
+        H = self.encoder.D.T @ self.encoder.D
+        return nearest_held(self.model, H, H @ keys, keys, self.input_limit)
 
     def hold(self, reference: Array, keys: Array, hold: Hold | None = None) -> Hold:
         """Return how the shape `keys` is held, and whether that holds `reference` too."""
@@ -69,7 +77,7 @@ class FieldTask:
             )
         (H, by_reference), rest = self._cost(named), self.at_rest_along(wanted, near)
         end, scale = rest[-1], self.model.data.state_scale
-        tie = np.diag(TIE_WEIGHT * (np.diag(H) @ scale**2) / scale**2)
+        tie = np.diag(_HANGING * (np.diag(H) @ scale**2) / scale**2)
         keys = np.linalg.solve(H + tie, by_reference @ self._offset(wanted).T + tie @ rest.T).T
         R, law = CLOSELY * segmenter.R, segmenter.law
         with np.errstate(all="ignore"):

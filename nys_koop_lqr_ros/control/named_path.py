@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..channels import shorten
 from ..errors import NysKoopError
+from ..motion.routes import ASTRAY
 from ..motion.segmenter import Segmenter
 from ..motion.shapes import steps_within
 from ..motion.waypoints import Curve, Waypoints
@@ -45,8 +46,22 @@ def keys_along(
     wanted[:, named] = values[0]
     if planned:
         keys = task.path(wanted, present, segmenter)
+        _require_followed(wanted, keys, task)
         times = task.model.dt * np.arange(len(keys))
     else:
         keys = task.at_rest_along(wanted, present)
     values = np.array([keys, np.nan * keys, np.nan * keys])
     return replace(path, names=task.model.state_names, times=times, values=values)
+
+
+def _require_followed(wanted: Array, keys: Array, task: FieldTask) -> None:
+    """Refuse a plan that strays from the named points by more than it does at rest."""
+    ends = task.encoder.decode(keys[[0, -1]]) - wanted[[0, -1]]
+    off = np.abs(task.encoder.decode(keys[: len(wanted)]) - wanted)
+    beyond = np.nan_to_num(off - np.abs(ends).max(axis=0))
+    if beyond.max() > ASTRAY * task.model.data.state_width.max():
+        row, j = divmod(int(beyond.argmax()), wanted.shape[1])
+        raise NysKoopError(
+            f"after {row * task.model.dt:.2f} s, the best commands would leave "
+            f"{task.encoder.names[j]} off by {off[row, j]:.3g}. Slow it down, or name fewer points"
+        )

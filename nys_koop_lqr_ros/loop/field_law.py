@@ -20,7 +20,7 @@ from .policy import state_bounds
 from .settings import ControllerSettings
 from .setup import load_model
 
-_SLACK = 3.0  # typical residuals by which a reference may leave the range, as a measured one does
+_SLACK = 3.0  # times what is usual: a point's residual, or how far a plan may stray
 _SAME = 1e-3  # standard deviations: how exactly the nearest shape is found
 
 
@@ -49,6 +49,8 @@ class FieldLaw(ModelLaw):
         self.settings, self.states, self.trained = settings, states, whole.model
         nearest = self._encoder.nearest_keys
         self.router.also_call(dict(zip((*names, *states), [*nearest] * 2, strict=True)))
+        # `own_path` has judged the named points, and the free ones may swing further.
+        self.router.astray[:] = _SLACK * self.router.astray.max()
         self.points.designed[:] = [[-np.inf], [np.inf]]  # `own_reference` judges that, in points.
         # A key is no gripper, so it does not measure a command.
         interface = replace(self.policy.interface, measured=np.full(len(self.inputs), -1))
@@ -118,6 +120,9 @@ class FieldLaw(ModelLaw):
 
     def holding_input(self, x: Array) -> Array:
         return super().holding_input(self.own(x))
+
+    def _at_rest(self, x: Array) -> Array:
+        return self._task.at_rest(x)
 
     def _fill(self, x: Array) -> tuple[Array, float]:
         shape, share = self._whole.shape(x)

@@ -97,7 +97,7 @@ class ModelLaw(Setup):
 
     def begin(self, x: Array, last_command: Array | None) -> None:
         controller, target, trained = self.controller, self.planner.target, self.to_trained
-        usual = controller.law.problem.reference if trained else without_speed(x, self._kinds)
+        usual = controller.law.problem.reference if trained else self._at_rest(x)
         reference = np.where(np.isnan(target.wanted), usual, target.wanted)
         still = not (self.points.smooth or controller.moving or self.mailbox.blocked)
         unchanged = still and (reference == controller.reference).all()
@@ -171,6 +171,9 @@ class ModelLaw(Setup):
 
     def holding_input(self, x: Array) -> Array:
         return self.points.segmenter.rest(self.points.rest(x)).hold.input
+
+    def _at_rest(self, x: Array) -> Array:
+        return without_speed(x, self._kinds)
 
     def _forget(self, last_command: Array | None, load: bool = False) -> None:
         self._pilot.reset(last_command, load)

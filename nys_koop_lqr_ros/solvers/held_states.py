@@ -9,7 +9,7 @@ from .holding import AT_REST, NO_EFFECT, resting_slopes
 
 _ROUNDS = 8  # of Gauss and Newton
 _STRIDE = 1.0  # standard deviations that one round may go
-TIE_WEIGHT = 1e-4  # of what only settles ties: the way from the last state, and the input's size
+_TIE = 1e-4  # of what only settles ties: the way from the last state, and the input's size
 _OUTWARDS = 1.2  # standard deviations of a recorded state that stand for the edge of a range
 
 
@@ -28,8 +28,8 @@ def nearest_held(model: KoopmanModel, H: Array, b: Array, near: Array, limit: Ar
         rows = np.column_stack([np.hstack(resting_slopes(model, x, u)) * scale, after - x])
         rows *= AT_REST / dynamics.step_size[:, np.newaxis]
         both = rows[:, :-1].T @ rows
-        curvature = both[:, :-1] + TIE_WEIGHT * np.eye(len(scale))
-        slope = both[:, -1] + TIE_WEIGHT * (point - first) / scale
+        curvature = both[:, :-1] + _TIE * np.eye(len(scale))
+        slope = both[:, -1] + _TIE * (point - first) / scale
         curvature[:d, :d] += H * np.outer(scale[:d], scale[:d]) / unit
         slope[:d] += (H @ x - b) * scale[:d] / unit
         room = np.hstack([np.outer([-np.inf, np.inf], np.ones(d)), (limit - u) / scale[d:]])

@@ -53,6 +53,8 @@ def test_a_path_names_only_the_tip(file):
     node.run(6 + begun - node.now)
     assert goal.outcome == "arrived"
     np.testing.assert_allclose(node.arm.truth, hanging(-0.1, 0), atol=0.008)
+    with pytest.raises(NysKoopError, match=r"would leave points\[9\].x off"):
+        node.follow(path([0.2], [[0.2, 0]], names=names))
     with pytest.raises(NysKoopError, match="it names hem, which is none"):
         node.follow(path([1], [[0.1]], names=["hem"]))
 

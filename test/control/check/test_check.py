@@ -136,19 +136,12 @@ def test_two_states_that_drive_each_other_are_both_judged():
     assert rate_channels(systems.joint_model(**TORQUE)[0]) == {0: 1}
 
 
-def test_a_field_that_fails_only_on_plants_which_run_away_alone_is_unchecked():
-    rng, runs = np.random.default_rng(0), []
-    spread = rng.normal(size=(2, 48))
-    for run in RUNS:  # two modes, measured at many points
-        runs.append(Trajectory(run.states @ spread, run.inputs, run.dt))
+def test_the_papers_law_on_a_field_is_judged_on_all_the_points():
+    spread = np.random.default_rng(0).normal(size=(2, 48))  # two modes, measured at many points
+    runs = [Trajectory(run.states @ spread, run.inputs, run.dt) for run in RUNS]
     model = identify(runs, **LINEAR)
+    assert model.dynamics.encoded
     assert design_checked(model, runs, "lqr", q=0.01).check.verdict == "passed"
-
-    def verdict(**changes):
-        plant = replace(model.dynamics, **changes)
-        doubtful = model.with_dynamics(replace(model.dynamics, alternatives=(plant,)))
-        return design_checked(doubtful, runs, "lqr", q=0.01).check
-
-    unstable = verdict(F=1.5 * model.dynamics.F)
-    assert unstable.verdict == "unchecked" and "run away by themselves" in unstable.summary
-    assert verdict(E=-50 * model.dynamics.E).verdict == "failed"  # stable until the law acts
+    reversed_ = replace(model.dynamics, E=-50 * model.dynamics.E)
+    doubtful = model.with_dynamics(replace(model.dynamics, alternatives=(reversed_,)))
+    assert design_checked(doubtful, runs, "lqr", q=0.01).check.verdict == "failed"

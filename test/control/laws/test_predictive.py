@@ -138,7 +138,7 @@ def test_a_failed_solve_falls_back_and_is_counted():
     first = controller.command(x)
     x, runner = A @ x + B @ first, controller._runner
     planned = -lqr_gain(A, B, Q, R) @ x
-    runner._tables[1].inputs[-2:] = runner.gains[6:, :2] = runner._tables[1].states[-2:] = (
+    runner._tables[1].inputs[-2:] = runner.gains[6:, :2] = runner._tables[1].Q[:] = (
         0  # no curvature
     )
     np.testing.assert_allclose(controller.command(x), planned, atol=1e-4)
