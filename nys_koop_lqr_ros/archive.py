@@ -73,22 +73,32 @@ class Archive:
 
 
 @contextmanager
-def read_archive(path: PathLike) -> Iterator[Archive]:
+def read_archive(path: PathLike, *wording: str) -> Iterator[Archive]:
     """Yield the file's content. Whatever the caller finds wrong with it is reported as damage."""
-    advice = "Copy it again, or make a new one with `nys-koop train`."
-    try:
+    with reporting_damage(path, *wording):
         yield _read(path)
+
+
+@contextmanager
+def reporting_damage(
+    path: PathLike,
+    kind: str = "model file",
+    advice: str = "Copy it again, or make a new one with `nys-koop train`.",
+) -> Iterator[None]:
+    """Turn what goes wrong with a file of this kind into an error that ends in the advice."""
+    try:
+        yield
     except _Refused:
         raise
     except OSError as error:
         raise NysKoopError(
-            f"Cannot read the model file {path}: {error.strerror or error}. Check the path."
+            f"Cannot read the {kind} {path}: {error.strerror or error}. Check the path."
         ) from None
     except KeyError as error:
-        raise NysKoopError(f"{path} is no whole model file: it lacks {error}. {advice}") from None
+        raise NysKoopError(f"{path} is no whole {kind}: it lacks {error}. {advice}") from None
     except (ValueError, TypeError, AttributeError, OverflowError, *_UNREADABLE) as error:
         cause = str(error).rstrip(".")
-        raise NysKoopError(f"{path} is damaged or no model file: {cause}. {advice}") from None
+        raise NysKoopError(f"{path} is damaged or no {kind}: {cause}. {advice}") from None
 
 
 class _Refused(NysKoopError):

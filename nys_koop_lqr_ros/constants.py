@@ -144,3 +144,16 @@ RISE = 0.3  # of its way: a loop has had time to answer when the model has come 
 WAIT = 1.0  # s that a correction stays at its bound, with the robot near its target
 MOST_LOAD = 2.0  # times the recorded range of an input: the most that a load can need
 WATCHED = 16  # channels
+
+# Planned paths and repeats. A pace is the time in which a pose moved by its standard deviation.
+PUSH_PACES, SETTLING_PACES = 4, 30  # a push lasts so long, and a stable plant has forgotten it then
+LINGERS = 0.25  # of a push: what may be left of it
+SAME_PATH, SAME_LENGTH = 0.005, 0.02  # of a pose's recorded range, and of a path's duration
+CLEARLY_WORSE = 1.2  # times the best run's RMS error
+MOST_CAUTION = 6  # halvings of a step
+LONGEST_GAP = 0.15  # s without a state
+SLOWED = 0.01  # of the speed
+OFF_PERIOD = 0.05  # of dt, by which the mean time between commands may differ from it
+STRAYED = 0.5  # of a pose's own motion: no model that plans is so far off
+LEAST_DOUBT = 0.02  # of the model error
+TO, TF, CR, CB, CG, GAIN, BAND = 1.0, 0.1, 1.5, 1.2, 0.6, 1.0, 40

@@ -1,33 +1,38 @@
 """A law, ready to run."""
 
 import math
+import warnings
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..archive import Archive
 from ..arrays import Array, as_finite, per_channel
 from ..atomic import PathLike
 from ..errors import NysKoopError
 from ..models.koopman import KoopmanModel
-from ..motion.limiter import ACCELERATION, COMMAND, LOWER, RATE, UPPER
+from ..motion.learning import lessons
+from ..motion.learning.repeats import Outcome, Repeats
+from ..motion.limiter import COMMAND
 from ..motion.planning import Plan
 from ..motion.pursuit import warm_up_paths
 from ..motion.segmenter import Segmenter
-from ..motion.segments import Course, Segment
+from ..motion.segments import Segment
 from ..motion.shapes import resample
 from ..solvers.holding import Hold
-from .guards import DISTANCE, ERROR, SATURATED
 from .laws.law import Law
 from .pilot import Pilot
 from .problem import limit_sizes
+from .readings import Readings
 from .verdict import DesignCheck
 
 _FLOAT = np.dtype(np.float64)
 
 
-class Controller:
+class Controller(Readings):
     """A law at work: it answers each state with a command within the limits, by a compiled kernel.
 
     It remembers its last command and what its law needs of the past, so one controller serves one
@@ -45,12 +50,18 @@ class Controller:
         Q, R = law.problem.Q, law.path_weight
         self.segmenter = Segmenter(model, runner, Q, R, law.finds_its_way)
         self.pilot = Pilot(runner, self.segmenter, law.integral)
+        self._outcome: Outcome | None = None
         self.command(law.problem.reference)  # compiles, so that no real state waits for it
         self.reset()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Copy as designed: the tables are views of each other, which a plain copy would part."""
-        return Controller, (self.model, self.law, self.check)
+        """Copy what `save` keeps. The tables are views of each other, which a copy would part."""
+        learned = Archive({}, {})
+        state = learned if self._pack_lessons(learned) else None
+        return Controller, (self.model, self.law, self.check), state
+
+    def __setstate__(self, learned: Archive) -> None:
+        self.repeats.lessons.unpack(learned)
 
     def command(self, x: ArrayLike, elapsed: float | None = None) -> Array:
         """Return the command (n_u,) for the state x (d,).
@@ -69,7 +80,8 @@ class Controller:
         elif not 0 <= (elapsed := float(elapsed)) < math.inf:
             raise NysKoopError(f"elapsed must be a finite number of seconds ≥ 0, not {elapsed}.")
         pilot = self.pilot
-        answer = self._step if pilot.course is None and pilot.pose is None else pilot.step
+        resting = pilot.course is None and pilot.pose is None and pilot.playback is None
+        answer = self._step if resting else pilot.step
         if (word := answer(x, elapsed)) != 1:  # type: ignore[arg-type]
             if not word:
                 raise NysKoopError("The state is not finite, or so large that the command is not.")
@@ -79,12 +91,17 @@ class Controller:
     def reset(self, last_command: ArrayLike | None = None) -> None:
         """Forget the history, the correction and the health. The reference or path stays.
 
+        So does what repeats have taught, but a run that is under way teaches nothing.
+
         `last_command` is what the plant is under now. The rate limit starts from it (by default
         from zero), and it fills the delayed inputs (by default a holding input does).
         """
         if last_command is not None:
             last_command = per_channel("last_command", last_command, len(self._u))
-        self.pilot.reset(last_command)
+        pilot = self.pilot
+        pilot.reset(last_command)
+        if pilot.playback is not None and not pilot.begun:
+            pilot.play(self.repeats.set_out(pilot.playback.run, last_command), pilot.segment)
 
     def set_reference(self, reference: ArrayLike, *, stream: bool = False) -> Hold:
         """Step to another state, and return its holding input and whether it can be held.
@@ -105,7 +122,9 @@ class Controller:
         """Do the slow half of `set_reference`. It changes nothing, so it may run in any thread."""
         return self.segmenter.rest(self._state("The reference", reference))
 
-    def follow(self, times: ArrayLike, states: ArrayLike) -> None:
+    def follow(
+        self, times: ArrayLike, states: ArrayLike, feedback: bool = True, learn: bool = False
+    ) -> None:
         """Follow a path, with the inputs that the dynamics need for it sent ahead.
 
         The state measured at time t is to equal the path at t. After its end the last state is
@@ -114,8 +133,52 @@ class Controller:
         Args:
             times: (T,) rising seconds. 0 is the next `command`, and each one advances by `elapsed`.
             states: (T, d) in the model's units, joined by straight lines. Begin where the plant is.
+            feedback: Without it, `command` returns the rows of `plan` and then keeps to the last,
+                whatever the states are. The plant must be stable by itself.
+            learn: Whether to use what earlier runs of this path have taught, and to learn from
+                this one if it reaches its end. See `last_run`.
         """
-        self.aim(self.prepare_path(times, states))
+        if feedback and not learn:
+            self.aim(self.prepare_path(times, states))
+            return
+        wanted, repeats = resample(self.model, times, states), self._updated()
+        if feedback:
+            run = repeats.under_feedback(wanted)
+            segment = self.segmenter.along(wanted, shift=run.correction)
+        else:
+            segment = self.segmenter.rest(wanted[-1])
+            run = repeats.plan(wanted, self.pilot.last_command, learn)
+        if run.notice:
+            warnings.warn(run.notice, stacklevel=2)
+        self.pilot.play(run, segment)
+
+    def plan(self, times: ArrayLike, states: ArrayLike) -> Array:
+        """Return the commands (steps, n_u) that make a path with no feedback, one for each dt.
+
+        They start at the last command, or at the one that holds the path's start if none is known.
+        They keep the limits, and go on after the path until they are at rest. They include what
+        `follow` has learned of this path with no feedback. Nothing moves.
+
+        Raises:
+            NysKoopError: The plant is not stable by itself, or the path leaves the state limits.
+        """
+        wanted = resample(self.model, times, states)
+        return self._updated().plan(wanted, self.pilot.last_command).commands
+
+    @property
+    def last_run(self) -> Outcome | None:
+        """What came of the last run with `learn`: its `error`, whether it was `learned`, and why."""
+        self._updated()
+        return self._outcome
+
+    def forget(self) -> None:
+        """Forget what the repeats of all paths have taught."""
+        self._updated().lessons.forget()
+
+    @cached_property
+    def repeats(self) -> Repeats:
+        """The slow half of `plan` and of learning, which may run in any thread."""
+        return Repeats(self.segmenter, self.law.problem.state_limit)
 
     def prepare_path(self, times: ArrayLike, states: ArrayLike) -> Segment:
         """Do the slow half of `follow`, as `prepare` does."""
@@ -172,7 +235,7 @@ class Controller:
         self._runner.set_limits(np.array([low, high, rate, bend]))
 
     def save(self, path: PathLike) -> None:
-        """Write the model and the law as designed, atomically.
+        """Write the model, the law as designed and what repeats have taught, atomically.
 
         What `set_reference` and `tighten` changed belongs to the run, and is not saved. A node
         needs the model's nonlinear dynamics, so they are fitted now if no design has done that.
@@ -189,108 +252,21 @@ class Controller:
         # Readers of format 1 know no friction, and would hold a moving reference wrongly.
         sliding = self.model.dynamics.has_friction_at(law.problem.reference_range)
         parts = self.model.dynamics, law.problem, law
-        archive.write(path, max(2 * sliding, *(part.format_version for part in parts)))
+        learned = lessons.FORMAT_VERSION * self._pack_lessons(archive)
+        archive.write(path, max(2 * sliding, learned, *(part.format_version for part in parts)))
 
-    @property
-    def health(self) -> str:
-        """After each command: "ok", "blocked" or "unsteady".
+    def _updated(self) -> Repeats:
+        """Learn from the run that is over. That is slow, so `command` leaves it until now."""
+        if (run := self.pilot.take_run()) is not None:
+            self._outcome = self.repeats.learn(run)
+        return self.repeats
 
-        A blocked robot does not move as its commands should make it. A path is then given up, and
-        the controller waits at the measured pose. Once the robot moves again, it goes smoothly to
-        its set point. An unsteady loop swings without settling: stop the robot.
-        """
-        return self.pilot.monitor.health
-
-    @property
-    def reference(self) -> Array:
-        """The set point, or the end of the path."""
-        return self.pilot.segment.reference.copy()
-
-    @property
-    def target(self) -> Array:
-        """The state that is aimed at right now: a point of the path, or else the reference."""
-        return self._runner.terms[: self._d].copy()
-
-    @property
-    def moving(self) -> bool:
-        """Whether a path or a move has yet to run out."""
-        return self.pilot.course is not None
-
-    @property
-    def fallbacks(self) -> dict[str, int]:
-        """For `mpc`, how many steps each stand-in for a failed solve has answered."""
-        return self._runner.fallbacks
-
-    @property
-    def course(self) -> Course | None:
-        """The steps of the path or move, while it lasts."""
-        return self.pilot.course
-
-    @property
-    def progress(self) -> float:
-        """The seconds along the course at the last command. Set it to take one over part-way."""
-        return self.pilot.progress
-
-    @progress.setter
-    def progress(self, seconds: float) -> None:
-        self.pilot.go_to(seconds)
-
-    @property
-    def fixed_rate(self) -> bool:
-        """Whether `command` must be called once for each dt."""
-        return self.law.remembers or self.model.delays > 0
-
-    @property
-    def reference_range(self) -> tuple[Array, Array]:
-        """The corners of the box of references that the design covers."""
-        low, high = self.law.problem.reference_range
-        return low.copy(), high.copy()
-
-    @property
-    def holding_input(self) -> Array:
-        """u_ref, the command at the reference."""
-        effect = self.pilot.segment.terms[self._d : self._d + len(self._u)]
-        return self.model.input_map.command(effect.copy())
-
-    @property
-    def lower(self) -> Array:
-        """The least command, −∞ where there is no limit."""
-        return self._inputs[LOWER].copy()
-
-    @property
-    def upper(self) -> Array:
-        """The greatest command."""
-        return self._inputs[UPPER].copy()
-
-    @property
-    def rate_limit(self) -> Array:
-        """The greatest change of the command per second."""
-        return self._inputs[RATE].copy()
-
-    @property
-    def acceleration_limit(self) -> Array:
-        """The greatest change of that rate per second."""
-        return self._inputs[ACCELERATION].copy()
-
-    @property
-    def integral(self) -> bool:
-        """Whether the law removes a constant offset, by an integral or an observer."""
-        return self.law.integral
-
-    @property
-    def saturated(self) -> bool:
-        """Whether a limit cut the last command."""
-        return self._status.item(SATURATED) != 0
-
-    @property
-    def error(self) -> float:
-        """The distance of the last state from the target."""
-        return self._status.item(ERROR)
-
-    @property
-    def distance(self) -> float:
-        """How far the last state was outside the training data, in widths of its range."""
-        return self._status.item(DISTANCE)
+    def _pack_lessons(self, archive: Archive) -> bool:
+        """Add them to a file, and return whether there are any."""
+        if "repeats" not in vars(self) or not len(self._updated().lessons):
+            return False
+        self.repeats.lessons.pack(archive)
+        return True
 
     def _state(self, what: str, value: ArrayLike) -> Array:
         state = np.array(as_finite(what, value), ndmin=1)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..archive import Archive, read_archive
+from ..archive import Archive, read_archive, reporting_damage
 from ..atomic import PathLike
 from ..errors import NysKoopError, require_choice
 from ..models.koopman import KoopmanModel
@@ -15,8 +15,15 @@ from .verdict import DesignCheck
 
 def load(path: PathLike) -> Controller | KoopmanModel:
     """Return the Controller in a model file, or its KoopmanModel if it has no controller."""
-    model, design = _read(path)
-    return model if design is None else Controller(model, *design)
+    with read_archive(path) as archive:
+        model, design = _unpack(archive)
+    if design is None:
+        return model
+    controller = Controller(model, *design)
+    if "lessons" in archive.header:
+        with reporting_damage(path):
+            controller.repeats.lessons.unpack(archive)
+    return controller
 
 
 def load_model(path: PathLike) -> KoopmanModel:

@@ -8,14 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..constants import OFF_PERIOD
 from ..errors import NysKoopError
-from ..motion.limiter import SPEED
+from ..motion.learning.runs import Run
+from ..motion.limiter import COMMAND, SPEED
 from ..motion.segmenter import Segmenter
 from ..motion.segments import Course, Segment
 from .feed import Feed
 from .guards import STARTED
 from .laws.law import Runner
-from .monitor import Monitor
+from .monitor import OK, Monitor
+from .playback import Playback
 
 
 class Pilot:
@@ -27,6 +30,8 @@ class Pilot:
 
     Attributes:
         course: The segment's, while it lasts.
+        playback: The planned commands that stand in for the law, if any do.
+        begun: Whether a command has been given along either.
         pose: Where it waits, if it does.
         progress: The seconds along it at the last command.
         way: Works out the move from where the robot has come free to its set point.
@@ -43,10 +48,51 @@ class Pilot:
         self._corrects = corrects
         self._streaming = False
         self.course: Course | None = None
+        self.playback: Playback | None = None
+        self._run: Run | None = None  # the last one to learn from
+        self._recording = self._informed = False
         self._take(runner.first)
+
+    @property
+    def moving(self) -> bool:
+        """Whether a course or planned commands have yet to run out."""
+        return self.course is not None or not (self.playback is None or self.playback.is_over)
+
+    @property
+    def last_command(self) -> Array | None:
+        """What the plant is under, if that is known."""
+        known = self._informed or self._runner.status[STARTED] or self.pose is not None
+        return self._runner.inputs[COMMAND].copy() if known else None
+
+    def play(self, run: Run, segment: Segment) -> None:
+        """Set out on a run. Without feedback, the segment is only the rest at its end."""
+        if run.feedback:
+            self.aim(segment)
+        else:
+            self.pose = None
+            self._take(segment)
+            self._runner.reset(np.clip(run.commands[0], *self._runner.limits[:2]))
+            self.playback = Playback(self._runner, run)
+        if run.learns:
+            self._run, self._recording = run, True
+
+    def take_run(self) -> Run | None:
+        """Hand over the run to learn from, once it has been left or has passed its path's end."""
+        run = self._run
+        if run is None or (self._recording and not run.is_complete):
+            return None
+        self._run, self._recording = None, False
+        times = run.measured[0]
+        if len(times) > 1 and abs(times[-1] / (len(times) - 1) / self._dt - 1) > OFF_PERIOD:
+            run.spoil("it was slowed or hurried: its commands did not come once in each dt")
+        return run
 
     def aim(self, segment: Segment) -> None:
         """Take a segment over. A blocked robot is tried on a path, and leaned on for the rest."""
+        if self.playback is not None:  # The law knows nothing of what has happened meanwhile.
+            last, self.playback = self.last_command, None
+            self._runner.aim(segment)
+            self._runner.reset(last)
         if segment.course is not None:
             self.monitor.arm()
         if self.pose is not None and self._corrects and not segment.timed:
@@ -75,6 +121,12 @@ class Pilot:
             self.pose = None
             self._take(self._segmenter.rest(self.segment.reference))
         runner.reset(last_command)
+        self._informed, self._recording = (
+            last_command is not None,
+            self._recording and not self.begun,
+        )
+        if self.playback is not None and last_command is None:
+            self.playback.take_up(max(self.progress, 0.0))
         runner.memory[:], runner.trusted[:] = load, load
 
     def coast(self, speed: Array) -> None:
@@ -83,8 +135,10 @@ class Pilot:
 
     def go_to(self, seconds: float) -> None:
         """Take the last command to have been so far along the course."""
-        if self.course is not None:
-            self.progress, self._begun = seconds, True
+        if self.playback is not None:
+            self.progress, self.begun = seconds, True
+        elif self.course is not None:
+            self.progress, self.begun = seconds, True
             last = len(self.course.terms) - 1.001
             self._runner.seek(self.course, min(max(seconds / self._dt, 0.0), last))
 
@@ -93,28 +147,16 @@ class Pilot:
         self.progress += seconds
 
     def step(self, x: Array, elapsed: float) -> int:
-        """Make the runner's step, on a course or while it waits."""
-        if self.pose is not None and self.monitor.has_left(x):
-            self._runner.give_back()
-            self._go_on(x)
-        elif self.pose is not None:
-            self._lean(self.pose, elapsed)
-        elif self._streaming:
-            with suppress(NysKoopError):  # The last plan comes to rest.
-                self._pursue(self._feed.tend())
-        course, runner = self.course, self._runner
-        if course is None:
-            return runner.step(x, elapsed)
-        progress = self.progress + elapsed if self._begun else 0.0
-        step = max(progress / self._dt, 0.0)
-        over = step >= len(course.terms) - 1 - 1e-9
-        runner.aim(replace(self.segment, course=None)) if over else runner.seek(course, step, True)
-        if word := runner.step(x, elapsed):
-            self.progress, self._begun, self.course = progress, True, None if over else course
-            if self._streaming:
-                self._feed.time, self._streaming = self._feed.time + elapsed, not over
-        else:
-            runner.seek(course, max(self.progress / self._dt, 0.0))
+        """Make the runner's step, on a course or while it waits, or else the playback's."""
+        progress = self.progress + elapsed if self.begun else 0.0
+        if self.playback is None:
+            word = self._steer(x, elapsed)
+        elif word := self.playback.step(x, progress, elapsed):
+            self.progress, self.begun, self._informed = progress, True, True
+        if word and self._recording and self._run is not None:
+            self._run.add(progress, x)
+            if (health := self.monitor.health) != OK:
+                self._run.spoil(f"it was {health}")
         return word
 
     def heed(self, x: Array) -> None:
@@ -142,6 +184,30 @@ class Pilot:
     @cached_property
     def _feed(self) -> Feed:
         return Feed(self._segmenter)
+
+    def _steer(self, x: Array, elapsed: float) -> int:
+        if self.pose is not None and self.monitor.has_left(x):
+            self._runner.give_back()
+            self._go_on(x)
+        elif self.pose is not None:
+            self._lean(self.pose, elapsed)
+        elif self._streaming:
+            with suppress(NysKoopError):  # The last plan comes to rest.
+                self._pursue(self._feed.tend())
+        course, runner = self.course, self._runner
+        if course is None:
+            return runner.step(x, elapsed)
+        progress = self.progress + elapsed if self.begun else 0.0
+        step = max(progress / self._dt, 0.0)
+        over = step >= len(course.terms) - 1 - 1e-9
+        runner.aim(replace(self.segment, course=None)) if over else runner.seek(course, step, True)
+        if word := runner.step(x, elapsed):
+            self.progress, self.begun, self.course = progress, True, None if over else course
+            if self._streaming:
+                self._feed.time, self._streaming = self._feed.time + elapsed, not over
+        else:
+            runner.seek(course, max(self.progress / self._dt, 0.0))
+        return word
 
     def _pursue(self, segment: Segment | None) -> None:
         if segment is not None:
@@ -171,7 +237,7 @@ class Pilot:
 
     def _take(self, segment: Segment) -> None:
         self._runner.aim(segment)
-        self.segment, self.course = segment, segment.course
-        self.progress, self._begun, self._streaming = -self._dt, False, False
+        self.segment, self.course, self._recording = segment, segment.course, False
+        self.progress, self.begun, self._streaming = -self._dt, False, False
         if segment.course is not None:
             self._runner.seek(segment.course, 0.0)

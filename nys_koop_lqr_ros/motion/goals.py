@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
+from .learning.runs import Run
 from .motions import Blend, Motion, Route
 from .scaling import Scaled
 
@@ -38,6 +39,7 @@ class Goal:
         lagging: Whether some of it is too fast for the limits of the commands.
         outcome: Empty while it is under way, and then one of the words above, with its `reason`.
         breach: The outcome and the reason that the control thread has seen, to be acted on.
+        run: Where repeats are learned from, what is measured along it.
     """
 
     scaled: Scaled
@@ -51,6 +53,7 @@ class Goal:
     reason: str = ""
     breach: tuple[str, str] | None = None
     cautions: list[str] = field(default_factory=list)
+    run: Run | None = None
 
     @property
     def route(self) -> Route:
@@ -61,12 +64,21 @@ class Goal:
         self.scaled, self.motion, self.planned = scaled, motion, planned
         if isinstance(motion, Blend) and motion is not self.route:
             self.joined = motion.faded
+            self._spoil("it was slowed" if scaled.scaling < 1 else "it was interrupted")
+
+    def end(self, outcome: str, reason: str) -> None:
+        """Note how it has ended."""
+        if outcome != ARRIVED:
+            self._spoil(f"it did not arrive: {reason or outcome}")
+        self.outcome, self.reason = outcome, reason
 
     def watch(
         self, time: float, error: Array, states: Sequence[str], answers: Callable[[], bool | None]
     ) -> None:
         """Judge one state's error. `answers` says whether the robot does, or None if in doubt."""
         over, limits = time - self.scaled.end, self.tolerances
+        if self.run is not None and not self.breach:
+            self.run.add_error(time - self.start, -error)
         if self.breach or time < self.route.splice:
             return
         allowed = limits.path if over < 0 else limits.goal
@@ -89,3 +101,7 @@ class Goal:
         done, whole = self.scaled.time(time) - self.start, self.route.end - self.start
         scaling = self.scaled.scaling
         return f"at {done:.1f} s of {whole:.1f} s" + f", at {scaling:.0%} speed" * (scaling < 1)
+
+    def _spoil(self, reason: str) -> None:
+        if self.run is not None:
+            self.run.spoil(reason)

@@ -8,11 +8,16 @@ import numpy as np
 from ..arrays import Array
 from ..errors import NysKoopError
 from .goals import ARRIVED, Goal, Tolerances
+from .learning.mishaps import ELSEWHERE
+from .learning.repeats import Repeats
+from .learning.runs import Run
 from .mailbox import Mailbox, View
-from .motions import Blend, Motion, Route, Table
+from .motions import Blend, Motion, Route, Table, at_time
 from .offers import Leg, Offer
+from .routes import ASTRAY
 from .scaling import Scaled
 from .set_points import SetPoints
+from .shapes import longest_path
 from .stretches import LATER, Stretches
 from .targets import Target
 
@@ -30,6 +35,7 @@ class Request:
     start: float
     fixed: bool
     tolerances: Tolerances
+    repeats: Repeats | None = None
     checking: float = 0.0
 
 
@@ -53,6 +59,7 @@ class Legs:
         with np.errstate(all="ignore"):
             route = Route(earlier, request.path, start, soonest, pace)
             self._router.require_inside(route, min(start, soonest), route.end)
+        run = request.repeats and self._run(request.repeats, request, route, earlier)
         request.checking, seen = mailbox.time - view.time, mailbox.time
         route.earlier = stretches.tabulate(earlier, seen, route.splice)
         motion: Blend = route
@@ -61,7 +68,7 @@ class Legs:
             scaled = Scaled(route, begin, begin, scaling, scaling)
             motion = Blend(route.earlier, scaled, begin, pace)
         end = pace.states(route.at(np.array([route.end])))[0]
-        goal = Goal(scaled, start, request.tolerances, cautions=self._points.vet(end))
+        goal = Goal(scaled, start, request.tolerances, cautions=self._points.vet(end), run=run)
         segment, planned = stretches.along(goal, motion, seen, stretches.first)
         leg = Leg(goal, scaled, motion, planned)
         return Offer(segment, target.on_path(end), min(motion.splice, lasts), leg)
@@ -124,3 +131,20 @@ class Legs:
         if len(terms) == 1 and (np.abs(terms[0, : len(x)] - x) > self._router.astray)[poses].any():
             terms = x[np.newaxis]
         return Table(view.time - step * dt, dt, terms, poses), math.inf
+
+    def _run(self, repeats: Repeats, request: Request, route: Route, earlier: Motion) -> Run | None:
+        """Return the run of a path as it is from rest, with no time lost to planning.
+
+        A path that cannot be planned in one piece is not learned.
+        """
+        pace, (pose, speed) = self._pace, at_time(earlier, route.splice)
+        steps = math.ceil(request.path[1][-1] / pace.dt)
+        if steps > longest_path(self._points.segmenter.model):
+            return None
+        rest = Table(0.0, pace.dt, pose[np.newaxis], np.arange(len(pose)))
+        usual = Route(rest, request.path, 0.0, 0.0, pace)
+        times = pace.dt * np.arange(math.ceil(usual.end / pace.dt - 1e-6) + 1)
+        run = repeats.under_feedback(pace.states(usual.at(times)))
+        if (np.abs(speed) > ASTRAY * pace.recorded).any():
+            run.spoil(ELSEWHERE)
+        return run

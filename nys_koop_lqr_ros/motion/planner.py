@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import NysKoopError
 from .goals import FAILED, STOPPED, Goal, Tolerances
+from .learning.repeats import Repeats
 from .legs import Legs, Request
 from .mailbox import Mailbox, View
 from .motions import Stop
@@ -36,6 +37,7 @@ class Planner:
     Attributes:
         goal: The last path, which may have ended.
         scaling: The share of their speed at which paths, moves and streams are to go.
+        repeats: If set, each path gets what its earlier runs have taught, and its goal a `run`.
     """
 
     def __init__(self, points: SetPoints, router: Router, mailbox: Mailbox, target: Target) -> None:
@@ -47,6 +49,7 @@ class Planner:
         self._halt: Course | None = None  # that of the last stop, which is not to be slowed
         self.goal: Goal | None = None
         self.scaling = 1.0
+        self.repeats: Repeats | None = None
 
     @property
     def under_way(self) -> Goal | None:
@@ -68,7 +71,7 @@ class Planner:
         """Start a path that came at the steady time `now`, the ROS time `clock`, or raise."""
         path.require_sound(clock, AT_REST)
         resolved, start = self._resolve(path, now, clock)
-        request = Request(resolved, start, bool(path.stamp), tolerances)
+        request = Request(resolved, start, bool(path.stamp), tolerances, self.repeats)
         leg = self._hand_over(
             lambda view: self._legs.set_out(
                 request, self.under_way, self.target, self.scaling, view
@@ -111,7 +114,7 @@ class Planner:
         if goal := self.under_way:
             goal.motion, goal.joined = None, math.inf
             if ending is not None:
-                goal.outcome, goal.reason = ending
+                goal.end(*ending)
                 if segment is not None:
                     self.target = self.target.at_rest(segment.reference)
 
@@ -169,7 +172,7 @@ class Planner:
         if offer.segment is not None:
             self._mailbox.post(offer.segment)
         if (goal := self.under_way) and not (offer.leg and offer.leg.goal is goal):
-            goal.outcome, goal.reason = offer.ending
+            goal.end(*offer.ending)
         if leg := offer.leg:
             self.goal = leg.goal
             leg.goal.go_along(leg.scaled, leg.motion, leg.planned)

@@ -1,7 +1,8 @@
 """The slow half of a new target: from wanted states to a law's segment."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -16,6 +17,7 @@ from .planning import Plan, plan_path
 from .segments import Course, Segment
 from .shapes import smooth_move
 from .smoothing import SHARE, overload
+from .tables import lengthened
 
 _CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
 _SLOWINGS = 3  # the most times that a move is planned again to fit the commands' limits
@@ -66,19 +68,26 @@ class Segmenter:
             segment = self.along(wanted, timed=False)
         return segment
 
-    def along(self, wanted: Array, timed: bool = True) -> Segment:
-        """Plan the `wanted` state of each dt. Unless `timed`, the plan's states are the targets."""
-        end, R = self.rest(wanted[-1]), self.R * (_CLOSELY if timed else 1)
-        try:
-            with np.errstate(all="ignore"):
-                limits = self.law.limits
-                plan = plan_path(self.model, wanted, self.Q, R, limits, self.law.smoothing)
-                planned = plan.S[:, : wanted.shape[1]]
-                course = self.law.chart(plan, plan.wanted if timed else planned)
-                shortfall = np.abs(planned - plan.wanted).max(axis=0)
-        except np.linalg.LinAlgError:
-            raise NysKoopError("The path is too large to compute with. Check its units.") from None
-        too_fast = overload(self.model.input_map.command(plan.U), limits[2:], self.model.dt)
+    def plan(self, wanted: Array, timed: bool = True) -> Plan:
+        """Plan the `wanted` state of each dt, closely if it is `timed`."""
+        R, law = self.R * (_CLOSELY if timed else 1), self.law
+        with _computable():
+            return plan_path(self.model, wanted, self.Q, R, law.limits, law.smoothing)
+
+    def along(self, wanted: Array, timed: bool = True, shift: Array | None = None) -> Segment:
+        """Follow the `wanted` state of each dt. Unless `timed`, the plan's states are the targets.
+
+        The plan is for them plus the `shift`, which ends at zero and may have more rows.
+        """
+        end, shift = self.rest(wanted[-1]), np.zeros(wanted.shape) if shift is None else shift
+        plan = self.plan(lengthened(wanted, len(shift)) + shift, timed)
+        planned, targets = plan.S[:, : wanted.shape[1]], lengthened(wanted, len(plan.S))
+        with _computable():
+            course = self.law.chart(plan, targets if timed else planned)
+            shortfall = np.abs(planned - plan.wanted).max(axis=0)
+        too_fast = overload(
+            self.model.input_map.command(plan.U), self.law.limits[2:], self.model.dt
+        )
         return replace(end, course=course, shortfall=shortfall, overload=too_fast, timed=timed)
 
     def of_plan(self, plan: Plan, gains: Array | None = None) -> Segment:
@@ -87,3 +96,12 @@ class Segmenter:
         course, effect = self.law.chart(plan, targets, gains), plan.U[-1]
         hold = Hold(self.model.input_map.command(effect), 0.0, True, True, effect)
         return Segment(targets[-1], hold, course.terms[-1], course.gains[course.which[-1]], course)
+
+
+@contextmanager
+def _computable() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        raise NysKoopError("The path is too large to compute with. Check its units.") from None

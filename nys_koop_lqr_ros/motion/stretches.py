@@ -10,12 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import NysKoopError
 from .goals import Goal
-from .motions import Motion, Stop, Table
+from .motions import Motion, Stop, Table, rows_at
 from .routes import Router
 from .segmenter import Segmenter
 from .segments import Segment
+from .tables import brought_to, fading
 
 RUN_IN = 30  # the least steps of the past in a stretch, in which its plan finds the present inputs
 FIRST, FIRST_STEPS = 1.5, 100  # the least seconds and steps of a first stretch, which must be quick
@@ -63,7 +65,8 @@ class Stretches:
     ) -> tuple[Segment, float]:
         """Return the segment for the next `seconds`, and the time up to which it is the motion."""
         router, whole = self._router, motion.end <= seen + seconds
-        segment = self.whole(motion if whole else Stop(motion, seen + seconds, self._pace), seen)
+        stretch = motion if whole else Stop(motion, seen + seconds, self._pace)
+        segment = self.whole(stretch, seen, goal)
         poses, shortfall = self._pace.poses[goal.route.named], segment.shortfall
         assert shortfall is not None
         for j in poses[shortfall[poses] > router.astray[poses]]:
@@ -74,9 +77,20 @@ class Stretches:
         goal.lagging |= segment.overload > _TOO_FAST
         return segment, math.inf if whole else seen + seconds
 
-    def whole(self, motion: Motion, seen: float) -> Segment:
-        """Return the segment for all that is left of a motion."""
+    def whole(self, motion: Motion, seen: float, goal: Goal | None = None) -> Segment:
+        """Return the segment for all that is left of a motion, which may be along a goal."""
         dt = self._pace.dt
         steps = max(math.ceil((motion.end - seen) / dt), 0)
         times = seen + dt * np.arange(-self._run_in, steps + 2)
-        return replace(self._segmenter.along(self._pace.states(motion.at(times))), start=times[0])
+        wanted, shift = self._pace.states(motion.at(times)), goal and self._shift(goal, times)
+        return replace(self._segmenter.along(wanted, shift=shift), start=times[0])
+
+    def _shift(self, goal: Goal, times: Array) -> Array | None:
+        """Return what repeats have taught of these times and a few more. It fades in and out."""
+        if goal.run is None or not goal.run.correction.any():
+            return None
+        dt, ramp = self._pace.dt, round(self._pace.ramp / self._pace.dt)
+        times = times[0] + dt * np.arange(len(times) + 2 * ramp)
+        readings, rates = goal.scaled.clock(times)
+        shift = rows_at(goal.run.correction, (readings - goal.start) / dt) * rates[:, np.newaxis]
+        return brought_to(shift * (1 - fading((times - goal.route.splice) / dt, ramp)), 0.0, ramp)

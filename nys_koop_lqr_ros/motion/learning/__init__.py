@@ -1,0 +1,1 @@
+"""Commands that are planned for a whole path, and what its repeats teach."""

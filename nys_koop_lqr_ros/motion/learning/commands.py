@@ -1,0 +1,80 @@
+"""From planned effects to commands that set out from the present one and keep the limits."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import NysKoopError
+from ...jit import compiled_unlocked
+from ...limits import MAX_PATH_STEPS
+from ...models.input_map import InputMap, lagged
+from ...models.koopman import KoopmanModel
+from ..limiter import COMMAND, GOAL, LOWER, ROWS, SPEED, limit
+from ..motions import Pace
+from ..shapes import PEAK_ACCELERATION, PEAK_SPEED
+from ..smoothing import SHARE
+from ..tables import fading, lengthened
+
+
+def commands_for(
+    model: KoopmanModel, pace: Pace, effects: Array, present: Array | None, limits: Array
+) -> Array:
+    """Return commands with these effects, which end at rest. There may be more of them.
+
+    The first is `present`, and its offset from the plan fades. `limits` are the rows [lower,
+    upper, rate, acceleration].
+    """
+    commands = np.clip(_unmapped(model.input_map, effects), *limits[:2])
+    if present is not None:
+        offset = present - commands[0]
+        steps = _fading_time(model, pace, np.abs(offset), limits) / model.dt
+        commands = lengthened(commands, _checked(max(len(commands), steps + 3)))
+        commands = np.clip(commands + offset * fading(np.arange(len(commands)), steps), *limits[:2])
+        commands[0] = np.clip(present, *limits[:2])
+    table = np.zeros((ROWS, len(commands[0])))
+    table[LOWER:SPEED], table[[COMMAND, GOAL]] = limits, commands[0]
+    parts, last, rows = [commands], commands[-1].copy(), len(commands)
+    _limit_rows(table, commands, model.dt)
+    while (parts[-1][-3:] != last).any():  # The limits have held them back.
+        parts.append(np.tile(last, (rows, 1)))
+        _limit_rows(table, parts[-1], model.dt)
+        _checked(rows * len(parts))
+    commands = np.vstack(parts)
+    moving = np.flatnonzero((commands != last).any(axis=1))
+    return commands[: max(rows, moving.max(initial=0) + 4)]
+
+
+def _unmapped(curves: InputMap, effects: Array) -> Array:
+    """Undo `InputMap.along`."""
+    if not curves.lag:
+        return curves.command(effects)
+    w = curves.command(lagged(np.array(effects, order="C"), curves.lag))
+    commands = w + np.diff(w, axis=0, prepend=w[:1]) * curves.lag / (1 - curves.lag)
+    commands[-3:] = curves.command(effects[-1])
+    return commands
+
+
+def _fading_time(model: KoopmanModel, pace: Pace, way: Array, limits: Array) -> float:
+    """A change by some standard deviations of a command moves the poses by about as many."""
+    shift = model.data.state_scale[pace.poses] * (way / model.data.input_scale).max()
+    rate, acceleration = SHARE / 2 * limits[2:]  # the other half is left to the path
+    by_limits = PEAK_SPEED * way / rate, np.sqrt(PEAK_ACCELERATION * way / acceleration)
+    return max(pace.blend_time(np.array([shift, 0 * shift])), float(np.max(by_limits)))
+
+
+def _checked(steps: float) -> int:
+    if not steps <= 2 * MAX_PATH_STEPS:
+        raise NysKoopError(
+            "Within their limits the commands would take too long to reach the path's end. Check "
+            "the units of the limits and of the present command."
+        )
+    return math.ceil(steps)
+
+
+@compiled_unlocked
+def _limit_rows(table: Array, commands: Array, dt: float) -> None:
+    for t in range(len(commands)):
+        for i in range(commands.shape[1]):
+            limit(table, i, commands[t, i], dt)
+            commands[t, i] = table[COMMAND, i]
