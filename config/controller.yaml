@@ -38,6 +38,10 @@
     # goal_tolerance: 0.01
     goal_time: 1.0  # seconds after a path's end in which to come within goal_tolerance
 
+    path_mode: feedback  # planned hands each path to the robot's driver as one trajectory
+    learn_repeats: false  # true improves a path with each run of it
+    # lessons_file: /path/to/lessons.npz  # by default beside the model
+
     speed_scaling_topic: speed_scaling_state_broadcaster/speed_scaling  # percent; "" for none
 
     decimate: false  # true answers a faster stream once per dt

@@ -40,3 +40,5 @@
     max_distance: 0.5
     path_tolerance: 0.1  # rad: further from a path than this, the arm stops where it is
     goal_tolerance: 0.01
+    # path_mode: planned  # the driver plays each path, with no Python in its loop
+    # learn_repeats: true  # and each run of a path improves the next

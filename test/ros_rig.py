@@ -31,6 +31,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 DEADLINE = 60.0
 
@@ -54,6 +55,19 @@ def joints(position, names=("x1", "x2"), stamp=0.0, **fields):
 
 def array(values):
     return Float64MultiArray(data=[float(value) for value in values])
+
+
+def trajectory(*points, names="ab", stamp=0):
+    """Each point is a time, then its positions, velocities, accelerations and efforts, if any."""
+    message = JointTrajectory(joint_names=list(names))
+    message.header.stamp.sec = stamp
+    for seconds, *fields in points:
+        given = zip(("positions", "velocities", "accelerations", "effort"), fields, strict=False)
+        point = JointTrajectoryPoint(**{name: list(map(float, each)) for name, each in given})
+        due = point.time_from_start
+        due.sec, due.nanosec = divmod(round(seconds * 1e9), 10**9)
+        message.points.append(point)
+    return message
 
 
 def read_runs(path):

@@ -14,6 +14,7 @@ from ..motion.planner import Planner
 from ..motion.resting import without_speed
 from ..motion.segments import Segment
 from ..motion.targets import Target
+from .learner import Learner
 from .prediction import Predictor
 from .settings import ControllerSettings
 from .setup import Setup
@@ -36,6 +37,8 @@ class ModelLaw(Setup):
         self.mailbox, self._pilot = mailbox or Mailbox(), self.controller.pilot
         target = Target(self.controller.reference, np.full(len(self.states), np.nan))
         self.planner = Planner(self.points, self.router, self.mailbox, target)
+        self.learner = Learner(settings, self.controller)
+        self.planner.repeats = self.controller.repeats if self.learner.on else None
         self._pilot.way = self.planner.move
         self._predictor, self._segment = Predictor(self.model.dynamics), self._pilot.segment
         self._last: Array | None = None

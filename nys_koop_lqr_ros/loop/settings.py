@@ -104,6 +104,11 @@ class LoopSettings:
         """Whether commands add up, so that repeating one or sending them faster moves further."""
         return self.incremental or self.command_type == "pose_array"
 
+    @property
+    def plays(self) -> bool:
+        """Whether commands leave as whole trajectories, and not one for each state."""
+        return False
+
 
 @dataclass(frozen=True)
 class ControllerSettings(LoopSettings):
@@ -154,6 +159,19 @@ class ControllerSettings(LoopSettings):
     goal_time: float = parameter(
         1.0, "Seconds after a path's end in which to come within goal_tolerance.", low=0, high=86400
     )
+    path_mode: str = parameter(
+        "feedback",
+        "Who plays a path: this node with feedback, or the robot's driver as planned.",
+        choices=("feedback", "planned"),
+    )
+    learn_repeats: bool = parameter(False, "Improve a path with each run of it, in either mode.")
+    lessons_file: str = parameter(
+        "", "Where what was learned is kept. Empty: beside the model, as MODEL.lessons.npz."
+    )
+
+    @property
+    def plays(self) -> bool:
+        return self.path_mode == "planned"
 
 
 @dataclass(frozen=True)

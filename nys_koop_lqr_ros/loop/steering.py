@@ -24,15 +24,23 @@ from .supervision.supervisor import Supervisor
 WINDOW = 1.0
 """The most seconds that a part of a stream reaches ahead."""
 _SLIGHT = 0.01  # of the speed: a change that is not worth a new plan
+_TO_SAVE = 3.0  # s for which an exit waits for a lesson
+
+
+def is_other_scaling(scaling: float, before: float) -> bool:
+    """Whether a change of the speed scaling is worth acting on."""
+    return scaling != before and (scaling in (0, 1) or abs(scaling - before) > _SLIGHT * before)
 
 
 class Steering:
     """A model's law under its supervisor. The target of an `earlier` configuration is kept."""
 
+    _law_type = ModelLaw
+
     def __init__(self, settings: ControllerSettings, earlier: "Steering | None" = None) -> None:
-        self.law = law = ModelLaw(settings)
-        self.supervisor = Supervisor(law, Merger(law.states), law.mailbox.lock)
-        self._last_path = -math.inf
+        self.law = law = self._law_type(settings)
+        self.supervisor = self._supervise()
+        self._last_path, self._has_left = -math.inf, False
         if earlier is not None and same_states(earlier.law, law):
             try:
                 inherit(law, earlier.law)
@@ -41,6 +49,11 @@ class Steering:
         elif earlier is not None and earlier.law.planner.target.sent:
             law.warnings.append("The state channels have changed, so the reference is forgotten.")
         self._place_angles()
+
+    @property
+    def scaling(self) -> float:
+        """The share of the speed that is in force."""
+        return self.law.planner.scaling
 
     def send(self, reading: Reading, now: float | None = None) -> Sequence[str]:
         """Follow a reference and return cautions about it, or raise and keep the last one.
@@ -61,7 +74,9 @@ class Steering:
         """Start a path, or raise and keep the target. `clock` is the time of its stamp, in ns."""
         if self.supervisor.mode is not Mode.RUNNING:
             raise NysKoopError(f"the node is not running: its status is {self.supervisor.status}")
-        return self.law.planner.follow(path, now, clock, tolerances or self.law.tolerances)
+        goal = self.law.planner.follow(path, now, clock, tolerances or self.law.tolerances)
+        self.law.learner.expect(goal)
+        return goal
 
     def take(self, path: Waypoints, now: float, clock: int, sent: int = 0) -> Goal | None:
         """Act on a message of the topic of paths, which left its sender at the time `sent`.
@@ -90,10 +105,9 @@ class Steering:
 
     def scale(self, scaling: float) -> bool:
         """Go on at this share of the speed, from 0 to 1. Return whether to call `tend`."""
-        planner, before = self.law.planner, self.law.planner.scaling
-        if scaling in (0, 1) or abs(scaling - before) > _SLIGHT * before:
-            planner.scaling = scaling
-        return planner.scaling != before
+        if news := is_other_scaling(scaling, self.scaling):
+            self.law.planner.scaling = scaling
+        return news
 
     def stop(self) -> None:
         """Slow whatever motion is under way to rest, and hold that pose."""
@@ -101,7 +115,16 @@ class Steering:
 
     def tend(self, now: float) -> bool:
         """Keep a path or a stream going, and return whether to call again soon."""
-        return self.law.planner.tend(now)
+        return self.law.planner.tend(now) | self.law.learner.tend()
+
+    def is_settled(self, goal: Goal) -> bool:
+        """Whether a goal's result may be given: a repeat would then have its lesson."""
+        return bool(goal.outcome) and (self._has_left or not self.law.learner.is_due(goal))
+
+    def leave(self) -> None:
+        """Note that nothing will be tended any more, and let a lesson reach its file."""
+        self._has_left = True
+        self.law.learner.finish(_TO_SAVE)
 
     def refuse(self, error: NysKoopError) -> None:
         """Note that a reference was refused: the trained one is then not what the user wants."""
@@ -118,7 +141,8 @@ class Steering:
             )
         controller = load_model(settings)
         require_same_channels(controller, old)
-        law = ModelLaw(settings, controller, mailbox)
+        old.learner.finish(_TO_SAVE)  # The new law may read the same file.
+        law = self._law_type(settings, controller, mailbox)
         law.planner.scaling = old.planner.scaling
         while self.law is old:
             with supervisor.lock:
@@ -149,6 +173,9 @@ class Steering:
             return "the pose measured at the start"
         texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in values]
         return shorten([" ".join(pair) for pair in zip(law.states, texts, strict=True)], most=32)
+
+    def _supervise(self) -> Supervisor:
+        return Supervisor(self.law, Merger(self.law.states), self.law.mailbox.lock)
 
     def _place_angles(self) -> None:
         law, merger, data = self.law, self.supervisor.merger, self.law.model.data

@@ -44,16 +44,16 @@ class TrajectoryInput:
             raise NysKoopError("it has efforts, but the joints take positions")
         columns = [path.names.index(joint) for joint in self._joints]
         self._new = path.times, np.take(path.values, columns, axis=2)
-        self._wait = path.stamp and (path.stamp - clock) / 1e9
+        self._stamp = path.stamp
 
-    def command(self, x: Array, dt: float) -> Array | None:
-        """Return the positions that are due at the end of the next `dt`, if any are."""
+    def command(self, x: Array, dt: float, clock: int = 0) -> Array | None:
+        """Return the positions that are due `dt` after the time `clock` in ns, if any are."""
         if self._new is not None:
             start = np.take(x, self._places)
             if self._from_last and self._curve is not None:
                 start = at_time(self._curve, self._time)
             (times, values), self._new, self._time = self._new, None, 0.0
-            times = times + self._wait
+            times = times + (self._stamp and (self._stamp - clock) / 1e9)
             if times[0] > 0:
                 origin = np.vstack([start, np.zeros(len(self._joints))])
                 times, values = np.append(0, times), np.hstack([origin[:, np.newaxis], values])

@@ -95,6 +95,16 @@ def test_the_controller_takes_a_model_a_params_file_and_topics(rig, launch, mode
     rig.wait(lambda: list(peer.commands[-1].data) == [0])
 
 
+def test_the_controller_takes_its_path_mode_and_whether_to_learn(rig, launch, arm_model):
+    file, lessons = rig.folder / "params.yaml", rig.folder / "lessons.npz"
+    values = f"command_type: joint_trajectory, lessons_file: {lessons}"
+    file.write_text(f"/**: {{ros__parameters: {{{values}}}}}\n")
+    modes = {"path_mode": "planned", "learn_repeats": "true"}
+    launch("controller", model=arm_model, params_file=file, **modes)
+    rig.wait_log("path_mode is planned")
+    assert f"Lessons go to {lessons}" in rig.log()
+
+
 def test_a_missing_params_file_is_an_error(rig, launch, model):
     assert rig.exit_status(launch("controller", model=model, params_file="absent.yaml")) != 0
     assert "absent.yaml does not exist" in rig.log()

@@ -7,14 +7,14 @@ import pytest
 from describing import TWO_LINKS, write
 from hypothesis import given
 from hypothesis import strategies as st
-from ros_rig import joints, read_runs, start_controller
+from ros_rig import joints, read_runs, start_controller, trajectory
 from small_robots import LaggingArm
 
 # isort: split
 from rclpy.action import ActionClient
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from trajectory_msgs.msg import JointTrajectory
 
 from nys_koop_lqr_ros import NysKoopError
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
@@ -23,19 +23,6 @@ from nys_koop_lqr_ros.ros.messages import trajectories
 from nys_koop_lqr_ros.ros.messages.trajectories import read_serialized, read_trajectory
 from nys_koop_lqr_ros.ros.messages.writers import make_writer
 from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS
-
-
-def trajectory(*points, names="ab", stamp=0):
-    """Each point is a time, then its positions, velocities, accelerations and efforts, if any."""
-    message = JointTrajectory(joint_names=list(names))
-    message.header.stamp.sec = stamp
-    for time, *fields in points:
-        given = zip(("positions", "velocities", "accelerations", "effort"), fields, strict=False)
-        point = JointTrajectoryPoint(**{name: list(map(float, each)) for name, each in given})
-        due = point.time_from_start
-        due.sec, due.nanosec = divmod(round(time * 1e9), 10**9)
-        message.points.append(point)
-    return message
 
 
 @given(names=st.lists(st.text("abé_", max_size=9), min_size=1, max_size=3), data=st.data())

@@ -1,11 +1,12 @@
-"""Reading a JointTrajectory, also one too long to make Python objects of."""
+"""Writing a JointTrajectory, and reading also one too long to make Python objects of."""
 
 import struct
+from array import array
 from typing import Any
 
 import numpy as np
 from rclpy.serialization import deserialize_message
-from trajectory_msgs.msg import JointTrajectory
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ...arrays import Array
 from ...errors import NysKoopError
@@ -21,6 +22,22 @@ _SMALLEST_POINT = 24  # bytes: four empty lists and a duration
 def nanoseconds(time: Any) -> int:
     """Return a Time or a Duration as one number."""
     return time.sec * 10**9 + time.nanosec
+
+
+def set_nanoseconds(time: Any, value: int) -> None:
+    """Set a Time or a Duration from one number."""
+    time.sec, time.nanosec = divmod(value, 10**9)
+
+
+def write_trajectory(path: Waypoints) -> Any:
+    """Return an unstamped message of positions and velocities."""
+    message = JointTrajectory(joint_names=list(path.names))
+    for time, *fields in zip(path.times.tolist(), *path.values[:2], strict=True):
+        point = JointTrajectoryPoint()
+        point.positions, point.velocities = (array("d", field.tobytes()) for field in fields)
+        set_nanoseconds(point.time_from_start, round(time * 1e9))
+        message.points.append(point)
+    return message
 
 
 def read_trajectory(message: Any) -> Waypoints:

@@ -183,7 +183,8 @@ def make_writer(settings: LoopSettings, channels: Sequence[str], states: int) ->
     if kind == "joint_state":
         writer = JointWriter(channels)
     elif kind == "joint_trajectory":
-        if settings.command_stamp not in ("auto", "zero") and not settings.command_duration:
+        stamped = settings.command_stamp not in ("auto", "zero")
+        if stamped and not (settings.command_duration or settings.plays):
             raise NysKoopError(
                 "A stamped trajectory of no duration has ended when it arrives, and is refused. "
                 "Leave command_stamp out, or set command_duration."

@@ -29,7 +29,7 @@ POLL = 0.01  # s between two looks at a node that is stopping
 class Loop:
     """Converts messages, asks the supervisor and publishes.
 
-    `answered` runs after each command of the law for a measured state.
+    `answered` runs after each command of the law for a measured state, or each that it watches.
     """
 
     def __init__(
@@ -112,9 +112,9 @@ class Loop:
                 done = f"Applied on_fault: {supervisor.policy.on_fault}"
                 commanded = supervisor.counts["starts"]
             if fault is not known:
+                idle = "The path is stopped" if self.settings.plays else "Nothing was commanded"
                 self._node.get_logger().error(
-                    f"Fault: {fault}. {done if commanded else 'Nothing was commanded'}. "
-                    "Call ~/reset to go on."
+                    f"Fault: {fault}. {done if commanded else idle}. Call ~/reset to go on."
                 )
 
     def _turn(self) -> None:
@@ -132,9 +132,11 @@ class Loop:
                 if self.sources is not None:
                     self.sources.add(reading, details.get("publication_sequence_number"), now)
         counts = supervisor.counts
-        answers, starts = counts["commands"], counts["starts"]
+        answers, starts, watched = counts["commands"], counts["starts"], counts["watched"]
         command = supervisor.decide(now, clock)
-        if counts["commands"] == answers or command is None:
+        if counts["watched"] != watched:
+            self._answered()
+        elif counts["commands"] == answers or command is None:
             self.outbox.send(command)
         else:
             self._answer(command, now)

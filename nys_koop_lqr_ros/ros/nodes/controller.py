@@ -10,10 +10,12 @@ from typing import Any
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
 
 from ...channels import shorten
 from ...control.monitor import BLOCKED
 from ...errors import NysKoopError
+from ...loop.playing.player import Player
 from ...loop.settings import ControllerSettings
 from ...loop.steering import Steering
 from ..messages.readers import READERS
@@ -22,6 +24,7 @@ from ..startup.process import Process
 from .arrivals import subscribe
 from .control_thread import Loop
 from .diagnosis import IGNORED, unmatched_publisher
+from .driver_link import DriverLink
 from .loop_node import LoopNode
 from .paths import PathDesk
 from .tracking import TrackingTopics
@@ -35,7 +38,7 @@ _BLOCKED = (
 
 
 class ControllerNode(LoopNode):
-    """Answers each state with the model's command."""
+    """Answers each state with the model's command, or plans paths for the driver to play."""
 
     settings_type = ControllerSettings
     while_inactive = ("on_fault", "fault_command", "command_interface")
@@ -49,13 +52,17 @@ class ControllerNode(LoopNode):
 
             self._action = PathAction(self, self._paths)
         self._earlier: Steering | None = None
+        self._link = DriverLink(self)
+        self.create_service(Trigger, "~/forget", self._on_forget)
 
     def build(self, settings: ControllerSettings) -> Loop:
-        steering = Steering(settings, self._earlier)
+        plays = settings.plays
+        steering = Player(settings, self._link) if plays else Steering(settings, self._earlier)
         law = steering.law
         reader = READERS[settings.state_type](law.states, bool(settings.state_channels))
         writer = make_writer(settings, law.inputs, len(law.states))
-        self._settings, self._steering, self._earlier = settings, steering, steering
+        self._settings, self._steering = settings, steering
+        self._earlier = None if plays else steering  # Others may move the robot between paths.
         self._tracking.name(law.states)
         self._answers = self._saturated = 0
         self._blocked, self._stops = False, deque[float](maxlen=STOPS)
@@ -65,17 +72,29 @@ class ControllerNode(LoopNode):
         self._references = subscribe(
             self, reader.message_type, "~/reference", self._on_reference, 10
         )
-        return Loop(self, settings, steering.supervisor, reader, writer, self._answered)
+        loop = Loop(self, settings, steering.supervisor, reader, writer, self._answered)
+        if plays:
+            self._link.connect(loop.outbox)
+        return loop
 
     def before_activation(self) -> None:
         if reason := self._steering.law.objection:
             raise NysKoopError(f"{reason}.")
 
     def stop(self) -> None:
+        if self.loop is not None and self._settings.plays:
+            self._steering.leave()  # first, or the path would end with the node's watch on it
         super().stop()
         self._paths.inbox.stop()
+        if self.loop is not None:
+            self._steering.leave()
+
+    def rest(self) -> None:
+        if self._settings.plays:
+            self._steering.tend(time.monotonic())  # stops a path while there is a way to the driver
 
     def release(self) -> None:
+        self._steering.leave()
         self.destroy_subscription(self._references)
         if self._scalings is not None:
             self.destroy_subscription(self._scalings)
@@ -108,6 +127,15 @@ class ControllerNode(LoopNode):
                 mismatch := unmatched_publisher(self, subscription)
             ):
                 troubles[kind] = mismatch
+        if self._settings.plays:
+            figures["driver"] = self._link.route
+            troubles.pop("rivals", None)
+            if troubles.pop("commands", None) and (absence := self._link.absence):
+                troubles["commands"] = absence
+        if (learner := law.learner).on:
+            figures |= {"learned_paths": learner.paths, "repeat_error": learner.error}
+            if learner.trouble:
+                troubles["lessons"] = learner.trouble
         goal = law.planner.goal
         self._announce_reference()
         return troubles, figures | {
@@ -157,6 +185,17 @@ class ControllerNode(LoopNode):
             self.warn("cautions", f"following the new reference, but {', and '.join(cautions)}")
         self._announce_reference()
 
+    def _on_forget(self, request: Any, response: Any) -> Any:
+        try:
+            if self.loop is None:
+                raise NysKoopError("The node is not configured.")
+            response.message = f"Forgot {self._steering.law.learner.forget()} path(s)."
+            response.success = True
+        except NysKoopError as error:
+            response.message = str(error)
+        self.get_logger().info(response.message)
+        return response
+
     def _follow_scaling(self, topic: str) -> Any:
         newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
         try:
@@ -175,6 +214,7 @@ class ControllerNode(LoopNode):
         self.get_logger().info(f"Loaded {law.settings.model}: {law.model!r}")
         for warning in dict.fromkeys(law.warnings):
             self.get_logger().warning(warning)
+        self._paths.announce(self._steering)
         self._announce_reference()
 
     def _announce_reference(self) -> None:

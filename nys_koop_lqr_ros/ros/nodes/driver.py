@@ -47,7 +47,8 @@ class Driver:
         supervisor, settings, found = loop.supervisor, DriverSettings(self._name, self._values), {}
         if isinstance(writer, TrajectoryWriter):
             timing = supervisor.policy.dt, supervisor.cadence.pacer.period
-            found["ramp"] = settings.ramp_trouble(loop.settings.command_duration, *timing)
+            if not loop.settings.plays:
+                found["ramp"] = settings.ramp_trouble(loop.settings.command_duration, *timing)
             found["joints"] = settings.joint_trouble(writer.message.joint_names, True)
         elif isinstance(writer, ArrayWriter):
             joints = [joint_and_field(name, "")[0] for name in writer.channels]

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.node import Node
@@ -37,8 +38,12 @@ class Outbox:
                 stamp = self._header.stamp
                 stamp.sec, stamp.nanosec = divmod(self._nanoseconds(), 10**9)
             self.listener.note_own(self.writer.message)
-            self.publisher.publish(self.writer.message)
-            self._published = True
+            self.publish(self.writer.message)
+
+    def publish(self, message: Any) -> None:
+        """Publish a message as it is."""
+        self.publisher.publish(message)
+        self._published = True
 
     def flush(self) -> None:
         """Wait until subscribers have the last command, as far as they tell."""

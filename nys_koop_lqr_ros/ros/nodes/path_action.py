@@ -11,6 +11,7 @@ from rclpy.task import Future
 
 from ...arrays import Array
 from ...errors import NysKoopError
+from ...loop.playing.play import Play
 from ...loop.steering import Steering
 from ...motion.goals import ARRIVED, BLOCKED, OFF_GOAL, OFF_PATH, Goal, Tolerances
 from ..messages.trajectories import nanoseconds, read_trajectory
@@ -54,7 +55,7 @@ class PathAction:
         for goal in self._goals.values():
             if not goal.path.outcome:
                 goal.handle.publish_feedback(self._feedback(goal))
-            elif not goal.ended.done():
+            elif not goal.ended.done() and goal.steering.is_settled(goal.path):
                 goal.ended.set_result(None)
         return bool(self._goals)
 
@@ -96,7 +97,8 @@ class PathAction:
             return Result()
         path = goal.path
         handle.succeed() if path.outcome == ARRIVED else handle.abort()
-        code = _CODES.get(path.outcome, Result.INVALID_GOAL)
+        drivers = path.code if isinstance(path, Play) else 0
+        code = drivers or _CODES.get(path.outcome, Result.INVALID_GOAL)
         return Result(error_code=code, error_string=path.describe(0))
 
     def _feedback(self, goal: _Request) -> Any:

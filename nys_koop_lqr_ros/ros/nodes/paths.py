@@ -74,6 +74,16 @@ class PathDesk:
         if self._timer.is_canceled():
             self._timer.reset()
 
+    def announce(self, steering: Steering) -> None:
+        """Log the news of learning and of the driver."""
+        news, logger = steering.law.learner.news, self._node.get_logger()
+        while news:
+            warning, text = news.popleft()
+            if warning:
+                logger.warning(f"{text.rstrip('.')}.")
+            else:
+                logger.info(f"{text.rstrip('.')}.")
+
     def _started(self, goal: Goal | None) -> None:
         self.wake()
         if goal is not None:
@@ -97,6 +107,7 @@ class PathDesk:
         except NysKoopError as error:
             busy = True
             self._node.warn("stream", f"stopped following the set points: {error}".rstrip("."))
+        self.announce(steering)
         if goal is not None and goal.lagging:
             self._node.warn("lagging", _LAGGING)
         if goal is not None and goal.outcome:

@@ -164,7 +164,7 @@ class PlantNode(Node):
             self.get_logger().warning(f"Refused a trajectory: {error}", throttle_duration_sec=1.0)
             return
         if self._settings.lockstep:
-            self._answer(self._trajectories.command(plant.state, plant.dt))
+            self._answer(self._trajectories.command(plant.state, plant.dt, clock))
 
     def _answer(self, command: Array | None) -> None:
         """Take the step that a command makes in lockstep."""
@@ -191,7 +191,8 @@ class PlantNode(Node):
 
     def _tick(self) -> None:
         if self._trajectories is not None:
-            self._command = self._trajectories.command(self._plant.state, self._plant.dt)
+            began = self.get_clock().now().nanoseconds - round(self._plant.dt * 1e9)  # this step
+            self._command = self._trajectories.command(self._plant.state, self._plant.dt, began)
         if self._command is None:
             self._plant.measure()
         elif not self._advance(self._command):

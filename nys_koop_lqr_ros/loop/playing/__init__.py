@@ -1,0 +1,1 @@
+"""Paths that are planned whole, and played by the robot's driver."""
