@@ -79,16 +79,17 @@ class Cell:
         planned = {"path_mode": "planned", "command_type": "joint_trajectory"}
         self.settings = ControllerSettings(model=str(model), **planned | LIMITS | parameters)
         self.driver, self.arm, self.now = driver or Driver(), LaggingArm(latency=3), 0.0
-        self.player = Player(self.settings, self.driver, lambda: self.now)
+        self.player = Player(self.settings, self.driver, steady=lambda: self.now)
         self.supervisor, self.x, self.u = self.player.supervisor, [], []
         self.blocked = self.silent = self.stalled = False
+        self.turns = np.zeros(2)  # by which the robot's own angles exceed the arm's
         self.supervisor.activate()
         self.run(0.5)
 
     def run(self, seconds):
         for _ in range(round(seconds / DT)):
             self.now += DT
-            self.u.append(u := self.driver.step())
+            self.u.append(u := self.driver.step() - self.turns)
             if not self.blocked:
                 self.arm.step(u - 0.01 * np.sin(3 * self.arm.x[:2]))
             self.x.append(self.arm.x)
@@ -96,7 +97,10 @@ class Cell:
                 continue
             if not self.silent:
                 self.supervisor.receive(
-                    Reading(self.arm.x, round(1e9 * self.driver.time)), self.now
+                    Reading(
+                        self.arm.x + np.append(self.turns, [0, 0]), round(1e9 * self.driver.time)
+                    ),
+                    self.now,
                 )
             assert self.supervisor.decide(self.now) is None
             if len(self.x) % 2:

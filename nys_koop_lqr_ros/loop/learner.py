@@ -27,14 +27,14 @@ class Learner:
 
     def __init__(self, settings: ControllerSettings, controller: Controller) -> None:
         self.on, self._repeats, self.worker = settings.learn_repeats, controller.repeats, Worker()
-        model = Path(settings.model)
-        self.file = Path(settings.lessons_file or model.with_suffix(".lessons.npz")).expanduser()
+        beside = f"{settings.model.removesuffix('.npz')}.lessons.npz"
+        self.file = Path(settings.lessons_file or beside)
         self.news: deque[tuple[bool, str]] = deque(maxlen=100)
         self.error, self.trouble = math.nan, ""
         self._goals: dict[Goal, Future[None] | None] = {}
         self._lock, self._foreign, self._forgotten = Lock(), False, set[Goal]()
         if self.on:
-            self._load(model.expanduser())
+            self._load(Path(settings.model))
             self._repeats.warm_up()
 
     @property
@@ -94,8 +94,9 @@ class Learner:
 
     def _load(self, model: Path) -> None:
         try:
+            self.file = self.file.expanduser()
             require_writable(self.file)
-            if self.file.exists() and self.file.samefile(model):
+            if self.file.exists() and self.file.samefile(model.expanduser()):
                 raise NysKoopError("It is the model's file.")
             if self.file.exists():
                 self._repeats.lessons.load(self.file)
@@ -103,7 +104,7 @@ class Learner:
             self._foreign = True
             kept = f"Once there is something new, it is kept as {self.file.name}.old"
             self.news.append((True, f"{self.file} is another model's, and is not used. {kept}"))
-        except (NysKoopError, OSError) as error:
+        except (NysKoopError, OSError, RuntimeError) as error:
             raise NysKoopError(
                 f"lessons_file {self.file} cannot be used: {error} Give another as lessons_file."
             ) from None

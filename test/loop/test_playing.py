@@ -1,5 +1,7 @@
 """Planned paths on the ROS-free core: what the driver is sent, and what becomes of a goal."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numba.core import event
@@ -9,6 +11,7 @@ from small_robots import DT, link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
 from nys_koop_lqr_ros.loop.incoming.merging import Reading
+from nys_koop_lqr_ros.loop.steering import Steering
 
 ROUTES = pytest.mark.parametrize("action", [True, False], ids=["action", "topic"])
 STOP = path([], names=())
@@ -94,7 +97,13 @@ def test_a_driver_that_ignores_a_cancel_is_sent_a_stop(arm_model):
     cell.follow(STOP)
     cell.run(0.3)
     assert not cell.player.is_settled(goal)
-    assert cell.finish(goal) == "stopped" and stays(cell) and "not confirmed" in cell.news()
+    assert cell.finish(goal) == "stopped" and stays(cell) and "gets a stop" in cell.news()
+
+
+def test_a_goal_that_has_replaced_the_nodes_at_the_driver_is_not_stopped(arm_model):
+    cell, goal = under_way(arm_model)
+    cell.driver.curve, cell.driver.stubborn = None, True  # and the old one gets no result
+    assert cell.finish(goal) == "blocked" and len(cell.driver.sent) == 1
 
 
 def test_a_stop_does_not_throw_a_robot_onto_a_path_that_its_driver_never_got(arm_model):
@@ -200,6 +209,22 @@ def test_a_change_of_the_scaling_is_planned_for_and_teaches_nothing(arm_model, t
         assert cell.keeps_limits and np.abs(goal.wanted - cell.arm.x)[:2].max() < 0.025
     assert cell.finish(goal) == "arrived" and len(cell.driver.sent) == 3
     assert not cell.player.law.learner.paths and ("driver plays at 30%" in cell.news()) != told
+
+
+def test_commands_are_on_the_turn_that_the_robot_counts(arm_model):
+    cell = Cell(arm_model, unwrap_channels=("a/position",))
+    cell.turns[0] = cell.driver.command[0, 0] = 2 * np.pi
+    cell.run(0.1)
+    assert cell.finish(cell.follow(path([1], [[0.3, 0]]))) == "arrived" and cell.keeps_limits
+    assert cell.driver.command[0, 0] == pytest.approx(2 * np.pi + 0.3, abs=0.01)
+
+
+def test_feedback_after_a_played_path_holds_the_pose_that_it_finds(arm_model):
+    cell = Cell(arm_model)
+    cell.finish(cell.follow(path([1], [[0.3, 0]])))
+    law = Steering(replace(cell.settings, path_mode="feedback"), cell.player).law
+    law.begin(x := np.array([-0.2, 0.1, 0, 0]), None)
+    assert law.planner.target.reference == pytest.approx(x)
 
 
 def test_what_cannot_be_played_is_refused(arm_model, tmp_path):

@@ -186,8 +186,9 @@ def test_the_action_succeeds_gives_feedback_and_is_cancelled_replaced_and_aborte
 
     arm.blocked, (a, b) = True, arm.plant.x[:2]
     assert ending(send((2, [-0.5, b]), path_tolerance=tight)) == (aborted, -4)
-    assert ending(send((0.3, [a + 0.05, b]), goal_tolerance=tight)) == (aborted, -5)
-    arm.blocked, last = False, send((9, [0, 0]))
+    arm.blocked, exact = False, [JointTolerance(name="a", position=1e-12)]
+    assert ending(send((0.3, [a + 0.05, b]), goal_tolerance=exact)) == (aborted, -5)
+    last = send((9, [0, 0]))
     result = last.get_result_async()
     assert arm.peer.transition("deactivate") and arm.peer.transition("cleanup")
     rig.wait(result.done)

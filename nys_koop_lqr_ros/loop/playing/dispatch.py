@@ -41,6 +41,7 @@ class Dispatcher:
         self.link, self._setting, self._lock = link, law.settings.command_stamp, law.mailbox.lock
         self._joints = tuple(joint_and_field(name, "position")[0] for name in law.inputs)
         self._deliveries: list[Delivery] = []
+        self._has_feedback = False
         self.head: Playhead | None = None
         self.stamps, self._offset, self._turns = False, 0.0, np.zeros(len(self._joints))
 
@@ -102,18 +103,23 @@ class Dispatcher:
         """Leave the stop to the driver."""
         for delivery in self._deliveries:
             if delivery.is_open and delivery.cancel is not None:
+                delivery.reports.clear()
                 delivery.cancel()
 
-    def give_up(self) -> None:
-        """Wait for no result any longer."""
-        self.cancel()
-        del self._deliveries[:]
+    def give_up(self) -> bool:
+        """Wait for no result any longer, and return whether the driver seems to play on.
+
+        joint_trajectory_controller may give none for a goal that another's has replaced. Its
+        feedback has then ceased, and a stop would hit that other goal.
+        """
+        opened, self._deliveries = [each for each in self._deliveries if each.is_open], []
+        return any(each.accepted and (each.reports or not self._has_feedback) for each in opened)
 
     def hear(self) -> list[float]:
         """Set the clock by the driver's feedback, and return the rates that it shows."""
         reports, rates = self.last.reports, []
         while reports and self.head is not None:
-            time, from_start, positions = reports.popleft()
+            (time, from_start, positions), self._has_feedback = reports.popleft(), True
             with self._lock:
                 rates.append(
                     self.head.hear(time - self._offset, from_start, positions - self._turns)

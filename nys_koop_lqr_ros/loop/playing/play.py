@@ -10,7 +10,7 @@ from ...motion.goals import BLOCKED, UNANSWERED, Goal
 from ...motion.learning.runs import Run
 from ...motion.motions import at_time
 from ...motion.routes import Router
-from ...motion.stretches import _TOO_FAST as TOO_FAST
+from ...motion.stretches import TOO_FAST
 from ...motion.waypoints import Waypoints
 from .playhead import Playhead
 

@@ -44,9 +44,13 @@ class Player(Steering):
     _law_type = PlayedLaw
 
     def __init__(
-        self, settings: ControllerSettings, link: Link, steady: Callable[[], float] = monotonic
+        self,
+        settings: ControllerSettings,
+        link: Link,
+        earlier: Steering | None = None,
+        steady: Callable[[], float] = monotonic,
     ) -> None:
-        super().__init__(settings)
+        super().__init__(settings, earlier)
         self._dispatcher, self._speed = Dispatcher(link, self.law), Speed()
         self._patience, self._now = Patience(), steady
         self._departure = Departure(self.supervisor, self._dispatcher, self._patience)
@@ -177,7 +181,7 @@ class Player(Steering):
     def _end(self, ending: tuple[str, str]) -> None:
         """End the path that is under way, if one is, and with it the driver's motion."""
         law, dispatcher, play, self._job = self.law, self._dispatcher, self.law.play, None
-        if play is None or play.outcome:
+        if play is None or play.outcome or self._has_left:
             return
         self._departure.drop()
         with self.supervisor.lock:
@@ -205,10 +209,11 @@ class Player(Steering):
         if not dispatcher.is_open:
             self._stopping = dispatcher.head = None
         elif self._patience.is_over((self._stopping, "cancel"), TO_CANCEL):
-            self._stopping, playing = None, dispatcher.last.accepted
-            dispatcher.give_up()
-            self.law.learner.news.append((True, "The driver has not confirmed the cancel"))
-            if playing and not dispatcher.link.absence:
+            self._stopping = None
+            if dispatcher.give_up() and not dispatcher.link.absence:
+                self.law.learner.news.append(
+                    (True, "The driver ignores the cancel, so it gets a stop")
+                )
                 dispatcher.stop(self.law, self._time, self.law.mailbox.state, False)
             else:
                 dispatcher.head = None

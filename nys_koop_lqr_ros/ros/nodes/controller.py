@@ -56,13 +56,12 @@ class ControllerNode(LoopNode):
         self.create_service(Trigger, "~/forget", self._on_forget)
 
     def build(self, settings: ControllerSettings) -> Loop:
-        plays = settings.plays
-        steering = Player(settings, self._link) if plays else Steering(settings, self._earlier)
+        plays, earlier = settings.plays, self._earlier
+        steering = Player(settings, self._link, earlier) if plays else Steering(settings, earlier)
         law = steering.law
         reader = READERS[settings.state_type](law.states, bool(settings.state_channels))
         writer = make_writer(settings, law.inputs, len(law.states))
-        self._settings, self._steering = settings, steering
-        self._earlier = None if plays else steering  # Others may move the robot between paths.
+        self._settings, self._steering, self._earlier = settings, steering, steering
         self._tracking.name(law.states)
         self._answers = self._saturated = 0
         self._blocked, self._stops = False, deque[float](maxlen=STOPS)

@@ -112,7 +112,8 @@ class Driver:
 
     def _on_log(self, entry: Any) -> None:
         its_own = entry.name == self._name[1:].replace("/", ".")
-        if its_own and entry.level >= _WARNING and self._loop.supervisor.engaged:
+        in_use = self._loop.supervisor.engaged or self._loop.settings.plays
+        if its_own and entry.level >= _WARNING and in_use:
             self._complained, self._complaint = time.monotonic(), entry.msg.rstrip(". ")
 
     def _on_goals(self, message: Any) -> None:
