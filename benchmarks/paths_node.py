@@ -23,7 +23,7 @@ from nys_koop_lqr_ros.arrays import Array
 from .node_client import ros_session
 from .paths_robot import Robot, Run, stamp
 from .reporting import print_table
-from .trials import rigs, train, trial
+from .trials import early, rigs, train, trial
 
 Rows = Iterator[list[object]]
 SCORED = 7.5  # s of the trials' path, as in process
@@ -86,6 +86,7 @@ def sparse(name: str, model: Path) -> Rows:
     """Waypoints: the RMS error beside that of `follow` in process, on every point of the path."""
     own = trial.score_path(rigs.RIGS[name](), load(model))["rms_error"]
     yield ["Sent", "RMS error", f"Times the {own:.5f} in process", *TIMING]
+    yield ["merely early, with no controller", early(rigs.RIGS[name]()), "", *[""] * len(TIMING)]
     for every, fields, stamped in (
         (25, 1, True),
         (25, 1, False),
@@ -124,6 +125,7 @@ def streams(name: str, model: Path) -> Rows:
                 plain.append(x[: rig.n])
                 x = rig.step(pose)
             yield ["with no controller", *_lagging(rig, np.array(plain)), *[""] * len(TIMING)]
+            yield ["as a path, merely sent early", early(rig), "", *[""] * len(TIMING)]
         else:
             label = f"at {1 / (every * rig.dt):g} Hz, {'stamped' if stamped else 'unstamped'}"
             yield [label, *_lagging(rig, run.poses), *_timing(run)]

@@ -23,7 +23,7 @@ from nys_koop_lqr_ros.logs.dataset import read_dataset
 from nys_koop_lqr_ros.logs.options import DataOptions
 
 from .reporting import print_table
-from .trials import OTHERS, rigs, rough, scored, train, trial, with_payload, worst_error
+from .trials import OTHERS, early, rigs, rough, scored, train, trial, with_payload, worst_error
 
 Rows = Iterator[list[object]]
 RELEASE = "1a6e323"
@@ -48,10 +48,11 @@ def _scores(name: str, make: Any) -> list[object]:
     ]
     row = [name, *found, controller.check.verdict, cost, f"{moves['worst_error']:.5f}"]
     if isinstance(rig, rigs.Balancer):
-        return [*row, "", ""]
+        return [*row, "", "", ""]
     loaded = worst_error(with_payload(make(), 2), controller) if name == "ur5e" else None
     path = trial.score_path(make(), controller)["rms_error"]
-    return [*row, f"{loaded:.5f}" if loaded else "", f"{path:.4f} ({_without(make()):.3f})"]
+    row += [f"{loaded:.5f}" if loaded else "", f"{path:.4f} ({_without(make()):.3f})"]
+    return [*row, early(make())]
 
 
 def _without(rig: Any) -> float:
@@ -70,7 +71,7 @@ def _without(rig: Any) -> float:
 
 def _table(title: str, makers: dict[str, Any]) -> None:
     header = ["Rig", "Latency, ms", "Delays", "Model error", "Backoff", "Verdict"]
-    header += ["Cost / true LQR's", "Worst error", "With 2 kg", "Path RMS (without)"]
+    header += ["Cost / true LQR's", "Worst error", "With 2 kg", "Path RMS (without)", "Sent early"]
     print_table(title, header, (_scores(*pair) for pair in makers.items()))
 
 
@@ -96,9 +97,10 @@ def actuators() -> None:
             with contextlib.redirect_stderr(io.StringIO()):
                 found = trial.resting(make())
             figures = (f"{found[key]:.4f}" for key in ("worst_error", "hunting", "rms_error"))
-            yield [name, found["verdict"], *figures]
+            yield [name, found["verdict"], *figures, early(make())]
 
-    print_table("Rough actuators", ["Rig", "Verdict", "At rest", "Hunting", "Path RMS"], rows())
+    header = ["Rig", "Verdict", "At rest", "Hunting", "Path RMS", "Sent early"]
+    print_table("Rough actuators", header, rows())
 
 
 def stops() -> None:

@@ -10,6 +10,7 @@ from .trials import OTHERS, rigs, rough, train, trial
 
 Rows = Iterator[list[object]]
 LIMITS = "--rate-limit=2.5", "--acceleration-limit=15"
+LEADS = np.arange(0.01, 0.2, 0.01)
 RIGS = trial.RIGS | trial.ROUGH
 ARMS: dict[str, Callable[[], Any]] = {name: RIGS[name] for name in ("servo", "servo_500", "so101")}
 UNSEEN: dict[str, Callable[[], Any]] = {
@@ -31,14 +32,14 @@ def paths() -> Rows:
             yield [name, "yes" * bool(flags), controller.check.verdict, *bends, *errors]
 
 
-def _stream(rig: Any, command: Callable[[Any, Any], Any]) -> tuple[float, float]:
+def _stream(rig: Any, command: Callable[[Any, Any], Any], lead: float = 0.0) -> tuple[float, float]:
     """Return the RMS error on a wave of 0.3 rad and 4 s, and the commands' RMS acceleration."""
     times = rig.dt * np.arange(round(9 / rig.dt))[:, np.newaxis]
     wave = rig.home + 0.3 * np.sin(np.pi * times / 2) * np.sin(np.pi / 2 * times.clip(0, 1)) ** 2
     x, errors, sent = rig.reset(rig.home), [], []
-    for pose in wave:
+    for step, pose in enumerate(wave[: round(8.5 / rig.dt) if lead else None]):
         errors.append(rig.truth[: rig.n] - pose)
-        sent.append(command(x, pose))
+        sent.append(command(x, wave[step + round(lead / rig.dt)]))
         x = rig.step(sent[-1])
     return np.sqrt(np.mean(np.square(errors))), trial.roughness(sent, rig.dt)["rms_acceleration"]
 
@@ -57,12 +58,17 @@ def _streamed(rig: Any, design: str) -> tuple[float, float]:
 def streams() -> Rows:
     for name, make in ARMS.items():
         alone = _stream(make(), lambda _, pose: pose)[0]
+        ahead = min(_stream(make(), lambda _, pose: pose, lead)[0] for lead in LEADS)
         for design in ("scheduled", "mpc", "lqr")[: None if name == "servo" else 1]:
             error, bends = _streamed(make(), design)
-            yield [name, design, f"{error:.4f}", f"{alone:.3f}", f"{bends:.1f}"]
+            yield [name, design, f"{error:.4f}", f"{alone:.3f} ({ahead:.4f})", f"{bends:.1f}"]
 
 
 if __name__ == "__main__":
     header = ["Rig", "Limits", "Verdict", "RMS, rad/s²", "Peak", "Path (sent early)", "At rest"]
     print_table("The commands' acceleration", header, paths())
-    print_table("Streams", ["Rig", "Design", "RMS error", "Robot alone", "RMS, rad/s²"], streams())
+    print_table(
+        "Streams",
+        ["Rig", "Design", "RMS error", "Robot alone (sent early)", "RMS, rad/s²"],
+        streams(),
+    )

@@ -38,6 +38,12 @@ def scored(task: str, rig: str, *flags: str) -> dict[str, Any]:
         return getattr(trial, task)((trial.RIGS | trial.ROUGH)[rig](), *flags)
 
 
+def early(rig: Any) -> str:
+    """Return the RMS error of the path merely sent early, for a rig that takes positions."""
+    takes_positions = np.array_equal(rig.holding(rig.home + rig.span), rig.home + rig.span)
+    return f"{trial.sent_early(rig):.2g}" if takes_positions else ""
+
+
 def with_payload(rig: Any, kilograms: float) -> Any:
     """Add a mass at the centre of the last link."""
     rig.model.body_mass[-1] += kilograms

@@ -147,13 +147,18 @@ WATCHED = 16  # channels
 
 # Planned paths and repeats. A pace is the time in which a pose moved by its standard deviation.
 PUSH_PACES, SETTLING_PACES = 4, 30  # a push lasts so long, and a stable plant has forgotten it then
-LINGERS = 0.25  # of a push: what may be left of it
+LINGERS = 0.7  # of a push: what may be left of it
+ADRIFT = 10.0  # a static gain, in spreads: stable plants have up to 2.5, and free masses from 45
 SAME_PATH, SAME_LENGTH = 0.005, 0.02  # of a pose's recorded range, and of a path's duration
 CLEARLY_WORSE = 1.2  # times the best run's RMS error
+BY_A_STEP = 5.0  # and the most that one step is taken to cause
 MOST_CAUTION = 6  # halvings of a step
 LONGEST_GAP = 0.15  # s without a state
-SLOWED = 0.01  # of the speed
 OFF_PERIOD = 0.05  # of dt, by which the mean time between commands may differ from it
 STRAYED = 0.5  # of a pose's own motion: no model that plans is so far off
 LEAST_DOUBT = 0.02  # of the model error
-TO, TF, CR, CB, CG, GAIN, BAND = 1.0, 0.1, 1.5, 1.2, 0.6, 1.0, 40
+LEAST_PERIOD = 8  # steps, of the quickest swing in a correction
+ABOVE_NOISE = 1.5  # times the power of the noise: less is not learned, or precise plans get worse
+# Without feedback, and with it. A loop takes out much of the model's error, and repeats less well.
+DOUBTS = UNSEEN, 0.3  # times the model error
+LEARNING_RATES = 0.9, 0.7

@@ -8,7 +8,12 @@ import pytest
 from nys_koop_lqr_ros import load
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
-TOLERATED = {"follow_a_path": 0.01, "from_logs": 0.01, "step_by_step": 0.02}
+TOLERATED = {
+    "follow_a_path": 0.01,
+    "from_logs": 0.01,
+    "repeat_a_path": 0.0002,
+    "step_by_step": 0.02,
+}
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)

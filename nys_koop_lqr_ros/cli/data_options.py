@@ -20,7 +20,7 @@ class _Names(click.ParamType):
         return value if isinstance(value, list | tuple) else str(value)
 
 
-class _Files(click.Option):
+class Files(click.Option):
     """An option that takes every word up to the next flag, as a shell pattern expands to."""
 
     endings: tuple[str, ...] = ("",)  # of the words after the first
@@ -43,7 +43,7 @@ class _Files(click.Option):
         return super().type_cast_value(ctx, [value] if isinstance(value, str) else value)
 
 
-class _Definitions(_Files):
+class _Definitions(Files):
     """One folder, or any number of definitions, so that a log may follow."""
 
     endings = (".msg", ".idl")
@@ -88,7 +88,7 @@ _SIGNAL_OPTIONS = (
     click.option("--input", type=_Names(), help="The command channels, named in the same way."),
     click.option(
         "--input-data",
-        cls=_Files,
+        cls=Files,
         multiple=True,
         metavar="FILES",
         help="Files that hold the commands, one for each file of states. Put this after the logs.",

@@ -109,7 +109,11 @@ def _draw(plant: Plant, drawing: Any, model: Path, table: Path) -> None:
         np.savetxt(stream, rows, "%.6f", ",", header=header, comments="", encoding="utf-8")
     done = run_path(load_controller(model), plant, read_path(str(table)), plant.task.start)
     wanted, traces = drawing.trace(done.wanted[:, :joints]), {}
-    for title, states in (("Path sent as it is", done.plain), ("Learned controller", done.reached)):
+    for title, states in (
+        ("Path sent as it is", done.plain),
+        (f"Path sent {1e3 * done.lead:.0f} ms early", done.early),
+        ("Learned controller", done.reached),
+    ):
         if states is not None:
             traces[title] = drawing.trace(states[:, :joints])
             click.echo(f"{title}: RMS error {done.errors(states)[0]:.2g} in the joints")

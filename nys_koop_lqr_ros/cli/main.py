@@ -10,7 +10,17 @@ from ..errors import NysKoopError
 from ..garbage import importing
 
 # Each is the click command of that name in the module of that name, imported when it is used.
-COMMANDS = ("train", "evaluate", "convert", "inspect", "collect", "simulate", "demo", "reproduce")
+COMMANDS = (
+    "train",
+    "evaluate",
+    "plan",
+    "convert",
+    "inspect",
+    "collect",
+    "simulate",
+    "demo",
+    "reproduce",
+)
 
 
 class _Commands(click.Group):

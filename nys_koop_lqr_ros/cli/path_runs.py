@@ -1,38 +1,36 @@
-"""A path on a simulated plant, in one process: with the controller, and sent as it is."""
+"""A path on a simulated plant, in one process: with the controller, and without it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..channels import choose_channels, joint_and_field
+from ..channels import joint_and_field
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
-from ..loop.policy import state_bounds
-from ..loop.settings import ControllerSettings
-from ..motion.motions import Route, Table
-from ..motion.routes import AT_REST, Router
 from ..motion.waypoints import Waypoints
 from ..plants.closed_loop import close_loop
 from ..plants.plant import Plant
-from .path_file import in_spelling_of
+from .path_routes import make_route, make_router, sent_early
 
 SETTLE = 0.5  # s that a run goes on after its path
 
 
 @dataclass(frozen=True, eq=False)
 class PathRun:
-    """The `wanted` states, and the true ones under the controller and under `plain` commands.
+    """The `wanted` states, and the true ones that the controller `reached`.
 
-    Only a plant that takes positions has the latter. `named` are the channels that the path gives.
+    A plant that takes positions also has those of the path sent as it is, `plain`, and sent `early`
+    by the best `lead`. `named` are the channels that the path gives.
     """
 
     run: Trajectory
     named: Array
     wanted: Array
     reached: Array
-    plain: Array | None
+    plain: Array | None = None
+    early: Array | None = None
+    lead: float = 0.0
 
     def errors(self, states: Array) -> tuple[float, float]:
         """Return the root mean square and the largest error of the named channels."""
@@ -44,30 +42,18 @@ def run_path(
     controller: Controller, plant: Plant, path: Waypoints, start: Array, steps: int | None = None
 ) -> PathRun:
     """Follow a path from the state `start`, by the rules of a node with default parameters."""
-    model, settings = controller.model, ControllerSettings()
-    states = choose_channels("states", (), model.state_names)
-    bounds = state_bounds(settings, states, model.data, settings.max_distance)
-    router = Router(model, states, bounds, settings.max_distance)
-    router.limit_states(controller.law.problem.state_limit)
-    pace, joints = router.pace, [joint_and_field(n, "")[0] for n in plant.input_names]
-    servos = None
+    model, servos = controller.model, None
     if plant.commands_positions:
-        servos = [plant.state_names.index(f"{n.rpartition(':')[2]}/position") for n in joints]
-        router.limit_commands(np.array(servos), controller.segmenter.law.limits)
-    try:
-        path.require_sound(0, AT_REST)
-        path = in_spelling_of(model.state_names, path)
-        rest = Table(0.0, model.dt, start[np.newaxis], pace.poses)
-        route = Route(rest, router.resolve(path, start[pace.poses]), 0.0, 0.0, pace)
-        router.require_inside(route, 0.0, route.end)
-    except NysKoopError as error:
-        raise NysKoopError(f"The path is refused: {error}.") from None
+        joints = [joint_and_field(n, "")[0].rpartition(":")[2] for n in plant.input_names]
+        servos = np.array([plant.state_names.index(f"{joint}/position") for joint in joints])
+    router = make_router(controller, servos)
+    pace, route = router.pace, make_route(controller, router, path, start)
     length = round((route.end + SETTLE) / model.dt) + 1
     times = model.dt * np.arange(max(length, steps or 0) + 1)
     wanted = pace.states(route.at(times))
     controller.follow(times[: length + 1], wanted[: length + 1])
     controller.reset(plant.holding_command(start))
-    wanted, reached, plain = wanted[: (steps or length) + 1], [], None
+    wanted, reached = wanted[: (steps or length) + 1], []
 
     def law(x: Array) -> Array:
         reached.append(plant.truth)
@@ -75,10 +61,17 @@ def run_path(
 
     run = close_loop(plant, law, start, len(wanted) - 1)
     reached.append(plant.truth)
-    if servos is not None:
+    done = PathRun(run, pace.poses[route.named], wanted, np.array(reached))
+    if servos is None:
+        return done
+
+    def play(commands: Array) -> Array:
         plant.reset(start)
-        plain = np.tile(plant.truth, (len(wanted), 1))
-        for row, due in zip(plain[1:], wanted[1:, servos], strict=True):
-            plant.step(due)
+        states = np.tile(plant.truth, (len(wanted), 1))
+        for row, command in zip(states[1:], commands, strict=False):
+            plant.step(command)
             row[:] = plant.truth
-    return PathRun(run, pace.poses[route.named], wanted, np.array(reached), plain)
+        return states
+
+    early, lead = sent_early(play, wanted[:, servos], lambda x: done.errors(x)[0], model.dt)
+    return replace(done, plain=play(wanted[1:, servos]), early=early, lead=lead)

@@ -45,7 +45,7 @@ def simulate(
     joints, u counts from the command that holds r. The final error is without measurement noise.
 
     With --trajectory it gives the errors along the path, without noise, and for a robot that takes
-    positions also those of the path sent as it is.
+    positions also those of the path sent as it is, and sent early by the best lead.
     """
     from ..control.loading import load_controller
     from ..training.values import spread
@@ -102,14 +102,19 @@ def _follow(
     rms, largest = done.errors(done.reached)
     figures = {"rms_error": rms, "largest_error": largest, "steps": done.run.steps}
     text = f"RMS error {rms:.3g} over {done.run.steps:,} steps, largest {largest:.3g}"
+    title = f"{Path(file).name}: RMS error {rms:.3g}"
+    if done.plain is not None and done.early is not None:
+        early = f"{1e3 * done.lead:.0f} ms early"
+        for key, how, states in (("plain", "as it is", done.plain), ("early", early, done.early)):
+            rms, largest = done.errors(states)
+            figures |= {f"{key}_rms_error": rms, f"{key}_largest_error": largest}
+            text += f"\nSent {how}: RMS error {rms:.3g}, largest {largest:.3g}"
+        figures["early_lead"] = done.lead
+        title += f" ({rms:.3g} if merely sent {early})"
     if plot:
         from ..report.loop_plot import save_loop_plot
 
-        save_loop_plot(done.run, done.wanted, plot, f"{Path(file).name}: RMS error {rms:.3g}")
-    if done.plain is not None:
-        rms, largest = done.errors(done.plain)
-        figures |= {"plain_rms_error": rms, "plain_largest_error": largest}
-        text += f"\nSent as it is: RMS error {rms:.3g}, largest {largest:.3g}"
+        save_loop_plot(done.run, done.wanted, plot, title)
     click.echo(json.dumps(figures, indent=2) if as_json else text)
 
 

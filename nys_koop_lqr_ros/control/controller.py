@@ -155,9 +155,9 @@ class Controller(Readings):
     def plan(self, times: ArrayLike, states: ArrayLike) -> Array:
         """Return the commands (steps, n_u) that make a path with no feedback, one for each dt.
 
-        They start at the last command, or at the one that holds the path's start if none is known.
-        They keep the limits, and go on after the path until they are at rest. They include what
-        `follow` has learned of this path with no feedback. Nothing moves.
+        They set out from the last command, or from the one that holds the path's start if none is
+        known. They keep the limits, and go on after the path until they are at rest. They include
+        what `follow` has learned of this path with no feedback. Nothing moves.
 
         Raises:
             NysKoopError: The plant is not stable by itself, or the path leaves the state limits.
@@ -167,7 +167,7 @@ class Controller(Readings):
 
     @property
     def last_run(self) -> Outcome | None:
-        """What came of the last run with `learn`: its `error`, whether it was `learned`, and why."""
+        """The last run with `learn`: its RMS `error`, whether it was `learned` from, and why."""
         self._updated()
         return self._outcome
 

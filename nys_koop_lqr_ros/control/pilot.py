@@ -71,7 +71,7 @@ class Pilot:
         else:
             self.pose = None
             self._take(segment)
-            self._runner.reset(np.clip(run.commands[0], *self._runner.limits[:2]))
+            self._runner.reset(run.present)
             self.playback = Playback(self._runner, run)
         if run.learns:
             self._run, self._recording = run, True
@@ -121,10 +121,8 @@ class Pilot:
             self.pose = None
             self._take(self._segmenter.rest(self.segment.reference))
         runner.reset(last_command)
-        self._informed, self._recording = (
-            last_command is not None,
-            self._recording and not self.begun,
-        )
+        self._informed = last_command is not None
+        self._recording &= not self.begun
         if self.playback is not None and last_command is None:
             self.playback.take_up(max(self.progress, 0.0))
         runner.memory[:], runner.trusted[:] = load, load

@@ -12,6 +12,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from ..arrays import Array
 from ..atomic import PathLike, atomic_write
 from ..data.trajectory import Trajectory, as_runs
 
@@ -47,6 +48,16 @@ def write_table(runs: Trajectory | Iterable[Trajectory], path: PathLike) -> None
                     for time, text in zip((steps * run.dt).tolist(), texts, strict=True)
                 )
                 stream.write("".join(lines).encode())
+
+
+def write_commands(commands: Array, dt: float, names: Sequence[str], path: PathLike) -> None:
+    """Write a row of time and commands for each dt, with every value exact."""
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(["time", *map(_escape, names)])
+    with atomic_write(path) as stream:
+        stream.write(header.getvalue().encode(errors="replace"))
+        for step, row in enumerate(commands):
+            stream.write(f"{step * dt:.15g},{','.join(map(repr, row.tolist()))}\n".encode())
 
 
 def count_marked_inputs(header: Sequence[str], first_row: Sequence[str]) -> int:

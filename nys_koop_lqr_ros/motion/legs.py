@@ -59,7 +59,7 @@ class Legs:
         with np.errstate(all="ignore"):
             route = Route(earlier, request.path, start, soonest, pace)
             self._router.require_inside(route, min(start, soonest), route.end)
-        run = request.repeats and self._run(request.repeats, request, route, earlier)
+        run = self._run(request, route, earlier)
         request.checking, seen = mailbox.time - view.time, mailbox.time
         route.earlier = stretches.tabulate(earlier, seen, route.splice)
         motion: Blend = route
@@ -132,15 +132,15 @@ class Legs:
             terms = x[np.newaxis]
         return Table(view.time - step * dt, dt, terms, poses), math.inf
 
-    def _run(self, repeats: Repeats, request: Request, route: Route, earlier: Motion) -> Run | None:
+    def _run(self, request: Request, route: Route, earlier: Motion) -> Run | None:
         """Return the run of a path as it is from rest, with no time lost to planning.
 
         A path that cannot be planned in one piece is not learned.
         """
-        pace, (pose, speed) = self._pace, at_time(earlier, route.splice)
-        steps = math.ceil(request.path[1][-1] / pace.dt)
-        if steps > longest_path(self._points.segmenter.model):
+        pace, repeats, model = self._pace, request.repeats, self._points.segmenter.model
+        if repeats is None or request.path[1][-1] / pace.dt > longest_path(model):
             return None
+        pose, speed = at_time(earlier, route.splice)
         rest = Table(0.0, pace.dt, pose[np.newaxis], np.arange(len(pose)))
         usual = Route(rest, request.path, 0.0, 0.0, pace)
         times = pace.dt * np.arange(math.ceil(usual.end / pace.dt - 1e-6) + 1)

@@ -14,6 +14,7 @@ from ..solvers.holding import find_hold, holding_slope
 from ..solvers.local import local_lqr, without_dead_time
 from ..solvers.tracking import track
 from .smoothing import SPAN, smooth
+from .tables import lengthened
 
 _ROUNDS, _MOST_ROUNDS = 6, 12  # the later ones are for inputs that meet a limit
 _STIFF = 1e3  # times its usual weight, for an input that is to stay at its limit
@@ -42,25 +43,36 @@ class Plan:
 
 
 def plan_path(
-    model: KoopmanModel, wanted: Array, Q: Array, R: Array, limits: Array, smoothing: float = 0.0
+    model: KoopmanModel,
+    wanted: Array,
+    Q: Array,
+    R: Array,
+    limits: Array,
+    smoothing: float = 0.0,
+    shift: Array | None = None,
 ) -> Plan:
     """Plan by rounds of linear quadratic tracking, from the wanted states, each of them held.
 
     R weighs each round's change of the inputs. The rounds thus close in on the inputs that make
     the path exactly, its slow parts first, and leave out what would take violent ones. The plan is
     then smoothed, at least by λ = `smoothing`. `limits` are [lower, upper, rate, acceleration].
+
+    A `shift` is added to the wanted states. It ends at zero, and may have more rows. It leaves the
+    knots where they are, since other gains would make a repeat differ by more than the shift does.
     """
     dynamics, lead = without_dead_time(model.dynamics)
     ends, limits, acceleration = limits[:2], model.input_map.effect(limits[:2]), limits[3]
     reach = SPAN / model.dt if np.isfinite(acceleration).any() else smoothing**0.25
-    wanted = np.pad(wanted, ((0, max(_TAIL, int(6 * reach)) + lead), (0, 0)), "edge")
+    rows = len(wanted if shift is None else shift) + max(_TAIL, int(6 * reach)) + lead
+    asked = lengthened(wanted, rows)
+    wanted = asked if shift is None else asked + lengthened(shift, rows)
     first, last = (find_hold(model, wanted[t], ends).effect for t in (0, -1))
     steps = np.arange(len(wanted))
     past = [wanted[np.maximum(steps - lag, 0)] for lag in range(dynamics.delays + 1)]
     U = (wanted - wanted[0]) @ holding_slope(model, wanted.mean(axis=0), (first + last) / 2).T
     U = np.clip(U + np.linspace(first, last - U[-1], len(U)), *limits)
     goal = np.hstack(past + [U] * dynamics.history)
-    (knots, which), sources = _knots(wanted / model.data.state_scale), copy_sources(dynamics)
+    (knots, which), sources = _knots(asked / model.data.state_scale), copy_sources(dynamics)
     final = local_lqr(dynamics, Q, R, goal[-1], last).solution.P
     S, stiffness, excess = goal.copy(), np.zeros(U.shape), np.zeros(U.shape)
     for done in range(_MOST_ROUNDS):
@@ -81,7 +93,7 @@ def plan_path(
         )
     U[-1], S[-1] = U[-2], S[-2]  # No round has chosen the last input, as no state follows it.
     S, U = smooth(S, U, smoothing, acceleration, model.dt)
-    return Plan(wanted, S, np.clip(U, *limits), lead, knots, which)
+    return Plan(asked, S, np.clip(U, *limits), lead, knots, which)
 
 
 def defects_of(dynamics: Dynamics, S: Array, U: Array) -> Array:

@@ -129,15 +129,20 @@ class Router:
         near = outside <= self._distance * data.state_width[angle]
         return bool(np.abs(values).max() > math.pi and near.all())
 
-    def require_inside(self, route: Blend, start: float, until: float) -> None:
-        """Refuse a route that leaves the limits or the data. Times are told from `start`."""
+    def require_inside(
+        self, route: Blend, start: float, until: float, here: Array | None = None
+    ) -> None:
+        """Refuse a route that leaves the limits or the data. Times are told from `start`.
+
+        From poses outside them, `here` or else the route's first, the way back in is open.
+        """
         pace, steps = self.pace, (until - route.splice) / self.pace.dt
         if not max(steps, (route.splice - start) / pace.dt) <= MAX_PATH_STEPS:
             raise NysKoopError(
                 f"it takes {until - start:.4g} s, and the limit is "
                 f"{MAX_PATH_STEPS * pace.dt:.4g} s. Check its units, or send it in parts"
             )
-        here = at_time(route, route.splice)[0]  # from outside the box, the way back in is open
+        here = at_time(route, route.splice)[0] if here is None else here
         box = np.array([np.minimum(self.box[0], here), np.maximum(self.box[1], here)])
         box += np.outer([-1e-6, 1e-6], self._data.state_width[pace.poses])
         for first in range(0, math.ceil(steps) + 1, _CHUNK):

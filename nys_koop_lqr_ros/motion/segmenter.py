@@ -17,7 +17,6 @@ from .planning import Plan, plan_path
 from .segments import Course, Segment
 from .shapes import smooth_move
 from .smoothing import SHARE, overload
-from .tables import lengthened
 
 _CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
 _SLOWINGS = 3  # the most times that a move is planned again to fit the commands' limits
@@ -68,27 +67,25 @@ class Segmenter:
             segment = self.along(wanted, timed=False)
         return segment
 
-    def plan(self, wanted: Array, timed: bool = True) -> Plan:
-        """Plan the `wanted` state of each dt, closely if it is `timed`."""
+    def plan(self, wanted: Array, timed: bool = True, shift: Array | None = None) -> Plan:
+        """Plan the `wanted` state of each dt, closely if it is `timed`, as `plan_path` does."""
         R, law = self.R * (_CLOSELY if timed else 1), self.law
         with _computable():
-            return plan_path(self.model, wanted, self.Q, R, law.limits, law.smoothing)
+            return plan_path(self.model, wanted, self.Q, R, law.limits, law.smoothing, shift)
 
     def along(self, wanted: Array, timed: bool = True, shift: Array | None = None) -> Segment:
-        """Follow the `wanted` state of each dt. Unless `timed`, the plan's states are the targets.
-
-        The plan is for them plus the `shift`, which ends at zero and may have more rows.
-        """
-        end, shift = self.rest(wanted[-1]), np.zeros(wanted.shape) if shift is None else shift
-        plan = self.plan(lengthened(wanted, len(shift)) + shift, timed)
-        planned, targets = plan.S[:, : wanted.shape[1]], lengthened(wanted, len(plan.S))
+        """Follow that plan. Unless `timed`, its states are the targets."""
+        end, plan = self.rest(wanted[-1]), self.plan(wanted, timed, shift)
         with _computable():
-            course = self.law.chart(plan, targets if timed else planned)
-            shortfall = np.abs(planned - plan.wanted).max(axis=0)
-        too_fast = overload(
-            self.model.input_map.command(plan.U), self.law.limits[2:], self.model.dt
-        )
+            course = self.law.chart(plan, plan.wanted if timed else plan.S[:, : len(self.Q)])
+        shortfall, too_fast = self.misses(plan)
         return replace(end, course=course, shortfall=shortfall, overload=too_fast, timed=timed)
+
+    def misses(self, plan: Plan) -> tuple[Array, float]:
+        """Return a plan's `shortfall` and `overload`, as a `Segment` has them."""
+        shortfall = np.abs(plan.S[:, : len(self.Q)] - plan.wanted).max(axis=0)
+        commands = self.model.input_map.command(plan.U)
+        return shortfall, overload(commands, self.law.limits[2:], self.model.dt)
 
     def of_plan(self, plan: Plan, gains: Array | None = None) -> Segment:
         """Return the segment of a motion that is planned already and ends at rest."""

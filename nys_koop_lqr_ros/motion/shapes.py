@@ -29,7 +29,7 @@ def resample(model: KoopmanModel, times: ArrayLike, states: ArrayLike) -> Array:
         raise NysKoopError("times must rise, from 0 or later. They are seconds from now.")
     if np.abs(x).max() > MAX_MAGNITUDE:
         raise NysKoopError("The path is too large to compute with. Check its units.")
-    grid = _grid(model, t[-1])
+    grid = time_grid(model, t[-1])
     return np.column_stack([np.interp(grid, t, column) for column in x.T])
 
 
@@ -68,7 +68,7 @@ def _blend(
     poses: list[int],
     speeds: list[int],
 ) -> Array:
-    grid = _grid(model, seconds)
+    grid = time_grid(model, seconds)
     ends = np.zeros((3, 2, len(start)))
     ends[0] = start, end
     ends[1][:, poses] = ends[0][:, speeds]
@@ -82,7 +82,8 @@ def longest_path(model: KoopmanModel) -> int:
     return MAX_PLAN_VALUES // ((len(model.input_names) + 8) * model.dynamics.size)
 
 
-def _grid(model: KoopmanModel, seconds: float) -> Array:
+def time_grid(model: KoopmanModel, seconds: float) -> Array:
+    """Return the times of the steps that cover so many seconds, unless they are too many."""
     if not seconds / model.dt <= longest_path(model):
         raise NysKoopError(
             f"The motion takes {seconds:.4g} s, and this model can plan "

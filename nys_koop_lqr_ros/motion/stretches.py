@@ -22,7 +22,7 @@ from .tables import brought_to, fading
 RUN_IN = 30  # the least steps of the past in a stretch, in which its plan finds the present inputs
 FIRST, FIRST_STEPS = 1.5, 100  # the least seconds and steps of a first stretch, which must be quick
 LATER = 3.0  # times as long are the others, of which half is used
-_TOO_FAST = 1.05  # times the commands' limits, from which a lag shows
+TOO_FAST = 1.05  # times the commands' limits, from which a lag shows
 
 
 class Stretches:
@@ -74,7 +74,7 @@ class Stretches:
                 f"before {min(seen + seconds, motion.end) - goal.start:.1f} s, commands within "
                 f"the limits would leave {router.name(j)} off by {shortfall[j]:.3g}. Slow it down"
             )
-        goal.lagging |= segment.overload > _TOO_FAST
+        goal.lagging |= segment.overload > TOO_FAST
         return segment, math.inf if whole else seen + seconds
 
     def whole(self, motion: Motion, seen: float, goal: Goal | None = None) -> Segment:
@@ -82,12 +82,12 @@ class Stretches:
         dt = self._pace.dt
         steps = max(math.ceil((motion.end - seen) / dt), 0)
         times = seen + dt * np.arange(-self._run_in, steps + 2)
-        wanted, shift = self._pace.states(motion.at(times)), goal and self._shift(goal, times)
+        wanted, shift = self._pace.states(motion.at(times)), self._shift(goal, times)
         return replace(self._segmenter.along(wanted, shift=shift), start=times[0])
 
-    def _shift(self, goal: Goal, times: Array) -> Array | None:
+    def _shift(self, goal: Goal | None, times: Array) -> Array | None:
         """Return what repeats have taught of these times and a few more. It fades in and out."""
-        if goal.run is None or not goal.run.correction.any():
+        if goal is None or goal.run is None or not goal.run.correction.any():
             return None
         dt, ramp = self._pace.dt, round(self._pace.ramp / self._pace.dt)
         times = times[0] + dt * np.arange(len(times) + 2 * ramp)

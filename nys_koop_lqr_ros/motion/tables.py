@@ -7,7 +7,7 @@ from ..arrays import Array
 
 def lengthened(table: Array, rows: int) -> Array:
     """Return so many rows of a table, with the last one repeated where it has fewer."""
-    return table[np.minimum(np.arange(rows), len(table) - 1)]
+    return np.take(table, np.minimum(np.arange(rows), len(table) - 1), axis=0)
 
 
 def fading(steps: Array, duration: float) -> Array:

@@ -31,6 +31,8 @@ def test_the_demos_star_is_drawn_far_better_than_when_sent_as_it_is(drawn, tmp_p
     path, plot = star.with_suffix(".csv"), tmp_path / "run.svg"
     figures = json.loads(run(*simulate, "--trajectory", path, "--json", "--plot", plot))
     assert figures["rms_error"] < figures["plain_rms_error"] / 10
+    assert figures["rms_error"] < figures["early_rms_error"] < figures["plain_rms_error"] / 2
+    assert 0.03 < figures["early_lead"] < 0.2
     assert "position error" in plot.read_text()
     assert star.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
 

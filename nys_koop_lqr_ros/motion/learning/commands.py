@@ -18,22 +18,26 @@ from ..tables import fading, lengthened
 
 
 def commands_for(
-    model: KoopmanModel, pace: Pace, effects: Array, present: Array | None, limits: Array
+    model: KoopmanModel,
+    pace: Pace,
+    effects: Array,
+    before: Array,
+    present: Array,
+    limits: Array,
+    repeat: bool = False,
 ) -> Array:
     """Return commands with these effects, which end at rest. There may be more of them.
 
-    The first is `present`, and its offset from the plan fades. `limits` are the rows [lower,
-    upper, rate, acceleration].
+    They were made to follow the command `before`, and follow `present`: the difference fades.
+    With `repeat`, the first is that one. `limits` are the rows [lower, upper, rate, acceleration].
     """
-    commands = np.clip(_unmapped(model.input_map, effects), *limits[:2])
-    if present is not None:
-        offset = present - commands[0]
-        steps = _fading_time(model, pace, np.abs(offset), limits) / model.dt
-        commands = lengthened(commands, _checked(max(len(commands), steps + 3)))
-        commands = np.clip(commands + offset * fading(np.arange(len(commands)), steps), *limits[:2])
-        commands[0] = np.clip(present, *limits[:2])
+    commands, offset = _unmapped(model.input_map, effects, before), present - before
+    steps = _fading_time(model, pace, np.abs(offset), limits) / model.dt
+    commands = lengthened(np.clip(commands, *limits[:2]), _checked(max(len(commands), steps + 3)))
+    commands = np.clip(commands + offset * fading(np.arange(len(commands)), steps), *limits[:2])
+    commands[0] = np.clip(present, *limits[:2]) if repeat else commands[0]
     table = np.zeros((ROWS, len(commands[0])))
-    table[LOWER:SPEED], table[[COMMAND, GOAL]] = limits, commands[0]
+    table[LOWER:SPEED], table[[COMMAND, GOAL]] = limits, np.clip(present, *limits[:2])
     parts, last, rows = [commands], commands[-1].copy(), len(commands)
     _limit_rows(table, commands, model.dt)
     while (parts[-1][-3:] != last).any():  # The limits have held them back.
@@ -45,12 +49,17 @@ def commands_for(
     return commands[: max(rows, moving.max(initial=0) + 4)]
 
 
-def _unmapped(curves: InputMap, effects: Array) -> Array:
-    """Undo `InputMap.along`."""
+def effects_of(curves: InputMap, commands: Array, before: Array) -> Array:
+    """Return the effects of commands that follow the one `before`."""
+    return curves.along(np.vstack([before, commands]))[1:]
+
+
+def _unmapped(curves: InputMap, effects: Array, before: Array) -> Array:
+    """Undo `effects_of`."""
     if not curves.lag:
         return curves.command(effects)
-    w = curves.command(lagged(np.array(effects, order="C"), curves.lag))
-    commands = w + np.diff(w, axis=0, prepend=w[:1]) * curves.lag / (1 - curves.lag)
+    w = curves.command(lagged(np.vstack([curves.effect(before), effects]), curves.lag))
+    commands = w[1:] + np.diff(w, axis=0) * curves.lag / (1 - curves.lag)
     commands[-3:] = curves.command(effects[-1])
     return commands
 

@@ -42,12 +42,10 @@ class Lessons:
         nearest, found = SAME_PATH, None
         for lesson in self._kept:
             short, long = sorted((path, lesson.path), key=len)
-            if lesson.feedback == feedback and len(long) - len(short) <= 2 + SAME_LENGTH * len(
-                long
-            ):
-                distance = (np.abs(lengthened(short, len(long)) - long) / width).max()
-                if distance <= nearest:
-                    nearest, found = distance, lesson
+            if lesson.feedback != feedback or len(long) - len(short) > 2 + SAME_LENGTH * len(long):
+                continue
+            if (distance := (np.abs(lengthened(short, len(long)) - long) / width).max()) <= nearest:
+                nearest, found = distance, lesson
         return found
 
     def notice(self, rows: int) -> str:
@@ -96,7 +94,7 @@ class Lessons:
         kept = self._kept
         archive.header["lessons"] = [{"feedback": k.feedback, "caution": k.caution} for k in kept]
         for number, lesson in enumerate(kept):
-            for name in _TABLES:
+            for name in (*_TABLES, "before"):
                 archive.arrays[f"lesson_{number}_{name}"] = getattr(lesson, name)
 
     def unpack(self, archive: Archive) -> None:
@@ -110,6 +108,7 @@ class Lessons:
                 tables[name] = archive.array(f"lesson_{number}_{name}", None, columns)
                 if name != "doubt" and not len(tables[name]):
                     raise ValueError(f"lesson_{number}_{name} is empty")
+            tables["before"] = archive.array(f"lesson_{number}_before", 0 if feedback else n_u)
             caution = min(count("caution", entry["caution"]), MOST_CAUTION)
             kept.append(Lesson(feedback, **tables, caution=caution))
         with self._lock:

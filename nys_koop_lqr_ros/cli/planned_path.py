@@ -1,0 +1,101 @@
+"""The commands for a table's path, as the logs of its runs improve them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..control.controller import Controller
+from ..data.trajectory import Trajectory
+from ..errors import NysKoopError
+from ..motion.learning.finding import as_logged, find_starts
+from ..motion.learning.repeats import Outcome
+from ..motion.shapes import time_grid
+from ..motion.stretches import TOO_FAST
+from ..motion.waypoints import Waypoints
+from ..solvers.holding import commanded_states
+from .path_routes import make_route, make_router, refusing, sent_early
+
+
+@dataclass(frozen=True, eq=False)
+class LoggedRun:
+    """A run that begins `start` seconds into an unbroken stretch of a log."""
+
+    log: str
+    start: float
+    times: Array
+    errors: Array
+    outcome: Outcome
+
+    def describe(self) -> str:
+        outcome = self.outcome
+        error = "" if math.isnan(outcome.error) else f"RMS error {outcome.error:.3g}; "
+        ending = "" if outcome.learned else ", so nothing is learned from it"
+        return f"{self.log} at {max(self.start, 0):.2f} s: {error}{outcome.reason}{ending}"
+
+
+class PlannedPath:
+    """Plans a path, or refuses it.
+
+    Attributes:
+        run: The one to be made next.
+        runs: Those that have been found.
+    """
+
+    def __init__(self, controller: Controller, path: Waypoints) -> None:
+        self._model, self._repeats = model, repeats = controller.model, controller.repeats
+        self._weights = np.sqrt(np.diag(controller.law.problem.Q))[repeats.channels]
+        servos = commanded_states(model)
+        self._servos = servos if (servos >= 0).all() else None
+        self._router = router = make_router(controller, self._servos)
+        route = make_route(controller, router, path, None)
+        self._wanted = wanted = router.pace.states(route.at(time_grid(model, route.end)))
+        self.run = repeats.plan(wanted, None)
+        self.runs: list[LoggedRun] = []
+        poses, shortfall = router.pace.poses, self.run.shortfall
+        with refusing():
+            for j in poses[shortfall[poses] > router.astray[poses]]:
+                raise NysKoopError(
+                    f"commands within the limits would leave {router.name(j)} off by "
+                    f"{shortfall[j]:.3g}. Slow it down"
+                )
+
+    def learn(self, name: str, episodes: list[Trajectory]) -> int:
+        """Learn from each run in a log, and return how many it has."""
+        repeats, before = self._repeats, len(self.runs)
+        for episode in episodes:
+            for start in find_starts(episode, self._wanted, repeats.channels, self._weights):
+                run = as_logged(self.run, episode, start)
+                outcome, (times, errors) = repeats.learn(run), run.measured
+                along = times <= run.seconds
+                curve = times[along], errors[along][:, repeats.channels]
+                self.runs.append(LoggedRun(name, start * run.dt, *curve, outcome))
+                if outcome.learned:
+                    self.run = repeats.plan(self._wanted, None)
+        return len(self.runs) - before
+
+    def caution(self) -> str:
+        """Say so if the commands cannot keep up with the path."""
+        return (self.run.overload > TOO_FAST) * (
+            "The path is too fast for the commands' limits of rate and acceleration, so the robot "
+            "will lag behind it. Slow it down."
+        )
+
+    def sent_early(self) -> tuple[float, float] | None:
+        """For servos, return the model's error with the path merely sent early, and by what."""
+        if self._servos is None:
+            return None
+        model, wanted, channels = self._model, self._wanted, self._repeats.channels
+        positions = wanted[:, self._servos]
+        rest = model.dynamics.at_rest(wanted[0], model.input_map.effect(positions[0]))
+
+        def play(commands: Array) -> Array:
+            states = model.dynamics.simulate(rest, model.input_map.along(commands))
+            return np.vstack([wanted[0], states[:-1]])
+
+        def size(states: Array) -> float:
+            return float(np.sqrt(np.mean((states - wanted)[:, channels] ** 2)))
+
+        states, lead = sent_early(play, positions, size, model.dt)
+        return size(states), lead
