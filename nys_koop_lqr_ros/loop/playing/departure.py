@@ -17,7 +17,7 @@ from .play import Play, has_moved
 
 TO_REST = 5.0
 """Seconds for which a path waits for the robot to come to rest."""
-_EARLY = 0.1  # s before a stamped path has to leave at which it may
+_EARLY = 0.5  # s before a stamped path has to leave at which it may
 
 
 class Rest(NamedTuple):
