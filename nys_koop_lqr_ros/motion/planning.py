@@ -73,14 +73,15 @@ def plan_path(
     U = np.clip(U + np.linspace(first, last - U[-1], len(U)), *limits)
     goal = np.hstack(past + [U] * dynamics.history)
     (knots, which), sources = _knots(asked / model.data.state_scale), copy_sources(dynamics)
+    spots, nearest = close_knots(model, asked, knots, which)
     final = local_lqr(dynamics, Q, R, goal[-1], last).solution.P
     S, stiffness, excess = goal.copy(), np.zeros(U.shape), np.zeros(U.shape)
     for done in range(_MOST_ROUNDS):
         if done < 2:  # by then the inputs are about right, and the slopes with them
-            slopes = np.array([np.hstack(dynamics.jacobians(S[t], U[t])) for t in knots])
+            slopes = np.array([np.hstack(dynamics.jacobians(S[t], U[t])) for t in spots])
         ds, du = np.zeros(S.shape), np.zeros(U.shape)
         defects = defects_of(dynamics, S, U)
-        track(slopes, which, sources, Q, R, final, stiffness, S - goal, defects, ds, du[:-1])
+        track(slopes, nearest, sources, Q, R, final, stiffness, S - goal, defects, ds, du[:-1])
         S, unlimited = S + ds, U + du
         U = np.clip(unlimited, *limits)
         excess = np.abs(unlimited - U) / model.data.input_scale
@@ -101,6 +102,22 @@ def defects_of(dynamics: Dynamics, S: Array, U: Array) -> Array:
     chunks = [slice(first, first + _CHUNK) for first in range(0, len(S), _CHUNK)]
     after = np.vstack([dynamics.predict(S[rows], U[rows]) for rows in chunks])
     return advance(S, after, U, dynamics.delays)[:-1] - S[1:]
+
+
+def close_knots(
+    model: KoopmanModel, wanted: Array, knots: Array, which: Array
+) -> tuple[Array, Array]:
+    """Return knots that are close enough for the slopes of the dynamics, and each step's.
+
+    A long path may go to more places than the knots can cover. Feedback bears the gains of a far
+    one, but the rounds of a plan do not bear its slopes. So it then gets one for each bit of way.
+    """
+    if len(knots) < _MOST_KNOTS:
+        return knots, which
+    moves = np.diff(wanted, axis=0, prepend=wanted[:1]) / model.data.state_scale
+    bits = np.cumsum(np.sqrt(np.mean(moves**2, axis=1))) // KNOT_SPACING
+    _, first, which, counts = np.unique(bits, True, True, True)
+    return first + counts // 2, which
 
 
 def _knots(points: Array) -> tuple[Array, Array]:

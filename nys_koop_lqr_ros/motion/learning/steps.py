@@ -16,7 +16,7 @@ from ...models.koopman import KoopmanModel
 from ...solvers.backward import copy_sources
 from ...solvers.local import without_dead_time
 from ...solvers.tracking import track
-from ..planning import Plan
+from ..planning import Plan, close_knots
 from ..smoothing import whittaker
 from ..tables import brought_to, fading, lengthened
 from .rule import Lesson
@@ -68,8 +68,9 @@ class Stepper:
         offsets[:, channels] = lengthened(errors, len(steps)) * seen
         spread = np.mean((self.weights * data.state_scale[channels]) ** 2)
         R, final = np.diag(spread * (doubt / data.input_scale) ** 2), np.pad(Q, (0, plant.size - d))
-        slopes = np.array([np.hstack(plant.jacobians(plan.S[t], plan.U[t])) for t in plan.knots])
-        tables = slopes, plan.which, copy_sources(plant), Q, R, final
+        knots, which = close_knots(self.model, plan.wanted, plan.knots, plan.which)
+        slopes = np.array([np.hstack(plant.jacobians(plan.S[t], plan.U[t])) for t in knots])
+        tables = slopes, which, copy_sources(plant), Q, R, final
         down, up = room[:, np.clip(steps - plan.lead, 0, room.shape[1] - 1)]
         fixed = np.tile(steps[:, np.newaxis] < plan.lead, n_u)  # Those are sent before the run.
         for _ in range(_ROUNDS):
