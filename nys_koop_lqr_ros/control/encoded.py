@@ -1,5 +1,6 @@
 """A controller for a field: an encoder in front of a controller for its keys."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..atomic import PathLike
 from ..data.field_step import fill
 from ..errors import NysKoopError
 from ..models.koopman import KoopmanModel
+from ..motion.learning.repeats import Outcome, Repeats
 from ..motion.segments import Segment
 from ..motion.shapes import resample
 from ..solvers.holding import Hold
@@ -44,7 +46,15 @@ class EncodedController(Controller):
         fill(asked.reference.copy(), self._field, self._seen.copy())  # compiles
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _copy, (self.model, *self.inner.__reduce__(), self.check)
+        return EncodedController, (self.model, self.inner), self.check
+
+    def __setstate__(self, check: Any) -> None:
+        self.check = check
+
+    def __copy__(self) -> "EncodedController":
+        twin = EncodedController(self.model, copy(self.inner))
+        twin.check = self.check
+        return twin
 
     def command(self, x: ArrayLike, elapsed: float | None = None) -> Array:
         shape, share = self.shape(x)
@@ -75,8 +85,24 @@ class EncodedController(Controller):
     def prepare(self, reference: ArrayLike) -> Segment:
         return self.inner.prepare(self._held(reference))
 
-    def follow(self, times: ArrayLike, states: ArrayLike) -> None:
-        self.inner.follow(*self._path(times, states))
+    def follow(
+        self, times: ArrayLike, states: ArrayLike, feedback: bool = True, learn: bool = False
+    ) -> None:
+        self.inner.follow(*self._path(times, states), feedback, learn)
+
+    def plan(self, times: ArrayLike, states: ArrayLike) -> Array:
+        return self.inner.plan(*self._path(times, states))
+
+    @property
+    def last_run(self) -> Outcome | None:
+        return self.inner.last_run
+
+    @property
+    def repeats(self) -> Repeats:
+        return self.inner.repeats
+
+    def _updated(self) -> Repeats:
+        return self.inner._updated()
 
     def prepare_path(self, times: ArrayLike, states: ArrayLike) -> Segment:
         return self.inner.prepare_path(*self._path(times, states))
@@ -104,6 +130,7 @@ class EncodedController(Controller):
         self._encoder.pack(archive)
         archive.header[KEYS] = keys.header
         archive.arrays.update({f"{KEYS}_{name}": array for name, array in keys.arrays.items()})
+        self.inner._pack_lessons(archive)
         archive.write(path, 3)
 
     @property
@@ -168,9 +195,3 @@ def keys_of(archive: Archive) -> Archive:
     prefix = f"{KEYS}_"
     arrays = {k.removeprefix(prefix): v for k, v in archive.arrays.items() if k.startswith(prefix)}
     return Archive(archive.header[KEYS], arrays)
-
-
-def _copy(model: KoopmanModel, make: Any, arguments: tuple[Any, ...], check: Any) -> Controller:
-    inner = make(*arguments)
-    inner.check = check
-    return EncodedController(model, inner)

@@ -10,8 +10,7 @@ from ..errors import NysKoopError
 from ..limits import MAX_MAGNITUDE
 from ..models.encoder import Encoder
 from ..models.koopman import KoopmanModel
-from ..motion.planning import plan_path
-from ..motion.segmenter import CLOSELY, Segmenter
+from ..motion.segmenter import Segmenter
 from ..solvers.held_states import nearest_held, within_box
 from ..solvers.holding import Hold, find_hold, is_equilibrium
 from .problem import Problem
@@ -79,9 +78,7 @@ class FieldTask:
         end, scale = rest[-1], self.model.data.state_scale
         tie = np.diag(_HANGING * (np.diag(H) @ scale**2) / scale**2)
         keys = np.linalg.solve(H + tie, by_reference @ self._offset(wanted).T + tie @ rest.T).T
-        R, law = CLOSELY * segmenter.R, segmenter.law
-        with np.errstate(all="ignore"):
-            plan = plan_path(self.model, np.vstack([keys, end]), H + tie, R, law.limits)
+        plan = replace(segmenter, Q=H + tie).plan(np.vstack([keys, end]))
         return np.vstack([plan.S[:, : len(near)], end])
 
     def at_rest_along(self, wanted: Array, near: Array) -> Array:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ..archive import Archive, read_archive
+from ..archive import Archive, read_archive, reporting_damage
 from ..atomic import PathLike
 from ..errors import NysKoopError, require_choice
 from ..models.encoder import Encoder
@@ -21,10 +21,14 @@ Design = tuple[KoopmanModel, Law, DesignCheck]
 
 def load(path: PathLike) -> Controller | KoopmanModel:
     """Return the Controller in a model file, or its KoopmanModel if it has no controller."""
-    model, design = _read(path)
+    with read_archive(path) as archive:
+        model, design = _unpack(archive)
     if design is None:
         return model
     controller = Controller(*design)
+    if "lessons" in archive.header:
+        with reporting_damage(path):
+            controller.repeats.lessons.unpack(archive)
     return controller if controller.model is model else EncodedController(model, controller)
 
 

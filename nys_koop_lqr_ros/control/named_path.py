@@ -10,7 +10,7 @@ from ..channels import shorten
 from ..errors import NysKoopError
 from ..motion.routes import ASTRAY
 from ..motion.segmenter import Segmenter
-from ..motion.shapes import steps_within
+from ..motion.shapes import time_grid
 from ..motion.waypoints import Curve, Waypoints
 from .field_task import FieldTask
 
@@ -40,7 +40,7 @@ def keys_along(
             origin = np.zeros((3, 1, len(named)))
             origin[0] = task.encoder.decode(present)[named]
             times, values = np.append(0, times), np.hstack([origin, values])
-        curve, times = Curve.smooth(times, values.copy()), steps_within(task.model, times[-1])
+        curve, times = Curve.smooth(times, values.copy()), time_grid(task.model, times[-1])
         values = curve.at(times)
     wanted = np.full((len(times), len(namings[0])), np.nan)
     wanted[:, named] = values[0]

@@ -17,6 +17,7 @@ from ..motion.segments import Segment
 from ..motion.targets import Target
 from ..motion.waypoints import Waypoints
 from .incoming.merging import Reading
+from .learner import Learner
 from .settings import ControllerSettings
 from .setup import Setup
 
@@ -38,6 +39,8 @@ class ModelLaw(Setup):
         self.mailbox, self._pilot = mailbox or Mailbox(), self.controller.pilot
         target = Target(self.controller.reference, np.full(len(self.states), np.nan))
         self.planner = Planner(self.points, self.router, self.mailbox, target)
+        self.learner = Learner(settings, self.controller)
+        self.planner.repeats = self.controller.repeats if self.learner.on else None
         self._pilot.way = self.planner.move
         self._predictor, self._segment = Predictor(self.model.dynamics), self._pilot.segment
         self._last: Array | None = None

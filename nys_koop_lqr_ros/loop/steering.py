@@ -1,7 +1,7 @@
 """A node's controller as its user sees it: it takes references, paths and other models."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..motion.streams import GAP
 from ..motion.waypoints import Waypoints
 from .field_law import make_law
 from .incoming.merging import Merger, Reading
+from .model_law import ModelLaw
 from .settings import ControllerSettings
 from .setup import load_model
 from .succession import inherit, require_fit, require_same_channels, same_states, target_for
@@ -24,15 +25,23 @@ from .supervision.supervisor import Supervisor
 WINDOW = 1.0
 """The most seconds that a part of a stream reaches ahead."""
 _SLIGHT = 0.01  # of the speed: a change that is not worth a new plan
+_TO_SAVE = 3.0  # s for which an exit waits for a lesson
+
+
+def is_other_scaling(scaling: float, before: float) -> bool:
+    """Whether a change of the speed scaling is worth acting on."""
+    return scaling != before and (scaling in (0, 1) or abs(scaling - before) > _SLIGHT * before)
 
 
 class Steering:
     """A model's law under its supervisor. The target of an `earlier` configuration is kept."""
 
+    _make_law: Callable[..., ModelLaw] = staticmethod(make_law)
+
     def __init__(self, settings: ControllerSettings, earlier: "Steering | None" = None) -> None:
-        self.law = law = make_law(settings)
-        self.supervisor = Supervisor(law, Merger(law.states), law.mailbox.lock)
-        self._last_path = -math.inf
+        self.law = law = self._make_law(settings)
+        self.supervisor = self._supervise()
+        self._last_path, self._has_left = -math.inf, False
         if earlier is not None and same_states(earlier.law, law):
             try:
                 inherit(law, earlier.law)
@@ -41,6 +50,11 @@ class Steering:
         elif earlier is not None and earlier.law.planner.target.sent:
             law.warnings.append("The state channels have changed, so the reference is forgotten.")
         self._place_angles()
+
+    @property
+    def scaling(self) -> float:
+        """The share of the speed that is in force."""
+        return self.law.planner.scaling
 
     def send(self, reading: Reading, now: float | None = None) -> Sequence[str]:
         """Follow a reference and return cautions about it, or raise and keep the last one.
@@ -70,8 +84,10 @@ class Steering:
         if self.supervisor.mode is not Mode.RUNNING:
             raise NysKoopError(f"the node is not running: its status is {self.supervisor.status}")
         path.require_sound(clock, AT_REST)
-        own = self.law.own_path(path)
-        return self.law.planner.follow(own, now, clock, tolerances or self.law.tolerances)
+        law, own = self.law, self.law.own_path(path)
+        goal = law.planner.follow(own, now, clock, tolerances or law.tolerances)
+        law.learner.expect(goal)
+        return goal
 
     def take(self, path: Waypoints, now: float, clock: int, sent: int = 0) -> Goal | None:
         """Act on a message of the topic of paths, which left its sender at the time `sent`.
@@ -101,10 +117,9 @@ class Steering:
 
     def scale(self, scaling: float) -> bool:
         """Go on at this share of the speed, from 0 to 1. Return whether to call `tend`."""
-        planner, before = self.law.planner, self.law.planner.scaling
-        if scaling in (0, 1) or abs(scaling - before) > _SLIGHT * before:
-            planner.scaling = scaling
-        return planner.scaling != before
+        if news := is_other_scaling(scaling, self.scaling):
+            self.law.planner.scaling = scaling
+        return news
 
     def stop(self) -> None:
         """Slow whatever motion is under way to rest, and hold that pose."""
@@ -112,7 +127,16 @@ class Steering:
 
     def tend(self, now: float) -> bool:
         """Keep a path or a stream going, and return whether to call again soon."""
-        return self.law.planner.tend(now)
+        return self.law.planner.tend(now) | self.law.learner.tend()
+
+    def is_settled(self, goal: Goal) -> bool:
+        """Whether a goal's result may be given: a repeat would then have its lesson."""
+        return bool(goal.outcome) and (self._has_left or not self.law.learner.is_due(goal))
+
+    def leave(self) -> None:
+        """Note that nothing will be tended any more, and let a lesson reach its file."""
+        self._has_left = True
+        self.law.learner.finish(_TO_SAVE)
 
     def refuse(self, error: NysKoopError) -> None:
         """Note that a reference was refused: the trained one is then not what the user wants."""
@@ -129,7 +153,8 @@ class Steering:
             )
         controller = load_model(settings)
         require_same_channels(controller, old)
-        law = make_law(settings, controller, mailbox)
+        old.learner.finish(_TO_SAVE)  # The new law may read the same file.
+        law = self._make_law(settings, controller, mailbox)
         law.planner.scaling = old.planner.scaling
         while self.law is old:
             with supervisor.lock:
@@ -162,6 +187,9 @@ class Steering:
             return "the pose measured at the start"
         texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in values]
         return shorten([" ".join(pair) for pair in zip(law.states, texts, strict=True)], most=32)
+
+    def _supervise(self) -> Supervisor:
+        return Supervisor(self.law, Merger(self.law.states), self.law.mailbox.lock)
 
     def _place_angles(self) -> None:
         law, merger, data = self.law, self.supervisor.merger, self.law.model.data

@@ -1,7 +1,8 @@
 """The slow half of a new target: from wanted states to a law's segment."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -17,7 +18,7 @@ from .segments import Course, Segment
 from .shapes import smooth_move
 from .smoothing import SHARE, overload
 
-CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
+_CLOSELY = 0.01  # of R, for a path that is to be followed: it is known ahead, and holds no noise
 _SLOWINGS = 3  # the most times that a move is planned again to fit the commands' limits
 
 
@@ -66,20 +67,25 @@ class Segmenter:
             segment = self.along(wanted, timed=False)
         return segment
 
-    def along(self, wanted: Array, timed: bool = True) -> Segment:
-        """Plan the `wanted` state of each dt. Unless `timed`, the plan's states are the targets."""
-        end, R = self.rest(wanted[-1]), self.R * (CLOSELY if timed else 1)
-        try:
-            with np.errstate(all="ignore"):
-                limits = self.law.limits
-                plan = plan_path(self.model, wanted, self.Q, R, limits, self.law.smoothing)
-                planned = plan.S[:, : wanted.shape[1]]
-                course = self.law.chart(plan, plan.wanted if timed else planned)
-                shortfall = np.abs(planned - plan.wanted).max(axis=0)
-        except np.linalg.LinAlgError:
-            raise NysKoopError("The path is too large to compute with. Check its units.") from None
-        too_fast = overload(self.model.input_map.command(plan.U), limits[2:], self.model.dt)
+    def plan(self, wanted: Array, timed: bool = True, shift: Array | None = None) -> Plan:
+        """Plan the `wanted` state of each dt, closely if it is `timed`, as `plan_path` does."""
+        R, law = self.R * (_CLOSELY if timed else 1), self.law
+        with _computable():
+            return plan_path(self.model, wanted, self.Q, R, law.limits, law.smoothing, shift)
+
+    def along(self, wanted: Array, timed: bool = True, shift: Array | None = None) -> Segment:
+        """Follow that plan. Unless `timed`, its states are the targets."""
+        end, plan = self.rest(wanted[-1]), self.plan(wanted, timed, shift)
+        with _computable():
+            course = self.law.chart(plan, plan.wanted if timed else plan.S[:, : len(self.Q)])
+        shortfall, too_fast = self.misses(plan)
         return replace(end, course=course, shortfall=shortfall, overload=too_fast, timed=timed)
+
+    def misses(self, plan: Plan) -> tuple[Array, float]:
+        """Return a plan's `shortfall` and `overload`, as a `Segment` has them."""
+        shortfall = np.abs(plan.S[:, : len(self.Q)] - plan.wanted).max(axis=0)
+        commands = self.model.input_map.command(plan.U)
+        return shortfall, overload(commands, self.law.limits[2:], self.model.dt)
 
     def of_plan(self, plan: Plan, gains: Array | None = None) -> Segment:
         """Return the segment of a motion that is planned already and ends at rest."""
@@ -87,3 +93,12 @@ class Segmenter:
         course, effect = self.law.chart(plan, targets, gains), plan.U[-1]
         hold = Hold(self.model.input_map.command(effect), 0.0, True, True, effect)
         return Segment(targets[-1], hold, course.terms[-1], course.gains[course.which[-1]], course)
+
+
+@contextmanager
+def _computable() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError:
+        raise NysKoopError("The path is too large to compute with. Check its units.") from None

@@ -139,3 +139,19 @@ def test_the_dynamics_of_the_points_are_those_of_the_keys():
         encoder.decode(own.simulate(own.at_rest(z, inputs[0]), inputs)),
         atol=1e-8,
     )
+
+
+def test_repeats_of_a_path_are_learned_from_and_saved(tmp_path):
+    controller, times, errors = rope_controller(), DT * np.arange(81), []
+    x = 0.1 * np.sin(np.pi * times / 4) ** 4
+    wanted = only(TIP, [hanging(each, 0) for each in x])
+    for _ in range(3):
+        controller.reset(np.zeros(2))
+        controller.follow(times, wanted, learn=True)
+        Rope(hidden=0).run(controller.command, 220)
+        errors.append(controller.last_run.error)
+    assert errors[-1] < 1.2 * errors[0] < 0.005 and len(controller.repeats.lessons) == 1
+    controller.save(tmp_path / "rope.npz")
+    assert len(load(tmp_path / "rope.npz").repeats.lessons) == 1
+    with pytest.raises(NysKoopError, match="not stable by itself"):
+        controller.plan(times, wanted)

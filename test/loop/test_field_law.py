@@ -1,13 +1,12 @@
 """The node's core on a rope that a camera sees."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from played_node import Node, path
 from rope import DT, NAMES, TASK, TIP, Rope, hanging, recorded, rope_controller
 
 from nys_koop_lqr_ros import NysKoopError, train
+from nys_koop_lqr_ros.identification.dynamics import encoding
 from nys_koop_lqr_ros.loop.incoming.merging import Reading
 from nys_koop_lqr_ros.loop.settings import ControllerSettings
 
@@ -70,12 +69,11 @@ def test_a_covered_rope_is_a_missed_state_and_then_a_fault(file):
     assert node.supervisor.status == "fault" and not node.u[-1].any()
 
 
-def test_a_model_with_other_keys_takes_over(file, tmp_path):
+def test_a_model_with_other_keys_takes_over(file, tmp_path, monkeypatch):
     other = tmp_path / "other.npz"
     flags = {"design": "scheduled", "reference": hanging(0, 0), "output": other}
-    noisy = recorded(0.0, 700)[0]
-    noisy = replace(noisy, states=np.random.default_rng(0).normal(noisy.states, 0.01))
-    keys = train(noisy, **TASK, **flags).inner.model.state_names
+    monkeypatch.setattr(encoding, "DIRECTIONS", (4,))
+    keys = train(recorded(0.0, 700)[0], **TASK, **flags).inner.model.state_names
     node = start(file)
     assert len(keys) != len(node.law.model.state_names)
     node.steering.send(Reading(hanging(-0.1, 0.1)))

@@ -47,7 +47,8 @@ class Driver:
         supervisor, settings, found = loop.supervisor, DriverSettings(self._name, self._values), {}
         if isinstance(writer, TrajectoryWriter):
             timing = supervisor.policy.dt, supervisor.cadence.pacer.period
-            found["ramp"] = settings.ramp_trouble(loop.settings.command_duration, *timing)
+            if not loop.settings.plays:
+                found["ramp"] = settings.ramp_trouble(loop.settings.command_duration, *timing)
             found["joints"] = settings.joint_trouble(writer.message.joint_names, True)
         elif isinstance(writer, ArrayWriter):
             joints = [joint_and_field(name, "")[0] for name in writer.channels]
@@ -111,7 +112,8 @@ class Driver:
 
     def _on_log(self, entry: Any) -> None:
         its_own = entry.name == self._name[1:].replace("/", ".")
-        if its_own and entry.level >= _WARNING and self._loop.supervisor.engaged:
+        in_use = self._loop.supervisor.engaged or self._loop.settings.plays
+        if its_own and entry.level >= _WARNING and in_use:
             self._complained, self._complaint = time.monotonic(), entry.msg.rstrip(". ")
 
     def _on_goals(self, message: Any) -> None:
