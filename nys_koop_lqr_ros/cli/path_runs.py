@@ -51,7 +51,8 @@ def run_path(
     if isinstance(whole, EncodedController):
         with refusing():
             path.require_sound(0, AT_REST)
-            asked, first = in_spelling_of(model.shown_names, path), whole.task.encoder.encode(start)
+            asked = in_spelling_of(model.shown_names, path)
+            first = whole.task.at_rest(whole.task.encoder.encode(start))
             path = keys_along(asked, [model.shown_names], whole.task, controller.segmenter, first)
     if plant.commands_positions:
         joints = [joint_and_field(n, "")[0].rpartition(":")[2] for n in plant.input_names]

@@ -38,7 +38,9 @@ class FieldFit:
         """Fit the keys as any small state is fitted."""
         encoder, runs, own = encoded.encoder, encoded.runs, flags["design"] not in AS_PUBLISHED
         enough = partial(serves, encoded.data, encoder.D.T @ task.Q @ encoder.D, task.R)
-        dynamics = encoded.fit(flags.get("delays", enough), progress, straighten=own)
+        # Points have no speeds but by their past, whatever the paper's model of them is given.
+        order = max(flags["delays"], int(own)) if "delays" in flags else enough
+        dynamics = encoded.fit(order, progress, straighten=own)
         model = identify(
             runs,
             lengthscale=_LIFT_RADII * np.sqrt(len(encoder.keys) * (dynamics.delays + 1)),
