@@ -101,23 +101,21 @@ class FieldTask:
         `reference` (d,) and the corners of `box` (2, d) may hold NaN. `recorded` are whole states.
         """
         encoder, mean = self.encoder, self.model.data.state_mean
-        if np.isnan(reference).all():
+        box = np.where(np.isnan(box), box[::-1], box)
+        free, spans = np.isnan(box[0]), (box[0] < box[1]).any()
+        if np.isnan(reference).all():  # the middle of the data, moved into the box
             usual = np.fmin(np.fmax(encoder.decode(mean), box[0]), box[1])
-            reference = np.where(np.isnan(box).all(axis=0) & (box == box).any(), np.nan, usual)
-            reference = encoder.decode(self.held(reference, mean))
+            usual[free] = usual[free] if free.all() else np.nan
+            reference = encoder.decode(self.held(usual, mean))
         shapes = [keys := self.held(reference, mean)]
-        if (box[0] < box[1]).any():
-            sides = np.where(np.isnan(box), np.where(np.isnan(box[::-1]), np.nan, reference), box)
-            sides = np.where(np.isnan(sides), sides[::-1], sides)
+        reference = np.where(np.isnan(reference), encoder.decode(keys), reference)
+        if spans:
             some = recorded[:: max(len(recorded) // _EXTREMES, 1)]
-            corners = within_box(sides, some, some.mean(axis=0), 1e-3 * some.std(axis=0) + 1e-300)
-            shapes += [self.held(corner, keys) for corner in (*sides, *corners)]
-        points = encoder.decode(np.array(shapes))
-        reference = np.where(np.isnan(reference), points[0], reference)
-        box = np.where(np.isnan(box), [points.min(axis=0), points.max(axis=0)], box)
-        box = np.array([np.minimum(box[0], reference), np.maximum(box[1], reference)])
-        if not asked.has_range and len(shapes) == 1:
-            box = np.array([reference, reference])
+            corners = within_box(box, some, some.mean(axis=0), 1e-3 * some.std(axis=0) + 1e-300)
+            shapes += [self.held(corner, keys) for corner in (*box, *corners)]
+            points = encoder.decode(np.array(shapes))
+            box = np.where(free, [points.min(axis=0), points.max(axis=0)], box)
+        box = np.array([np.fmin(box[0], reference), np.fmax(box[1], reference)])
         limit = asked.state_limit
         asked = replace(
             asked, reference=np.clip(reference, *limit), reference_range=np.clip(box, *limit)

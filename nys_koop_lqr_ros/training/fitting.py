@@ -82,13 +82,17 @@ def fit(
     if dynamics is None or dynamics.delays != model.delays:
         dynamics = fit_for_control(runs, data, model.delays, progress, latency, straighten)
     asked = {} if latency is None else {"latency": flags["latency"]}
-    return replace(model, settings=model.settings | asked).with_dynamics(dynamics), field
+    settings = model.settings | asked
+    if field and straighten and "delays" not in flags:  # The keys are to choose their own again.
+        settings.pop("delays", None)
+    return replace(model, settings=settings).with_dynamics(dynamics), field
 
 
 def refit(model: KoopmanModel, runs: list[Trajectory]) -> KoopmanModel:
     """Return the model that the same settings give on other episodes."""
     estimator = model.settings.get("estimator", "nystrom")
-    return _ESTIMATORS[estimator](runs, **_arguments(estimator, model.settings))
+    settings = model.settings | {"delays": model.delays}
+    return _ESTIMATORS[estimator](runs, **_arguments(estimator, settings))
 
 
 def _fit_nystrom(

@@ -155,3 +155,12 @@ def test_repeats_of_a_path_are_learned_from_and_saved(tmp_path):
     assert len(load(tmp_path / "rope.npz").repeats.lessons) == 1
     with pytest.raises(NysKoopError, match="not stable by itself"):
         controller.plan(times, wanted)
+
+
+def test_its_file_makes_the_same_law_again_with_a_report(tmp_path):
+    first, report = rope_controller(), tmp_path / "rope.html"
+    first.save(tmp_path / "rope.npz")
+    again = train(recorded()[0], config=tmp_path / "rope.npz", report=report)
+    ours, theirs = (Rope(0.1, 0.2).run(c.command, 30)[1] for c in (first, again))
+    np.testing.assert_allclose(ours, theirs, atol=1e-6)
+    assert "keys, which tell the shape: points[" in report.read_text()
