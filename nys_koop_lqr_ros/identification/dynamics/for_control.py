@@ -8,7 +8,17 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Array
-from ...constants import ALIKE, AS_WELL, CLEARLY, DEEPER, FOR_PATHS, RUNAWAY, SOME_STEPS, SPANS
+from ...constants import (
+    ALIKE,
+    AS_WELL,
+    CLEARLY,
+    DEEPER,
+    EXACT_MODEL,
+    FOR_PATHS,
+    RUNAWAY,
+    SOME_STEPS,
+    SPANS,
+)
 from ...data.sampling import DataRange, has_smooth_input, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
@@ -102,8 +112,8 @@ def _fewest(structures: Structures, fits: list[Fitted], serves: Serves, smooth: 
     enough = (
         fitted
         for fitted in fits
-        if fitted.score <= FOR_PATHS * best.score
-        if fitted.score <= same or serves(structures.dynamics(fitted), truth)
+        if fitted.score <= max(FOR_PATHS * best.score, EXACT_MODEL)  # Below that it is rounding.
+        if fitted.score <= max(same, EXACT_MODEL) or serves(structures.dynamics(fitted), truth)
     )
     return next(enough, best).structure.order
 
