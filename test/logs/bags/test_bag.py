@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from bag_writing import Recorder, ramp, storage_file
 from log_reading import lengths, read, said
+from rope import recorded
 
 from nys_koop_lqr_ros.errors import NysKoopError
 
@@ -124,3 +125,12 @@ def test_wrong_names_get_advice(tmp_path):
         read(path, state="/joint_state:elbow/position", input="/commands")
     with pytest.raises(NysKoopError, match=r"both --state and --input.*/commands, /joint_states"):
         read(path)
+
+
+def test_a_cloud_with_hidden_points_keeps_its_messages(tmp_path):
+    recorder, (run, truth) = Recorder(), recorded(steps=400)
+    for k, (x, u) in enumerate(zip(run.states, run.inputs, strict=True)):
+        cloud(recorder, 1 + k / 20, x.reshape(-1, 3))
+        recorder.array(1.001 + k / 20, u)
+    (filled,) = read(recorder.save(tmp_path), state="/cloud", input="/commands").runs
+    assert filled.states.shape == truth.shape and np.std(filled.states - truth) < 0.003
