@@ -12,7 +12,7 @@ from ..control.controller import Controller
 from ..errors import NysKoopError
 from ..loop.policy import state_bounds
 from ..loop.settings import ControllerSettings
-from ..motion.motions import Route, Table
+from ..motion.motions import Route
 from ..motion.routes import AT_REST, Router
 from ..motion.tables import lengthened
 from ..motion.waypoints import Waypoints
@@ -56,8 +56,7 @@ def make_route(
             for pose in np.delete(poses, named):
                 raise NysKoopError(f"it does not say where {router.name(pose)} is. Add that column")
         first = values[0, 0] if start is None else here
-        rest = Table(0.0, model.dt, first[np.newaxis], np.arange(len(poses)))
-        route = Route(rest, resolved, 0.0, 0.0, router.pace)
+        route = Route.from_rest(first, resolved, router.pace)
         router.require_inside(route, 0.0, route.end, here)
     return route
 

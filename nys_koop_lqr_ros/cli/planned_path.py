@@ -8,7 +8,6 @@ import numpy as np
 from ..arrays import Array
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
 from ..motion.learning.finding import as_logged, find_starts
 from ..motion.learning.repeats import Outcome
 from ..motion.shapes import time_grid
@@ -53,13 +52,8 @@ class PlannedPath:
         self._wanted = wanted = router.pace.states(route.at(time_grid(model, route.end)))
         self.run = repeats.plan(wanted, None)
         self.runs: list[LoggedRun] = []
-        poses, shortfall = router.pace.poses, self.run.shortfall
         with refusing():
-            for j in poses[shortfall[poses] > router.astray[poses]]:
-                raise NysKoopError(
-                    f"commands within the limits would leave {router.name(j)} off by "
-                    f"{shortfall[j]:.3g}. Slow it down"
-                )
+            router.require_followed(self.run.shortfall, router.pace.poses)
 
     def learn(self, name: str, episodes: list[Trajectory]) -> int:
         """Learn from each run in a log, and return how many it has."""

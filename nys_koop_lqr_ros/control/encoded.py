@@ -40,7 +40,7 @@ class EncodedController(Controller):
         self.task = FieldTask(inner.model, asked.Q, asked.input_limit)
         self._encoder = encoder = self.task.encoder
         self._field, self._seen = encoder.field.for_step(), asked.reference.copy()
-        self._origin, self._visible = encoder.encode(np.zeros(len(self._seen))), 1.0
+        self._visible = 1.0
         self._predictor, self._missed = Predictor(inner.model.dynamics), 0
         self._named = asked.reference, inner.reference
         fill(asked.reference.copy(), self._field, self._seen.copy())  # compiles
@@ -58,7 +58,7 @@ class EncodedController(Controller):
 
     def command(self, x: ArrayLike, elapsed: float | None = None) -> Array:
         shape, share = self.shape(x)
-        keys = self._encoder.E @ shape + self._origin if share else self._stand_in()
+        keys = self._encoder.encode(shape) if share else self._stand_in()
         u = self.inner.command(keys, elapsed)
         self._predictor.steps.append((keys, u.copy()))
         self._seen, self._visible = shape if share else self._encoder.decode(keys), share

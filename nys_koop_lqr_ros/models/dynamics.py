@@ -17,6 +17,7 @@ from .input_map import InputMap
 from .kernels import kernel_jacobian, kernel_matrix
 
 KERNEL = "rbf"
+BLIND = 1e12  # times a usual lengthscale: one along which the kernel sees nothing
 _SECANT = 10.0
 """Friction is linearised over this many of its widths: its slope at rest is not to count on."""
 

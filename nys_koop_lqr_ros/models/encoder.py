@@ -10,9 +10,12 @@ from ..archive import Archive
 from ..arrays import Array, count
 from ..data.field import Field
 from ..data.trajectory import Trajectory
-from .dynamics import Dynamics
+from .dynamics import BLIND, Dynamics
 
-_BLIND = 1e12  # a lengthscale, in units of another's, along which a kernel sees nothing
+
+def mended(field: Field, runs: Sequence[Trajectory]) -> list[Trajectory]:
+    """Return the episodes as a controller would see them, with far points put right."""
+    return [replace(run, states=field.fill(run.states)[0]) for run in runs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +75,8 @@ class Encoder:
         return own
 
     def encode_runs(self, runs: Sequence[Trajectory]) -> list[Trajectory]:
-        """Return the episodes as a controller would see them, with far points put right."""
-        return [
-            replace(r, states=self.encode(self.field.fill(r.states)[0]), state_names=self.key_names)
-            for r in runs
-        ]
+        """Return episodes of whole states as episodes of the keys."""
+        return [replace(r, states=self.encode(r.states), state_names=self.key_names) for r in runs]
 
     def decode_dynamics(self, own: Dynamics) -> Dynamics:
         """Return dynamics of z as dynamics of x, for the laws that work on all the channels.
@@ -96,7 +96,7 @@ class Encoder:
 
         by_state, by_input = np.split(own.F, [k * lags], axis=1)
         reach = widened(own.reach, np.nan)
-        edge = _BLIND * np.abs(own.reach).max()
+        edge = BLIND * np.abs(own.reach).max()
         return replace(
             own,
             F=D @ np.hstack([by_state @ np.kron(np.eye(lags), self.E), by_input]),
@@ -104,7 +104,7 @@ class Encoder:
             E=D @ own.E,
             N=D @ own.N,
             landmarks=widened(own.landmarks, 0.0),
-            lengthscale=widened(own.lengthscale, _BLIND * own.lengthscale.max()),
+            lengthscale=widened(own.lengthscale, BLIND * own.lengthscale.max()),
             reach=np.where(np.isnan(reach), [[-edge], [edge]], reach),
             friction=D @ own.friction,
             friction_speeds=widened(own.friction_speeds, 0.0),

@@ -141,8 +141,7 @@ class Legs:
         if repeats is None or request.path[1][-1] / pace.dt > longest_path(model):
             return None
         pose, speed = at_time(earlier, route.splice)
-        rest = Table(0.0, pace.dt, pose[np.newaxis], np.arange(len(pose)))
-        usual = Route(rest, request.path, 0.0, 0.0, pace)
+        usual = Route.from_rest(pose, request.path, pace)
         times = pace.dt * np.arange(math.ceil(usual.end / pace.dt - 1e-6) + 1)
         run = repeats.under_feedback(pace.states(usual.at(times)))
         if (np.abs(speed) > ASTRAY * pace.recorded).any():

@@ -204,3 +204,9 @@ class Route(Blend):
         whole = np.zeros((3, len(knots), len(pace.poses)))
         whole[0], whole[:, :, self.named] = at_time(earlier, self.splice)[0], values
         super().__init__(earlier, Curve.smooth(knots, whole), self.splice, pace)
+
+    @classmethod
+    def from_rest(cls, poses: Array, path: tuple[Array, Array, Array], pace: Pace) -> "Route":
+        """Return it from time 0, for a plant that rests at these poses."""
+        rest = Table(0.0, pace.dt, poses[np.newaxis], np.arange(len(poses)))
+        return cls(rest, path, 0.0, 0.0, pace)

@@ -154,6 +154,14 @@ class Router:
             if found := self._outside(route, times, box):
                 raise NysKoopError(f"after {found[0] - start:.2f} s it is {found[1]}")
 
+    def require_followed(self, shortfall: Array, poses: Array) -> None:
+        """Refuse a plan that stays too far from its path in one of these poses."""
+        for j in poses[shortfall[poses] > self.astray[poses]]:
+            raise NysKoopError(
+                f"commands within the limits would leave {self.name(j)} off by "
+                f"{shortfall[j]:.3g}. Slow it down"
+            )
+
     def _outside(self, motion: Blend, times: Array, box: Array) -> tuple[float, str] | None:
         """Return the time and the nature of the worst offence, if there is one."""
         pace, bounds, data = self.pace, self.bounds, self._data

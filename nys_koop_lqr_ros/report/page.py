@@ -14,6 +14,7 @@ from ..control.controller import Controller
 from ..control.laws.feedback import FeedbackLaw
 from ..data.trajectory import Trajectory
 from ..identification.selection.evaluation import Evaluation
+from ..models.encoder import mended
 from ..models.koopman import KoopmanModel
 from . import figures, subjects
 
@@ -47,7 +48,7 @@ def write_report(
 
     draw("koopman", subjects.koopman_forecasts(evaluation), model.A, controller)
     own = controller.inner.model if controller else model
-    runs = own.encoder.encode_runs(runs) if own.encoder else runs
+    runs = own.encoder.encode_runs(mended(own.encoder.field, runs)) if own.encoder else runs
     if controller and (own.encoder or controller.law.design not in FeedbackLaw.designs):
         made = subjects.dynamics_forecasts(own, runs)
         draw("dynamics", made, subjects.dynamics_slopes(controller.inner), controller.inner)

@@ -13,6 +13,7 @@ from ..data.sampling import measure, sample
 from ..data.trajectory import Trajectory
 from ..identification.dynamics.encoding import Encoded, encode_field
 from ..identification.dynamics.for_control import fit_for_control
+from ..models.encoder import mended
 from ..progress import Progress
 from .caveats import without_false_pass
 from .designing import AS_PUBLISHED
@@ -33,7 +34,7 @@ def check_controller(
         latency = per_channel("latency", latency, data.sizes[1])
     straighten = settings.get("design") not in AS_PUBLISHED
     if model.encoder:
-        encoded = Encoded.by(model.encoder, kept, latency)
+        encoded = Encoded.by(model.encoder, mended(model.encoder.field, kept), latency)
         data, kept = encoded.data, encoded.runs
         dynamics = encoded.fit(model.delays, progress, straighten)
     elif field := encode_field(kept, latency):

@@ -11,7 +11,7 @@ from ...data.sampling import DataRange, has_smooth_input, measure, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.embedding import long_enough
-from ...models.encoder import Encoder
+from ...models.encoder import Encoder, mended
 from ...progress import Progress, silent
 from ...threads import one_blas_thread
 from .fit import fit_dynamics, validation_of
@@ -34,7 +34,7 @@ class Encoded:
 
     @classmethod
     def by(cls, encoder: Encoder, runs: list[Trajectory], latency: Array | None) -> "Encoded":
-        """Encode episodes. The latency is found if it is None."""
+        """Encode `mended` episodes. The latency is found if it is None."""
         own = encoder.encode_runs(runs)
         return cls(
             encoder, own, measure(own), _latency(encoder, runs) if latency is None else latency
@@ -63,12 +63,11 @@ def encode_field(runs: list[Trajectory], latency: Array | None = None) -> Encode
     field, names = fit_field(tables), runs[0].state_names
     most = max(int(np.sum(field.variances > field.noise)), 1)
     sizes = sorted({min(size, most) for size in DIRECTIONS})
+    encoders, runs = [Encoder.of(field, size, names) for size in sizes], mended(field, runs)
     some = thin(long_enough(runs, _DELAYS), SOME_STEPS, 0)
-    widest = Encoded.by(Encoder.of(field, sizes[-1], names), some, latency)
-    shapes = [replace(run, states=field.fill(run.states)[0]) for run in some]
+    widest = Encoded.by(encoders[-1], some, latency)
     horizon = control_horizon(Frame.of(widest.runs, widest.data))
-    encoders = [Encoder.of(field, size, names) for size in sizes]
-    errors = [_error(each, shapes, widest.latency, horizon) for each in encoders]
+    errors = [_error(each, some, widest.latency, horizon) for each in encoders]
     best = encoders[int(np.argmin(np.multiply(errors, np.power(sizes, PER_DIRECTION))))]
     return Encoded.by(best, runs, widest.latency)
 
@@ -84,7 +83,7 @@ def fit_any_dynamics(
 
 def _error(encoder: Encoder, runs: list[Trajectory], latency: Array, horizon: int) -> float:
     """Return how far a draft's forecasts are from the whole states, which the keys do not span."""
-    own = [replace(r, states=encoder.encode(r.states), state_names=encoder.key_names) for r in runs]
+    own = encoder.encode_runs(runs)
     frame = Frame.of(own, measure(own), encoded=True)
     validation = validation_of(own, frame, latency, _DELAYS, horizon)
     m = min(int(DRAFT * LANDMARKS), sum(run.steps for run in runs) // 10)
@@ -99,7 +98,6 @@ def _error(encoder: Encoder, runs: list[Trajectory], latency: Array, horizon: in
 def _latency(encoder: Encoder, runs: list[Trajectory]) -> Array:
     """Ask all the channels: the few that a command drives show best when it acts."""
     runs = thin(long_enough(runs, _DELAYS), SOME_STEPS, 0)
-    runs = [replace(run, states=encoder.field.fill(run.states)[0]) for run in runs]
     own, data = encoder.encode_runs(runs), measure(runs)
     keys = Frame.of(own, measure(own))
     scale = np.full(len(data.state_std), np.sqrt(np.mean(data.state_scale**2)))

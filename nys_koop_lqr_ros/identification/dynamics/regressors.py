@@ -13,13 +13,11 @@ from ...arrays import Array
 from ...constants import FEW_STEPS, KERNEL_DELAYS, REACH
 from ...data.sampling import DataRange, batches, safe_scale
 from ...data.trajectory import Trajectory
-from ...models.dynamics import KERNEL, Dynamics
+from ...models.dynamics import BLIND, KERNEL, Dynamics
 from ...models.embedding import at_rest, draw_states, embed
 from ...models.kernels import inverse_root, kernel_matrix
 from ..landmarks import pivoted_cholesky
 from ..ridge import ridge
-
-_BLIND = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +105,7 @@ class Regressors:
         rng, scale = np.random.default_rng(0), np.tile(frame.scale, delays + 1)
         seen = len(frame.scale) * (min(delays, KERNEL_DELAYS) + 1)
         lengthscale = 2 * np.sqrt(seen) * scale if lengthscale is None else lengthscale
-        lengthscale = np.append(lengthscale[:seen], _BLIND * scale[seen:])
+        lengthscale = np.append(lengthscale[:seen], BLIND * scale[seen:])
         states = draw_states(runs, delays, FEW_STEPS, rng)[0][:, : len(lengthscale)]
         landmarks = states[pivoted_cholesky(states, m, KERNEL, lengthscale, rng)]
         return cls(frame, delays, np.zeros((0, len(lengthscale))), landmarks, lengthscale, products)

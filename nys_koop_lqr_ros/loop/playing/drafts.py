@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...errors import NysKoopError
 from ...limits import MAX_PATH_STEPS
 from ...motion.learning.runs import Run
-from ...motion.motions import Route, Table
+from ...motion.motions import Route
 from ...motion.scaling import Scaled
 from ...motion.waypoints import Curve, Waypoints
 from .dispatch import Dispatcher, Parcel, transit
@@ -29,10 +29,9 @@ class Draft:
 
 def route_from(law: PlayedLaw, path: Waypoints, state: Array) -> Route:
     """Return the route of a path for a robot that rests at a `state`, or raise."""
-    router, pace = law.router, law.router.pace
-    rest = Table(0.0, pace.dt, state[np.newaxis], pace.poses)
+    router, poses = law.router, state[law.router.pace.poses]
     with np.errstate(all="ignore"):
-        route = Route(rest, router.resolve(path, state[pace.poses]), 0.0, 0.0, pace)
+        route = Route.from_rest(poses, router.resolve(path, poses), router.pace)
         router.require_inside(route, 0.0, route.end)
     return route
 
@@ -69,11 +68,6 @@ def _plan(law: PlayedLaw, route: Route, scaling: float, present: Array | None) -
         raise NysKoopError(f"at {scaling:.0%} speed it is too long to plan. Send it in parts")
     motion = Scaled(route, 0.0, 0.0, scaling, scaling).at(dt * np.arange(steps + 1) - before)
     run = law.controller.repeats.plan(router.pace.states(motion), present, law.learner.on)
-    poses = router.pace.poses[route.named]
-    for j in poses[run.shortfall[poses] > router.astray[poses]]:
-        raise NysKoopError(
-            f"commands within the limits would leave {router.name(j)} off by "
-            f"{run.shortfall[j]:.3g}. Slow it down"
-        )
+    router.require_followed(run.shortfall, router.pace.poses[route.named])
     # The model knows a command as a point that is reached by the end of its period.
     return run, through(run.commands, scaling * (dt - before), scaling * dt)
