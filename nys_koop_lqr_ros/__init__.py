@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .api.commissioning import commission
     from .api.judging import check, evaluate
     from .api.loading import load
     from .api.reading import read_logs
@@ -31,6 +32,7 @@ _HOMES = {
     "NysKoopError": "errors",
     "Trajectory": "data.trajectory",
     "check": "api.judging",
+    "commission": "api.commissioning",
     "design_lqr": "control.design.lqr",
     "design_refined": "control.design.refined",
     "evaluate": "api.judging",
@@ -48,6 +50,7 @@ __all__ = [
     "NysKoopError",
     "Trajectory",
     "check",
+    "commission",
     "design_lqr",
     "design_refined",
     "evaluate",

@@ -46,3 +46,16 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def append_whole(path: Path, text: bytes) -> None:
+    """Add all of the text to a file, or none of it."""
+    try:
+        with path.open("r+b", buffering=0) as stream:
+            size = stream.seek(0, os.SEEK_END)
+            if stream.write(text) != len(text):
+                stream.truncate(size)
+                raise OSError("the disk is full")
+            os.fsync(stream.fileno())
+    except OSError as error:
+        raise NysKoopError(f"Cannot write {path}: {error.strerror or error}.") from None

@@ -7,14 +7,11 @@ from typing import Any
 from ..atomic import PathLike, require_writable
 from ..errors import NysKoopError
 from ..identification.koopman.settings import Settings
-from ..identification.selection.cross_validation import split
-from ..identification.selection.evaluation import evaluate_model
 from ..logs.dataset import Log
 from ..logs.options import DataOptions
 from ..parallel import open_mapper
 from ..progress import Progress
 from ..training.designing import advice
-from ..training.fitting import refit
 from ..training.pipeline import Tell, Trained, train_on_logs
 from ..training.streaming import Source
 
@@ -34,7 +31,9 @@ def run_training(
         if output:
             (trained.controller or trained.model).save(output)
     if report:
-        _write_report(report, trained, flags.get("horizon", Settings.horizon))
+        from ..report.page import write_training_report  # matplotlib is slow to import
+
+        write_training_report(report, trained, flags.get("horizon", Settings.horizon))
     return trained
 
 
@@ -60,14 +59,3 @@ def require_outputs(logs: Sequence[Log], *outputs: PathLike | None) -> None:
         require_writable(path)
         if Path(path).exists() and any(log.files.holds(path) for log in logs):
             raise NysKoopError(f"{path} is one of the logs. Write to another file.")
-
-
-def _write_report(path: PathLike, trained: Trained, horizon: int) -> None:
-    from ..report.page import write_report  # matplotlib is slow to import
-
-    model, runs = trained.model, trained.runs
-    held_out, *others = split(runs, model.delays, 0)
-    twin = refit(model, [run for fold in others for run in fold]).with_dynamics(model.dynamics)
-    source = "a fifth of the data, held out from a second fit with the same settings"
-    evaluation = evaluate_model(twin, held_out, horizon, held_out=True)
-    write_report(path, model, trained.controller, runs, evaluation, source, trained.warnings, True)

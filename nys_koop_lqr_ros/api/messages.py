@@ -22,6 +22,7 @@ KEYWORDS = (
 )
 """The flags of `nys-koop train` that a config file and `train` share."""
 
+_OTHER_KEYWORDS = ("config", "output", "span", "speed", "acceleration", "input_start")
 _PACKAGE = __name__.partition(".")[0]
 _FLAG = re.compile(r"(?<![\w/-])--([a-z][a-z-]*)(?: (none|auto|local|point|comma)\b)?")
 
@@ -31,7 +32,7 @@ def in_keywords(message: str) -> str:
 
     def keyword(found: re.Match[str]) -> str:
         name = found[1].replace("-", "_")
-        if name not in (*KEYWORDS, "config"):  # another program's
+        if name not in (*KEYWORDS, *_OTHER_KEYWORDS):  # another program's
             return found[0]
         return f'{name}="{found[2]}"' if found[2] else f"`{name}`"
 

@@ -99,10 +99,15 @@ def _design_rows(header: dict[str, Any], path: str) -> Rows:
 
 
 def _check_rows(check: dict[str, Any]) -> Rows:
-    """A pass keeps only its first sentence beside the verdict. Any other needs all its reasons."""
+    """A pass keeps only its first sentence beside the verdict. Any other needs all its reasons.
+
+    A trial on the robot is the reason by itself.
+    """
     reason, details = check["summary"], ""
+    if trial := check.get("on_robot"):
+        reason, details = trial["summary"], reason.removeprefix(trial["summary"]).strip()
     if check["cost"] is not None:
-        if check["verdict"] == "passed":
+        if check["verdict"] == "passed" and not trial:
             first, stop, details = reason.partition(". ")
             reason = first + stop.strip()
         figures = f"mean cost {check['cost']:.4g} over {check['steps']:,} steps"

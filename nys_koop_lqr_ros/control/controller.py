@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
@@ -253,7 +252,7 @@ class Controller(Readings):
         archive.header["controller"] = {
             "design": law.design,
             "riccati_residual": law.riccati_residual,
-            "check": asdict(self.check),
+            "check": self.check.pack(),
         }
         archive.arrays["holding_input"] = law.holding_input
         law.problem.pack(archive)

@@ -1,11 +1,29 @@
 """What the design check found."""
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from ..errors import require_choice
 
 VERDICTS = ("passed", "failed", "unchecked")
+
+
+@dataclass(frozen=True)
+class RobotTrial:
+    """What commissioning measured on the robot, in the poses' units, by its own sensors.
+
+    The figures are None if the trial was stopped. The robot alone gets, for each wanted state, the
+    command that should hold it.
+    """
+
+    summary: str
+    path_error: float | None = None  # RMS
+    path_error_alone: float | None = None
+    path_error_early: float | None = None  # alone, with its commands sent `lead` seconds early
+    lead: float | None = None
+    peak_error: float | None = None  # the largest on the path
+    resting_error: float | None = None  # the largest after a move
+    resting_error_alone: float | None = None
 
 
 @dataclass(frozen=True)
@@ -35,9 +53,21 @@ class DesignCheck:
     excess: list[float] | None = None  # beyond the state limits, for each state, if there are any
     latency_margin: float | None = None  # s of further dead time that the loop bears
     gain_margin: float | None = None  # the factor by which the inputs may act more strongly
+    on_robot: RobotTrial | None = None  # If there is one, the verdict is its.
+
+    def pack(self) -> dict[str, Any]:
+        """Return a model file's entry."""
+        return {k: value for k, value in asdict(self).items() if k != "on_robot" or value}
 
     @classmethod
     def unpack(cls, saved: dict[str, Any]) -> "DesignCheck":
         """Read a model file's entry, which may lack the figures in the data's units."""
         require_choice("verdict", saved["verdict"], VERDICTS)
-        return cls(**{f.name: saved[f.name] for f in fields(cls) if f.name in saved})
+        known = _known(cls, saved)
+        if trial := known.get("on_robot"):
+            known["on_robot"] = RobotTrial(**_known(RobotTrial, trial))
+        return cls(**known)
+
+
+def _known(kind: type, saved: dict[str, Any]) -> dict[str, Any]:
+    return {field.name: saved[field.name] for field in fields(kind) if field.name in saved}

@@ -7,13 +7,14 @@ inputs from states by their notation in the first row alone: 8.6642570042399996E
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
-from ..atomic import PathLike, atomic_write
+from ..atomic import PathLike, append_whole, atomic_write
 from ..data.trajectory import Trajectory, as_runs
 
 _LEADING = ["episode", "time"]
@@ -31,23 +32,32 @@ def write_table(runs: Trajectory | Iterable[Trajectory], path: PathLike) -> None
     names = runs[0].state_names + runs[0].input_names
     header = io.StringIO()
     csv.writer(header, lineterminator="\n").writerow([*_LEADING, *map(_escape, names)])
-    marked = len(runs[0].input_names)
-    size = max(1, _BLOCK // len(names))
     with atomic_write(path) as stream:
         stream.write(header.getvalue().encode(errors="replace"))
-        for episode, run in enumerate(runs):
-            for first in range(0, len(run.states), size):
-                steps = np.arange(first, min(first + size, len(run.states)))
-                inputs = run.inputs[np.minimum(steps, len(run.inputs) - 1)]
-                rows = np.hstack([run.states[steps], inputs]).tolist()
-                texts = [list(map(repr, row)) for row in rows]
-                if episode == first == 0:
-                    texts[0][-marked:] = (f"{value:.16E}" for value in inputs[0])
-                lines = (
-                    f"{episode},{time:.15g},{','.join(text)}\n"
-                    for time, text in zip((steps * run.dt).tolist(), texts, strict=True)
-                )
-                stream.write("".join(lines).encode())
+        stream.writelines(_blocks(runs, 0))
+
+
+def append_table(runs: list[Trajectory], path: Path, episodes: int) -> None:
+    """Add episodes, all or none, to a table of `write_table` that holds so many."""
+    append_whole(path, b"".join(_blocks(runs, episodes)))
+
+
+def _blocks(runs: list[Trajectory], first_episode: int) -> Iterator[bytes]:
+    marked = len(runs[0].input_names)
+    size = max(1, _BLOCK // (len(runs[0].state_names) + marked))
+    for episode, run in enumerate(runs, first_episode):
+        for first in range(0, len(run.states), size):
+            steps = np.arange(first, min(first + size, len(run.states)))
+            inputs = run.inputs[np.minimum(steps, len(run.inputs) - 1)]
+            rows = np.hstack([run.states[steps], inputs]).tolist()
+            texts = [list(map(repr, row)) for row in rows]
+            if episode == first == 0:
+                texts[0][-marked:] = (f"{value:.16E}" for value in inputs[0])
+            lines = (
+                f"{episode},{time:.15g},{','.join(text)}\n"
+                for time, text in zip((steps * run.dt).tolist(), texts, strict=True)
+            )
+            yield "".join(lines).encode()
 
 
 def write_commands(commands: Array, dt: float, names: Sequence[str], path: PathLike) -> None:

@@ -13,10 +13,26 @@ from ..atomic import PathLike, atomic_write
 from ..control.controller import Controller
 from ..control.laws.feedback import FeedbackLaw
 from ..data.trajectory import Trajectory
-from ..identification.selection.evaluation import Evaluation
+from ..identification.koopman.settings import Settings
+from ..identification.selection.cross_validation import split
+from ..identification.selection.evaluation import Evaluation, evaluate_model
 from ..models.encoder import mended
 from ..models.koopman import KoopmanModel
+from ..training.fitting import refit
+from ..training.pipeline import Trained
 from . import figures, subjects
+
+
+def write_training_report(
+    path: PathLike, trained: Trained, horizon: int = Settings.horizon
+) -> None:
+    """Write the page for a model and the data that it was trained on."""
+    model, runs = trained.model, trained.runs
+    held_out, *others = split(runs, model.delays, 0)
+    twin = refit(model, [run for fold in others for run in fold]).with_dynamics(model.dynamics)
+    source = "a fifth of the data, held out from a second fit with the same settings"
+    evaluation = evaluate_model(twin, held_out, horizon, held_out=True)
+    write_report(path, model, trained.controller, runs, evaluation, source, trained.warnings, True)
 
 
 def write_report(

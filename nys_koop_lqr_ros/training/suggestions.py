@@ -41,7 +41,7 @@ def suggest(
     data, task, given_limit = model.data, Suggestion(), problem["input_limit"]
     limit = np.clip(_inwards(data.input_min, data.input_max), *given_limit)
     if not flags.keys() & {"reference", "reference_min"}:
-        task = _references(model, runs, limit)
+        task = references(model, runs, limit)
     found = {name: np.clip(state, *problem["state_limit"]) for name, state in task.flags.items()}
     if not flags.keys() & {"input_limit", "input_min", "input_max"}:
         found |= {"input_min": limit[0], "input_max": limit[1]}
@@ -81,7 +81,7 @@ def top_speeds(runs: list[Trajectory]) -> Array:
     return np.max(steps, axis=0) / runs[0].dt
 
 
-def _references(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> Suggestion:
+def references(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> Suggestion:
     """Rest in the middle of the data, and span the channels that can be held away from there."""
     (d, n_u), record = model.data.sizes, "Record pauses at the states that you want to hold."
     if model.dynamics.encoded:

@@ -149,6 +149,11 @@ class Validation:
         error = self._error(map(regressors.dynamics, weights))
         return Candidate(regressors, span, parts, penalties, error)
 
+    def error_with(self, candidate: Candidate, count: int) -> float:
+        """Return a candidate's held-out error when it is fitted to only so many of the folds."""
+        others = (candidate.parts[k + 1 :] + candidate.parts[:k] for k in range(len(self._windows)))
+        return self._error(replace(candidate, parts=parts[:count]).fit() for parts in others)
+
     def _error(self, models: Iterable[Dynamics]) -> float:
         forecasts = [
             model.roll_forward(part.starts, part.inputs)

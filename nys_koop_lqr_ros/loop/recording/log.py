@@ -1,15 +1,14 @@
 """The log of koopman_excite, which reaches the disk while it grows."""
 
 import math
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ...arrays import Array
+from ...atomic import append_whole
 from ...data.trajectory import Trajectory
-from ...errors import NysKoopError
 from ...logs.writer import write_table
 
 _BRIDGED = 0.015  # s between two states, which a line joins: at 500 Hz a host misses some often
@@ -100,17 +99,5 @@ class Recording:
             for row in range(max(span.start, self._saved), span.stop)
         ]
         if lines:
-            _append(path, "".join(lines).encode())
+            append_whole(path, "".join(lines).encode())
             self._saved = episodes[-1].stop
-
-
-def _append(path: Path, text: bytes) -> None:
-    try:
-        with path.open("r+b", buffering=0) as stream:
-            size = stream.seek(0, os.SEEK_END)
-            if stream.write(text) != len(text):
-                stream.truncate(size)
-                raise OSError("the disk is full")
-            os.fsync(stream.fileno())
-    except OSError as error:
-        raise NysKoopError(f"Cannot write {path}: {error.strerror or error}.") from None

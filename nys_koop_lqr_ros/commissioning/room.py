@@ -1,0 +1,123 @@
+"""The room that a robot is given to move in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..channels import kind_by_name, shorten
+from ..errors import NysKoopError
+from ..training.values import flag_of, parse_value, spread
+from .robot import MANUAL_ROUTE, Channels
+
+LEEWAY = 0.1
+"""Of the box's half width: how far outside it a measured pose may be, by noise or sag."""
+_SPEEDING_UP = 0.2  # s to the full speed, by default
+
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """Each array has a value for each input. A limit that there is none of is infinite."""
+
+    lower: Array
+    upper: Array
+    home: Array  # the command that the robot is found under, and left with
+    speed: Array
+    acceleration: Array
+    measured: Array  # the state that the input commands, or −1
+
+    @classmethod
+    def around(
+        cls, channels: Channels, x: Array, first: Array | None, given: dict[str, Any]
+    ) -> "Room":
+        """Return the room that the `given` flags ask for.
+
+        It lies around the state x, or around the `first` command of an earlier log.
+        """
+        names, place = channels.inputs, {name: j for j, name in enumerate(channels.states)}
+        named = np.array(
+            [place.get(n, -1) if kind_by_name(n) not in _NO_POSES else -1 for n in names]
+        )
+        servos = named >= 0
+        span, speed, acceleration = (
+            _sizes(flag, given, names) for flag in ("span", "speed", "acceleration")
+        )
+        least, most = (
+            _values(flag, given, names, absent)
+            for flag, absent in (("input_min", -np.inf), ("input_max", np.inf))
+        )
+        _refuse(least >= most, names, "--input-min must be below --input-max for {}.")
+        unbounded = ~np.isfinite(most - least)
+        _refuse(servos & unbounded & np.isinf(span), names, "Give --span: how far {} may move.")
+        _refuse(~servos & unbounded, names, _UNBOUNDED)
+        if given.get("span") is not None and not servos.any():
+            raise NysKoopError(
+                "--span is for positions, but no input has the name of a state. Leave it out."
+            )
+        start = _values("input_start", given, names, np.nan)
+        _refuse(servos & ~np.isnan(start), names, "--input-start is not for positions, as {}.")
+        _refuse((start < least) | (start > most), names, "--input-start of {} is out of range.")
+        start = np.where(np.isnan(start), np.clip(0, least, most), start)
+        home = np.where(servos, x[named] if first is None else first, start)
+        span = np.where(servos, span, np.inf)
+        lower, upper = np.maximum(home - span, least), np.minimum(home + span, most)
+        half = np.where(np.isinf(span), (most - least) / 2, span)
+        pose = np.where(servos, x[named], home)
+        outside = np.maximum(lower - pose, pose - upper) > LEEWAY * half
+        _refuse(outside, names, _OUTSIDE if first is None else _MOVED_AWAY)
+        speed = np.where(np.isinf(speed) & servos, half, speed)
+        acceleration = np.where(np.isinf(acceleration), speed / _SPEEDING_UP, acceleration)
+        return cls(lower, upper, np.clip(home, lower, upper), speed, acceleration, named)
+
+    @property
+    def servos(self) -> Array:
+        """Which inputs are positions."""
+        return self.measured >= 0
+
+    @property
+    def half_width(self) -> Array:
+        return (self.upper - self.lower) / 2
+
+    @property
+    def limits(self) -> Array:
+        """The rows that a `Limiter` takes."""
+        return np.array([self.lower, self.upper, self.speed, self.acceleration])
+
+    def commands_at(self, x: Array, otherwise: Array) -> Array:
+        """Return the commands for the measured pose, and `otherwise` for the other inputs."""
+        return np.clip(np.where(self.servos, x[self.measured], otherwise), self.lower, self.upper)
+
+
+_NO_POSES = ("velocity", "effort")
+_UNBOUNDED = (
+    "No state has the name of the input {}. If it commands a position, name the two alike. If the "
+    f"plant is stable by itself, give --input-min and --input-max. {MANUAL_ROUTE}"
+)
+_OUTSIDE = "The robot is outside its limits in {}. Move it, or check --input-min and --input-max."
+_MOVED_AWAY = (
+    "The robot is outside the box of the earlier log in {}. Move it back, or give another --output "
+    "to start afresh."
+)
+
+
+def _values(name: str, given: dict[str, Any], names: tuple[str, ...], absent: float) -> Array:
+    if given.get(name) is None:
+        return np.full(len(names), absent)
+    try:
+        value = parse_value(given[name])
+    except NysKoopError as error:
+        raise NysKoopError(f"{flag_of(name)}: {error}") from None
+    return spread(flag_of(name), value, names, absent)
+
+
+def _sizes(name: str, given: dict[str, Any], names: tuple[str, ...]) -> Array:
+    sizes = _values(name, given, names, np.inf)
+    if not (sizes > 0).all():
+        raise NysKoopError(f"{flag_of(name)} must be above zero, not {sizes.min():g}.")
+    return sizes
+
+
+def _refuse(where: Array, names: tuple[str, ...], message: str) -> None:
+    if where.any():
+        raise NysKoopError(message.format(shorten([names[i] for i in np.flatnonzero(where)])))
