@@ -30,8 +30,10 @@ READY := $(VENV)/.ready-$(SOURCE)
 
 .PHONY: demo draw test lint bench clean
 
-# The cloth is shown as a camera sees it.
-OPTIONS ?= $(if $(filter cloth,$(PLANT)),--noise 0.002 --hidden 0.2)
+# The cloth is shown as a camera sees it, and arm6 is commissioned as a real arm would be.
+OPTIONS_cloth := --noise 0.002 --hidden 0.2
+OPTIONS_arm6 := --commission
+OPTIONS ?= $(OPTIONS_$(PLANT))
 
 # Every plant but these five is simulated by MuJoCo.
 demo: $(if $(filter cubic duffing pendulum arm cloth,$(PLANT)),$(READY),$(VENV)/.mujoco)

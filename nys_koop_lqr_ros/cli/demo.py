@@ -15,9 +15,11 @@ from ..plants import PLANTS, make_plant
 from ..plants.closed_loop import quadratic_cost
 from ..plants.cloth import Cloth
 from ..plants.plant import Plant
-from ..ros.simulation import require_ros, run_lockstep, training_steps
+from ..ros.simulation import require_ros, run_commissioning, run_lockstep, training_steps
 from .plant_options import chosen_plant, plant_options
 from .terminal import note
+
+_SPAN = 0.3  # rad, of the arm that is commissioned
 
 
 @click.command()
@@ -32,6 +34,7 @@ from .terminal import note
     help="Where the data, the model, the run and its plot go.",
 )
 @click.option("--draw", is_flag=True, help="Draw a figure with and without the controller.")
+@click.option("--commission", is_flag=True, help="Commission an arm, and run the result.")
 @plant_options
 @click.pass_context
 def demo(
@@ -40,6 +43,7 @@ def demo(
     name: str | None,
     output: Path,
     draw: bool,
+    commission: bool,
     **texts: str,
 ) -> None:
     """Collect, train and control a simulated plant over ROS 2.
@@ -48,6 +52,7 @@ def demo(
     machine only and in a ROS domain of their own.
 
     With --draw an arm under position commands, by default arm6, draws a star. That needs no ROS.
+    With --commission such an arm is given to `nys-koop commission`, and runs faster than real time.
     """
     # Imported here, so that `nys-koop --help` does not wait for pandas and matplotlib.
     from ..logs.dataset import read_dataset
@@ -55,13 +60,18 @@ def demo(
     from ..report.animation import save_cloth_animation
     from ..report.loop_plot import save_loop_plot
 
-    name, options = chosen_plant(plant, name, "arm6" if draw else "duffing"), parse_options(texts)
+    if draw and commission:
+        raise click.UsageError("Give --draw or --commission, not both.")
+    arm = draw or commission
+    name, options = chosen_plant(plant, name, "arm6" if arm else "duffing"), parse_options(texts)
     if not draw:
         require_ros()
-    elif name == "arm6" or name not in PLANTS:
+    if arm and (name == "arm6" or name not in PLANTS):
         options = {"command": "position"} | options
     simulated, stem = make_plant(name, **options), Path(name).stem
     drawing = simulated.drawing() if draw else None
+    if commission and not simulated.commands_positions:
+        raise NysKoopError("--commission shows an arm that takes positions. Try arm6.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes end too
     try:
         output.mkdir(parents=True, exist_ok=True)
@@ -69,6 +79,8 @@ def demo(
         raise NysKoopError(
             f"Cannot create {output}: {error.strerror}. Choose another -o."
         ) from None
+    if commission:
+        context.exit(_commission(name, simulated, options, output / f"{stem}_commissioned"))
     data, model, log, plot, animation = (
         output / f"{stem}{ending}" for ending in ("_data.csv", ".npz", "_run.csv", ".png", ".gif")
     )
@@ -93,6 +105,39 @@ def demo(
     if isinstance(simulated, Cloth):
         save_cloth_animation(run, task.target, animation)
         click.echo(f"Animation: {animation}")
+
+
+def _commission(name: str, plant: Plant, options: dict[str, Any], folder: Path) -> int:
+    """Commission the arm afresh, then let the node lead it home. Return the exit status."""
+    from ..control.loading import load_controller
+    from ..logs.dataset import read_dataset
+    from ..logs.options import DataOptions
+    from ..report.loop_plot import save_loop_plot
+
+    log, model, parameters, table, plot = (
+        folder.absolute() / file
+        for file in ("log.csv", "model.npz", "controller.yaml", "run.csv", "run.png")
+    )
+    log.unlink(missing_ok=True)
+    flags = ["--span", str(_SPAN), "--yes", "-o", str(folder)]
+    note(f"$ nys-koop commission {shlex.join(flags)}")
+    if status := run_commissioning(name, flags, **options):
+        return status
+    controller, steps = load_controller(model), plant.task.steps
+    low, high = controller.reference_range
+    corner = np.where(np.arange(len(low)) % 2, low, high)
+    places = [plant.state_names.index(state) for state in controller.model.state_names]
+    start, target = plant.task.start.copy(), plant.task.start.copy()
+    start[places], target[places] = corner, controller.reference
+    note("Running koopman_controller with those parameters, from a corner of the box to its middle")
+    run_lockstep(name, model, steps, table, parameters, start.tolist(), **options)
+    (run,) = read_dataset([table], DataOptions()).runs
+    plant.replay(start, run.inputs[: run.steps])  # for the last state without its noise
+    errors = [abs(state - target)[: len(plant.input_names)].max() for state in (start, plant.truth)]
+    click.echo(f"Largest error: {errors[0]:.3g} at the start, {errors[1]:.2g} at the end")
+    save_loop_plot(run, target, plot, f"{Path(name).stem}, commissioned over ROS 2")
+    click.echo(f"Plot: {folder / plot.name}")
+    return 0
 
 
 def _draw(plant: Plant, drawing: Any, model: Path, table: Path) -> None:

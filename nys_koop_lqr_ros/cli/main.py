@@ -11,6 +11,7 @@ from ..garbage import importing
 
 # Each is the click command of that name in the module of that name, imported when it is used.
 COMMANDS = (
+    "commission",
     "train",
     "evaluate",
     "plan",
@@ -57,6 +58,7 @@ class _Commands(click.Group):
 def main() -> None:
     """Learn a Koopman model and its controller from logs.
 
-    Try `nys-koop demo`. For your own robot, list a log's channels with `nys-koop inspect LOG`,
-    then run `nys-koop train LOG --state NAMES --input NAMES -o model.npz`.
+    Try `nys-koop demo`. For a running arm, use `nys-koop commission --span 0.3`. For a log, list
+    its channels with `nys-koop inspect LOG`, then run `nys-koop train LOG --state NAMES --input
+    NAMES -o model.npz`.
     """

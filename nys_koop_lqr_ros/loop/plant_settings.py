@@ -92,6 +92,9 @@ class _Node:
         choices=("array", "joint_state", "pose_array", "joint_trajectory"),
     )
     lockstep: bool = parameter(False, "Take one step per command, rather than one per dt.")
+    fast_forward: bool = parameter(
+        False, "Run in lockstep while commands come, and in real time while none do."
+    )
     steps: int = parameter(0, "Exit after this many steps. 0: never.", low=0)
     start: Numbers = parameter((), "The first state. Empty: the start of the plant's task.")
     output: str = parameter("", "A CSV file for the run, written on exit. Needs steps.")

@@ -118,7 +118,8 @@ class Setup:
             return [f"The model {path} is unchecked. {check.summary}"]
         if check.verdict == "passed":
             return []
-        failure = f"model {path} failed its design check. {check.summary}"
+        where = "when it was tried on the robot" if check.on_robot else "its design check"
+        failure = f"model {path} failed {where}. {(check.on_robot or check).summary}"
         if not self.settings.allow_failed_model:
             raise NysKoopError(f"{failure} To run it all the same, set allow_failed_model.")
         return [f"Running, as allow_failed_model asks, although the {failure}"]

@@ -1,9 +1,10 @@
 """A closed loop of two ROS processes: koopman_plant in lockstep with koopman_controller."""
 
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -73,12 +74,43 @@ def plant_interface(plant: Plant, lockstep: bool) -> dict[str, Any]:
     return parameters
 
 
-def run_lockstep(plant: str, model: Path, steps: int, output: Path, **options: Any) -> None:
-    """Record `steps` of the loop in the CSV file `output`. `options` are the plant's."""
+def run_commissioning(plant: str, flags: Sequence[str], **options: Any) -> int:
+    """Run `nys-koop commission` on a plant that hurries, and return its exit status."""
+    environment, namespace = private_environment(), private_namespace()
+    parameters = {"plant": plant, "fast_forward": True, **options}
+    simulate = node_command("plant", namespace, parameters, {"~/state": "joint_states"})
+    command = [sys.executable, "-m", "nys_koop_lqr_ros", "commission", *flags]
+    with tempfile.TemporaryDirectory() as folder:
+        environment |= {"ROS_LOG_DIR": folder, "RCUTILS_CONSOLE_OUTPUT_FORMAT": LOG_FORMAT}
+        with child(simulate, environment, log := Path(folder, "plant.txt")) as simulator:
+            end = time.monotonic() + DEADLINE
+            while b"Simulating" not in log.read_bytes():
+                if simulator.poll() is not None or time.monotonic() > end:
+                    raise NysKoopError(f"The plant did not start:\n{log.read_text().rstrip()}")
+                time.sleep(0.1)
+            return subprocess.call([*command, "--namespace", namespace], env=environment)
+
+
+def run_lockstep(
+    plant: str,
+    model: Path,
+    steps: int,
+    output: Path,
+    params_file: Path | None = None,
+    start: Sequence[float] = (),
+    **options: Any,
+) -> None:
+    """Record `steps` of the way to the trained reference in the CSV file `output`.
+
+    `options` are the plant's, and `params_file` is the controller's.
+    """
     environment, namespace = private_environment(), private_namespace()
     parameters = {"model": model, **plant_interface(make_plant(plant, **options), lockstep=True)}
+    parameters["initial_reference"] = "trained"
     control = node_command("controller", namespace, parameters, PLANT_TOPICS)
+    control += ["--params-file", str(params_file)] if params_file else []
     parameters = {"plant": plant, "lockstep": True, "steps": steps, "output": output, **options}
+    parameters |= {"start": list(start)} if start else {}
     simulate = node_command("plant", namespace, parameters)
     with tempfile.TemporaryDirectory() as folder:
         environment |= {"ROS_LOG_DIR": folder, "RCUTILS_CONSOLE_OUTPUT_FORMAT": LOG_FORMAT}

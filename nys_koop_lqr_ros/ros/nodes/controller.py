@@ -148,6 +148,7 @@ class ControllerNode(LoopNode):
             "path_refused": self._paths.refusal,
             "model": self._settings.model,
             "design_check": controller.check.verdict,
+            "on_robot": trial.summary if (trial := controller.check.on_robot) else "not tried",
             **controller.fallbacks,
         }
 
@@ -211,6 +212,8 @@ class ControllerNode(LoopNode):
     def _announce_model(self) -> None:
         law = self._steering.law
         self.get_logger().info(f"Loaded {law.settings.model}: {law.trained!r}")
+        if trial := law.controller.check.on_robot:
+            self.get_logger().info(trial.summary)
         for warning in dict.fromkeys(law.warnings):
             self.get_logger().warning(warning)
         self._paths.announce(self._steering)

@@ -3,7 +3,8 @@
 import math
 import time
 from functools import partial
-from typing import Any
+from threading import Lock
+from typing import Any, Protocol
 
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from rcl_interfaces.msg import Log
@@ -14,8 +15,11 @@ from rclpy.parameter import parameter_value_to_python
 
 from ...channels import joint_and_field
 from ...loop.driver import ASKED, DriverSettings
+from ...loop.incoming.cadence import Cadence
+from ...loop.policy import Policy
+from ...loop.settings import LoopSettings
 from ..messages.writers import ArrayWriter, TrajectoryWriter
-from .control_thread import Loop
+from .outbox import Outbox
 
 LOOK, SETTLED_LOOK = 0.25, 2.0  # s between two looks for it, and between two at its parameters
 LASTS = 6.0  # s for which a complaint or a goal stays a trouble: longer than a log's usual throttle
@@ -23,12 +27,21 @@ _WARNING = 30  # Log.WARN, which is a byte on some distributions
 _UNDER_WAY = GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING
 
 
+class Run(Protocol):
+    """What commands the robot: a node's supervisor, or the robot that is being commissioned."""
+
+    policy: Policy
+    cadence: Cadence
+    engaged: bool
+    lock: Lock
+
+
 class Driver:
     """It is the subscriber under whose name the command topic is. The executor's thread runs it."""
 
-    def __init__(self, node: Node, loop: Loop) -> None:
-        self._node, self._loop, self._writer = node, loop, loop.outbox.writer
-        self._topic = loop.outbox.publisher.topic_name
+    def __init__(self, node: Node, settings: LoopSettings, outbox: Outbox, run: Run) -> None:
+        self._node, self._settings, self._writer, self._run = node, settings, outbox.writer, run
+        self._topic = outbox.publisher.topic_name
         self._name = name = self._topic.rpartition("/")[0]
         self._values: dict[str, Any] = {}
         self._asked = self._complained = self._overruled = -math.inf
@@ -43,12 +56,12 @@ class Driver:
 
     def troubles(self) -> dict[str, str]:
         """Return what is wrong between the node and the controller, by kind."""
-        loop, writer, now = self._loop, self._writer, time.monotonic()
-        supervisor, settings, found = loop.supervisor, DriverSettings(self._name, self._values), {}
+        run, writer, now = self._run, self._writer, time.monotonic()
+        settings, found = DriverSettings(self._name, self._values), {}
         if isinstance(writer, TrajectoryWriter):
-            timing = supervisor.policy.dt, supervisor.cadence.pacer.period
-            if not loop.settings.plays:
-                found["ramp"] = settings.ramp_trouble(loop.settings.command_duration, *timing)
+            timing = run.policy.dt, run.cadence.pacer.period
+            if not self._settings.plays:
+                found["ramp"] = settings.ramp_trouble(self._settings.command_duration, *timing)
             found["joints"] = settings.joint_trouble(writer.message.joint_names, True)
         elif isinstance(writer, ArrayWriter):
             joints = [joint_and_field(name, "")[0] for name in writer.channels]
@@ -104,21 +117,21 @@ class Driver:
         self._set_ramp()
 
     def _set_ramp(self) -> None:
-        loop, writer = self._loop, self._writer
-        if isinstance(writer, TrajectoryWriter) and loop.settings.command_duration is None:
+        writer = self._writer
+        if isinstance(writer, TrajectoryWriter) and self._settings.command_duration is None:
             ramps = DriverSettings(self._name, self._values).ramps
-            with loop.supervisor.lock:
-                writer.set_duration(loop.supervisor.policy.dt * ramps)
+            with self._run.lock:
+                writer.set_duration(self._run.policy.dt * ramps)
 
     def _on_log(self, entry: Any) -> None:
         its_own = entry.name == self._name[1:].replace("/", ".")
-        in_use = self._loop.supervisor.engaged or self._loop.settings.plays
+        in_use = self._run.engaged or self._settings.plays
         if its_own and entry.level >= _WARNING and in_use:
             self._complained, self._complaint = time.monotonic(), entry.msg.rstrip(". ")
 
     def _on_goals(self, message: Any) -> None:
         under_way = any(goal.status in _UNDER_WAY for goal in message.status_list)
-        if under_way and self._loop.supervisor.engaged:
+        if under_way and self._run.engaged:
             self._overruled = time.monotonic()
 
 

@@ -131,7 +131,7 @@ class LoopNode(LifecycleNode):
         with self.changing:
             if not self._stopped:
                 self._diagnosis = Diagnosis(self, loop)
-                self._driver = Driver(self, loop)
+                self._driver = Driver(self, loop.settings, loop.outbox, loop.supervisor)
                 loop.start(self.process)
                 self.loop = loop
 

@@ -19,7 +19,14 @@ LINGER = 0.2  # s: some DDS readers discard what they have not yet taken when it
 class Outbox:
     """Publishes what `writer` makes of each command."""
 
-    def __init__(self, node: Node, settings: LoopSettings, writer: Writer, merger: Merger) -> None:
+    def __init__(
+        self,
+        node: Node,
+        settings: LoopSettings,
+        writer: Writer,
+        merger: Merger,
+        topic: str = "~/commands",
+    ) -> None:
         self.writer, self._merger, self._clock = writer, merger, node.get_clock()
         self._header = getattr(writer.message, "header", None)
         # diff_drive_controller ages a twist by its own clock, which the odometry shows.
@@ -28,7 +35,7 @@ class Outbox:
         usual = stamps.get(settings.command_type, "node")
         self._stamp = usual if settings.command_stamp == "auto" else settings.command_stamp
         self._published = False
-        self.publisher = node.create_publisher(type(writer.message), "~/commands", 10)
+        self.publisher = node.create_publisher(type(writer.message), topic, 10)
         self.listener = CommandListener(node, self.publisher)
 
     def send(self, command: Array | None, state: Array | None = None) -> None:

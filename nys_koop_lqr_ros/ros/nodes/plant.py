@@ -8,6 +8,7 @@ import numpy as np
 from geometry_msgs.msg import PoseArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 from std_srvs.srv import SetBool, Trigger
@@ -16,7 +17,7 @@ from visualization_msgs.msg import MarkerArray
 
 from ...arrays import Array, as_finite
 from ...atomic import require_writable
-from ...channels import choose_channels
+from ...channels import choose_channels, joint_and_field, without_topics
 from ...errors import NysKoopError
 from ...loop.driver_rules import DriverRules
 from ...loop.plant_settings import PlantSettings
@@ -34,6 +35,7 @@ FRAME = "world"
 SETTLE = 0.5  # s for the other side to see a match too, or for a second answer to arrive
 RESEND = 3.0  # s without an answer before a state is taken for lost
 DRAW = 0.05  # s between pictures
+FIRST, NEXT = 0.05, 0.1  # s that fast_forward waits: after a first command, and for each next one
 GIVE_UP = 30.0  # s without an answer before a run of set length fails
 
 
@@ -42,6 +44,7 @@ class PlantNode(Node):
 
     In real time it then keeps the last command, as forward_command_controller does; a displacement
     is used once. In lockstep each command makes one step, and stamps count the steps.
+    `fast_forward` changes between the two as commands come and go.
     """
 
     def __init__(self, process: Process) -> None:
@@ -62,9 +65,12 @@ class PlantNode(Node):
         )
         if settings.max_step and not self._plant.commands_positions:
             raise NysKoopError("max_step is for position commands. Set command:=position too.")
+        if settings.lockstep and settings.fast_forward:
+            raise NysKoopError("lockstep and fast_forward exclude each other. Set one.")
         self._rules = DriverRules(self._plant, settings.max_step, settings.max_acceleration)
         self.create_service(SetBool, "~/protective_stop", self._on_protective_stop)
-        self._step = 0
+        self._step = self._ticks = 0
+        self._due, self._joining, self._led = 0.0, False, False
         self._command: Array | None = None
         self._trajectories: TrajectoryInput | None = None
         self._recording = Lock()
@@ -72,6 +78,7 @@ class PlantNode(Node):
         self._writer = self._state_writer()
         self._publisher = self.create_publisher(type(self._writer.message), "~/state", 10)
         self._commands = self._subscribe()
+        self._introduce()
         if self._plant.shapes():
             self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
             self.create_timer(DRAW, self._draw)
@@ -79,7 +86,7 @@ class PlantNode(Node):
             self._sent, self._sends, self._stepped = time.monotonic(), 0, 0.0
             self.create_timer(0.1, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
         else:
-            self.create_timer(self._plant.dt, self._tick)
+            self.create_timer(self._plant.dt, self._on_timer)
             if not settings.output:  # a recording is one run
                 self.create_service(Trigger, "~/reset", self._on_reset)
 
@@ -97,6 +104,14 @@ class PlantNode(Node):
             from ...logs.writer import write_table  # with pandas, which only this needs
 
             write_table([run], self._settings.output)
+
+    def _introduce(self) -> None:
+        """Tell what the commands are, in the parameters of a forward_command_controller."""
+        inputs = without_topics(self._plant.input_names)
+        joints, fields = zip(*(joint_and_field(name, "") for name in inputs), strict=True)
+        if len(set(fields)) == 1 and fields[0]:
+            self.set_parameters([Parameter("joints", value=list(joints))])
+            self.declare_parameter("interface_name", fields[0], ignore_override=True)
 
     def _offered(self, name: str, kinds: tuple[str, ...]) -> str:
         """Return the message type that a parameter asks for, if the plant has it."""
@@ -154,13 +169,14 @@ class PlantNode(Node):
             self._command = (
                 command + self._command if adds_up and self._command is not None else command
             )
+            self._hurry()
         else:
             self._answer(command)
 
     def _on_trajectory(self, message: Any) -> None:
         assert self._trajectories is not None
         plant, efforts = self._plant, any(len(point.effort) for point in message.points)
-        clock = self._stamp() if self._settings.lockstep else self.get_clock().now().nanoseconds
+        clock = self._stamp() if self._settings.lockstep else self._now()
         try:
             self._trajectories.accept(read_trajectory(message), efforts, clock)
         except NysKoopError as error:
@@ -168,6 +184,8 @@ class PlantNode(Node):
             return
         if self._settings.lockstep:
             self._answer(self._trajectories.command(plant.state, plant.dt, clock))
+        else:
+            self._hurry()
 
     def _answer(self, command: Array | None) -> None:
         """Take the step that a command makes in lockstep."""
@@ -192,9 +210,32 @@ class PlantNode(Node):
         response.success, response.message = True, "Stopped." if request.data else "Released."
         return response
 
+    def _hurry(self) -> None:
+        """Under fast_forward, take the step that a command makes.
+
+        The first waits for the answers to states that are on their way, or two would circle.
+        """
+        if self._settings.fast_forward:
+            self._due, self._joining = time.monotonic() + (NEXT if self._led else FIRST), True
+            if self._led:
+                self._joining = False
+                self._tick()
+
+    def _on_timer(self) -> None:
+        if (now := time.monotonic()) >= self._due:
+            self._led, self._joining = self._joining, False
+            self._due = now + NEXT * self._led
+            self._tick()
+
+    def _now(self) -> int:
+        if self._settings.fast_forward:
+            return self._ticks * round(self._plant.dt * 1e9)
+        return self.get_clock().now().nanoseconds
+
     def _tick(self) -> None:
+        self._ticks += 1
         if self._trajectories is not None:
-            began = self.get_clock().now().nanoseconds - round(self._plant.dt * 1e9)  # this step
+            began = self._now() - round(self._plant.dt * 1e9)  # this step
             self._command = self._trajectories.command(self._plant.state, self._plant.dt, began)
         if self._command is None:
             self._plant.measure()
@@ -202,7 +243,7 @@ class PlantNode(Node):
             return
         elif self._plant.incremental:
             self._command = np.zeros_like(self._command)
-        self._publish(self.get_clock().now().nanoseconds)
+        self._publish(self._now())
 
     def _watch(self) -> None:
         now = time.monotonic()

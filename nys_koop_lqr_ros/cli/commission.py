@@ -1,0 +1,193 @@
+"""nys-koop commission"""
+
+import shlex
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from ..errors import NysKoopError
+from ..ros.commission.programs import executable
+from ..ros.commission.wishes import Earlier, Wishes
+from ..ros.startup.process import NO_ROS
+from .numbers import Numbers
+from .terminal import note, progress_bars, warn
+
+if TYPE_CHECKING:
+    from ..commissioning.procedure import Commissioning
+
+_SAME_BOX = 0.01  # of its width, by which a box may shift while the question stands
+
+
+def _numbers(flag: str, meaning: str) -> Any:
+    return click.option(flag, type=Numbers(), metavar="V", help=meaning)
+
+
+def _names(context: click.Context, option: Any, text: str | None) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(",")) if text else ()
+    if not all(names) or len(set(names)) < len(names):
+        raise click.BadParameter("give different names, separated by commas.")
+    return names
+
+
+@click.command()
+@_numbers("--span", "How far each joint may move to either side of where it is, in rad or m.")
+@_numbers("--speed", "The most that a command changes per second. Default: the span.")
+@_numbers("--acceleration", "The most that this changes per second. Default: 5 times the speed.")
+@_numbers("--input-min", "The least command. With --span it cuts the box.")
+@_numbers("--input-max", "The greatest command, likewise.")
+@_numbers("--input-start", "Without --span: the first and last command. Default: nearest to 0.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="FOLDER",
+    help="Where all goes. If it holds a log, the run goes on from that. Default: a new one.",
+)
+@click.option("--yes", is_flag=True, help="Move the robot without asking.")
+@click.option("--namespace", default="", metavar="NAME", help="Look for the robot only there.")
+@click.option("--command-topic", default="", metavar="TOPIC", help="Where commands go.")
+@click.option("--input", callback=_names, metavar="NAMES", help="The commands, in their order.")
+@click.option("--state-topic", default="", metavar="TOPIC", help="Where states come from.")
+@click.option("--state", callback=_names, metavar="NAMES", help="The channels to read there.")
+@click.option("--dt", type=float, metavar="S", help="The period. Default: the states', or 0.01.")
+@click.option("--description", default="", metavar="TOPIC", help="The URDF's topic, or none.")
+@click.option("--sim-time/--no-sim-time", default=None, help="Whether the robot runs on /clock.")
+def commission(
+    acceleration: Any, input_start: Any, output: Path | None, yes: bool, **given: Any
+) -> None:
+    """Record, train and try a controller on a running robot.
+
+    It finds an arm under ros2_control by itself, shows where that will move, and asks. Nothing
+    checks for collisions. For a plant that is stable by itself, such as a soft arm, give the
+    topics and the range of the commands. A value V is one number, one for each input, or numbers
+    by name and wildcard.
+
+    \b
+    nys-koop commission --span 0.3
+    nys-koop commission --command-topic /arm/commands --input t1,t2,t3 \\
+        --state-topic /arm/tip --input-min 0 --input-max 1
+    """
+    wishes = Wishes(**given)
+    try:
+        from ..ros.commission.graph import open_graph
+        from ..ros.commission.parameter_file import FILE, write_parameters
+        from ..ros.commission.robot import TopicRobot
+        from ..ros.commission.wiring import find_wiring
+    except ImportError as error:
+        raise NysKoopError(NO_ROS.format(error=error)) from None
+    from ..commissioning.procedure import Commissioning
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
+    note("Looking for the robot")
+    with open_graph() as graph:
+        wiring = find_wiring(graph, wishes, _earlier(output))
+        for line in wiring.findings:
+            note(line)
+        for line in wiring.warnings:
+            warn(line)
+        limits = {"span": wishes.span, "acceleration": acceleration, "input_start": input_start}
+
+        with closing(TopicRobot(graph, wiring)) as robot:
+
+            def prepare(folder: Path | None) -> Commissioning:
+                robot.wait_for_turn()
+                return Commissioning(robot, output=folder, **limits, **wiring.room)
+
+            job = _agreed(prepare, output, robot.input_names, yes)
+            try:
+                with progress_bars() as progress:
+                    controller = job.run(note, progress)
+                line = write_parameters(wiring, job, controller)
+            except (NysKoopError, OSError, KeyboardInterrupt) as error:
+                raise _stopped(error, job, robot.troubles()) from None
+
+    check = controller.check
+    for trouble in robot.troubles():
+        warn(trouble)
+    click.echo(f"Verdict: {check.verdict}. {(check.on_robot or check).summary}")
+    files = [path.name for path in (job.log_path, job.model_path, job.report_path)]
+    click.echo(f"Wrote {job.folder}: {', '.join([*files, FILE])}")
+    if check.verdict != "passed":
+        raise NysKoopError(f"The controller failed, so do not run it. See {job.report_path}.")
+    click.echo(f"To run it:\n  {line}")
+
+
+def _earlier(folder: Path | None) -> Earlier | None:
+    """What is wrong with a log, the procedure says."""
+    from ..logs.dataset import read_dataset
+    from ..logs.options import DataOptions
+
+    with suppress(NysKoopError):
+        if folder is not None and (log := folder / "log.csv").is_file():
+            run = read_dataset([log], DataOptions()).runs[0]
+            return Earlier(run.state_names, np.array(run.states[0]), float(f"{run.dt:.9g}"))
+    return None
+
+
+def _agreed(
+    prepare: Callable[[Path | None], "Commissioning"],
+    output: Path | None,
+    names: tuple[str, ...],
+    yes: bool,
+) -> "Commissioning":
+    """Return a job that starts where the robot is now, in a box that the user has seen."""
+    job = prepare(output)
+    while True:
+        note(_plan(job, names))
+        if yes:
+            return job
+        if not (sys.stdin and sys.stdin.isatty()):
+            raise NysKoopError("There is no terminal to ask on, so nothing has moved. Add --yes.")
+        if not click.confirm("Is all of that clear, and the stop at hand? Move", err=True):
+            raise NysKoopError("Nothing has moved.")
+        shown, job = job.room, prepare(job.folder)
+        shift = np.abs(job.room.limits[:2] - shown.limits[:2])
+        if (shift <= _SAME_BOX * (shown.upper - shown.lower)).all():
+            return job
+        note("The robot has moved meanwhile, and its box with it.")
+
+
+def _plan(job: "Commissioning", names: tuple[str, ...]) -> str:
+    room, width = job.room, max(map(len, names))
+    columns = {"from": room.lower, "start": room.home, "to": room.upper}
+    columns |= {"speed": room.speed, "acceleration": room.acceleration}
+    lines = [" " * (width + 2) + "".join(f"{title:>9}".ljust(9) + " " for title in columns)]
+    for j, name in enumerate(names):
+        cells = (
+            (f"{round(values[j], 3) + 0:.5g}" if np.isfinite(values[j]) else "any").rjust(
+                max(len(title), 9)
+            )
+            for title, values in columns.items()
+        )
+        lines.append(f"  {name:<{width}}{' '.join(cells)}")
+    usual, most = job.seconds
+    lines.append(
+        f"The robot will move for about {round(usual, -1):.0f} s, at most {round(most, -1):.0f} s, "
+        "and rest while it is trained for. Nothing checks for collisions. Ctrl-C stops it."
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _stopped(error: BaseException, job: "Commissioning", troubles: list[str]) -> Exception:
+    """Return the error to exit with, which ends with the line that goes on from the log."""
+    interrupted = isinstance(error, KeyboardInterrupt)
+    text = " ".join(
+        ["Interrupted. The robot is at rest." if interrupted else str(error), *troubles]
+    )
+    if job.log_path.exists():
+        context = click.get_current_context()
+        words = sys.argv[sys.argv.index(context.info_name or "") :]
+        words += ["-o", str(job.folder)] * (context.params["output"] is None)
+        text += f"\nTo go on from the log:\n  {shlex.join([*executable('nys-koop', ''), *words])}"
+    if not interrupted:
+        return NysKoopError(text)
+    note(text)
+    return click.exceptions.Exit(130)

@@ -1,0 +1,91 @@
+"""The joints' limits, from the URDF on robot_description."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from xml.etree import ElementTree
+
+import numpy as np
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import String
+
+from ...arrays import Array
+from ...channels import shorten
+from ...errors import NysKoopError
+from .graph import Graph
+from .wishes import Wishes, nearest, only
+
+NONE = "none"
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_WAY_OUT = f"Name another with --description, or go without limits: --description {NONE}."
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """For each joint, its limits, which are infinite where there are none, and its URDF type."""
+
+    topic: str
+    lower: Array
+    upper: Array
+    speed: Array
+    kinds: tuple[str, ...]
+    of_ur: bool
+
+    def __str__(self) -> str:
+        return f"describes {sum(map(bool, self.kinds))} of the joints"
+
+
+def find_description(graph: Graph, wishes: Wishes, joints: Sequence[str], near: str) -> Description:
+    """Return the description that has some of the joints, or else one with no topic or limits."""
+    asked = wishes.description and wishes.topic(wishes.description)
+    topics = [
+        topic
+        for topic, kind in graph.topics(published=True).items()
+        if kind == "std_msgs/msg/String" and topic.endswith("/robot_description")
+        if wishes.covers(topic) or topic == "/robot_description"
+    ]
+    found = {}
+    for topic in [] if wishes.description == NONE or not joints else [asked] if asked else topics:
+        with graph.listening(String, topic, _LATCHED) as heard:
+            if not graph.wait(lambda: heard):
+                raise NysKoopError(f"No description comes on {topic}. {_WAY_OUT}")
+        if any((read := read_description(topic, heard[-1][1].data, joints)).kinds):
+            found[topic] = read
+        elif asked:
+            raise NysKoopError(f"{topic} describes none of {shorten(joints)}. {_WAY_OUT}")
+    if found:
+        return only("descriptions of the robot", "--description", nearest(found, near))
+    return read_description("", "<robot/>", joints)
+
+
+def read_description(topic: str, urdf: str, joints: Sequence[str]) -> Description:
+    """Return what a URDF says of the joints: in `<limit>`, and in `<safety_controller>`."""
+    limits, kinds = [], []
+    try:
+        described = {j.get("name"): j for j in ElementTree.fromstring(urdf).findall("joint")}
+        for name in joints:
+            joint = described.get(name, ElementTree.Element("joint"))
+            kinds.append(joint.get("type", ""))
+            limits.append(_limits(joint))
+    except (ElementTree.ParseError, ValueError) as error:
+        raise NysKoopError(f"{topic} holds no valid URDF: {error}. {_WAY_OUT}") from None
+    lower, upper, speed = np.reshape(limits, (-1, 3)).T
+    return Description(topic, lower, upper, speed, tuple(kinds), "ur_robot_driver" in urdf)
+
+
+def _limits(joint: ElementTree.Element) -> tuple[float, float, float]:
+    """An exporter writes zeros for the limits that it does not know."""
+
+    def number(tag: str, name: str, default: float) -> float:
+        element = joint.find(tag)
+        value = default if element is None else float(element.get(name, default))
+        if math.isnan(value):
+            raise ValueError(f"the {name} of {joint.get('name')} is not a number")
+        return value
+
+    lower, upper = -math.inf, math.inf
+    for tag, form in (("limit", "{}"), ("safety_controller", "soft_{}_limit")):
+        low, high = (number(tag, form.format(side), 0) for side in ("lower", "upper"))
+        if low < high and joint.get("type") != "continuous":
+            lower, upper = max(lower, low), min(upper, high)
+    return lower, upper, abs(number("limit", "velocity", 0)) or math.inf

@@ -1,0 +1,64 @@
+"""The parameters under which koopman_controller runs what was commissioned."""
+
+from typing import Any
+
+import numpy as np
+import yaml
+
+from ...atomic import atomic_write
+from ...commissioning.procedure import Commissioning
+from ...control.controller import Controller
+from .programs import run_line
+from .wiring import Wiring
+
+FILE = "controller.yaml"
+# A path stops, and has arrived, at so many times the errors on the robot, or so much of the box.
+MARGIN, ASTRAY, ARRIVED = 4, 1 / 6, 1 / 60
+
+
+def write_parameters(wiring: Wiring, job: Commissioning, controller: Controller) -> str:
+    """Write the parameter file into the job's folder, and return the line that starts the node."""
+    path = job.folder.absolute() / FILE
+    line = run_line(path, wiring.state_topic, wiring.command_topic)
+    document = {"/**": {"ros__parameters": _parameters(wiring, job, controller)}}
+    heading = f"# {line}\n" * (controller.check.verdict == "passed")
+    text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    with atomic_write(path) as stream:
+        stream.write(
+            f"# Parameters of koopman_controller: see docs/node.md.\n{heading}{text}".encode()
+        )
+    return line
+
+
+def _parameters(wiring: Wiring, job: Commissioning, controller: Controller) -> dict[str, Any]:
+    settings, room, trial = wiring.settings, job.room, controller.check.on_robot
+    values: dict[str, Any] = {
+        "model": str(job.model_path.absolute()),
+        "use_sim_time": wiring.simulated,
+        "state_type": settings.state_type,
+        "state_channels": list(settings.state_channels),
+        "unwrap_channels": list(settings.unwrap_channels),
+        "decimate": True,
+        "command_type": settings.command_type,
+        "command_channels": list(settings.command_channels),
+        "command_interface": settings.command_interface,
+        "command_min": room.lower.tolist(),
+        "command_max": room.upper.tolist(),
+        "command_rate_limit": room.speed.tolist() * bool(np.isfinite(room.speed).any()),
+        "command_acceleration_limit": (
+            room.acceleration.tolist() * bool(np.isfinite(room.acceleration).any())
+        ),
+        "initial_reference": "measured",
+        "max_distance": 0.5,
+    }
+    if (room.measured < 0).any():
+        values |= {"on_fault": "constant", "fault_command": room.home.tolist()}
+    elif trial is not None:
+        for name, error, share in (
+            ("path_tolerance", trial.peak_error, ASTRAY),
+            ("goal_tolerance", trial.resting_error, ARRIVED),
+        ):
+            allowed = np.zeros(len(wiring.states))
+            allowed[room.measured] = np.maximum(MARGIN * error, share * (room.upper - room.lower))
+            values[name] = [float(f"{value:.2g}") for value in allowed]
+    return {name: value for name, value in values.items() if value != []}  # ROS reads no []

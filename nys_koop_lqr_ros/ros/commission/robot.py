@@ -1,0 +1,199 @@
+"""The robot that the procedure commands, over topics."""
+
+import gc
+import sys
+import time
+from collections import Counter
+from threading import Lock
+
+import numpy as np
+from rosgraph_msgs.msg import Clock
+
+from ...angles import angle_channels
+from ...arrays import Array
+from ...channels import shorten
+from ...errors import NysKoopError
+from ...loop.incoming.cadence import Cadence
+from ...loop.incoming.intake import Intake
+from ...loop.incoming.merging import Merger
+from ...loop.incoming.watchdog import why_overdue
+from ...loop.interface import Interface, named_interface
+from ...loop.policy import STALL, command_limits, make_policy, state_bounds
+from ...loop.supervision.rivals import QUIET
+from ..messages.readers import READERS
+from ..messages.writers import make_writer
+from ..nodes.control_thread import JOINT_STATE_DEPTH
+from ..nodes.driver import Driver
+from ..nodes.inbox import Inbox
+from ..nodes.loop_node import SWITCH_INTERVAL
+from ..nodes.outbox import Outbox
+from .graph import NAME, Graph
+from .wiring import Wiring
+
+CHORES = 0.02  # s between two turns of the executor, which hears the robot's controller
+
+
+class TopicRobot:
+    """Thins the states to `dt` and answers each at once, by the parts of koopman_controller.
+
+    So the latency in its log is the one that the node will have. It needs no thread: between
+    calls it does nothing, and the robot rests under its last command.
+
+    `time` is the robot's own seconds at the last state.
+    """
+
+    def __init__(self, graph: Graph, wiring: Wiring) -> None:
+        self._graph, self._wiring, node = graph, wiring, graph.node
+        self.dt, self.state_names, self.input_names = wiring.dt, wiring.states, wiring.inputs
+        settings, states, inputs = wiring.settings, wiring.states, wiring.settings.command_channels
+        kinds, self._measured = named_interface(settings, states, inputs)
+        self.policy = make_policy(
+            settings,
+            self.dt,
+            inputs,
+            command_limits(settings, inputs),
+            state_bounds(settings, states),
+            Interface(tuple(kinds), self._measured, np.zeros(len(inputs), bool)),
+            fixed_rate=False,
+            decimate=True,
+        )
+        self._merger = Merger(
+            states, wiring.centre, angle_channels(settings.unwrap_channels, states)
+        )
+        self._intake = Intake(self._merger, Counter())
+        self._reader = READERS[settings.state_type](states, True)
+        writer = make_writer(settings, inputs, len(states))
+        self._outbox = Outbox(node, settings, writer, self._merger, wiring.command_topic)
+        self._inbox = Inbox(node, self._reader.message_type, wiring.state_topic, JOINT_STATE_DEPTH)
+        self._ticks = Inbox(node, Clock, "/clock", 1) if wiring.simulated else None
+        self._clock: float | None = None
+        self.lock, self.engaged, self.cadence = Lock(), False, Cadence(self.dt)
+        self._driver = Driver(node, settings, self._outbox, self)
+        self.time = self._longest_wait = self._began = self._chores = 0.0
+        self._complaint = self._rival = self._failure = ""
+        self._turns: Array | None = None
+        self._patience = STALL + 3 * self.dt  # more than the node's, as the commands wait too
+        sys.setswitchinterval(SWITCH_INTERVAL)
+
+    def wait_for_turn(self) -> None:
+        """Return once the commands have a subscriber, or raise if another publisher commands."""
+        outbox, topic = self._outbox, self._wiring.command_topic
+        if not self._graph.wait(
+            lambda: outbox.publisher.get_subscription_count() > outbox.listener.listening
+        ):
+            raise NysKoopError(
+                f"Nothing takes the commands on {topic}. Check the subscriber's QoS."
+            )
+        if outbox.listener.listen()[0]:
+            self._graph.wait(self._find_rival, QUIET[0])
+        self._require_alone()
+
+    def read(self) -> Array:
+        """Return the next state that comes, from which `step` counts."""
+        gc.freeze()  # A search of all that training has left would take many periods.
+        last, turns = self._merger.state, self._merger.oldest > -np.inf
+        self._inbox.take_with_details(raw=True)
+        self._merger.centre = last if turns else self._merger.centre
+        self._merger.forget()
+        self._intake.take()
+        self._began, self.cadence = self.time + self.dt, Cadence(self.dt)
+        state = self._next_state()
+        if self._turns is None:  # They stay, so that a joint that wraps gets no step.
+            self._turns = self._merger.turns[self._measured] * (self._measured >= 0)
+        return state
+
+    def step(self, u: Array) -> Array:
+        """Answer the last state, and return the next that is due.
+
+        Once it has raised for lack of states, positions stay where they have been since. Other
+        commands go on blind, so that the plant can be let down.
+        """
+        self._require_alone()
+        if self._failure and self._wiring.settings.command_interface == "position":
+            raise NysKoopError(self._failure)
+        self._outbox.send(np.asarray(u, float) + (0 if self._turns is None else self._turns))
+        self.engaged, sent = True, time.monotonic()
+        if self._failure:
+            time.sleep(self.dt)
+            return self._merger.state
+        if sent > self._chores:
+            self._chores = sent + CHORES
+            self._do_chores()
+        state = self._next_state()
+        self._longest_wait = max(self._longest_wait, time.monotonic() - sent)
+        return state
+
+    def troubles(self) -> list[str]:
+        """Return what the user should know of the run so far."""
+        troubles = [f"{self._complaint}."] * bool(self._complaint)
+        if self._longest_wait > self.policy.timeout and not self._wiring.simulated:
+            troubles.append(
+                f"States were up to {self._longest_wait:.2g} s late, and koopman_controller faults "
+                f"after {self.policy.timeout:.2g} s. Unload the computer, or raise state_timeout."
+            )
+        return troubles
+
+    def close(self) -> None:
+        """Wait until the robot has the last command, and leave its topics."""
+        self._outbox.flush()
+        self._driver.close()
+        self._outbox.listener.close()
+        self._graph.node.destroy_publisher(self._outbox.publisher)
+        for inbox in filter(None, (self._inbox, self._ticks)):
+            inbox.close()
+
+    def _next_state(self) -> Array:
+        merger, end = self._merger, time.monotonic() + self._patience
+        self._intake.last_drop = ""
+        while True:
+            self._inbox.wait(max(end - time.monotonic(), 0.0))
+            now = time.monotonic()
+            news, trouble = self._receive(now)
+            whole = news and merger.oldest > -np.inf and not trouble
+            if whole and self.cadence.on_state(merger, self.policy, now, self._clock) is not None:
+                self.time = self._began + self.cadence.pacer.time
+                return merger.state
+            if trouble or now > end:
+                break
+        cause = why_overdue(merger, self._patience, now).removesuffix(" (state_timeout)")
+        if dropped := self._intake.last_drop:
+            cause += f", and the last message was dropped because {dropped}"
+        self._failure = (
+            f"The states on {self._wiring.state_topic} have failed: {trouble or cause}. Check the "
+            f"robot's driver{', and that the simulation runs' * self._wiring.simulated}."
+        )
+        raise NysKoopError(self._failure)
+
+    def _receive(self, now: float) -> tuple[bool, str]:
+        """Take the messages in, and return whether they are news, and any lasting glitch."""
+        for tick in self._ticks.take() if self._ticks else ():
+            self._clock = tick.clock.sec + tick.clock.nanosec / 1e9
+        for message in self._inbox.take():
+            try:
+                if (reading := self._reader.read(message)) is not None:
+                    self._intake.add(reading, self.policy, now, self._clock, predicting=True)
+            except NysKoopError as error:
+                self._intake.drop(error)
+        news, trouble = self._intake.take()
+        return news and self._merger.stalest > now - self._patience, trouble
+
+    def _do_chores(self) -> None:
+        self._graph.executor.spin_once(timeout_sec=0)
+        troubles = self._driver.troubles()
+        self._complaint = troubles.get("complaint", self._complaint)
+        if "goal" in troubles:
+            self._rival = "A goal was sent to the action of the robot's controller"
+        self._find_rival()
+
+    def _find_rival(self) -> bool:
+        if self._outbox.listener.listen()[1]:
+            topic = self._wiring.command_topic
+            peers = self._graph.node.get_publishers_info_by_topic(topic)
+            names = [peer.node_name for peer in peers]
+            names.remove(NAME)
+            self._rival = f"Another publisher commands on {topic}: {shorten(names) or 'now gone'}"
+        return bool(self._rival)
+
+    def _require_alone(self) -> None:
+        if self._rival:
+            raise NysKoopError(f"{self._rival}. The robot is left to it. Stop it, and start again.")

@@ -1,0 +1,146 @@
+"""Finding the robot's states: their topic, their channels, their clock and their rate."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+
+from ...arrays import Array
+from ...channels import joint_and_field, shorten
+from ...errors import NysKoopError
+from ...loop.incoming.pacing import nominal_period
+from ..messages.readers import READERS
+from .graph import Graph
+from .wishes import MANUAL, Wishes, nearest, only
+
+STATE_TYPES = {
+    "sensor_msgs/msg/JointState": "joint_state",
+    "std_msgs/msg/Float64MultiArray": "array",
+}
+LISTEN, ENOUGH = 1.5, 20  # s and messages that tell a stream's rate
+_HEARD = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The messages heard on a topic, each after its time of arrival, and the same of /clock."""
+
+    topic: str
+    state_type: str
+    messages: list[tuple[float, Any]]
+    ticks: list[tuple[float, Any]]
+
+    @property
+    def joints(self) -> tuple[str, ...]:
+        """Those that its messages name."""
+        names = (name for _, message in self.messages for name in getattr(message, "name", ()))
+        return tuple(dict.fromkeys(names))
+
+    @property
+    def simulated(self) -> bool:
+        """Whether there is a /clock, and the stamps, if there are any, are not the system's."""
+        header = getattr(self.messages[-1][1], "header", None)
+        return bool(self.ticks) and not (header and abs(header.stamp.sec - time.time()) < 3600)
+
+    def __str__(self) -> str:
+        seconds = self.messages[-1][0] - self.messages[0][0]
+        return f"about {(len(self.messages) - 1) / (seconds or math.inf):.0f} Hz"
+
+    def channels(self, joints: Sequence[str]) -> tuple[str, ...]:
+        """Return the joints' positions, and their velocities if the driver measures them.
+
+        One that does not may give none, NaN or zeros. Zeros at rest could be true, but the model
+        can do without velocities, and not with false ones.
+        """
+        if self.state_type == "array":
+            return tuple(f"data[{i}]" for i in range(len(self.messages[-1][1].data)))
+        speeds = defaultdict(set)
+        for _, message in self.messages:
+            for name, speed in zip(message.name, message.velocity, strict=False):
+                speeds[name].add(speed)
+        measured = all(len(speeds[j]) > 1 and math.isfinite(sum(speeds[j])) for j in joints)
+        fields = ("position", "velocity")[: 1 + measured]
+        return tuple(f"{joint}/{field}" for field in fields for joint in joints)
+
+    def measure(self, channels: Sequence[str], simulated: bool) -> tuple[float, Array]:
+        """Return the period of the slowest channel, and the last state."""
+        reader, state = READERS[self.state_type](channels, True), np.full(len(channels), np.nan)
+        seen: list[list[tuple[float, float]]] = [[] for _ in channels]
+        try:
+            for arrival, message in self.messages:
+                if (reading := reader.read(message)) is not None:
+                    places = np.arange(len(state)) if reading.channels is None else reading.channels
+                    state[places] = reading.values
+                    for place in places:
+                        seen[place].append((arrival, reading.stamp / 1e9))
+        except NysKoopError as error:
+            raise NysKoopError(f"Cannot read {self.topic}: {error}. Check --state.") from None
+        if lacking := [n for n, x in zip(channels, state, strict=True) if not math.isfinite(x)]:
+            raise NysKoopError(
+                f"{self.topic} gives no number for {shorten(lacking)}. Check the driver or --state."
+            )
+        arrivals, stamps = np.transpose(min(seen, key=len))
+        if simulated and self.ticks:
+            ticks = [(at, tick.clock.sec + tick.clock.nanosec / 1e9) for at, tick in self.ticks]
+            (first, start), (last, end) = ticks[0], ticks[-1]
+            arrivals = arrivals * (end - start) / (last - first or math.inf)
+        times = np.unique(stamps if np.ptp(stamps) else arrivals)
+        if len(times) < 3:
+            raise NysKoopError(f"The states on {self.topic} are too few to tell their rate.")
+        return nominal_period(times), state
+
+
+def find_stream(graph: Graph, wishes: Wishes, joints: Sequence[str], near: str) -> Stream:
+    """Return the topic that was asked for, or else the one that has all of `joints`.
+
+    Of several, those in the namespace of the topic `near` come first.
+    """
+    asked = wishes.state_topic and wishes.topic(wishes.state_topic)
+    wanted = {*joints, *(joint_and_field(name, "")[0] for name in wishes.state)}
+
+    def offered() -> dict[str, str]:
+        return {
+            topic: kind
+            for topic, kind in graph.topics(published=True).items()
+            if topic == asked
+            or (not asked and STATE_TYPES.get(kind) == "joint_state" and wishes.covers(topic))
+            # What a koopman_controller sends and shows is no measurement.
+            if topic != near and (asked or "/tracking/" not in topic)
+        }
+
+    graph.wait(offered)
+    streams = {}
+    with ExitStack() as stack:
+        ticks = stack.enter_context(graph.listening(Clock, "/clock", _HEARD))
+        for topic, kind in offered().items():
+            if kind not in STATE_TYPES:
+                raise NysKoopError(f"Commissioning does not read the {kind} on {topic}. {MANUAL}")
+            messages = graph.listening(READERS[STATE_TYPES[kind]].message_type, topic, _HEARD)
+            streams[topic] = Stream(topic, STATE_TYPES[kind], stack.enter_context(messages), ticks)
+
+        def fitting(least: int) -> dict[str, Stream]:
+            return {
+                topic: stream
+                for topic, stream in streams.items()
+                if len(stream.messages) >= least
+                and (stream.state_type == "array" or wanted <= set(stream.joints))
+            }
+
+        if streams and graph.wait(lambda: any(each.messages for each in streams.values())):
+            graph.wait(lambda: False, LISTEN)
+            graph.wait(lambda: fitting(ENOUGH))
+    if found := nearest(fitting(1), near):
+        return only("topics with the robot's states", "--state-topic", found)
+    others = "".join(f" {t} has {shorten(s.joints)}." for t, s in streams.items() if s.joints)
+    what = f"states of {shorten(sorted(wanted))}" if wanted else "states"
+    raise NysKoopError(
+        f"No {what} come {f'on {asked}' if asked else f'under {wishes.within}'}.{others} "
+        "Activate the joint_state_broadcaster, or name the topic with --state-topic."
+    )
