@@ -37,15 +37,21 @@ class Description:
 
 def find_description(graph: Graph, wishes: Wishes, joints: Sequence[str], near: str) -> Description:
     """Return the description that has some of the joints, or else one with no topic or limits."""
-    asked = wishes.description and wishes.topic(wishes.description)
-    topics = [
-        topic
-        for topic, kind in graph.topics(published=True).items()
-        if kind == "std_msgs/msg/String" and topic.endswith("/robot_description")
-        if wishes.covers(topic) or topic == "/robot_description"
-    ]
-    found = {}
-    for topic in [] if wishes.description == NONE or not joints else [asked] if asked else topics:
+    if wishes.description == NONE or not joints:
+        return read_description("", "<robot/>", joints)
+    asked, found = wishes.description and wishes.topic(wishes.description), {}
+
+    def topics(published: bool) -> list[str]:
+        return [
+            topic
+            for topic, kind in graph.topics(published).items()
+            if kind == "std_msgs/msg/String" and topic.endswith("/robot_description")
+            if wishes.covers(topic) or topic == "/robot_description"
+        ]
+
+    if not asked and topics(published=False):  # A controller manager reads one, so there is one.
+        graph.wait(lambda: topics(published=True))
+    for topic in [asked] if asked else topics(published=True):
         with graph.listening(String, topic, _LATCHED) as heard:
             if not graph.wait(lambda: heard):
                 raise NysKoopError(f"No description comes on {topic}. {_WAY_OUT}")

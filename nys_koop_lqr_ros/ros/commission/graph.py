@@ -16,6 +16,7 @@ from ...errors import NysKoopError
 
 NAME = "koopman_commission"
 PATIENCE = 8.0  # s that discovery, a first message or an answer may take
+ANNOUNCED = 3.5  # s: a process that missed our start is found at its next announcement, within 3
 SETTLED = 1.0  # s without news, after which the graph counts as known
 AGAIN = 1.0  # s: a first answer is lost if the server has yet to discover the client
 
@@ -27,6 +28,7 @@ class Graph:
         self.node = rclpy.create_node(NAME, context=context, start_parameter_services=False)
         self.executor = SingleThreadedExecutor(context=context)
         self.executor.add_node(self.node)
+        self._complete = time.monotonic() + ANNOUNCED
 
     def wait(self, done: Callable[[], Any], seconds: float = PATIENCE) -> bool:
         """Return whether `done` has come true in time."""
@@ -45,7 +47,7 @@ class Graph:
             nonlocal known, since
             if (now := found()) != known:
                 known, since = now, time.monotonic()
-            return bool(known) and time.monotonic() - since > SETTLED
+            return bool(known) and time.monotonic() > max(since + SETTLED, self._complete)
 
         self.wait(settled)
 

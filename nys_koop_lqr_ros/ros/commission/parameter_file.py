@@ -1,9 +1,9 @@
 """The parameters under which koopman_controller runs what was commissioned."""
 
+import json
 from typing import Any
 
 import numpy as np
-import yaml
 
 from ...atomic import atomic_write
 from ...commissioning.procedure import Commissioning
@@ -20,13 +20,14 @@ def write_parameters(wiring: Wiring, job: Commissioning, controller: Controller)
     """Write the parameter file into the job's folder, and return the line that starts the node."""
     path = job.folder.absolute() / FILE
     line = run_line(path, wiring.state_topic, wiring.command_topic)
-    document = {"/**": {"ros__parameters": _parameters(wiring, job, controller)}}
-    heading = f"# {line}\n" * (controller.check.verdict == "passed")
-    text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    lines = ["# Parameters of koopman_controller: see docs/node.md."]
+    lines += [f"# {line}"] * (controller.check.verdict == "passed")
+    lines += ["/**:", "  ros__parameters:"]
+    # JSON quotes every name. ROS would take a bare y for true.
+    for name, value in _parameters(wiring, job, controller).items():
+        lines.append(f"    {name}: {json.dumps(value, ensure_ascii=False)}")
     with atomic_write(path) as stream:
-        stream.write(
-            f"# Parameters of koopman_controller: see docs/node.md.\n{heading}{text}".encode()
-        )
+        stream.write("".join(f"{each}\n" for each in lines).encode())
     return line
 
 

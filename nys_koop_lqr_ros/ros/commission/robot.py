@@ -27,7 +27,7 @@ from ..nodes.driver import Driver
 from ..nodes.inbox import Inbox
 from ..nodes.loop_node import SWITCH_INTERVAL
 from ..nodes.outbox import Outbox
-from .graph import NAME, Graph
+from .graph import NAME, PATIENCE, Graph
 from .wiring import Wiring
 
 CHORES = 0.02  # s between two turns of the executor, which hears the robot's controller
@@ -76,7 +76,7 @@ class TopicRobot:
         sys.setswitchinterval(SWITCH_INTERVAL)
 
     def wait_for_turn(self) -> None:
-        """Return once the commands have a subscriber, or raise if another publisher commands."""
+        """Return once the topics are connected, or raise if another publisher commands."""
         outbox, topic = self._outbox, self._wiring.command_topic
         if not self._graph.wait(
             lambda: outbox.publisher.get_subscription_count() > outbox.listener.listening
@@ -87,6 +87,8 @@ class TopicRobot:
         if outbox.listener.listen()[0]:
             self._graph.wait(self._find_rival, QUIET[0])
         self._require_alone()
+        for inbox in filter(None, (self._inbox, self._ticks)):
+            inbox.wait(PATIENCE)
 
     def read(self) -> Array:
         """Return the next state that comes, from which `step` counts."""
