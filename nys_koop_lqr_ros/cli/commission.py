@@ -24,6 +24,14 @@ if TYPE_CHECKING:
 _SAME_BOX = 0.01  # of its width, by which a box may shift while the question stands
 
 
+class _Remembering(click.Command):
+    """Keeps its words as they were typed, for the line that goes on from the log."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[__name__] = ["commission", *args]
+        return super().parse_args(ctx, args)
+
+
 def _numbers(flag: str, meaning: str) -> Any:
     return click.option(flag, type=Numbers(), metavar="V", help=meaning)
 
@@ -35,7 +43,7 @@ def _names(context: click.Context, option: Any, text: str | None) -> tuple[str, 
     return names
 
 
-@click.command()
+@click.command(cls=_Remembering)
 @_numbers("--span", "How far each joint may move to either side of where it is, in rad or m.")
 @_numbers("--speed", "The most that a command changes per second. Default: the span.")
 @_numbers("--acceleration", "The most that this changes per second. Default: 5 times the speed.")
@@ -184,8 +192,9 @@ def _stopped(error: BaseException, job: "Commissioning", troubles: list[str]) ->
     )
     if job.log_path.exists():
         context = click.get_current_context()
-        words = sys.argv[sys.argv.index(context.info_name or "") :]
-        words += ["-o", str(job.folder)] * (context.params["output"] is None)
+        words = context.meta[__name__] + ["-o", str(job.folder)] * (
+            context.params["output"] is None
+        )
         text += f"\nTo go on from the log:\n  {shlex.join([*executable('nys-koop', ''), *words])}"
     if not interrupted:
         return NysKoopError(text)

@@ -1,5 +1,6 @@
 """Messages and progress bars. Results go to standard output, all else to standard error."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -12,12 +13,12 @@ from ..progress import Progress
 
 def note(message: str) -> None:
     """Tell the user what is being done."""
-    click.echo(message, err=True)
+    click.echo(message, sys.stderr)  # which progress bars replace, to stay below the text
 
 
 def warn(message: str) -> None:
     """Tell the user of something that may spoil the result."""
-    click.echo(f"{click.style('Warning:', fg='yellow')} {message}", err=True)
+    note(f"{click.style('Warning:', fg='yellow')} {message}")
 
 
 def tell(notes: list[str], warnings: list[str]) -> None:
@@ -30,7 +31,7 @@ def tell(notes: list[str], warnings: list[str]) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """Yield a callback that draws one bar per stage, where standard error is a terminal."""
+    """Yield a callback that draws one bar per stage under way, where standard error is a terminal."""
     console = rich.console.Console(stderr=True)
     display = rich.progress.Progress(
         rich.progress.TextColumn("{task.description}", markup=False),
@@ -46,6 +47,8 @@ def progress_bars() -> Iterator[Progress]:
         if label not in bars:
             bars[label] = display.add_task(label)
         display.update(bars[label], completed=done, total=total)
+        if done >= total:
+            display.remove_task(bars.pop(label))
 
     if not console.is_terminal:
         yield report

@@ -1,13 +1,15 @@
 """Parameters: what they accept, what they refuse, and that the docs and configs agree."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import yaml
 
-from nys_koop_lqr_ros import NysKoopError
+from nys_koop_lqr_ros import NysKoopError, load
 from nys_koop_lqr_ros.angles import angle_channels
+from nys_koop_lqr_ros.control.verdict import RobotTrial
 from nys_koop_lqr_ros.loop.grippers import Grippers
 from nys_koop_lqr_ros.loop.model_law import ModelLaw
 from nys_koop_lqr_ros.loop.parameters import build_settings, specs
@@ -116,6 +118,14 @@ def test_a_failed_model_runs_only_on_request_and_with_a_warning(make_model):
         ControllerSettings(model=str(make_model(verdict="failed")), allow_failed_model=True)
     )
     assert "failed its design check" in law.warnings[0]
+
+
+def test_a_controller_that_failed_on_the_robot_is_refused_in_the_trials_words(limited, tmp_path):
+    controller, trial = load(limited), RobotTrial("Under this controller the robot swung.")
+    controller.check = replace(controller.check, verdict="failed", on_robot=trial)
+    controller.save(tmp_path / "tried.npz")
+    with pytest.raises(NysKoopError, match=r"tried on the robot\. Under this controller"):
+        ModelLaw(ControllerSettings(model=str(tmp_path / "tried.npz")))
 
 
 def test_zero_outside_the_limits_becomes_the_nearest_command(limited):

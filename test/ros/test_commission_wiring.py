@@ -13,11 +13,13 @@ from ros_rig import array, joints
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64, Float64MultiArray
 
 from nys_koop_lqr_ros.errors import NysKoopError
 from nys_koop_lqr_ros.loop.incoming.pacing import nominal_period, thinned_period
+from nys_koop_lqr_ros.loop.settings import ControllerSettings
 from nys_koop_lqr_ros.ros.commission import graph as graph_module
+from nys_koop_lqr_ros.ros.commission.box import Box
 from nys_koop_lqr_ros.ros.commission.controllers import find_target
 from nys_koop_lqr_ros.ros.commission.description import read_description
 from nys_koop_lqr_ros.ros.commission.robot import TopicRobot
@@ -92,10 +94,13 @@ def test_several_controllers_are_listed_and_one_of_efforts_names_the_manual_rout
 
 def test_a_fast_stream_is_thinned_a_joint_is_unwrapped_and_faults_are_named(cell):
     cell.start(scaled_joint_trajectory_controller="position")
+    slider = cell.rig.node.create_publisher(Float64, ControllerSettings.speed_scaling_topic, 1)
+    cell.rig.node.create_timer(0.1, lambda: slider.publish(Float64(data=50.0)))
     wishes = cell.wishes(speed=3.0, description="none")
     wiring = find_wiring(cell.graph, wishes, Earlier(("b/position", "a/position"), [0, -3.1], 0.01))
     assert wiring.states == wiring.inputs == ("b/position", "a/position")
     assert wiring.dt == 0.01 and wiring.room["speed"].tolist() == [2, 2]  # as for a UR
+    assert "scaling is 50%" in wiring.warnings[0]
 
     with closing(TopicRobot(cell.graph, wiring)) as robot:
         robot.wait_for_turn()
@@ -147,6 +152,18 @@ def test_a_description_gives_the_limits_that_it_knows():
     for broken in (urdf[:-3], urdf.replace('"2"', '"${top}"'), urdf.replace('"2"', '"nan"')):
         with pytest.raises(NysKoopError, match="--description none"):
             read_description("/robot_description", broken, "a")
+
+
+def test_a_span_in_degrees_and_a_pose_that_flickers_are_refused():
+    urdf = '<robot><joint name="a" type="revolute"><limit velocity="1"/></joint></robot>'
+    arm, names = read_description("/robot_description", urdf, "a"), ("a/position",)
+    with pytest.raises(NysKoopError, match=r"degrees, give 0\.52"):
+        Box(Wishes(span=30.0), names, arm, [np.zeros(9)])
+    with pytest.raises(NysKoopError, match="joint_state_publisher"):
+        Box(Wishes(span=0.3), names, arm, [np.array([1.0, 0.0, 1.0])]).require_rest("/joint_states")
+    box = Box(Wishes(span=1.0), names, arm, [np.array([3.1415, -3.1415])])
+    box.require_rest("/joint_states")
+    assert box.angles() == names and box.room(0.01, False)["speed"] == [0.5]
 
 
 def test_topics_in_the_controllers_namespace_come_first():

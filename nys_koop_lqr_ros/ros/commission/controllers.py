@@ -4,10 +4,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import qos_profile_sensor_data
+from std_msgs.msg import Float64
 
 from ...channels import joint_and_field, shorten
 from ...errors import NysKoopError
 from ...loop.driver import ASKED, DriverSettings
+from ...loop.settings import ControllerSettings
 from .graph import Graph
 from .wishes import MANUAL, Wishes, only
 
@@ -17,6 +20,7 @@ COMMAND_TYPES = {
     "sensor_msgs/msg/JointState": "joint_state",
 }
 _OWN_TOPICS = ("/joint_trajectory", "/commands")
+_FULL_SPEED = 99.5  # percent
 _REPORT = 2.5  # s within which a controller manager's diagnostics come, once a second
 
 
@@ -105,6 +109,23 @@ def input_names(target: Target, wishes: Wishes, measured: tuple[str, ...]) -> tu
     return wishes.input or joints
 
 
+def target_warnings(graph: Graph, target: Target, dt: float, period: float) -> list[str]:
+    """Return what about the controller's settings would spoil the model or shake the robot."""
+    warnings = []
+    if target.command_type == "joint_trajectory" and not target.driver.ramps:
+        trouble = target.driver.ramp_trouble(None, dt, period).partition(", or set")[0]
+        warnings += [f"{trouble}. Do so first, as it changes the latency."] * bool(trouble)
+    slider = _beside(target.driver.name, ControllerSettings.speed_scaling_topic)
+    if slider in graph.topics(published=True):
+        with graph.listening(Float64, slider, qos_profile_sensor_data) as heard:
+            if graph.wait(lambda: heard) and (percent := heard[-1][1].data) < _FULL_SPEED:
+                warnings.append(
+                    f"The speed scaling is {percent:.0f}%, so the model may learn a slowed robot. "
+                    "Start the robot's program, set its slider to 100%, and lower --speed instead."
+                )
+    return warnings
+
+
 def _unsuitable(targets: list[Target]) -> str:
     found = "".join(f"\n  {target.topic}   ({target})" for target in targets)
     if any(target.takes == "position" for target in targets):
@@ -112,8 +133,8 @@ def _unsuitable(targets: list[Target]) -> str:
     elif not all(target.takes for target in targets):
         fix = "Name the topic with --command-topic, and its commands with --input."
     else:
-        fix = "Commissioning cannot hold up an arm that takes only efforts or velocities."
-    return f"No position controller is active. There is:{found}\n{fix} Otherwise: {MANUAL}"
+        fix = f"Commissioning cannot hold up an arm that takes efforts or velocities. {MANUAL}"
+    return f"No position controller is active. There is:{found}\n{fix}"
 
 
 def _activity(graph: Graph, wishes: Wishes) -> dict[str, bool]:
@@ -153,5 +174,5 @@ def _activity(graph: Graph, wishes: Wishes) -> dict[str, bool]:
         return reported()
 
 
-def _beside(manager: str, name: str) -> str:
-    return f"{manager.rpartition('/')[0]}/{name}"
+def _beside(node: str, name: str) -> str:
+    return f"{node.rpartition('/')[0]}/{name}"

@@ -70,7 +70,7 @@ class Graph:
 
     def call(self, kind: Any, service: str, requests: Sequence[Any]) -> list[Any]:
         """Return the answer to each request."""
-        client = self.node.create_client(kind, service)
+        client: Any = self.node.create_client(kind, service)
         try:
             futures: list[Any] = []
             for _ in range(round(PATIENCE / AGAIN) * self.wait(client.service_is_ready)):

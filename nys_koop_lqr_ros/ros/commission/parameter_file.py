@@ -52,9 +52,11 @@ def _parameters(wiring: Wiring, job: Commissioning, controller: Controller) -> d
         "initial_reference": "measured",
         "max_distance": 0.5,
     }
+    if settings.command_type == "joint_trajectory" and not settings.command_duration:
+        values["command_duration"] = 0.0  # A ramp would add latency that was not learned.
     if (room.measured < 0).any():
         values |= {"on_fault": "constant", "fault_command": room.home.tolist()}
-    elif trial is not None:
+    elif trial and trial.peak_error is not None and trial.resting_error is not None:
         for name, error, share in (
             ("path_tolerance", trial.peak_error, ASTRAY),
             ("goal_tolerance", trial.resting_error, ARRIVED),

@@ -30,6 +30,7 @@ from ..nodes.outbox import Outbox
 from .graph import NAME, PATIENCE, Graph
 from .wiring import Wiring
 
+BACKLOG = 30  # callbacks that may have queued up during a pause
 CHORES = 0.02  # s between two turns of the executor, which hears the robot's controller
 
 
@@ -92,10 +93,13 @@ class TopicRobot:
 
     def read(self) -> Array:
         """Return the next state that comes, from which `step` counts."""
+        for _ in range(BACKLOG):
+            self._do_chores()
+        self._require_alone()
         gc.freeze()  # A search of all that training has left would take many periods.
-        last, turns = self._merger.state, self._merger.oldest > -np.inf
         self._inbox.take_with_details(raw=True)
-        self._merger.centre = last if turns else self._merger.centre
+        if self._turns is not None:
+            self._merger.centre = self._merger.state
         self._merger.forget()
         self._intake.take()
         self._began, self.cadence = self.time + self.dt, Cadence(self.dt)
@@ -107,8 +111,8 @@ class TopicRobot:
     def step(self, u: Array) -> Array:
         """Answer the last state, and return the next that is due.
 
-        Once it has raised for lack of states, positions stay where they have been since. Other
-        commands go on blind, so that the plant can be let down.
+        Once the states have failed it raises at once. Positions then stay where they have been
+        since, and other commands are still sent, so that the plant can be let down.
         """
         self._require_alone()
         if self._failure and self._wiring.settings.command_interface == "position":
@@ -116,8 +120,7 @@ class TopicRobot:
         self._outbox.send(np.asarray(u, float) + (0 if self._turns is None else self._turns))
         self.engaged, sent = True, time.monotonic()
         if self._failure:
-            time.sleep(self.dt)
-            return self._merger.state
+            raise NysKoopError(self._failure)
         if sent > self._chores:
             self._chores = sent + CHORES
             self._do_chores()
@@ -145,15 +148,18 @@ class TopicRobot:
             inbox.close()
 
     def _next_state(self) -> Array:
-        merger, end = self._merger, time.monotonic() + self._patience
+        merger, cadence, end = self._merger, self.cadence, time.monotonic() + self._patience
         self._intake.last_drop = ""
         while True:
-            self._inbox.wait(max(end - time.monotonic(), 0.0))
+            self._inbox.wait(max(min(end, cadence.deferred) - time.monotonic(), 0.0))
             now = time.monotonic()
             news, trouble = self._receive(now)
             whole = news and merger.oldest > -np.inf and not trouble
-            if whole and self.cadence.on_state(merger, self.policy, now, self._clock) is not None:
-                self.time = self._began + self.cadence.pacer.time
+            due = whole and cadence.on_state(merger, self.policy, now, self._clock) is not None
+            if early := not whole and now >= cadence.deferred:
+                cadence.use_early_state(self.policy, now)
+            if due or early:
+                self.time = self._began + cadence.pacer.time
                 return merger.state
             if trouble or now > end:
                 break

@@ -13,8 +13,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
 from ...arrays import Array
-from ...channels import joint_and_field, shorten
+from ...channels import joint_and_field, shorten, without_topics
 from ...errors import NysKoopError
+from ...fields import JOINT_FIELDS
 from ...loop.incoming.pacing import nominal_period
 from ..messages.readers import READERS
 from .graph import Graph
@@ -69,24 +70,37 @@ class Stream:
         fields = ("position", "velocity")[: 1 + measured]
         return tuple(f"{joint}/{field}" for field in fields for joint in joints)
 
-    def measure(self, channels: Sequence[str], simulated: bool) -> tuple[float, Array]:
-        """Return the period of the slowest channel, and the last state."""
-        reader, state = READERS[self.state_type](channels, True), np.full(len(channels), np.nan)
-        seen: list[list[tuple[float, float]]] = [[] for _ in channels]
+    def named(self, channels: Sequence[str]) -> tuple[str, ...]:
+        """Write a joint's plain name out as its position."""
+        if self.state_type == "array":
+            return tuple(channels)
+        return tuple("/".join(joint_and_field(c, "position")) for c in without_topics(channels))
+
+    def offers(self, channels: Sequence[str]) -> bool:
+        """Whether these are names of its channels."""
+        if self.state_type == "array":
+            return set(channels) <= set(self.channels(()))
+        return set(channels) <= {f"{j}/{field}" for j in self.joints for field in JOINT_FIELDS}
+
+    def measure(self, channels: Sequence[str], simulated: bool) -> tuple[float, list[Array]]:
+        """Return the period of the slowest channel, and the values that each has had."""
+        seen: list[list[tuple[float, float, float]]] = [[] for _ in channels]
         try:
+            reader = READERS[self.state_type](channels, True)
             for arrival, message in self.messages:
                 if (reading := reader.read(message)) is not None:
-                    places = np.arange(len(state)) if reading.channels is None else reading.channels
-                    state[places] = reading.values
-                    for place in places:
-                        seen[place].append((arrival, reading.stamp / 1e9))
+                    places = range(len(seen)) if reading.channels is None else reading.channels
+                    for place, value in zip(places, reading.values, strict=True):
+                        if math.isfinite(value):
+                            seen[place].append((arrival, reading.stamp / 1e9, value))
         except NysKoopError as error:
-            raise NysKoopError(f"Cannot read {self.topic}: {error}. Check --state.") from None
-        if lacking := [n for n, x in zip(channels, state, strict=True) if not math.isfinite(x)]:
+            cause = str(error).rstrip(".")
+            raise NysKoopError(f"Cannot read {self.topic}: {cause}. Check --state.") from None
+        if lacking := [name for name, values in zip(channels, seen, strict=True) if not values]:
             raise NysKoopError(
                 f"{self.topic} gives no number for {shorten(lacking)}. Check the driver or --state."
             )
-        arrivals, stamps = np.transpose(min(seen, key=len))
+        arrivals, stamps, _ = np.transpose(min(seen, key=len))
         if simulated and self.ticks:
             ticks = [(at, tick.clock.sec + tick.clock.nanosec / 1e9) for at, tick in self.ticks]
             (first, start), (last, end) = ticks[0], ticks[-1]
@@ -94,16 +108,17 @@ class Stream:
         times = np.unique(stamps if np.ptp(stamps) else arrivals)
         if len(times) < 3:
             raise NysKoopError(f"The states on {self.topic} are too few to tell their rate.")
-        return nominal_period(times), state
+        return nominal_period(times), [np.array(values)[:, 2] for values in seen]
 
 
 def find_stream(graph: Graph, wishes: Wishes, joints: Sequence[str], near: str) -> Stream:
-    """Return the topic that was asked for, or else the one that has all of `joints`.
+    """Return the topic that was asked for, or else the one that has `joints` and those named.
 
     Of several, those in the namespace of the topic `near` come first.
     """
     asked = wishes.state_topic and wishes.topic(wishes.state_topic)
-    wanted = {*joints, *(joint_and_field(name, "")[0] for name in wishes.state)}
+    named = without_topics(wishes.state) + wishes.input * (wishes.span is not None)
+    wanted = {*joints, *(joint_and_field(name, "")[0] for name in named)}
 
     def offered() -> dict[str, str]:
         return {
