@@ -1,14 +1,18 @@
 import os
 import subprocess
 import sys
-from contextlib import ExitStack
+import tempfile
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
+import once
 import pytest
 from hypothesis import settings
 
 from nys_koop_lqr_ros import Controller, Trajectory, design_lqr, identify
+from nys_koop_lqr_ros.cli.main import main
 from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.control.verdict import DesignCheck
 
@@ -19,6 +23,10 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     if getattr(config.option, "numprocesses", None):  # the workers inherit this, and fill the cores
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="nys-koop-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ[once.FOLDER] = folder.name
 
 
 def pytest_collection_modifyitems(items):
@@ -55,13 +63,29 @@ def outside_data():
     return Path(folder)
 
 
+def _run_here(words):
+    out, err = StringIO(), StringIO()
+    with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as end:
+        main(words, prog_name="nys-koop")
+    return subprocess.CompletedProcess(words, end.value.code or 0, out.getvalue(), err.getvalue())
+
+
 @pytest.fixture(scope="session")
 def nys_koop():
-    """Run the command line in a process of its own, and check how it ends."""
+    """Run the command line, and check how it ends.
 
-    def run(*arguments, ok=True, timeout=300, **options):
-        command = [sys.executable, "-m", "nys_koop_lqr_ros", *map(str, arguments)]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    It gets a process of its own if `fresh`, or with options of `subprocess.run`. Starting one
+    takes longer than most commands do.
+    """
+
+    def run(*arguments, ok=True, fresh=False, **options):
+        words = [*map(str, arguments)]
+        if fresh or options:
+            command = [sys.executable, "-m", "nys_koop_lqr_ros", *words]
+            options = {"timeout": 300} | options
+            done = subprocess.run(command, capture_output=True, text=True, **options)
+        else:
+            done = _run_here(words)
         assert "Traceback" not in done.stderr, done.stderr
         assert ok is None or (done.returncode == 0) == ok, done.stdout + done.stderr
         return done
@@ -95,13 +119,18 @@ def model(make_model):
     return make_model()
 
 
+@once.once
+def _arm_controller():
+    from small_robots import LaggingArm
+
+    runs, box = [LaggingArm.record()], [[-0.8, -0.8, 0, 0], [0.8, 0.8, 0, 0]]
+    task = {"q": [100, 100, 1, 1], "r": 100.0, "input_limit": 1.5, "reference_range": box}
+    return design_checked(identify(runs, landmarks=5), runs, "scheduled", **task)
+
+
 @pytest.fixture(scope="session")
 def arm_model(tmp_path_factory):
     """A scheduled controller of the `LaggingArm`."""
-    from small_robots import LaggingArm
-
-    runs, path = [LaggingArm.record()], tmp_path_factory.mktemp("arm") / "model.npz"
-    box = [[-0.8, -0.8, 0, 0], [0.8, 0.8, 0, 0]]
-    task = {"q": [100, 100, 1, 1], "r": 100.0, "input_limit": 1.5, "reference_range": box}
-    design_checked(identify(runs, landmarks=5), runs, "scheduled", **task).save(path)
+    path = tmp_path_factory.mktemp("arm") / "model.npz"
+    _arm_controller().save(path)
     return path

@@ -1,7 +1,8 @@
 """Starting a node by a fork of a process that has done its imports, which take most of its time.
 
-The node is its real `main` in a process of its own. Only the interpreter's start and teardown are
-left out, so tests of those use `Rig.run`.
+The node is its real `main` in a process of its own. The interpreter's start and teardown are left
+out, and its diagnostics come more often, since most tests wait for them. Tests of either start
+theirs `fresh`.
 """
 
 import multiprocessing
@@ -16,6 +17,17 @@ _SERVER.set_forkserver_preload(
     + [f"numba.np.{name}" for name in ("arraymath", "linalg", "polynomial", "random")]
     + ["scipy.linalg", "rclpy.executors"]
 )
+HURRY = 4
+
+
+def _hurry_diagnostics():
+    from nys_koop_lqr_ros.ros.nodes.loop_node import LoopNode
+
+    def create_timer(node, period, callback, *more, create=LoopNode.create_timer, **options):
+        period /= HURRY if callback == node._each_second else 1
+        return create(node, period, callback, *more, **options)
+
+    LoopNode.create_timer = create_timer
 
 
 def _become(module, arguments, environment, log):
@@ -25,6 +37,7 @@ def _become(module, arguments, environment, log):
     os.environ.clear()
     os.environ.update(environment)
     sys.argv[1:] = arguments
+    _hurry_diagnostics()
     import_module(module).main()
 
 

@@ -4,6 +4,7 @@ import pickle
 from functools import cache
 
 import numpy as np
+from once import once
 from scipy.linalg import expm
 
 from nys_koop_lqr_ros import Trajectory, train
@@ -77,7 +78,7 @@ def recorded(hidden=0.2, steps=1500):
     return Trajectory(seen, commands, DT, state_names=NAMES, input_names=("vx", "vy")), truth
 
 
-@cache
+@once
 def _trained():
     box = {"reference_min": hanging(-0.2, -0.2), "reference_max": hanging(0.2, 0.2)}
     return pickle.dumps(train(recorded()[0], reference=hanging(0, 0), **box, **TASK))

@@ -34,6 +34,7 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 DEADLINE = 60.0
+QUIET = 1.0  # s without a command, which show that none is coming
 
 
 def wait_for(condition, act=None, every=0.01, explain=str, deadline=DEADLINE):
@@ -109,16 +110,17 @@ class Rig:
         )
 
     def start(self, node, remap=None, fresh=False, **parameters):
-        """Start a node. `fresh` gives it a new interpreter, for tests of its start or end."""
+        """Start a node. `fresh` gives it a new interpreter, and diagnostics at 1 Hz."""
         command = node_command(node, self.namespace, parameters, remap)
         return self.run(command, child if fresh else forked_child)
 
-    def start_with(self, config, node, remap=None, **parameters):
+    def start_with(self, config, node, remap=None, fresh=False, **parameters):
         """Start a node on a shipped parameter file, with no timeout of the states."""
         command = node_command(node, self.namespace, parameters | {"state_timeout": 0}, remap)
         first = command.index("--ros-args") + 1
         example = ["--params-file", str(config_file(config))]
-        return self.run([*command[:first], *example, *command[first:]])
+        command[first:first] = example
+        return self.run(command, child if fresh else forked_child)
 
     def log(self):
         return "".join(log.read_text() for log in self._logs)
@@ -202,12 +204,8 @@ class Peer:
 
     def settle(self):
         """Wait until no more commands come, and return how many there were."""
-        while True:
-            before = len(self.commands)
-            self.next_report()
-            self.next_report()
-            if len(self.commands) == before:
-                return before
+        self.rig.wait(self.unanswered)
+        return len(self.commands)
 
     def drive(self, step, x, steps, message=joints, process=None):
         """Run a plant in lockstep with the node, or until `process` ends. Return its states."""
@@ -236,9 +234,12 @@ class Peer:
         return self.rig.wait(condition, lambda: [self.states.publish(m) for m in messages])
 
     def unanswered(self, *messages):
-        """Whether messages sent for a whole diagnostics period bring no command."""
+        """Whether messages sent for a second, and two of the node's reports, bring no command."""
         before, reports = len(self.commands), len(self._own_reports())
-        self.send_until(lambda: len(self._own_reports()) >= reports + 2, *messages)
+        end = time.monotonic() + QUIET
+        self.send_until(
+            lambda: time.monotonic() > end and len(self._own_reports()) >= reports + 2, *messages
+        )
         return len(self.commands) == before
 
     def _own_reports(self):
@@ -258,8 +259,9 @@ class Peer:
         return defaultdict(str)
 
     def next_report(self):
+        """Return one that was made after now. The very next may be on its way already."""
         reports = len(self._own_reports())
-        self.rig.wait(lambda: len(self._own_reports()) > reports)
+        self.rig.wait(lambda: len(self._own_reports()) > reports + 1)
         return self.report()
 
     def wait_status(self, status):

@@ -1,17 +1,20 @@
-"""Small plants with known answers, none of them built into the package."""
+"""Small plants with known answers, and the recordings and controllers that many tests share."""
 
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
+from once import once
 
 from nys_koop_lqr_ros import Trajectory, identify, train
 from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.control.design.order import serves
 from nys_koop_lqr_ros.data.sampling import measure
 from nys_koop_lqr_ros.identification.dynamics.for_control import fit_for_control
+from nys_koop_lqr_ros.plants import make_plant
 
 A = np.array([[0.98, 0.10], [-0.08, 0.93]])
 B = np.array([[0.005], [0.10]])
+_USUAL = {"latency": 2.0, "servo": False, "speeds": True}  # so that one Joint has one model
 
 
 def linear(x, u):
@@ -129,7 +132,7 @@ class Valve:
         return [Trajectory(states, inputs, self.dt)]
 
 
-@cache
+@once
 def valve_controller(**flags):
     """Return what `train` makes of a Valve. Copy it before you change it."""
     task = {"q": 400, "reference_min": -0.4, "reference_max": 0.4, "input_limit": 1}
@@ -159,18 +162,32 @@ def fitted(runs):
     return fit_for_control(runs, data, partial(serves, data, Q, R))
 
 
-@cache
+@once
+def collected(name, episodes=None):
+    """Return a built-in plant's recording."""
+    return make_plant(name).collect(episodes)
+
+
 def joint_model(**options):
     """Return the model of a Joint, as `train` would make it, and the recording."""
+    return _joint_model(**_USUAL | options)
+
+
+@once
+def _joint_model(**options):
     runs = Joint(**options).record()
     dynamics = fitted(runs)
     model = identify(runs, landmarks=0, include_state=True, delays=dynamics.delays)
     return model.with_dynamics(dynamics), runs
 
 
-@cache
 def joint_controller(design="auto", r=None, **options):
     """Return a checked controller for targets within ±1 rad. Copy it before you change it."""
+    return _joint_controller(design, r, **_USUAL | options)
+
+
+@once
+def _joint_controller(design, r, **options):
     (model, runs), joint = joint_model(**options), Joint(**options)
     return design_checked(
         model,

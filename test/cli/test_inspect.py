@@ -16,7 +16,7 @@ from nys_koop_lqr_ros.plants import make_plant
 def test_a_bag_lists_channels_and_rates(nys_koop, tmp_path):
     bag = ramp("mcap").save(tmp_path)
     assert "/joint_states:elbow/velocity  200 samples at 100 Hz" in nys_koop("inspect", bag).stdout
-    found = json.loads(nys_koop("inspect", bag, "--json").stdout)
+    found = json.loads(nys_koop("inspect", bag, "--json", fresh=True).stdout)
     assert [topic["stamp_offset"] for topic in found["topics"]] == [None, -0.001]
     assert {"name": "/commands:data[0]", "samples": 200, "rate": 100, "duration": 1.99} in found[
         "channels"

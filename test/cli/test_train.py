@@ -58,7 +58,7 @@ def test_a_tuned_run_repeats_from_its_printed_flags_or_from_its_file():
 
 def test_a_failed_check_keeps_the_file_and_says_what_to_try(nys_koop):
     flags = "--reference", "0.6,0.093", "--input-limit", 0.05
-    done = nys_koop("train", "log.csv", *FIXED, *flags, "-o", "m.npz", ok=False)
+    done = nys_koop("train", "log.csv", *FIXED, *flags, "-o", "m.npz", ok=False, fresh=True)
     assert "cannot be held" in done.stdout and "Try:" in done.stderr
     assert json.loads(call("inspect", "m.npz", "--json"))["verdict"] == "failed"
 
@@ -73,7 +73,8 @@ def test_a_plant_that_cannot_be_stabilised_leaves_its_model():
 
 @pytest.mark.parametrize("flags", [["exact"], ["splines", "--centers", "box", "--landmarks", 30]])
 def test_the_other_estimators_train_and_report(flags):
-    call("train", "log.csv", "--estimator", *flags, "-o", "m.npz", "--report", "r.html")
+    write_table(RUNS[:10], "short.csv")  # the exact estimator's time grows with the cube
+    call("train", "short.csv", "--estimator", *flags, "-o", "m.npz", "--report", "r.html")
     assert json.loads(call("evaluate", "m.npz", "log.csv", "--horizon", 5, "--json"))["rmse"] < 0.1
 
 

@@ -6,30 +6,31 @@ from nys_koop_lqr_ros.ros.isolation import private_environment
 
 
 @pytest.fixture(scope="session")
-def ros(tmp_path_factory):
-    """A context on loopback in a private domain, and the environment of processes to join it."""
-    import rclpy
-
-    environment = private_environment() | {"ROS_LOG_DIR": str(tmp_path_factory.mktemp("ros_log"))}
-    context = rclpy.Context()
-    with pytest.MonkeyPatch.context() as patch:
-        for name in set(os.environ) - set(environment):
-            patch.delenv(name)
-        for name, value in environment.items():
-            patch.setenv(name, value)
-        rclpy.init(args=[], context=context)
-        # One DDS participant serves all tests: a new one is slow to discover others at first.
-        keeper = rclpy.create_node("keeper", context=context)
-    yield context, environment
-    keeper.destroy_node()
-    rclpy.shutdown(context=context)
+def ros_environment(tmp_path_factory):
+    """That of processes on loopback, in a private domain."""
+    return private_environment() | {"ROS_LOG_DIR": str(tmp_path_factory.mktemp("ros_log"))}
 
 
 @pytest.fixture
-def rig(ros, tmp_path):
-    """Processes and a test node in a namespace of their own."""
+def rig(ros_environment, tmp_path):
+    """Processes and a test node in a namespace of their own.
+
+    Each test has a new DDS participant. One that has had endpoints before takes seconds longer to
+    tell a new process of its present ones.
+    """
+    import rclpy
     from ros_rig import Rig
 
-    made = Rig(*ros, tmp_path)
-    yield made
-    made.close()
+    context = rclpy.Context()
+    with pytest.MonkeyPatch.context() as patch:
+        for name in set(os.environ) - set(ros_environment):
+            patch.delenv(name)
+        for name, value in ros_environment.items():
+            patch.setenv(name, value)
+        rclpy.init(args=[], context=context)
+        made = Rig(context, ros_environment, tmp_path)  # whose node makes the participant
+    try:
+        yield made
+        made.close()
+    finally:
+        rclpy.shutdown(context=context)

@@ -22,12 +22,12 @@ def test_excite_record_train_and_control_an_arm_with_the_example_config(rig, nys
     with_example = partial(rig.start_with, "example_arm.yaml")
     plant = rig.start("plant", fresh=True, plant="arm", lockstep=True)
     widened = {"pose_amplitude": 1.5, "pose_period": 1, "amplitude": [5, 3]}  # over the file's
-    excite = with_example("excite", PLANT_TOPICS, output=log, **widened)
+    excite = with_example("excite", PLANT_TOPICS, fresh=True, output=log, duration=60, **widened)
     assert rig.exit_status(excite, deadline=400) == 0
     plant.terminate()
     assert rig.exit_status(plant) == 0
     states = np.vstack([episode.states for episode in read_runs(log)])
-    assert len(states) >= 11990 and np.ptp(states[:, :2], axis=0).min() > 2
+    assert len(states) >= 5990 and np.ptp(states[:, :2], axis=0).min() > 2
 
     nys_koop("train", log, "--config", config_file("arm.yaml"), "-o", model)
     controller, arm = with_example("controller", {}, model=model), make_plant("arm")

@@ -49,7 +49,7 @@ def test_malformed_and_out_of_order_messages_are_dropped_and_counted(rig, model)
 
 def test_silence_latches_until_reset_but_not_before_the_first_state(rig, model):
     peer = start_controller(rig, model, state_timeout="auto", **SAFE)
-    assert peer.next_report()["status"] == "waiting" and not peer.commands
+    assert peer.unanswered() and peer.report()["status"] == "waiting" and not peer.commands
     peer.ask(STATE)
     peer.send_until(lambda: left_safe(peer), joints([math.nan, 0]))
     report = peer.wait_status("fault")
@@ -57,7 +57,7 @@ def test_silence_latches_until_reset_but_not_before_the_first_state(rig, model):
     faulted = len(peer.commands)
     peer.send_until(lambda: len(peer.commands) > faulted + 5, STATE)
     assert peer.transition("deactivate") and peer.transition("activate")
-    assert peer.next_report()["status"] == "fault" and peer.unanswered(STATE)
+    assert peer.unanswered(STATE) and peer.report()["status"] == "fault"
     assert set(peer.values(1)) == {0.125}
     assert peer.reset().success
     assert peer.ask(STATE).data == peer.commands[0].data

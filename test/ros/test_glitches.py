@@ -68,7 +68,7 @@ def test_missed_states_are_answered_on_the_model(rig, make_model):
 
 def test_after_a_stall_the_node_answers_the_newest_state(rig, model):
     """How long a stall may be is tested on a clock of the test's own, in test_supervisor.py."""
-    peer = start_controller(rig, model)
+    peer = start_controller(rig, model, fresh=True)
     peer.ask(joints(X, stamp=1))
     # DDS drops what is sent to a process that was frozen while it held its shared memory. So it is
     # frozen between two reports, long after its last message, and no state is sent until it is.

@@ -2,6 +2,8 @@
 
 import pytest
 
+from nys_koop_lqr_ros import load
+
 
 @pytest.fixture(scope="module")
 def trials():
@@ -25,12 +27,14 @@ def trials():
     ],
 )
 def test_a_log_gives_a_checked_controller_that_is_near_optimal(
-    trials, name, seconds, latency, cost, path
+    trials, nys_koop, tmp_path, name, seconds, latency, cost, path
 ):
     if name == "cartpole":
         pytest.importorskip("gymnasium")
     rig = trials.rigs.RIGS[name]()
-    controller = trials.train(rig, seconds=seconds)
+    rig.write(tmp_path / "log.csv", seconds)
+    nys_koop("train", tmp_path / "log.csv", *rig.flags(), "-o", tmp_path / "model.npz")
+    controller = load(tmp_path / "model.npz")
     figures = trials.trial.score_moves(rig, controller)
     assert controller.check.verdict == "passed"
     assert latency is None or (controller.model.dynamics.latency == latency).all()

@@ -53,7 +53,8 @@ def test_train_on_a_cluster_tunes_to_the_same_model(paths, client, nys_koop, tmp
     nys_koop("train", *flags, "-o", tmp_path / "here.npz")
     here = load(tmp_path / "here.npz")
     for scheduler in (client.scheduler.address, "local"):
-        nys_koop("train", *flags, "-o", tmp_path / "there.npz", "--scheduler", scheduler)
+        there = "-o", tmp_path / "there.npz", "--scheduler", scheduler
+        nys_koop("train", *flags, *there, fresh=scheduler == "local")
         assert_same(load(tmp_path / "there.npz"), here)
 
 

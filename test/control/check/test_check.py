@@ -24,7 +24,7 @@ def checked(runs, **problem):
 
 def test_verdicts_on_duffing_are_what_the_plant_does_and_auto_repairs_a_failure():
     plant = make_plant("duffing")
-    runs, one_step, failed = plant.collect(), None, []
+    runs, one_step, failed = systems.collected("duffing"), None, []
     for seed in range(8):
         model = identify(runs, landmarks=20, seed=seed)
         one_step = one_step or model.dynamics

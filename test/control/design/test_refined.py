@@ -57,7 +57,8 @@ def test_a_rollout_is_the_controller_on_the_one_step_model():
 @pytest.mark.parametrize(("m", "noise"), [(20, 0), (50, 0.002)])
 def test_duffing_reaches_the_origin_near_the_optimal_cost(m, noise):
     plant, rng = make_plant("duffing"), np.random.default_rng(0)
-    runs = [replace(run, states=rng.normal(run.states, noise)) for run in plant.collect()]
+    clean = systems.collected("duffing")
+    runs = [replace(run, states=rng.normal(run.states, noise)) for run in clean]
     loop = close_loop(plant, design_refined(identify(runs, landmarks=m), runs).command)
     assert np.linalg.norm(loop.states[-1]) < 0.02 and quadratic_cost(loop, plant.task) < 120
 
@@ -70,7 +71,7 @@ def test_the_cubic_plant_reaches_its_optimum():
 
 
 def test_the_arm_holds_any_pose_and_a_payload_with_integral_action():
-    runs, task = make_plant("arm").collect(), make_plant("arm").task
+    runs, task = systems.collected("arm"), make_plant("arm").task
     model = identify(runs, lengthscale=4.0, scaling="standard", landmarks=50)
     box = [-1, -1, 0, 0], [1, 1, 0, 0]
     with_integral = design_refined(
