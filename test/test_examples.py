@@ -1,4 +1,7 @@
-"""Each script in examples/ runs, and ends by printing how far off its closed loop was."""
+"""Each script in examples/ runs, and ends by printing how far off its closed loop was.
+
+The one that needs an arm has test_so101.py.
+"""
 
 import runpy
 from pathlib import Path
@@ -7,7 +10,8 @@ import pytest
 
 from nys_koop_lqr_ros import load
 
-EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+FOLDER = Path(__file__).parents[1] / "examples"
+EXAMPLES = sorted({*FOLDER.glob("*.py")} - {FOLDER / "so101.py"})
 TOLERATED = {
     "follow_a_path": 0.01,
     "from_logs": 0.01,
