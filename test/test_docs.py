@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from bag_writing import Recorder
 from click.testing import CliRunner
+from systems import collected
 
 import nys_koop_lqr_ros
 from nys_koop_lqr_ros import load
@@ -43,35 +44,35 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_the_readme_trains_an_arm_from_its_bag(tmp_path):
+def test_step_by_step_trains_an_arm_from_its_bag(tmp_path):
     recorder, time = Recorder(), 0.0
-    for episode in make_plant("arm").collect(40):
+    for episode in collected("arm", 40):
         for x, u in zip(episode.states, episode.inputs, strict=False):
             recorder.joints(time, time, ["shoulder", "elbow"], x[:2], x[2:])
             recorder.array(time + 0.001, u, "/effort_controller/commands")
             time += 0.01
         time += 5
     recorder.save(tmp_path).rename("my_bag")
-    for arguments in commands("README.md"):
+    for arguments in commands("docs/step-by-step.md")[2:4]:
         run(arguments)
-    controller, plant = load("model.npz"), make_plant("arm")
+    controller, plant = load("arm.npz"), make_plant("arm")
     for _ in range(600):
         x = plant.step(controller.command(plant.state))
     assert controller.check.verdict == "passed"
     np.testing.assert_allclose(x, [0.8, -0.5, 0, 0], atol=0.02)
 
 
-def test_the_own_robot_page_trains_an_arm_from_its_table():
-    write_table(make_plant("arm").collect(40), "arm.csv")
-    run(commands("docs/own-robot.md")[1])
+def test_step_by_step_trains_an_arm_from_its_table():
+    write_table(collected("arm", 40), "arm.csv")
+    run(commands("docs/step-by-step.md")[1])
     assert load("arm.npz").check.verdict == "passed"
 
 
-def test_the_own_robot_page_trains_a_servo_arm_from_its_task_file():
+def test_step_by_step_trains_a_servo_arm_from_its_task_file():
     pytest.importorskip("mujoco")
     write_table(make_plant("arm6", command="position", latency=3).collect(2), "servo.csv")
-    Path("task.yaml").write_text(blocks("docs/own-robot.md", "yaml")[0])
-    run(commands("docs/own-robot.md")[0])
+    Path("task.yaml").write_text(blocks("docs/step-by-step.md", "yaml")[0])
+    run(commands("docs/step-by-step.md")[0])
     controller = load("servo.npz")
     assert controller.check.verdict == "passed"
     assert controller.reference_range[0].tolist() == [-0.2, 0.1, 1.1, -0.2, 0.6, -0.2] + [0] * 6
@@ -80,7 +81,7 @@ def test_the_own_robot_page_trains_a_servo_arm_from_its_task_file():
 def test_the_usage_page_runs():
     for arguments in commands("docs/usage.md"):
         run(arguments)
-    assert load("gentler.npz").law.problem.R == 10 and load("arm.npz").check.verdict == "passed"
+    assert load("gentler.npz").law.problem.R == 10
     (example,) = blocks("docs/usage.md", "python")
     exec(example, {})
 
