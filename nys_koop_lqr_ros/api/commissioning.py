@@ -68,7 +68,7 @@ def commission(
         controller = job.run(say, progress or _count)
     except BaseException as error:
         if job.log_path.exists():
-            resume = f"To go on from the log, call again with output={str(job.folder)!r}."
+            resume = f"The log is saved, and output={str(job.folder)!r} goes on from it."
             if isinstance(error, NysKoopError):
                 error.args = (f"{error} {resume}",)
             else:

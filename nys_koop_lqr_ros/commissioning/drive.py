@@ -1,5 +1,6 @@
 """How every command reaches the robot: limited, watched, logged, and braked on a fault."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -13,11 +14,10 @@ from .interrupts import deferred_interrupts
 from .log import Log, Row
 from .moves import Moves
 from .robot import Channels, Robot
-from .room import LEEWAY, Room
+from .room import Room
 from .stillness import Answers, Stillness
 
-LEAST_RESPONSE = 0.2, 4
-"""Seconds and steps: the response time that moves are paced by is never less."""
+_LEAST_RESPONSE = 0.2, 4  # seconds and steps: moves are never paced for a quicker robot
 
 
 class Strayed(NysKoopError):
@@ -25,7 +25,11 @@ class Strayed(NysKoopError):
 
 
 class Blocked(NysKoopError):
-    """The robot has stopped answering."""
+    """The robot does not answer the inputs that are `stuck`."""
+
+    def __init__(self, message: str, stuck: Array | bool = True) -> None:
+        super().__init__(message)
+        self.stuck = stuck
 
 
 class Drive:
@@ -39,12 +43,10 @@ class Drive:
 
     def __init__(self, robot: Robot, channels: Channels, room: Room, log: Log) -> None:
         self._robot, self.channels, self.room, self.log = robot, channels, room, log
-        self.dt = channels.dt
+        self.dt, self.steps = channels.dt, 0
         self.answers: Answers | None = None
-        self._limiter, self.steps = Limiter(room.limits), 0
-        self.x = channels.state(robot.read())
-        self.u = room.commands_at(self.x, room.home)
-        self._limiter.start(self.u)
+        self.x, self.u = np.full(len(channels.states), np.inf), room.home
+        self._limiter = Limiter(room.limits)
         self._rows: list[Row] = []
         self._stillness: Stillness | None = None
         self._interrupted: Callable[[], bool] = bool
@@ -52,23 +54,24 @@ class Drive:
 
     @property
     def moves(self) -> Moves:
-        least = max(LEAST_RESPONSE[0], LEAST_RESPONSE[1] * self.dt)
+        least = max(_LEAST_RESPONSE[0], _LEAST_RESPONSE[1] * self.dt)
         return Moves(self.room, self.dt, max(self.answers.response if self.answers else 0, least))
 
     @contextmanager
     def stretch(self) -> Iterator[None]:
-        """Allow `step`. However that ends, the robot is then at rest, and the rows are saved."""
+        """Allow `step`, from home and back. However it ends, the robot rests and is logged."""
         with deferred_interrupts() as self._interrupted:
-            self._rows, self.x = [], self.channels.state(self._robot.read())
-            if self.answers:
-                self._stillness = Stillness(self.room, self.answers, self.dt, self.x, self.u)
+            self._take_over()
             try:
+                self.glide(self.room.home)
                 yield
-                self._send_until(self._stopped())
+                self.glide(self.room.home)
+                for command in self._way_to(self.room.home):
+                    self.step(command)
+                self.hold(2 * self.moves.response)
             except BaseException as error:
-                with suppress(Exception):  # What stopped the stretch says more.
-                    self._brake(isinstance(error, Blocked))
-                with suppress(NysKoopError):
+                self._brake(error.stuck if isinstance(error, Blocked) else False)
+                with suppress(NysKoopError):  # What stopped the stretch says more.
                     self.log.add(self._rows)
                 raise
             self.log.add(self._rows)
@@ -77,11 +80,21 @@ class Drive:
         """Send the command that is nearest within the limits, and return the next state."""
         if self._interrupted():
             raise KeyboardInterrupt
-        before, time = self.x, getattr(self._robot, "time", None)
-        time = time if isinstance(time, float) else self.steps * self.dt
-        self.x = self.channels.state(self._send(wanted))
-        self._rows.append((before, self.u, time))
-        self._watch()
+        before, now = self.x, getattr(self._robot, "time", None)
+        now = now if isinstance(now, float) else self.steps * self.dt
+        self.u, self._sending = self._limited(wanted), True
+        answer = self._robot.step(self.u.copy())
+        self._sending, self.steps = False, self.steps + 1
+        self.x = self.channels.state(answer)
+        self._rows.append((before, self.u, now))
+        self._require_inside()
+        if self._stillness and (stuck := self._stillness.stuck(self.x, self.u)).any():
+            self.forget(self._stillness.doubtful_steps(stuck))
+            raise Blocked(
+                f"The robot is blocked: it does not answer {self._names(stuck)}. Look for an "
+                "obstacle, a joint at its stop, a protective stop or an inactive controller.",
+                stuck,
+            )
         return self.x
 
     def play(self, commands: Array) -> Array:
@@ -96,55 +109,69 @@ class Drive:
         if (command != self.u).any():
             self.play(self.moves.glide(self.u, command))
 
+    def go_home(self) -> None:
+        """Bring back a robot that was braked somewhere else."""
+        if (self.u != self.room.home).any():
+            with self.stretch():
+                pass
+
     def forget(self, steps: int | None = None) -> None:
         """Keep the stretch's last steps, by default all, out of the log."""
         del self._rows[0 if steps is None else max(len(self._rows) - steps, 0) :]
 
-    def _send(self, wanted: Array) -> Array:
-        room = self.room
-        self.u = self._limiter.follow(np.clip(wanted, room.lower, room.upper), self.dt)
-        self._sending, self.steps = True, self.steps + 1
-        answer = self._robot.step(self.u.copy())
-        self._sending = False
-        return np.asarray(answer)
+    def _take_over(self) -> None:
+        """Start from the measured pose, at first and if someone has moved the robot meanwhile."""
+        room, left = self.room, self.x
+        self._rows, self.x = [], self.channels.state(self._robot.read())
+        self._require_inside()
+        moved = np.abs(self.x - left)[room.measured] > (self.answers.pull if self.answers else 0)
+        self.u = np.where(moved, room.commands_at(self.x, self.u), self.u)
+        self._limiter.start(self.u)
+        if self.answers:
+            response = round(self.moves.response / self.dt)
+            self._stillness = Stillness(room, self.answers, response, self.x, self.u)
 
-    def _send_until(self, command: Array) -> None:
+    def _limited(self, wanted: Array) -> Array:
+        return self._limiter.follow(np.clip(wanted, self.room.lower, self.room.upper), self.dt)
+
+    def _way_to(self, command: Array) -> Iterator[Array]:
+        """Yield `command` for as long as the limiter has not come to rest there."""
         while not self._limiter.has_reached(command) or (self.u != command).any():
-            self._send(command)
+            yield command
 
-    def _stopped(self) -> Array:
-        """Return where the commands come to rest if they brake now."""
-        way = self._limiter.coasting + self._limiter.speed * self.dt
-        return np.clip(self.u + way, self.room.lower, self.room.upper)
+    def _brake(self, stuck: Array | bool) -> None:
+        """Positions stop, and those that are `stuck` go back to the robot, lest it leap when freed.
 
-    def _brake(self, blocked: bool) -> None:
-        """Positions stop, or go back to a blocked robot, lest it leap. Other inputs go home."""
-        if self._sending:  # The command may not have got through.
-            self._robot.step(self.u.copy())
-        self._send_until(self._stopped())
-        room = self.room
-        end = (
-            room.commands_at(self.x, room.home)
-            if blocked
-            else np.where(room.servos, self.u, room.home)
-        )
-        if (end != self.u).any():
-            for command in [] if blocked and room.servos.all() else self.moves.glide(self.u, end):
-                self._send(command)
-            self._send_until(end)
+        Other inputs go home. All this needs no state, so it goes on if the robot raises.
+        """
+        room, limiter = self.room, self._limiter
 
-    def _watch(self) -> None:
-        room, names = self.room, np.array(self.channels.inputs)
-        pose, leeway = self.x[room.measured], LEEWAY * room.half_width
-        if (out := room.servos & (np.maximum(room.lower - pose, pose - room.upper) > leeway)).any():
+        def send(u: Array) -> None:
+            self.u = u
+            try:
+                self._robot.step(u.copy())
+            except Exception:
+                time.sleep(self.dt)
+
+        if self._sending:  # A step that raised is taken not to have sent its command.
+            send(self.u)
+        stop = np.clip(self.u + limiter.coasting + limiter.speed * self.dt, room.lower, room.upper)
+        end = np.where(stuck, room.commands_at(self.x, stop), stop)
+        end = np.where(room.servos, end, room.home)
+        if (stop != end)[~room.servos].any():
+            for command in self.moves.glide(np.where(room.servos, end, stop), end):
+                send(self._limited(command))
+        for command in self._way_to(end):
+            send(self._limited(command))
+        self._sending = False
+
+    def _require_inside(self) -> None:
+        if (outside := self.room.outside(self.x)).any():
             raise Strayed(
-                f"The robot left the box in {shorten(names[out].tolist())}, though its commands "
-                "did not. If it sags or overshoots by that much, give a larger --span or a lower "
+                f"The robot is outside the box in {self._names(outside)}, though its commands are "
+                "not. If it sags or overshoots by that much, give a larger --span or a lower "
                 "--speed. Otherwise, check that nothing else moves it."
             )
-        if self._stillness and (stuck := self._stillness.stuck(self.x, self.u)).any():
-            self.forget(self._stillness.doubtful_steps(stuck))
-            raise Blocked(
-                f"The robot is blocked: it does not answer {shorten(names[stuck].tolist())}. Look "
-                "for an obstacle, a joint at its stop, a protective stop or an inactive controller."
-            )
+
+    def _names(self, inputs: Array) -> str:
+        return shorten([self.channels.inputs[i] for i in np.flatnonzero(inputs)])

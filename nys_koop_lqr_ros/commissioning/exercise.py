@@ -7,17 +7,18 @@ from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
 from ..models.koopman import KoopmanModel
-from ..motion.tables import lengthened
-from ..solvers.holding import resting_slopes
+from ..motion.tables import fading, lengthened
 from .moves import Moves
 from .recording import slowness
 from .task import Task
 
-SIZES = (0.15, 0.5, 1.0, 1.0)
+SIZES = (0.1, 0.25, 0.5, 1.0, 1.0)
 """Of the moves, as shares of the targets' box."""
-PATH_SECONDS, REST_SECONDS = 7.0, 2.4  # for a robot that is not slow
+PATH_SECONDS, REST_SECONDS = 7.0, 2.0  # for a robot that is not slow
 _KNOTS = 120  # of a path, at which the resting state is solved for
-_NEWTON = 6
+_CORNERS = 32  # to choose the moves from
+_NEAR = 0.1  # of the poses' ranges
+_SLOWLY = 10  # response times
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +42,7 @@ class Exercise:
         """Draw them evenly in the commands' effects, so that a dead zone makes no corner."""
         room, slow, input_map = moves.room, slowness(model.dt, moves.response), model.input_map
         low, high = task.commands
-        sides = rng.choice([-1, 1], len(low)) * (-1) ** np.arange(len(SIZES))[:, np.newaxis]
-        sides[-1] *= rng.choice([-1, 1], len(low)) if len(low) > 2 else 1
-        ways = np.c_[list(SIZES)] * sides * rng.uniform(0.7, 1, sides.shape)
+        ways = np.c_[list(SIZES)] * _corners(model, task, moves.response, rng)
         stops = (low + high) / 2 + np.vstack([0 * low, ways]) * (high - low) / 2
         path = moves.wander(stops[-1], task.commands, round(PATH_SECONDS * slow / model.dt), rng)
         path = lengthened(path, len(path) + round(2 * moves.response / model.dt))
@@ -53,7 +52,8 @@ class Exercise:
             effects = ends[0] + (commands - low) / (high - low) * (ends[1] - ends[0])
             if not room.servos.all():
                 commands = np.where(room.servos, commands, input_map.command(effects))
-            resting = [_resting_state(model, u) for u in input_map.effect(commands[knots])]
+            held = input_map.effect(commands[knots])
+            resting = [_resting_state(model, u, moves.response) for u in held]
             states = CubicSpline(knots, resting)(np.arange(len(commands)))
             states[:, room.measured[room.servos]] = commands[:, room.servos]
             states[:, list(task.speeds.values())] = 0
@@ -66,13 +66,32 @@ class Exercise:
         return cls(*wanted(stops, np.arange(len(stops))), states, commands, REST_SECONDS * slow)
 
 
-def _resting_state(model: KoopmanModel, effect: Array) -> Array:
-    """Return the state within the log's range that the dynamics keep under a constant effect."""
+def _corners(model: KoopmanModel, task: Task, response: float, rng: np.random.Generator) -> Array:
+    """Return a direction for each move, within ±1, so that the poses are far from each other.
+
+    Of a plant with more inputs than poses, many corners of the commands' box move nothing.
+    """
+    low, high = model.input_map.effect(task.commands)
+    shape = _CORNERS, len(low)
+    corners = rng.choice([-1, 1], shape) * rng.uniform(0.7, 1, shape)
+    effects = (low + high + corners * (high - low)) / 2
+    poses = np.array([_resting_state(model, u, response) for u in effects])[:, task.poses]
+    poses /= task.widths[task.poses]
+    chosen, nearness = [], 1 / (np.linalg.norm(poses - poses.mean(axis=0), axis=1) + _NEAR)
+    for _ in SIZES:
+        chosen.append(best := nearness.argmin())
+        nearness = nearness / 2 + 1 / (np.linalg.norm(poses - poses[best], axis=1) + _NEAR)
+    return corners[chosen[::-1]]
+
+
+def _resting_state(model: KoopmanModel, effect: Array, response: float) -> Array:
+    """Return where the dynamics are at the end of a slow move and a pause.
+
+    Their equilibrium would not do. A log of minutes hardly tells where creep ends.
+    """
     dynamics, data = model.dynamics, model.data
-    x, steps = data.state_mean, dynamics.step_size
-    for _ in range(_NEWTON):
-        drift = dynamics.predict(dynamics.at_rest(x, effect)[np.newaxis], effect[np.newaxis])[0] - x
-        slopes = resting_slopes(model, x, effect)[0] * data.state_scale / steps[:, np.newaxis]
-        way = np.linalg.lstsq(slopes, -drift / steps, rcond=1e-6)[0]
-        x = np.clip(x + way * data.state_scale, data.state_min, data.state_max)
-    return x
+    steps = round(_SLOWLY * response / model.dt)
+    effects = effect + (data.input_mean - effect) * fading(np.arange(2.0 * steps), steps)
+    states = dynamics.simulate(dynamics.at_rest(data.state_mean, data.input_mean), effects)
+    resting = np.nan_to_num(states[-steps // 2 :].mean(axis=0))
+    return np.asarray(np.clip(resting, data.state_min, data.state_max))

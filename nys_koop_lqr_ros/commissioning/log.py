@@ -23,6 +23,7 @@ class Log:
 
     def __init__(self, path: Path, channels: Channels) -> None:
         self.path, self._channels = path, channels
+        self._written = False
         self.runs = self._read() if path.exists() else []
 
     @property
@@ -38,11 +39,11 @@ class Log:
         names = {"state_names": states, "input_names": inputs}
         x, u = recording.x, recording.u
         if runs := [Trajectory(x[span], u[span], dt, **names) for span in recording.episodes()]:
-            if self.runs:
+            if self._written:
                 append_table(runs, self.path, len(self.runs))
-            else:
-                write_table(runs, self.path)
-            self.runs += runs
+            else:  # An earlier log may end in a torn row.
+                write_table(self.runs + runs, self.path)
+            self.runs, self._written = self.runs + runs, True
 
     def _read(self) -> list[Trajectory]:
         afresh, own = "Give another --output to start afresh.", self._channels

@@ -12,8 +12,8 @@ from ..motion.shapes import PEAK_ACCELERATION, PEAK_SPEED
 from ..motion.tables import brought_to, fading, lengthened
 from .room import Room
 
-_MOVES, _SIGNAL = np.array([0.75, 0.5]), np.array([0.2, 0.4])  # of the speed and the acceleration
-_LEAST_MOVE = 3.0  # response times
+_USED = 0.95  # of the speed and the acceleration, by moves and a test signal together
+_LEAST_MOVE = 3.0, 4.0  # response times: for positions, and for inputs with no inner loop
 _SLOWEST = 2.0  # times the quickest that a move can be
 _EDGE = 1.15  # goals are drawn from so much wider a box and cut, so that some lie on its sides
 _SIGNAL_BAND = 0.25, 0.2  # the lowest frequency per response time, and the highest per dt
@@ -21,17 +21,21 @@ _SIGNAL_BAND = 0.25, 0.2  # the lowest frequency per response time, and the high
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """Makes moves within a room's limits, for a robot that answers in `response` seconds."""
+    """Makes moves within a room's limits, for a robot that answers in `response` seconds.
+
+    They take the `shares` of its speed and its acceleration, and a test signal takes the rest.
+    """
 
     room: Room
     dt: float
     response: float
+    shares: tuple[float, float] = 0.75, 0.5
 
     def steps(self, way: Array) -> Array:
         """Return the fewest in which each input can go so far."""
-        speed, acceleration = np.abs(way) / (_MOVES[:, np.newaxis] * self.room.limits[2:])
+        speed, acceleration = np.abs(way) / (np.c_[[*self.shares]] * self.room.limits[2:])
         seconds = np.maximum(PEAK_SPEED * speed, np.sqrt(PEAK_ACCELERATION * acceleration))
-        least = max(_LEAST_MOVE * self.response, self.dt)
+        least = max(_LEAST_MOVE[not self.room.servos.all()] * self.response, self.dt)
         return np.ceil(np.maximum(seconds, least) / self.dt).astype(int)
 
     def glide(self, start: Array, end: Array) -> Array:
@@ -74,7 +78,8 @@ class Moves:
         fade = min(round(self.response / self.dt), steps // 2)
         levels = brought_to(levels, 0.0, fade)
         levels = np.vstack([levels[fade:], np.zeros((fade, len(size)))])
-        limiter = Limiter(np.vstack([-size, size, _SIGNAL[:, np.newaxis] * self.room.limits[2:]]))
+        left = (_USED - np.c_[[*self.shares]]) * self.room.limits[2:]
+        limiter = Limiter(np.vstack([-size, size, left]))
         return np.array([limiter.follow(level, self.dt) for level in levels])
 
 

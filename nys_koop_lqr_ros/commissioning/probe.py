@@ -8,7 +8,6 @@ from ..arrays import Array
 from ..channels import shorten
 from ..constants import NOISE_SPAN
 from ..errors import NysKoopError
-from ..motion.tables import lengthened
 from ..progress import Progress
 from .drive import Blocked, Drive
 from .moves import Moves
@@ -16,21 +15,22 @@ from .robot import MANUAL_ROUTE
 from .stillness import Answers
 
 _WINDOW = 0.4, 12  # seconds and steps, over which a state is averaged
-_FIRST_PUSH = 0.01  # of the way to an input's limit. Each is twice the last, and the other way.
+_GROWTH = 0.02, 0.1  # of the way to an input's limit: the least and the most of a push in a window
+_SURELY = 3  # states in a row, which are no glitch
 _MOST_PUSH = 0.16  # for a position, which a blocked joint would leap by
 _LEAST_MOTION = 0.004  # of a position's half width
-_AT_REST = 0.15  # of the quickest motion of a window: what is left is creep
-_SLOWING, _UNSLOWED, _MOST_WINDOWS = 0.92, 3, 60  # per two windows; so many in a row is drift
+_AT_REST = 0.3  # of the quickest motion of a window: what is left is creep
+_SLOWING, _UNSLOWED, _MOST_WINDOWS = 0.92, 2, 60  # per two windows; so many in a row is drift
 _MOST_OF_THE_WAY = 0.7
+_PULL = 0.04, 0.7  # of its range: what surely moves a joint, and any other plant
 _ROUNDING = 1e-9
 
 
 def probe(drive: Drive, progress: Progress) -> Answers:
     """Push each input, by as little as moves the robot. It is left at home."""
-    room, n_u, dt = drive.room, len(drive.room.home), drive.dt
+    room, n_u = drive.room, len(drive.room.home)
     progress("Probing", 0, n_u + 1)
     with drive.stretch():
-        drive.glide(room.home)
         rest = settle(drive, "with its first command held")[-2 * _steps(drive) :]
         # Second differences leave creep out.
         noise = np.diff(rest, 2, axis=0).std(axis=0) / np.sqrt(6)
@@ -43,12 +43,11 @@ def probe(drive: Drive, progress: Progress) -> Answers:
             progress("Probing", i + 1, n_u + 1)
             found.append(_push(drive, i, resolution))
     progress("Probing", n_u + 1, n_u + 1)
-    travel, onset, response = np.array(found).T
+    pushes, responses = np.array(found).T
     widths = 2 * room.half_width
-    pull = np.where(room.servos, np.maximum(2 * travel, 0.04 * widths), 0.7 * widths)
-    slowest = float(response.max())
-    patience = 1.5 * onset.max() + 3 * dt if room.servos.all() else max(6 * slowest, 1.5)
-    return Answers(noise, resolution, pull, float(patience), slowest)
+    # A joint that turns round has to cross all its play.
+    pull = np.where(room.servos, np.maximum(3 * pushes, _PULL[0] * widths), _PULL[1] * widths)
+    return Answers(noise, resolution, pull, max(float(responses.max()), 0.0))
 
 
 def settle(drive: Drive, when: str) -> Array:
@@ -76,54 +75,57 @@ def settle(drive: Drive, when: str) -> Array:
     raise NysKoopError(f"The robot does not come to rest {when}: {names} moves on. {MANUAL_ROUTE}")
 
 
-def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float, float]:
-    """Return the travel of input i that moved the robot, and the seconds to begin and to arrive."""
-    room, name, steps = drive.room, drive.channels.inputs[i], _steps(drive)
-    watched = [room.measured[i]] if room.servos[i] else slice(None)
-    briskly = Moves(room, drive.dt, 0.0)
-    before = drive.hold(steps * drive.dt)[:, watched]
+def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
+    """Return the change of input i that moves the robot, and the seconds that the robot takes."""
+    room, name, briskly = drive.room, drive.channels.inputs[i], Moves(drive.room, drive.dt, 0.0)
+    watched, when = [room.measured[i]] if room.servos[i] else slice(None), f"after a push on {name}"
+    before = drive.hold(_steps(drive) * drive.dt)[:, watched]
     least = np.maximum(resolution[watched], 2 * np.ptp(before, axis=0))  # It may creep or ring.
-    for push in _pushes(drive, i):
-        command, start = room.home.copy(), before[steps // 2 :].mean(axis=0)
-        command[i] += push
-        travel = command[i] - drive.u[i]
-        ramp = briskly.glide(drive.u, command)
-        states = drive.play(lengthened(ramp, len(ramp) + steps))[:, watched]
-        before = states[-steps:]
-        if (moved := (np.abs(states - start) > least).any(axis=1))[-steps // 3 :].all():
+    start, command, away = before.mean(axis=0), room.home.copy(), 0
+    for level in _ramps(drive, i):
+        command[i] = level
+        away = away + 1 if (np.abs(drive.step(command)[watched] - start) > least).any() else 0
+        if away == _SURELY:
             break
     else:
         drive.forget()
         raise Blocked(
-            f"The robot does not answer {name}, which went to {drive.u[i]:.3g} from "
-            f"{room.home[i]:.3g}. Check that it is powered, free and under an active controller. "
-            "If play or noise hides so small a move, give it more room."
+            f"The robot does not answer {name}. Check that it is powered, free and under an active "
+            "controller. If play or noise hides a small move, give it more room.",
+            np.arange(len(command)) == i,
         )
-    if room.servos[i] and (states[-1, 0] - start[0]) * travel < 0:
+    push = command - room.home
+    start = settle(drive, when)[-_SURELY:, watched].mean(axis=0)
+    ramp = briskly.glide(drive.u, np.clip(command + push, room.lower, room.upper))
+    way = np.vstack([drive.play(ramp), settle(drive, when)])[:, watched] - start
+    end = way[-_SURELY:].mean(axis=0)
+    if room.servos[i] and end[0] * np.sign(push[i]) < -least[0]:
         raise NysKoopError(
             f"{name} moves against its command. Check the order and the signs of the inputs."
         )
-    states = np.vstack([states, settle(drive, f"after a push on {name}")[:, watched]])
-    way = states - start
-    end = way[-steps:].mean(axis=0)
     j = np.argmax(np.abs(end) / least)
     arrival = np.argmax(way[:, j] * np.sign(end[j]) >= _MOST_OF_THE_WAY * abs(end[j]))
     drive.play(briskly.glide(drive.u, room.home))
     if not room.servos.all():
-        settle(drive, f"after a push on {name}")
-    return abs(travel), moved.argmax() * drive.dt, (arrival - len(ramp) / 2) * drive.dt
+        settle(drive, when)
+    return abs(push[i]), (arrival - len(ramp) / 2) * drive.dt * (abs(end[j]) > least[j] / 2)
 
 
-def _pushes(drive: Drive, i: int) -> Iterator[float]:
-    """Yield growing changes of input i, to either side in turn if it has room on both."""
-    room = drive.room
-    ways = room.upper[i] - room.home[i], room.lower[i] - room.home[i]
-    sides = [way for way in ways if abs(way) >= room.half_width[i] / 2]
-    most, share, turn = _MOST_PUSH if room.servos[i] else 1.0, _FIRST_PUSH, 0
-    while share < most:
-        yield share * sides[turn % len(sides)]
-        share, turn = 2 * share, turn + 1
-    yield from (most * sides[(turn + k) % len(sides)] for k in range(len(sides)))
+def _ramps(drive: Drive, i: int) -> Iterator[float]:
+    """Yield commands that creep away from home, to one side and then to the other.
+
+    They grow so slowly that a plant has hardly left its dead zone when it is seen to move.
+    """
+    room, steps = drive.room, _steps(drive)
+    ways = sorted(room.limits[:2, i] - room.home[i], key=abs, reverse=True)
+    most = _MOST_PUSH if room.servos[i] else 1.0
+    for way in (way for way in ways if abs(way) >= room.half_width[i] / 2):
+        share = 0.0
+        while share < most:
+            share = min(share + np.clip(share, *_GROWTH) / steps, most)
+            yield room.home[i] + share * way
+        yield from [room.home[i] + most * way] * 2 * steps
+        yield from np.linspace(room.home[i] + most * way, room.home[i], steps)
 
 
 def _steps(drive: Drive) -> int:

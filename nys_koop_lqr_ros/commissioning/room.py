@@ -11,8 +11,7 @@ from ..errors import NysKoopError
 from ..training.values import flag_of, parse_value, spread
 from .robot import MANUAL_ROUTE, Channels
 
-LEEWAY = 0.1
-"""Of the box's half width: how far outside it a measured pose may be, by noise or sag."""
+_LEEWAY = 0.1  # of the box's half width: how far outside it a measured pose may be, by noise or sag
 _SPEEDING_UP = 0.2  # s to the full speed, by default
 
 
@@ -63,11 +62,13 @@ class Room:
         span = np.where(servos, span, np.inf)
         lower, upper = np.maximum(home - span, least), np.minimum(home + span, most)
         half = np.where(np.isinf(span), (most - least) / 2, span)
-        pose = np.where(servos, x[named], home)
-        outside = np.maximum(lower - pose, pose - upper) > LEEWAY * half
-        _refuse(outside, names, _OUTSIDE if first is None else _MOVED_AWAY)
         speed = np.where(np.isinf(speed) & servos, half, speed)
         acceleration = np.where(np.isinf(acceleration), speed / _SPEEDING_UP, acceleration)
+        outside = cls(lower, upper, home, speed, acceleration, named).outside(x) | (lower >= upper)
+        _refuse(outside, names, _OUTSIDE if first is None else _MOVED_AWAY)
+        # A pose that noise or sag has put just outside must not make the first command a step.
+        pose = np.where(servos, x[named], home)
+        lower, upper = np.minimum(lower, pose), np.maximum(upper, pose)
         return cls(lower, upper, np.clip(home, lower, upper), speed, acceleration, named)
 
     @property
@@ -83,6 +84,11 @@ class Room:
     def limits(self) -> Array:
         """The rows that a `Limiter` takes."""
         return np.array([self.lower, self.upper, self.speed, self.acceleration])
+
+    def outside(self, x: Array) -> Array:
+        """Tell which positions are clearly outside the box in the state x."""
+        beyond = np.maximum(self.lower - x[self.measured], x[self.measured] - self.upper)
+        return self.servos & (beyond > _LEEWAY * self.half_width)
 
     def commands_at(self, x: Array, otherwise: Array) -> Array:
         """Return the commands for the measured pose, and `otherwise` for the other inputs."""

@@ -8,6 +8,9 @@ import numpy as np
 from ..arrays import Array
 from .room import Room
 
+_PATIENCE = 8  # response times: other inputs may cancel each other, or saturate, for a while
+_JITTER = 3  # steps
+
 
 @dataclass(frozen=True, eq=False)
 class Answers:
@@ -16,19 +19,19 @@ class Answers:
     noise: Array  # (d,), the standard deviation of each state at rest
     resolution: Array  # (d,), the least change that counts as motion
     pull: Array  # (n_u,), a travel of the command that is sure to move it
-    patience: float  # s that it may take to begin
     response: float  # s in which it comes most of the way
 
 
 class Stillness:
     """A position must move its own joint. Any other input may move any state."""
 
-    def __init__(self, room: Room, answers: Answers, dt: float, x: Array, u: Array) -> None:
+    def __init__(self, room: Room, answers: Answers, response: int, x: Array, u: Array) -> None:
+        """`response` is in steps."""
         self._answers, self._anchor = answers, x.copy()
         self._own = ~room.servos[:, np.newaxis] | (
             room.measured[:, np.newaxis] == np.arange(len(x))
         )
-        self._sent = deque([u], round(answers.patience / dt) + 1)
+        self._sent = deque([u], response * (1 if room.servos.all() else _PATIENCE) + _JITTER)
         self._low = self._high = u
         self._still = np.zeros(len(u), int)
 

@@ -1,25 +1,28 @@
 """The task that commissioning trains for, and what it is judged by."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..channels import kind_by_name
+from ..data.sampling import measure
 from ..data.trajectory import Trajectory
 from ..identification.dynamics.draft import Draft
 from ..identification.koopman.estimator import identify
 from ..solvers.holding import rate_channels
 from ..training.suggestions import references
+from .following import Following
 from .room import Room
 from .stillness import Answers
 
-INNER = 0.8
+_INNER = 0.8
 """Of the recorded commands' box: the part that targets lie in. The rest is for a command's lead."""
 _TOLERATED = 0.15, 0.08  # of a pose's half range, under positions and under other commands
 _SPEED_TIME = 0.1  # s: a speed weighs as the way that it makes in so long
-_MOVES = 3.0  # resolutions: a state that spans less does not move, and gets no weight
+_LONGEST_LAG = 2.0  # response times
+_MOVES = 2.0  # resolutions: a state that spans less does not move
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,32 +45,38 @@ class Task:
     @classmethod
     def chosen(cls, room: Room, runs: list[Trajectory], answers: Answers) -> "Task":
         """Positions are to follow their targets. Under other commands, all that moves is."""
+        runs = quietened(runs, answers)
         model = identify(runs, landmarks=0, include_state=True, scaling="standard")
         model = model.with_dynamics(Draft.of(runs).dynamics)
         data, names = model.data, model.state_names
         speeds = rate_channels(model) | _speeds_by_name(names)
-        sent = np.clip([data.input_min, data.input_max], room.lower, room.upper)
-        commands = sent.mean(axis=0) + INNER * (sent - sent.mean(axis=0))
         widths, errors = data.state_max - data.state_min, np.full(len(names), np.inf)
+        moving = widths > 0
+        moving[list(speeds.values())] = False
+        # A position's targets must have been reached too, which sag may not allow.
+        sent = np.array([data.input_min, data.input_max])
+        reached = np.array([data.state_min, data.state_max])[:, room.measured]
+        sent = np.where(room.servos, np.clip(sent, *reached), sent)
+        commands = _inner(np.clip(sent, room.lower, room.upper))
         flags = {"input_min": room.lower, "input_max": room.upper}
         if room.servos.all():
             poses, rest = room.measured, data.state_mean.copy()
-            rest[list(speeds.values())] = 0
+            rest[list(speeds.values())], moving[poses] = 0, False
             box = np.array([rest, rest])
-            reached = np.array([data.state_min, data.state_max])[:, poses]
-            box[:, poses] = np.clip(commands, *reached)
+            if not moving.any():  # Otherwise the box's corners would be states that cannot be.
+                box[:, poses] = commands
             errors[poses] = available = _TOLERATED[0] * widths[poses] / 2
-            flags |= {
-                "reference": box.mean(axis=0),
-                "reference_min": box[0],
-                "reference_max": box[1],
-            }
         else:
-            moving = widths > _MOVES * answers.resolution
-            moving[list(speeds.values())] = False
-            poses = np.flatnonzero(moving if moving.any() else widths > 0)
+            held = references(model, runs, room.limits[:2]).flags
+            rest = held.get("reference", data.state_mean)
+            # The log dwells at the limits, where no law can correct.
+            box = _inner(np.array([held.get(f"reference_{side}", rest) for side in ("min", "max")]))
+            # To weigh more states than the commands can set has a law chase its model's errors.
+            wide = max(runs, key=lambda run: run.steps * run.inputs.std(axis=0).sum())
+            free = Following.of(wide, _LONGEST_LAG * answers.response).independent(moving)
+            poses = free if len(free) else np.flatnonzero(moving if moving.any() else widths > 0)
             errors[poses], available = _TOLERATED[1] * widths[poses] / 2, 2 * room.half_width
-            flags |= references(model, runs, room.limits[:2]).flags
+        flags |= {"reference": box.mean(axis=0), "reference_min": box[0], "reference_max": box[1]}
         speeds = {pose: speed for pose, speed in speeds.items() if pose in poses}
         errors[list(speeds.values())] = errors[list(speeds)] / _SPEED_TIME
         flags |= {"tolerated_error": errors, "available_command": available}
@@ -76,10 +85,21 @@ class Task:
         return cls(poses, speeds, commands, widths, flags)
 
     def flags(self, caution: float) -> dict[str, Any]:
-        """Return them for a law that spends `caution` times less command on an error."""
-        flags = self._flags | {"available_command": self._flags["available_command"] / caution}
+        """Return them for a law whose commands weigh `caution` times as much."""
+        flags = self._flags | {"available_command": self._flags["available_command"] / caution**0.5}
         design = {"design": "scheduled", "estimator": "nystrom"}
         return design | {name: value.tolist() for name, value in flags.items()}
+
+
+def quietened(runs: list[Trajectory], answers: Answers) -> list[Trajectory]:
+    """Make a constant of each state that shows only noise, as no model could forecast that."""
+    data = measure(runs)
+    still = data.state_max - data.state_min < _MOVES * answers.resolution
+    return [replace(run, states=np.where(still, data.state_mean, run.states)) for run in runs]
+
+
+def _inner(box: Array) -> Array:
+    return box.mean(axis=0) + _INNER * (box - box.mean(axis=0))
 
 
 def _speeds_by_name(names: tuple[str, ...]) -> dict[int, int]:

@@ -1,0 +1,115 @@
+"""Training and trying, until a controller does on the robot what its check expected."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..control.controller import Controller
+from ..errors import NysKoopError
+from ..listing import listing
+from ..logs.options import DataOptions
+from ..progress import Progress
+from ..training.pipeline import Trained, train_on_logs
+from ..training.streaming import InMemory
+from .drive import Drive
+from .exercise import Exercise
+from .probe import probe
+from .robot import MANUAL_ROUTE
+from .task import Task, quietened
+from .trial import Baseline, Misbehaved, try_alone, try_controller
+from .verdict import harm, surprise, with_trial
+
+MOST_ATTEMPTS = 4
+_BACK_OFF = 6.0  # times the weight on the commands that the last law had
+
+
+@dataclass(frozen=True, eq=False)
+class _Attempt:
+    """`fault` says what the robot did that fails the law, and `surprise` what it did besides."""
+
+    trained: Trained
+    fault: str
+    surprise: str = ""
+    error: float = np.inf  # on the path and at rest together
+
+    @property
+    def rank(self) -> tuple[bool, bool, bool, float]:
+        controller = self.trained.controller
+        untried = controller is None or controller.check.on_robot is None
+        return controller is None, bool(self.fault), untried, self.error
+
+
+class Attempts:
+    """Each trains on the runs of those before it too, and has a gentler law than they had."""
+
+    def __init__(
+        self,
+        drive: Drive,
+        seed: int,
+        rng: np.random.Generator,
+        say: Callable[[str], None],
+        progress: Progress,
+    ) -> None:
+        assert drive.answers
+        self._drive, self._seed, self._rng, self._answers = drive, seed, rng, drive.answers
+        self._say, self._progress = say, progress
+        self._task = Task.chosen(drive.room, drive.log.runs, drive.answers)
+        self._alone: tuple[Exercise, Baseline] | None = None
+
+    def best(self) -> Trained:
+        """Return the controller that did best, with its verdict."""
+        poses = listing((self._drive.channels.states[j] for j in self._task.poses), 4)
+        caution, attempts = 1.0, list[_Attempt]()
+        while len(attempts) < MOST_ATTEMPTS:
+            self._say("Training again, with a gentler law" if attempts else f"Training for {poses}")
+            attempts.append(attempt := self._attempt(caution, len(attempts)))
+            if not (attempt.fault or attempt.surprise):
+                break
+            self._say(attempt.fault or f"The robot {attempt.surprise}")
+            controller = attempt.trained.controller
+            caution *= _BACK_OFF * (getattr(controller.law, "backoff", 1.0) if controller else 1.0)
+        best = min(attempts, key=lambda each: each.rank)
+        if best.trained.controller is None:
+            raise NysKoopError(f"No controller was found. {best.fault} {MANUAL_ROUTE}")
+        return best.trained
+
+    def _attempt(self, caution: float, earlier: int) -> _Attempt:
+        drive, flags = self._drive, self._task.flags(caution) | {"seed": self._seed}
+        logs = [InMemory(quietened(drive.log.runs, self._answers))]
+        trained = train_on_logs(logs, DataOptions(), flags, _ignore, progress=self._progress)
+        controller = trained.controller
+        if controller is None:
+            return _Attempt(trained, trained.failure or "")
+        # The models may be wrong about an offset or a slight swing, and then the robot decides.
+        if controller.check.verdict == "failed" and (controller.check.diverged or not earlier):
+            why = controller.check.summary.split(". ")[0].rstrip(".")
+            return _Attempt(trained, f"{why}. So it is not tried on the robot.")
+        attempt = self._try(trained, controller)
+        drive.go_home()
+        return attempt
+
+    def _try(self, trained: Trained, controller: Controller) -> _Attempt:
+        drive, task, progress = self._drive, self._task, self._progress
+        if self._alone is None:
+            exercise = Exercise.drawn(controller.model, task, drive.moves, self._rng)
+            self._say("Trying the robot alone, and with the path sent early")
+            self._alone = exercise, try_alone(drive, exercise, task, progress)
+        (exercise, baseline), errors, unexpected = self._alone, None, ""
+        self._say("Trying the controller, from small moves to the path")
+        try:
+            errors = try_controller(drive, controller, exercise, baseline, task, progress)
+        except Misbehaved as misbehaved:
+            fault = str(misbehaved)
+            if misbehaved.blocked:
+                probe(drive, progress)  # which ends it all if the robot is
+        else:
+            fault = harm(errors, baseline, task, self._answers)
+            unexpected = surprise(errors, baseline, task, self._answers)
+        controller.check = with_trial(controller.check, errors, baseline, fault)
+        error = errors.on_path + errors.at_rest if errors else np.inf
+        return _Attempt(trained, fault and f"The robot {fault}", unexpected, error)
+
+
+def _ignore(notes: list[str], warnings: list[str]) -> None:
+    """The report has the warnings, and their advice is for those who record by hand."""
