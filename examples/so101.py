@@ -72,8 +72,12 @@ def wave():
 def run(arm, folder):
     robot, model = Robot(arm), folder / "model.npz"
     found = robot.sent
-    robot.glide(HOME)
-    controller = load(model) if model.exists() else commission(robot, output=folder, **LIMITS)
+    if model.exists():
+        controller = load(model)
+        robot.glide(controller.reference)  # the middle of its box, whatever HOME is by now
+    else:
+        robot.glide(HOME)
+        controller = commission(robot, output=folder, **LIMITS)
     if passed := controller.check.verdict == "passed":
         follow(robot, controller, wave())
     robot.glide(found)

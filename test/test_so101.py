@@ -73,7 +73,7 @@ def test_a_second_start_loads_the_model_follows_and_goes_back(arm, controller, t
     so101.run(arm, tmp_path)
     wanted = np.array([[*action.values()] for action in so101.wave()])
     followed = np.array(arm.poses)[121 : 121 + len(wanted)]
-    assert np.sqrt(np.mean((followed - wanted) ** 2)) < 0.3  # the servos alone are 1.5° off
+    assert np.sqrt(np.mean((followed - wanted) ** 2)) < 0.3
     assert np.abs(np.diff([FOLDED, *arm.goals], axis=0)).max() <= 90 * DT
     np.testing.assert_allclose(arm.goals[-1], FOLDED, atol=1e-9)
 
