@@ -66,6 +66,9 @@ class Attempts:
             attempts.append(attempt := self._attempt(caution, len(attempts)))
             if not (attempt.fault or attempt.surprise):
                 break
+            if any(not each.fault and each.error < attempt.error for each in attempts):
+                self._say("A gentler law does no better")
+                break
             self._say(attempt.fault or f"The robot {attempt.surprise}")
             controller = attempt.trained.controller
             caution *= _BACK_OFF * (getattr(controller.law, "backoff", 1.0) if controller else 1.0)

@@ -18,6 +18,8 @@ from .room import Room
 from .stillness import Answers, Stillness
 
 _LEAST_RESPONSE = 0.2, 4  # seconds and steps: moves are never paced for a quicker robot
+_OFF_PACE, _GAP = 0.15, 1.75  # of dt
+_MOST_GAPS = 0.1  # of the steps
 
 
 class Strayed(NysKoopError):
@@ -69,6 +71,7 @@ class Drive:
                 for command in self._way_to(self.room.home):
                     self.step(command)
                 self.hold(2 * self.moves.response)
+                self._require_pace()
             except BaseException as error:
                 self._brake(error.stuck if isinstance(error, Blocked) else False)
                 with suppress(NysKoopError):  # What stopped the stretch says more.
@@ -171,6 +174,18 @@ class Drive:
                 f"The robot is outside the box in {self._names(outside)}, though its commands are "
                 "not. If it sags or overshoots by that much, give a larger --span or a lower "
                 "--speed. Otherwise, check that nothing else moves it."
+            )
+
+    def _require_pace(self) -> None:
+        """Refuse a robot whose clock shows another period than its dt, or many gaps."""
+        periods = np.diff([row[2] for row in self._rows]) / self.dt
+        usual, missed = float(np.median(periods)), float(np.mean(periods > _GAP))
+        if usual and (abs(usual - 1) > _OFF_PACE or missed > _MOST_GAPS):
+            self.forget()
+            raise NysKoopError(
+                f"The robot does not keep its dt of {self.dt:.3g} s: a step usually takes "
+                f"{usual * self.dt:.3g} s, and {missed:.0%} take much longer. Use a period that it "
+                "can keep, or a quieter machine."
             )
 
     def _names(self, inputs: Array) -> str:

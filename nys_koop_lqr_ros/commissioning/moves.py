@@ -1,7 +1,7 @@
 """Tables of commands, with a row for each dt, that begin and end at rest."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,8 +39,9 @@ class Moves:
         return np.ceil(np.maximum(seconds, least) / self.dt).astype(int)
 
     def glide(self, start: Array, end: Array) -> Array:
-        """Move all inputs together."""
-        return _between(start, end, int(self.steps(end - start).max()))
+        """Move all inputs together, so slowly that little rings afterwards."""
+        gently = replace(self, response=_SLOWEST * self.response)
+        return _between(start, end, int(gently.steps(end - start).max()))
 
     def wander(
         self, ends: Array, box: Array, steps: int, rng: np.random.Generator, pauses: float = 0.0
@@ -63,7 +64,7 @@ class Moves:
                 rest = round(length * rng.uniform(0.2, 0.8)) * (rng.random() < pauses)
                 parts.append(lengthened(_between(here, goal, length)[:, [i]], length + rest))
                 here = goal
-            parts.append(self.glide(here, ends)[:, [i]])
+            parts.append(_between(here, ends, self.steps(ends - here)[i])[:, [i]])
             columns.append(np.vstack(parts))
         rows = max(map(len, columns))
         return np.hstack([lengthened(column, rows) for column in columns])

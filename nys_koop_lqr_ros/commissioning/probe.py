@@ -43,6 +43,8 @@ def probe(drive: Drive, progress: Progress) -> Answers:
             progress("Probing", i + 1, n_u + 1)
             found.append(_push(drive, i, resolution))
     progress("Probing", n_u + 1, n_u + 1)
+    counts = _counts(np.vstack([run.states for run in drive.log.runs]))
+    noise, resolution = np.maximum(noise, counts / 2), np.maximum(resolution, 1.5 * counts)
     pushes, responses = np.array(found).T
     widths = 2 * room.half_width
     # A joint that turns round has to cross all its play.
@@ -126,6 +128,13 @@ def _ramps(drive: Drive, i: int) -> Iterator[float]:
             yield room.home[i] + share * way
         yield from [room.home[i] + most * way] * 2 * steps
         yield from np.linspace(room.home[i] + most * way, room.home[i], steps)
+
+
+def _counts(states: Array) -> Array:
+    """Return each sensor's least step. An encoder's counts are noise that rest may not show."""
+    steps = np.abs(np.diff(states, axis=0))
+    least = np.min(steps, axis=0, where=steps > 0, initial=np.inf)
+    return np.where(np.isfinite(least), least, 0.0)
 
 
 def _steps(drive: Drive) -> int:

@@ -52,10 +52,7 @@ class Commissioning:
     @property
     def seconds(self) -> tuple[float, float]:
         """About how long the robot will move, usually and at most, unless it is slow to answer."""
-        return self._seconds(recording.slowness(self._channels.dt))
-
-    def _seconds(self, slow: float) -> tuple[float, float]:
-        room = self.room
+        slow, room = recording.slowness(self._channels.dt), self.room
         crossing = float(np.max(room.half_width / room.speed))  # it ends each stretch and move
         growing = len(recording.GROWTH) * (recording.GROWING + crossing)
         usual, most = (
@@ -82,10 +79,6 @@ class Commissioning:
         drive.answers = answers = probe(drive, progress)
         poses = self.room.measured if self.room.servos.all() else slice(None)
         say(f"Every input moves the robot. Its noise is up to {answers.noise[poses].max():.2g}")
-        if (
-            usual := self._seconds(recording.slowness(drive.dt, answers.response))[0]
-        ) > self.seconds[1]:
-            say(f"It takes {answers.response:.2g} s to answer, so expect {usual / 60:.0f} minutes")
         recording.record(drive, earlier, rng, say, progress)
         trained = Attempts(drive, self._seed, rng, say, progress).best()
         assert trained.controller

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d
 
 from ..arrays import Array
 from ..channels import shorten
-from ..constants import ALIKE
+from ..constants import CLEARLY
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
 from ..identification.dynamics.draft import Draft
@@ -25,9 +25,10 @@ GROWING = 6.0  # s of a stretch, for a robot that is not slow
 _FULL = 20.0, 30.0  # for positions, and for other inputs, whose resting states must be learned too
 FEWEST, MOST = 3, 5  # stretches in the whole room
 _BEFORE_FULL = 50.0  # s that probing and growing usually take
+_MUCH_LONGER = 1.5
 _COVERED = 0.7  # of a share of the room: so much of it the commands span, with their margins
 _USUAL_RESPONSE = 0.3  # s: a slower robot gets longer stretches
-_CLEARANCE = 0.03  # of the half width, between the furthest pose and the side of the box
+_CLEARANCE = 0.045  # of the half width, between the furthest pose and the side of the box
 _PAUSES = 0.3  # of the moves, which show friction and creep
 _PRECISE = 0.005  # a model error that no more data needs to improve on
 _LONGEST_LAG = 4.0  # times the response time that is known
@@ -66,6 +67,9 @@ def record(
     room, log = drive.room, drive.log
     covered, resumed = _coverage(room, earlier_runs), sum(r.steps for r in earlier_runs) * drive.dt
     for turn, share in enumerate(GROWTH):
+        longer = slowness(drive.dt, drive.moves.response) / slowness(drive.dt)
+        if turn == 1 and longer > _MUCH_LONGER:
+            say(f"The robot is slow to answer, so this takes about {longer:.2g} times as long")
         if covered < _COVERED * share:
             say(f"Recording in {share:.0%} of the room")
             _excite(drive, share, GROWING, _MANNERS[turn % 2], rng, progress)
@@ -76,7 +80,7 @@ def record(
     for turn in range(first, MOST):
         if turn >= max(FEWEST, first + 1):
             draft = Draft.of(log.runs)
-            if (gain := draft.gain_from_data()) < ALIKE or draft.dynamics.error < _PRECISE:
+            if (gain := draft.gain_from_data()) < CLEARLY or draft.dynamics.error < _PRECISE:
                 say(f"More than these {log.seconds:.0f} s would not help")
                 return
             say(f"Half the log forecasts {gain - 1:.0%} worse than all of it, so more may help")

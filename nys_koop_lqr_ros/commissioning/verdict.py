@@ -59,8 +59,8 @@ def with_trial(
 def _words(errors: Errors, baseline: Baseline, fault: str) -> str:
     alone, early = baseline.alone, baseline.early
     figures = (
-        f"On the robot, the RMS error on a new path was {errors.on_path:.2g} with the controller, "
-        f"{alone.on_path:.2g} alone, and {early:.2g} with the path sent "
+        f"On the robot, in its units, the RMS error on a new path was {errors.on_path:.2g} with "
+        f"the controller, {alone.on_path:.2g} alone, and {early:.2g} with the path sent "
         f"{1e3 * baseline.lead:.0f} ms early. At rest it was off by up to {errors.at_rest:.2g}, "
         f"and by {alone.at_rest:.2g} alone."
     )
