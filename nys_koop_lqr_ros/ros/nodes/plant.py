@@ -8,7 +8,6 @@ import numpy as np
 from geometry_msgs.msg import PoseArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 from std_srvs.srv import SetBool, Trigger
@@ -17,9 +16,10 @@ from visualization_msgs.msg import MarkerArray
 
 from ...arrays import Array, as_finite
 from ...atomic import require_writable
-from ...channels import choose_channels, joint_and_field, without_topics
+from ...channels import choose_channels
 from ...errors import NysKoopError
 from ...loop.driver_rules import DriverRules
+from ...loop.fast_forward import FastForward
 from ...loop.plant_settings import PlantSettings
 from ...loop.trajectory_input import TrajectoryInput
 from ...motion.pursuit import warm_up_paths
@@ -27,15 +27,13 @@ from ...plants import make_plant
 from ..messages.markers import markers
 from ..messages.readers import READERS, JointReader
 from ..messages.trajectories import read_trajectory
-from ..messages.writers import ArrayWriter, CloudWriter, JointWriter, Writer
 from ..startup.process import Process
 from .declaring import declare_settings, own_arguments, read_settings
+from .plant_messages import FRAME, introduce, offered, state_writer
 
-FRAME = "world"
 SETTLE = 0.5  # s for the other side to see a match too, or for a second answer to arrive
 RESEND = 3.0  # s without an answer before a state is taken for lost
 DRAW = 0.05  # s between pictures
-FIRST, NEXT = 0.05, 0.1  # s that fast_forward waits: after a first command, and for each next one
 GIVE_UP = 30.0  # s without an answer before a run of set length fails
 
 
@@ -70,15 +68,15 @@ class PlantNode(Node):
         self._rules = DriverRules(self._plant, settings.max_step, settings.max_acceleration)
         self.create_service(SetBool, "~/protective_stop", self._on_protective_stop)
         self._step = self._ticks = 0
-        self._due, self._joining, self._led = 0.0, False, False
+        self._fast = FastForward() if settings.fast_forward else None
         self._command: Array | None = None
         self._trajectories: TrajectoryInput | None = None
         self._recording = Lock()
 
-        self._writer = self._state_writer()
+        self._writer = state_writer(settings, self._plant)
         self._publisher = self.create_publisher(type(self._writer.message), "~/state", 10)
         self._commands = self._subscribe()
-        self._introduce()
+        introduce(self, self._plant)
         if self._plant.shapes():
             self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
             self.create_timer(DRAW, self._draw)
@@ -105,35 +103,8 @@ class PlantNode(Node):
 
             write_table([run], self._settings.output)
 
-    def _introduce(self) -> None:
-        """Tell what the commands are, in the parameters of a forward_command_controller."""
-        inputs = without_topics(self._plant.input_names)
-        joints, fields = zip(*(joint_and_field(name, "") for name in inputs), strict=True)
-        if len(set(fields)) == 1 and fields[0]:
-            self.set_parameters([Parameter("joints", value=list(joints))])
-            self.declare_parameter("interface_name", fields[0], ignore_override=True)
-
-    def _offered(self, name: str, kinds: tuple[str, ...]) -> str:
-        """Return the message type that a parameter asks for, if the plant has it."""
-        kind: str = getattr(self._settings, name)
-        if kind not in ("auto", *kinds):
-            raise NysKoopError(
-                f"{self._settings.plant} has no {name} {kind}. Choose one of: {', '.join(kinds)}."
-            )
-        return kinds[0] if kind == "auto" else kind
-
-    def _state_writer(self) -> Writer:
-        kind, names = self._offered("state_type", self._plant.state_types), self._plant.state_names
-        if kind == "array":
-            return ArrayWriter(names)
-        if kind == "joint_state":
-            return JointWriter(names, field="position")
-        writer = CloudWriter(len(names) // 3)
-        writer.message.header.frame_id = FRAME
-        return writer
-
     def _subscribe(self) -> Any:
-        kind = self._offered("command_type", self._plant.command_types)
+        kind = offered(self._settings, "command_type", self._plant.command_types)
         if kind == "pose_array":
             return self.create_subscription(PoseArray, "~/commands", self._on_command, 10)
         names, joints = choose_channels("joints", (), self._plant.input_names), kind != "array"
@@ -211,24 +182,15 @@ class PlantNode(Node):
         return response
 
     def _hurry(self) -> None:
-        """Under fast_forward, take the step that a command makes.
-
-        The first waits for the answers to states that are on their way, or two would circle.
-        """
-        if self._settings.fast_forward:
-            self._due, self._joining = time.monotonic() + (NEXT if self._led else FIRST), True
-            if self._led:
-                self._joining = False
-                self._tick()
+        if self._fast and self._fast.on_command(time.monotonic()):
+            self._tick()
 
     def _on_timer(self) -> None:
-        if (now := time.monotonic()) >= self._due:
-            self._led, self._joining = self._joining, False
-            self._due = now + NEXT * self._led
+        if not self._fast or self._fast.on_timer(time.monotonic()):
             self._tick()
 
     def _now(self) -> int:
-        if self._settings.fast_forward:
+        if self._fast:
             return self._ticks * round(self._plant.dt * 1e9)
         return self.get_clock().now().nanoseconds
 
