@@ -15,10 +15,11 @@ from ..training.streaming import InMemory
 from .drive import Drive
 from .exercise import Exercise
 from .probe import probe
+from .recording import to_learn_from
 from .robot import MANUAL_ROUTE
 from .task import Task, quietened
 from .trial import Baseline, Misbehaved, try_alone, try_controller
-from .verdict import harm, surprise, with_trial
+from .verdict import harm, ringing, with_trial
 
 MOST_ATTEMPTS = 4
 _BACK_OFF = 6.0  # times the weight on the commands that the last law had
@@ -26,18 +27,17 @@ _BACK_OFF = 6.0  # times the weight on the commands that the last law had
 
 @dataclass(frozen=True, eq=False)
 class _Attempt:
-    """`fault` says what the robot did that fails the law, and `surprise` what it did besides."""
+    """`fault` says why the law fails, if it does."""
 
     trained: Trained
     fault: str
-    surprise: str = ""
-    error: float = np.inf  # on the path and at rest together
+    ringing: float = np.inf  # at rest, as a multiple of what is to be expected
 
     @property
     def rank(self) -> tuple[bool, bool, bool, float]:
         controller = self.trained.controller
         untried = controller is None or controller.check.on_robot is None
-        return controller is None, bool(self.fault), untried, self.error
+        return controller is None, bool(self.fault), untried, self.ringing
 
 
 class Attempts:
@@ -54,7 +54,9 @@ class Attempts:
         assert drive.answers
         self._drive, self._seed, self._rng, self._answers = drive, seed, rng, drive.answers
         self._say, self._progress = say, progress
-        self._task = Task.chosen(drive.room, drive.log.runs, drive.answers)
+        self._recorded = to_learn_from(drive.room, drive.log.runs)
+        self._first_trial = len(drive.log.runs)
+        self._task = Task.chosen(drive.room, self._recorded, drive.answers)
         self._alone: tuple[Exercise, Baseline] | None = None
 
     def best(self) -> Trained:
@@ -64,12 +66,12 @@ class Attempts:
         while len(attempts) < MOST_ATTEMPTS:
             self._say("Training again, with a gentler law" if attempts else f"Training for {poses}")
             attempts.append(attempt := self._attempt(caution, len(attempts)))
-            if not (attempt.fault or attempt.surprise):
+            if not attempt.fault and attempt.ringing <= 1:
                 break
-            if any(not each.fault and each.error < attempt.error for each in attempts):
+            if any(not each.fault and each.ringing < attempt.ringing for each in attempts):
                 self._say("A gentler law does no better")
                 break
-            self._say(attempt.fault or f"The robot {attempt.surprise}")
+            self._say(attempt.fault or "The robot rang a little where the check saw it rest")
             controller = attempt.trained.controller
             caution *= _BACK_OFF * (getattr(controller.law, "backoff", 1.0) if controller else 1.0)
         best = min(attempts, key=lambda each: each.rank)
@@ -79,7 +81,9 @@ class Attempts:
 
     def _attempt(self, caution: float, earlier: int) -> _Attempt:
         drive, flags = self._drive, self._task.flags(caution) | {"seed": self._seed}
-        logs = [InMemory(quietened(drive.log.runs, self._answers))]
+        logs = [
+            InMemory(quietened(self._recorded + drive.log.runs[self._first_trial :], self._answers))
+        ]
         trained = train_on_logs(logs, DataOptions(), flags, _ignore, progress=self._progress)
         controller = trained.controller
         if controller is None:
@@ -98,7 +102,7 @@ class Attempts:
             exercise = Exercise.drawn(controller.model, task, drive.moves, self._rng)
             self._say("Trying the robot alone, and with the path sent early")
             self._alone = exercise, try_alone(drive, exercise, task, progress)
-        (exercise, baseline), errors, unexpected = self._alone, None, ""
+        (exercise, baseline), errors, rang = self._alone, None, np.inf
         self._say("Trying the controller, from small moves to the path")
         try:
             errors = try_controller(drive, controller, exercise, baseline, task, progress)
@@ -108,10 +112,9 @@ class Attempts:
                 probe(drive, progress)  # which ends it all if the robot is
         else:
             fault = harm(errors, baseline, task, self._answers)
-            unexpected = surprise(errors, baseline, task, self._answers)
+            rang = ringing(errors, baseline, task, self._answers)
         controller.check = with_trial(controller.check, errors, baseline, fault)
-        error = errors.on_path + errors.at_rest if errors else np.inf
-        return _Attempt(trained, fault and f"The robot {fault}", unexpected, error)
+        return _Attempt(trained, fault and f"The robot {fault}", rang)
 
 
 def _ignore(notes: list[str], warnings: list[str]) -> None:

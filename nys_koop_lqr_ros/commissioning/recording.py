@@ -18,6 +18,7 @@ from .following import Following
 from .probe import settle
 from .robot import MANUAL_ROUTE
 from .room import Room
+from .task import quietened
 
 GROWTH = (0.12, 0.25, 0.5, 0.8)
 """The shares of the room that the first stretches take."""
@@ -26,6 +27,7 @@ _FULL = 20.0, 30.0  # for positions, and for other inputs, whose resting states 
 FEWEST, MOST = 3, 5  # stretches in the whole room
 _BEFORE_FULL = 50.0  # s that probing and growing usually take
 _MUCH_LONGER = 1.5
+_SMALL = 0.4  # of the furthest that any episode went
 _COVERED = 0.7  # of a share of the room: so much of it the commands span, with their margins
 _USUAL_RESPONSE = 0.3  # s: a slower robot gets longer stretches
 _CLEARANCE = 0.045  # of the half width, between the furthest pose and the side of the box
@@ -65,6 +67,7 @@ def record(
 ) -> None:
     """Add to the log what the episodes of an earlier run lack. The robot is left at home."""
     room, log = drive.room, drive.log
+    assert drive.answers
     covered, resumed = _coverage(room, earlier_runs), sum(r.steps for r in earlier_runs) * drive.dt
     for turn, share in enumerate(GROWTH):
         longer = slowness(drive.dt, drive.moves.response) / slowness(drive.dt)
@@ -79,13 +82,23 @@ def record(
     first = min(max(int(earlier), 0), MOST - 1)  # One is always made, as the limits may be new.
     for turn in range(first, MOST):
         if turn >= max(FEWEST, first + 1):
-            draft = Draft.of(log.runs)
+            draft = Draft.of(quietened(to_learn_from(room, log.runs), drive.answers))
             if (gain := draft.gain_from_data()) < CLEARLY or draft.dynamics.error < _PRECISE:
                 say(f"More than these {log.seconds:.0f} s would not help")
                 return
             say(f"Half the log forecasts {gain - 1:.0%} worse than all of it, so more may help")
         say("Recording in the whole room")
         _excite(drive, 1.0, full_seconds(room), _MANNERS[turn % 2], rng, progress)
+
+
+def to_learn_from(room: Room, runs: list[Trajectory]) -> list[Trajectory]:
+    """Leave out the episodes that only got the robot going.
+
+    In small, slow moves friction and play are all there is, and they would blur the rest.
+    """
+    reach = np.maximum(room.upper - room.home, room.home - room.lower)
+    sizes = [np.max(np.abs(run.inputs - room.home) / reach) for run in runs]
+    return [run for run, size in zip(runs, sizes, strict=True) if size >= _SMALL * max(sizes)]
 
 
 def safe_box(room: Room, runs: Sequence[Trajectory], share: float, response: float) -> Array:

@@ -21,10 +21,10 @@ from .exercise import Exercise
 from .probe import settle
 from .task import Task
 
-_ASTRAY = 0.2  # of a pose's range: so far off, and further than alone, a run is ended at once
+_ASTRAY = 0.1  # of a pose's range: so far off, and further than alone, a run is ended at once
 _LEADS = 4  # response times, up to which a lead is sought
 _ALONE = [0, -2, -1]  # the stops that are made with no controller too: the first and the furthest
-_BEFORE_PATH = "at the start of the path"
+_AT_THE_START = "at the start of a trial"
 _SWING = SETTLED / 2  # of a pose's range, from peak to peak at rest
 
 
@@ -87,14 +87,14 @@ def try_alone(drive: Drive, exercise: Exercise, task: Task, progress: Progress) 
             drive.glide(exercise.stop_commands[stop])
             rests.append(_second_half(drive.hold(exercise.rest)))
         progress(label, len(_ALONE), len(_ALONE) + 2)
-        settle(drive, _BEFORE_PATH)
+        settle(drive, _AT_THE_START)
         alone = drive.play(commands)[:, poses]
         progress(label, len(_ALONE) + 1, len(_ALONE) + 2)
     leads = range(min(round(_LEADS * drive.moves.response / drive.dt), len(alone) // 2))
     lead = min(leads, key=lambda k: np.sum((lengthened(alone[k:], len(alone)) - wanted) ** 2))
     with drive.stretch():
         drive.glide(commands[0])
-        settle(drive, _BEFORE_PATH)
+        settle(drive, _AT_THE_START)
         early = drive.play(lengthened(commands, len(commands) + lead))[lead:, poses]
     progress(label, 1, 1)
     resting = (np.array(rests) - exercise.stops[_ALONE, np.newaxis])[..., poses]
@@ -123,7 +123,7 @@ def try_controller(
     controller.reset(exercise.stop_commands[0])
     with drive.stretch():
         drive.glide(exercise.stop_commands[0])
-        drive.hold(exercise.rest / 2)
+        settle(drive, _AT_THE_START)
         for done, (segment, stop) in enumerate(zip(segments, stops, strict=True)):
             progress(label, done, len(stops) + 1)
             steps = len(segment.course.terms) if segment.course else 0

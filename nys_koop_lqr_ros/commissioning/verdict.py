@@ -24,11 +24,10 @@ def harm(errors: Errors, baseline: Baseline, task: Task, answers: Answers) -> st
     return ""
 
 
-def surprise(errors: Errors, baseline: Baseline, task: Task, answers: Answers) -> str:
-    """Say so if the robot rings at its stops, too little to fail, where the check saw it rest."""
+def ringing(errors: Errors, baseline: Baseline, task: Task, answers: Answers) -> float:
+    """Return the motion at the stops, as a multiple of what noise or the robot alone explains."""
     allowed = (2 * answers.noise + _RINGING * task.widths)[task.poses]
-    rings = (errors.ringing > np.maximum(allowed, baseline.alone.ringing / 2)).any()
-    return "rang a little at rest" * bool(rings)
+    return float(np.max(errors.ringing / np.maximum(allowed, baseline.alone.ringing / 2)))
 
 
 def with_trial(
