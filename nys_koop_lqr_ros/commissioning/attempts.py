@@ -74,7 +74,7 @@ class Attempts:
             self._say(attempt.fault or "The robot rang a little where the check saw it rest")
             controller = attempt.trained.controller
             caution *= _BACK_OFF * (getattr(controller.law, "backoff", 1.0) if controller else 1.0)
-        best = min(attempts, key=lambda each: each.rank)
+        best = min(reversed(attempts), key=lambda each: each.rank)  # of failures, the gentlest
         if best.trained.controller is None:
             raise NysKoopError(f"No controller was found. {best.fault} {MANUAL_ROUTE}")
         return best.trained

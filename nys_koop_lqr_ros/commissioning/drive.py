@@ -18,6 +18,7 @@ from .room import Room
 from .stillness import Answers, Stillness
 
 _LEAST_RESPONSE = 0.2, 4  # seconds and steps: moves are never paced for a quicker robot
+_COMING_TO_REST = 3  # response times
 _OFF_PACE, _GAP = 0.15, 1.75  # of dt
 _MOST_GAPS = 0.1  # of the steps
 
@@ -70,7 +71,7 @@ class Drive:
                 self.glide(self.room.home)
                 for command in self._way_to(self.room.home):
                     self.step(command)
-                self.hold(2 * self.moves.response)
+                self.hold(_COMING_TO_REST * self.moves.response)
                 self._require_pace()
             except BaseException as error:
                 self._brake(error.stuck if isinstance(error, Blocked) else False)
@@ -149,12 +150,14 @@ class Drive:
         """
         room, limiter = self.room, self._limiter
 
-        def send(u: Array) -> None:
-            self.u = u
+        def send(u: Array) -> bool:
+            self.u, self.steps = u, self.steps + 1
             try:
-                self._robot.step(u.copy())
+                self.x = self.channels.state(self._robot.step(u.copy()))
             except Exception:
                 time.sleep(self.dt)
+                return False
+            return True
 
         if self._sending:  # A step that raised is taken not to have sent its command.
             send(self.u)
@@ -167,6 +170,9 @@ class Drive:
         for command in self._way_to(end):
             send(self._limited(command))
         self._sending = False
+        for _ in range(round(_COMING_TO_REST * self.moves.response / self.dt)):
+            if not send(end):
+                break
 
     def _require_inside(self) -> None:
         if (outside := self.room.outside(self.x)).any():

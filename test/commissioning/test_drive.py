@@ -20,8 +20,7 @@ def logged(folder):
 
 
 def assert_braked(robot):
-    assert np.abs(np.diff(robot.sent[-2:], axis=0)).max() <= 5.0 * robot.dt**2
-    assert robot.peak(2) <= 5.0
+    assert robot.peak(2) <= 5.0 and np.ptp(robot.sent[-3:], axis=0).max() == 0
 
 
 def fail(robot):
@@ -42,13 +41,16 @@ def lose_a_sensor(robot):
     ],
 )
 def test_an_arm_is_braked_within_its_limits(tmp_path, action, error):
-    robot, handler = Servos(fault=at(MOVING, action)), signal.getsignal(signal.SIGTERM)
+    def at_speed(robot):
+        if not began and robot.sent and np.abs(np.diff(robot.sent[-2:], axis=0)).sum() > 0.02:
+            began.append(len(robot.sent) * robot.dt)
+            action(robot)
+
+    robot, handler, began = Servos(fault=at_speed), signal.getsignal(signal.SIGTERM), []
     with pytest.raises(error):
         commission(robot, **LIMITS, output=tmp_path)
-    at_fault = round(MOVING / robot.dt)
-    assert np.abs(np.diff(robot.sent[at_fault - 2 : at_fault], axis=0)).max() > 0.1 * robot.dt
     assert_braked(robot)
-    assert len(robot.sent) * robot.dt < MOVING + 0.5 and logged(tmp_path) > MOVING - 1
+    assert len(robot.sent) * robot.dt < began[0] + 1.5 and logged(tmp_path) > began[0] - 1
     assert signal.getsignal(signal.SIGTERM) == handler
 
 
