@@ -1,5 +1,6 @@
 """nys-koop commission"""
 
+import math
 import shlex
 import signal
 import sys
@@ -167,34 +168,32 @@ def _plan(job: "Commissioning", names: tuple[str, ...]) -> str:
     room, width = job.room, max(map(len, names))
     columns = {"from": room.lower, "start": room.home, "to": room.upper}
     columns |= {"speed": room.speed, "acceleration": room.acceleration}
-    lines = [" " * (width + 2) + "".join(f"{title:>9}".ljust(9) + " " for title in columns)]
+    rows = [["", *columns]]
     for j, name in enumerate(names):
-        cells = (
-            (f"{round(values[j], 3) + 0:.5g}" if np.isfinite(values[j]) else "any").rjust(
-                max(len(title), 9)
-            )
-            for title, values in columns.items()
-        )
-        lines.append(f"  {name:<{width}}{' '.join(cells)}")
+        digits = max(3, 2 - math.floor(math.log10(room.upper[j] - room.lower[j])))
+        numbers = (round(float(values[j]), digits) + 0 for values in columns.values())
+        rows.append([name, *(f"{n:.6g}" if math.isfinite(n) else "any" for n in numbers)])
+    lines = [
+        f"  {name:<{width}}" + " ".join(map(str.rjust, cells, (9, 9, 9, 9, 12)))
+        for name, *cells in rows
+    ]
     usual, most = job.seconds
     lines.append(
         f"The robot will move for about {round(usual, -1):.0f} s, at most {round(most, -1):.0f} s, "
-        "and rest while it is trained for. Nothing checks for collisions. Ctrl-C stops it."
+        "and rest during training. Nothing checks for collisions. Ctrl-C stops it."
     )
-    return "\n".join(line.rstrip() for line in lines)
+    return "\n".join(lines)
 
 
 def _stopped(error: BaseException, job: "Commissioning", troubles: list[str]) -> Exception:
     """Return the error to exit with, which ends with the line that goes on from the log."""
     interrupted = isinstance(error, KeyboardInterrupt)
-    text = " ".join(
-        ["Interrupted. The robot is at rest." if interrupted else str(error), *troubles]
-    )
+    cause = "Interrupted. The robot is at rest." if interrupted else str(error)
+    text = " ".join([cause, *troubles])
     if job.log_path.exists():
         context = click.get_current_context()
-        words = context.meta[__name__] + ["-o", str(job.folder)] * (
-            context.params["output"] is None
-        )
+        folder = [] if context.params["output"] else ["-o", str(job.folder)]
+        words = context.meta[__name__] + folder
         text += f"\nTo go on from the log:\n  {shlex.join([*executable('nys-koop', ''), *words])}"
     if not interrupted:
         return NysKoopError(text)
