@@ -14,7 +14,7 @@ BIN := $(VENV)/bin
 # Python compiles what it imports, which is a fraction of what pip would, and must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install --quiet --no-compile
-BENCHMARKS := step training scale forecasts control robots verdicts smoothness repeats predictive cloth cloth_plant node paths_node rehearsal soak
+BENCHMARKS := step training scale forecasts control robots verdicts commissioning smoothness repeats predictive cloth cloth_plant node paths_node rehearsal soak
 
 # A sourced ROS 2 was built against its system's NumPy, so that version is kept.
 ifeq ($(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes),yes)

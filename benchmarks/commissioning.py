@@ -1,11 +1,13 @@
-"""How often commissioning's final verdict is true on generated plants.
+"""How often commissioning's final verdict is true on generated plants, and how it does on rigs.
 
 python -m benchmarks.commissioning [FIRST LAST]
+python -m benchmarks.commissioning rigs
 
 Seeds below 1400 are for development.
 """
 
 import multiprocessing
+import os
 import sys
 import tempfile
 import warnings
@@ -21,6 +23,8 @@ from nys_koop_lqr_ros.progress import silent
 from .reporting import print_table
 
 HELD_OUT = 1400, 1559
+RIGS = ("servo", "so101", "soft", "muscle", "servo_positions", "servo_500", "springs", "sticky")
+RIG_FIGURES = ("robot_seconds", "farthest", "recording_acceleration", "worst_error", "rms_error")
 SERVO_ROOM = {"span": 0.7, "speed": 2.5, "acceleration": 15}
 
 
@@ -65,7 +69,21 @@ def judged(seed: int) -> dict:
     }
 
 
+def on_rig(name: str) -> list:
+    """Return a row of the trials' figures."""
+    from .trials import scored
+
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)  # where the log and the model go
+        figures = scored("commissioned", name)
+        os.chdir(tempfile.gettempdir())
+    return [name, figures["verdict"], *(f"{figures[key]:.3g}" for key in RIG_FIGURES)]
+
+
 def main(arguments: list[str]) -> None:
+    if arguments == ["rigs"]:
+        print_table("Rigs", ["Rig", "Verdict", *RIG_FIGURES], list(map(on_rig, RIGS)))
+        return
     first, last = [int(argument) for argument in arguments] or HELD_OUT
     with multiprocessing.get_context("spawn").Pool() as pool:
         results = pool.map(judged, range(first, last + 1), chunksize=1)

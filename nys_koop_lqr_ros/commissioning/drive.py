@@ -19,6 +19,7 @@ from .stillness import Answers, Stillness
 
 _LEAST_RESPONSE = 0.2, 4  # seconds and steps: moves are never paced for a quicker robot
 _COMING_TO_REST = 3  # response times
+_LETTING_GO = 0.2  # of a usual glide, since the plant may be running away
 _OFF_PACE, _GAP = 0.15, 1.75  # of dt
 _MOST_GAPS = 0.1  # of the steps
 
@@ -165,7 +166,8 @@ class Drive:
         end = np.where(stuck, room.commands_at(self.x, stop), stop)
         end = np.where(room.servos, end, room.home)
         if (stop != end)[~room.servos].any():
-            for command in self.moves.glide(np.where(room.servos, end, stop), end):
+            quickly = Moves(room, self.dt, _LETTING_GO * self.moves.response)
+            for command in quickly.glide(np.where(room.servos, end, stop), end):
                 send(self._limited(command))
         for command in self._way_to(end):
             send(self._limited(command))

@@ -1,5 +1,6 @@
 """The log of a commissioning, which grows on the disk by whole episodes."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -50,8 +51,10 @@ class Log:
         try:
             runs = read_dataset([self.path], DataOptions()).runs
         except NysKoopError as error:
-            cause = str(error).split(". ")[0].rstrip(".")
-            raise NysKoopError(f"Cannot go on from {self.path}: {cause}. {afresh}") from None
+            cause = re.split(r"(?<=[.?]) ", str(error))[0]  # Its fix would be a flag of `train`.
+            raise NysKoopError(
+                f"Cannot go on from a log that is not as it was written. {cause} {afresh}"
+            ) from None
         first = runs[0]
         if (first.state_names, first.input_names) != (own.states, own.inputs):
             raise NysKoopError(

@@ -98,7 +98,8 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
         )
     push = command - room.home
     start = settle(drive, when)[-_SURELY:, watched].mean(axis=0)
-    ramp = briskly.glide(drive.u, np.clip(command + push, room.lower, room.upper))
+    further = np.clip(push, *np.outer([-1, 1], _GROWTH[1] * room.half_width))
+    ramp = briskly.glide(drive.u, np.clip(command + further, room.lower, room.upper))
     way = np.vstack([drive.play(ramp), settle(drive, when)])[:, watched] - start
     end = way[-_SURELY:].mean(axis=0)
     if room.servos[i] and end[0] * np.sign(push[i]) < -least[0]:
