@@ -52,7 +52,7 @@ def commission(
             quick. By default the stages and the result are written to standard error.
 
     Returns:
-        The controller, reset to the command that the robot is left under. `check.verdict` is
+        The controller, set to hold the robot where it is left: at its start. `check.verdict` is
         "passed" if it worked on the robot, and `check.on_robot` has the errors. One that "failed"
         is returned too, with a UserWarning.
 

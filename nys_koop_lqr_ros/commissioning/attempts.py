@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,10 @@ from .trial import Baseline, Misbehaved, try_alone, try_controller
 from .verdict import harm, ringing, with_trial
 
 MOST_ATTEMPTS = 4
+_ORDERS = (
+    4,
+    8,
+)  # the delays after a fault: for a model that had fewer than the first, and for others
 _BACK_OFF = 6.0  # times the weight on the commands that the last law had
 
 
@@ -41,7 +46,7 @@ class _Attempt:
 
 
 class Attempts:
-    """Each trains on the runs of those before it too, and has a gentler law than they had."""
+    """Each trains on the runs of those before it too, and has another order or a gentler law."""
 
     def __init__(
         self,
@@ -60,27 +65,34 @@ class Attempts:
         self._alone: tuple[Exercise, Baseline] | None = None
 
     def best(self) -> Trained:
-        """Return the controller that did best, with its verdict."""
+        """Return the controller that did best, with its verdict, holding the robot where it is."""
         poses = listing((self._drive.channels.states[j] for j in self._task.poses), 4)
-        caution, attempts = 1.0, list[_Attempt]()
+        caution, attempts, order = 1.0, list[_Attempt](), dict[str, int]()
         while len(attempts) < MOST_ATTEMPTS:
-            self._say("Training again, with a gentler law" if attempts else f"Training for {poses}")
-            attempts.append(attempt := self._attempt(caution, len(attempts)))
+            self._say("Training again" if attempts else f"Training for {poses}")
+            attempts.append(
+                attempt := self._attempt(self._task.flags(caution) | order, len(attempts))
+            )
             if not attempt.fault and attempt.ringing <= 1:
-                break
-            if any(not each.fault and each.ringing < attempt.ringing for each in attempts):
-                self._say("A gentler law does no better")
                 break
             self._say(attempt.fault or "The robot rang a little where the check saw it rest")
             controller = attempt.trained.controller
-            caution *= _BACK_OFF * (getattr(controller.law, "backoff", 1.0) if controller else 1.0)
+            # A first fault is laid to the model, which may have lacked a mode or had false ones.
+            if controller and (len(attempts) > 1 or not attempt.fault):
+                caution *= _BACK_OFF * getattr(controller.law, "backoff", 1.0)
+            if controller and attempt.fault and not order:
+                order = {"delays": _ORDERS[controller.inner.model.delays >= _ORDERS[0]]}
         best = min(reversed(attempts), key=lambda each: each.rank)  # of failures, the gentlest
-        if best.trained.controller is None:
+        if (controller := best.trained.controller) is None:
             raise NysKoopError(f"No controller was found. {best.fault} {MANUAL_ROUTE}")
+        pose, steered = controller.problem.reference.copy(), self._task.poses
+        pose[steered] = self._drive.x[steered]
+        controller.set_reference(pose)  # in place of the trial's path
+        controller.reset(self._drive.u)
         return best.trained
 
-    def _attempt(self, caution: float, earlier: int) -> _Attempt:
-        drive, flags = self._drive, self._task.flags(caution) | {"seed": self._seed}
+    def _attempt(self, flags: dict[str, Any], earlier: int) -> _Attempt:
+        drive, flags = self._drive, flags | {"seed": self._seed}
         logs = [
             InMemory(quietened(self._recorded + drive.log.runs[self._first_trial :], self._answers))
         ]

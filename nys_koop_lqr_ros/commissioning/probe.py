@@ -17,10 +17,11 @@ from .stillness import Answers
 _WINDOW = 0.4, 12  # seconds and steps, over which a state is averaged
 _GROWTH = 0.02, 0.1  # of the way to an input's limit: the least and the most of a push in a window
 _SURELY = 3  # states in a row, which are no glitch
-_MOST_PUSH = 0.16  # for a position, which a blocked joint would leap by
+_MOST_PUSH = 0.16, 0.7  # for a position, which a blocked joint would leap by, and for a dead zone
 _LEAST_MOTION = 0.004  # of a position's half width
 _AT_REST = 0.3  # of the quickest motion of a window: what is left is creep
 _SLOWING, _UNSLOWED, _MOST_WINDOWS = 0.92, 2, 60  # per two windows; so many in a row is drift
+_CREEP = 0.03  # of a range, in a window
 _MOST_OF_THE_WAY = 0.7
 _PULL = 0.04, 0.7  # of its range: what surely moves a joint, and any other plant
 _ROUNDING = 1e-9
@@ -52,8 +53,11 @@ def probe(drive: Drive, progress: Progress) -> Answers:
     return Answers(noise, resolution, pull, max(float(responses.max()), 0.0))
 
 
-def settle(drive: Drive, when: str) -> Array:
-    """Hold the command until the robot rests, and return its states. Refuse one that drifts."""
+def settle(drive: Drive, when: str, ranges: Array | float = 0.0) -> Array:
+    """Hold the command until the robot rests, and return its states. Refuse one that drifts.
+
+    A drift that is slight beside the `ranges` that its states have moved through is creep.
+    """
     windows = [drive.hold(_steps(drive) * drive.dt)]
     changes: list[Array] = []
     unslowed = np.zeros(len(drive.x), int)
@@ -73,6 +77,8 @@ def settle(drive: Drive, when: str) -> Array:
         steady = moving & (way > 0).all(axis=0) & (way[-1] > _SLOWING * way[0]) & (len(way) == 3)
         if (unslowed := np.where(steady, unslowed + 1, 0)).max() >= _UNSLOWED:
             break
+    if not (moving := moving & (np.abs(change) > _CREEP * ranges)).any():
+        return np.vstack(windows)
     names = shorten([drive.channels.states[j] for j in np.flatnonzero(moving)])
     raise NysKoopError(f"The robot does not come to rest {when}: {names} moves on. {MANUAL_ROUTE}")
 
@@ -121,7 +127,7 @@ def _ramps(drive: Drive, i: int) -> Iterator[float]:
     """
     room, steps = drive.room, _steps(drive)
     ways = sorted(room.limits[:2, i] - room.home[i], key=abs, reverse=True)
-    most = _MOST_PUSH if room.servos[i] else 1.0
+    most = _MOST_PUSH[not room.servos[i]]
     for way in (way for way in ways if abs(way) >= room.half_width[i] / 2):
         share = 0.0
         while share < most:

@@ -63,7 +63,7 @@ class Commissioning:
                 0,
             )
             + (trials + 1) * (_TRYING * slow + 8 * crossing)
-            for stretches, trials in ((recording.FEWEST, 1), (recording.MOST, MOST_ATTEMPTS))
+            for stretches, trials in ((recording.FEWEST + 1, 1), (recording.MOST, MOST_ATTEMPTS))
         )
         return usual, most
 
@@ -82,7 +82,6 @@ class Commissioning:
         recording.record(drive, earlier, rng, say, progress)
         trained = Attempts(drive, self._seed, rng, say, progress).best()
         assert trained.controller
-        trained.controller.reset(drive.u)
         trained.controller.save(self.model_path)
         from ..report.page import write_training_report  # matplotlib is slow to import
 

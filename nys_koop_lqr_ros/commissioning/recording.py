@@ -8,7 +8,8 @@ from scipy.ndimage import maximum_filter1d
 
 from ..arrays import Array
 from ..channels import shorten
-from ..constants import CLEARLY
+from ..constants import CLEARLY, PRECISE_MODEL
+from ..data.sampling import measure
 from ..data.trajectory import Trajectory
 from ..errors import NysKoopError
 from ..identification.dynamics.draft import Draft
@@ -31,6 +32,7 @@ _SMALL = 0.4  # of the furthest that any episode went
 _COVERED = 0.7  # of a share of the room: so much of it the commands span, with their margins
 _USUAL_RESPONSE = 0.3  # s: a slower robot gets longer stretches
 _CLEARANCE = 0.045  # of the half width, between the furthest pose and the side of the box
+_OVERSHOOTS = 1.75  # times the largest so far, since a ringing robot may be hit harder by chance
 _PAUSES = 0.3  # of the moves, which show friction and creep
 _PRECISE = 0.005  # a model error that no more data needs to improve on
 _LONGEST_LAG = 4.0  # times the response time that is known
@@ -83,11 +85,12 @@ def record(
     for turn in range(first, MOST):
         if turn >= max(FEWEST, first + 1):
             draft = Draft.of(quietened(to_learn_from(room, log.runs), drive.answers))
-            if (gain := draft.gain_from_data()) < CLEARLY or draft.dynamics.error < _PRECISE:
+            error = draft.dynamics.error
+            # Beside a rough model, more data rules out rivals even if it forecasts no better.
+            if error < _PRECISE or (error < PRECISE_MODEL and draft.gain_from_data() < CLEARLY):
                 say(f"More than these {log.seconds:.0f} s would not help")
                 return
-            say(f"Half the log forecasts {gain - 1:.0%} worse than all of it, so more may help")
-        say("Recording in the whole room")
+        say(f"Recording in the whole room, stretch {turn + 1} of at most {MOST}")
         _excite(drive, 1.0, full_seconds(room), _MANNERS[turn % 2], rng, progress)
 
 
@@ -106,7 +109,7 @@ def safe_box(room: Room, runs: Sequence[Trajectory], share: float, response: flo
 
     Sag shifts a pose from its command, and an overshoot grows with the motion. The log shows both.
     """
-    growth = 1.25 * max(share / max(_coverage(room, runs, np.median), GROWTH[0]), 1.0)
+    growth = _OVERSHOOTS * max(share / max(_coverage(room, runs, np.median), GROWTH[0]), 1.0)
     window, margins = 1 + 2 * round(3 * response / runs[0].dt), []
     for side in (-1, 1):
         poses = [side * run.states[: run.steps, room.measured] for run in runs]
@@ -145,16 +148,19 @@ def _excite(
     commands = moves.wander(room.home, inner, round(seconds / drive.dt), rng, _PAUSES)
     commands += moves.signal(size, len(commands), rng)
     parts, states = np.array_split(commands, max(round(seconds), 1)), []
+    data = measure(drive.log.runs)
+    extremes = np.array([data.state_min, data.state_max])
     with drive.stretch():
         for done, part in enumerate(parts):
             progress("Recording", done, len(parts))
             states.append(drive.play(part))
         if not room.servos.all():
             drive.glide(room.home)
-            settle(drive, "after a recording")
+            ranges = np.ptp(np.vstack([extremes, *states]), axis=0)
+            settle(drive, "after a recording", ranges)
     progress("Recording", len(parts), len(parts))
-    if share >= 0.5 and not room.servos.all():  # Friction may keep it from coming back from less.
-        _require_return(drive, np.vstack(states))
+    if share >= GROWTH[-1] and not room.servos.all():  # From less, friction may hold it back.
+        _require_return(drive, states[0][0], ranges)
     assert drive.answers
     # Friction makes the probe's tiny moves slower than these.
     run = Trajectory(np.vstack(states), commands, drive.dt)
@@ -164,10 +170,10 @@ def _excite(
         drive.answers = replace(drive.answers, response=lag)
 
 
-def _require_return(drive: Drive, states: Array) -> None:
+def _require_return(drive: Drive, first: Array, ranges: Array) -> None:
     assert drive.answers
-    allowed = _RETURNS * np.ptp(states, axis=0) + drive.answers.resolution
-    if (away := np.abs(drive.x - states[0]) > allowed).any():
+    allowed = _RETURNS * ranges + drive.answers.resolution
+    if (away := np.abs(drive.x - first) > allowed).any():
         names = shorten([drive.channels.states[j] for j in np.flatnonzero(away)])
         raise NysKoopError(
             f"Under its first command, the robot does not come back in {names}. {MANUAL_ROUTE}"

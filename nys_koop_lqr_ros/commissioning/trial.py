@@ -87,14 +87,14 @@ def try_alone(drive: Drive, exercise: Exercise, task: Task, progress: Progress) 
             drive.glide(exercise.stop_commands[stop])
             rests.append(_second_half(drive.hold(exercise.rest)))
         progress(label, len(_ALONE), len(_ALONE) + 2)
-        settle(drive, _AT_THE_START)
+        settle(drive, _AT_THE_START, task.widths)
         alone = drive.play(commands)[:, poses]
         progress(label, len(_ALONE) + 1, len(_ALONE) + 2)
     leads = range(min(round(_LEADS * drive.moves.response / drive.dt), len(alone) // 2))
     lead = min(leads, key=lambda k: np.sum((lengthened(alone[k:], len(alone)) - wanted) ** 2))
     with drive.stretch():
         drive.glide(commands[0])
-        settle(drive, _AT_THE_START)
+        settle(drive, _AT_THE_START, task.widths)
         early = drive.play(lengthened(commands, len(commands) + lead))[lead:, poses]
     progress(label, 1, 1)
     resting = (np.array(rests) - exercise.stops[_ALONE, np.newaxis])[..., poses]
@@ -123,7 +123,7 @@ def try_controller(
     controller.reset(exercise.stop_commands[0])
     with drive.stretch():
         drive.glide(exercise.stop_commands[0])
-        settle(drive, _AT_THE_START)
+        settle(drive, _AT_THE_START, task.widths)
         for done, (segment, stop) in enumerate(zip(segments, stops, strict=True)):
             progress(label, done, len(stops) + 1)
             steps = len(segment.course.terms) if segment.course else 0

@@ -30,3 +30,23 @@ def test_a_plant_that_drifts_is_sent_to_the_manual_route_before_it_gets_far(tmp_
     with pytest.raises(NysKoopError, match=r"does not come to rest.*bend.*step-by-step\.md"):
         commission(robot, input_min=-1, input_max=1, input_start=start, output=tmp_path)
     assert np.abs(robot.poses).max() < 0.2 and robot.sent[-1] == start
+
+
+def test_creep_and_hysteresis_are_not_taken_for_drift(tmp_path):
+    class Rubber(Bellows):
+        def __init__(self):
+            super().__init__()
+            self.z = np.zeros((4, 1))
+
+        def rates(self, z, u):
+            bend, force, crept, stuck = z
+            speed = 8 * (force - bend - 0.3 * (bend - crept) - 0.1 * stuck)
+            sticking = (speed - abs(speed) * stuck) / 0.05
+            return np.array([speed, 20 * (u - force), (bend - crept) / 15, sticking])
+
+    def until_training(label, done, total):
+        if label == "Fitting the dynamics":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        commission(Rubber(), input_min=0, input_max=1, output=tmp_path, progress=until_training)

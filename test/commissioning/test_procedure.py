@@ -32,6 +32,8 @@ def test_an_arm_gets_a_proven_controller_within_its_room(tmp_path, monkeypatch, 
     assert robot.peak(1) <= 1.0 + 1e-9 and robot.peak(2) <= 5.0
     assert len(robot.sent) * robot.dt < 240
     assert robot.sent[-1] == pytest.approx(robot.home, abs=0.002)
+    assert controller.command(robot.read()) == pytest.approx(robot.sent[-1], abs=0.005)
+    assert controller.reference == pytest.approx(robot.z[0], abs=0.002) and not controller.moving
     assert np.abs(settle(robot, controller, robot.home + np.array([0.2, -0.1]))).max() < 0.001
 
     said = capsys.readouterr().err
