@@ -31,7 +31,7 @@ def tell(notes: list[str], warnings: list[str]) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """Yield a callback that draws one bar per stage under way, where standard error is a terminal."""
+    """Yield a callback that draws a bar per stage under way, where standard error is a terminal."""
     console = rich.console.Console(stderr=True)
     display = rich.progress.Progress(
         rich.progress.TextColumn("{task.description}", markup=False),

@@ -70,16 +70,15 @@ class Attempts:
         caution, attempts, order = 1.0, list[_Attempt](), dict[str, int]()
         while len(attempts) < MOST_ATTEMPTS:
             self._say("Training again" if attempts else f"Training for {poses}")
-            attempts.append(
-                attempt := self._attempt(self._task.flags(caution) | order, len(attempts))
-            )
+            attempt = self._attempt(self._task.flags(caution) | order, len(attempts))
+            attempts.append(attempt)
             if not attempt.fault and attempt.ringing <= 1:
                 break
             self._say(attempt.fault or "The robot rang a little where the check saw it rest")
             controller = attempt.trained.controller
             # A first fault is laid to the model, which may have lacked a mode or had false ones.
-            if controller and (len(attempts) > 1 or not attempt.fault):
-                caution *= _BACK_OFF * getattr(controller.law, "backoff", 1.0)
+            if controller is None or len(attempts) > 1 or not attempt.fault:
+                caution *= _BACK_OFF * getattr(controller and controller.law, "backoff", 1.0)
             if controller and attempt.fault and not order:
                 order = {"delays": _ORDERS[controller.inner.model.delays >= _ORDERS[0]]}
         best = min(reversed(attempts), key=lambda each: each.rank)  # of failures, the gentlest
@@ -93,9 +92,8 @@ class Attempts:
 
     def _attempt(self, flags: dict[str, Any], earlier: int) -> _Attempt:
         drive, flags = self._drive, flags | {"seed": self._seed}
-        logs = [
-            InMemory(quietened(self._recorded + drive.log.runs[self._first_trial :], self._answers))
-        ]
+        runs = self._recorded + drive.log.runs[self._first_trial :]
+        logs = [InMemory(quietened(runs, self._answers))]
         trained = train_on_logs(logs, DataOptions(), flags, _ignore, progress=self._progress)
         controller = trained.controller
         if controller is None:

@@ -60,7 +60,8 @@ def settle(drive: Drive, when: str, ranges: Array | float = 0.0) -> Array:
     """
     windows = [drive.hold(_steps(drive) * drive.dt)]
     changes: list[Array] = []
-    unslowed = np.zeros(len(drive.x), int)
+    unslowed, room = np.zeros(len(drive.x), int), drive.room
+    watched = np.isin(np.arange(len(drive.x)), room.measured) | (not room.servos.all())
     for _ in range(_MOST_WINDOWS):
         windows.append(last := drive.hold(_steps(drive) * drive.dt))
         changes.append(change := last.mean(axis=0) - windows[-2].mean(axis=0))
@@ -69,7 +70,7 @@ def settle(drive: Drive, when: str, ranges: Array | float = 0.0) -> Array:
         if drive.answers:
             floor = np.maximum(floor, drive.answers.resolution / 2)
         quickest = np.abs([*changes, np.ptp(windows[0], axis=0)]).max(axis=0)
-        moving = np.abs(change) > np.maximum(floor, _AT_REST * quickest)
+        moving = watched & (np.abs(change) > np.maximum(floor, _AT_REST * quickest))
         if not moving.any():
             return np.vstack(windows)
         # A robot that rings turns round, and one that drifts goes on as fast as it did.

@@ -55,17 +55,10 @@ class Commissioning:
         slow, room = recording.slowness(self._channels.dt), self.room
         crossing = float(np.max(room.half_width / room.speed))  # it ends each stretch and move
         growing = len(recording.GROWTH) * (recording.GROWING + crossing)
-        usual, most = (
-            _PROBING * len(room.home) * slow
-            + max(
-                (growing + stretches * (recording.full_seconds(room) + crossing)) * slow
-                - self.resumed,
-                0,
-            )
-            + (trials + 1) * (_TRYING * slow + 8 * crossing)
-            for stretches, trials in ((recording.FEWEST + 1, 1), (recording.MOST, MOST_ATTEMPTS))
-        )
-        return usual, most
+        recorded = (growing + recording.MOST * (recording.full_seconds(room) + crossing)) * slow
+        before = _PROBING * len(room.home) * slow + max(recorded - self.resumed, 0)
+        trial = _TRYING * slow + 8 * crossing  # of the robot alone, and of each law
+        return before + 2 * trial, before + (MOST_ATTEMPTS + 1) * trial
 
     def run(self, say: Say, progress: Progress) -> Controller:
         """Return the controller, which is saved with its report. The robot is left at home."""

@@ -44,7 +44,7 @@ class Task:
 
     @classmethod
     def chosen(cls, room: Room, runs: list[Trajectory], answers: Answers) -> "Task":
-        """Positions are to follow their targets. Under other commands, all that moves is."""
+        """Steer the commanded positions, or else the states that the inputs can set one by one."""
         runs = quietened(runs, answers)
         model = identify(runs, landmarks=0, include_state=True, scaling="standard")
         model = model.with_dynamics(Draft.of(runs).dynamics)
