@@ -26,7 +26,6 @@ GROWTH = (0.12, 0.25, 0.5, 0.8)
 GROWING = 6.0  # s of a stretch, for a robot that is not slow
 _FULL = 20.0, 30.0  # for positions, and for other inputs, whose resting states must be learned too
 FEWEST, MOST = 3, 5  # stretches in the whole room
-_BEFORE_FULL = 50.0  # s that probing and growing usually take
 _MUCH_LONGER = 1.5
 _SMALL = 0.4  # of the furthest that any episode went
 _COVERED = 0.7  # of a share of the room: so much of it the commands span, with their margins
@@ -70,7 +69,7 @@ def record(
     """Add to the log what the episodes of an earlier run lack. The robot is left at home."""
     room, log = drive.room, drive.log
     assert drive.answers
-    covered, resumed = _coverage(room, earlier_runs), sum(r.steps for r in earlier_runs) * drive.dt
+    covered = _coverage(room, earlier_runs)
     for turn, share in enumerate(GROWTH):
         longer = slowness(drive.dt, drive.moves.response) / slowness(drive.dt)
         if turn == 1 and longer > _MUCH_LONGER:
@@ -78,10 +77,10 @@ def record(
         if covered < _COVERED * share:
             say(f"Recording in {share:.0%} of the room")
             _excite(drive, share, GROWING, _MANNERS[turn % 2], rng, progress)
-    # An earlier run's seconds count, once they go beyond those of its growth.
-    slow = slowness(drive.dt, drive.moves.response)
-    earlier = (resumed / slow - _BEFORE_FULL) / full_seconds(room) if covered > _COVERED else 0
-    first = min(max(int(earlier), 0), MOST - 1)  # One is always made, as the limits may be new.
+    wide = [run for run in earlier_runs if _coverage(room, [run], np.max) > GROWTH[-1]]
+    stretch = full_seconds(room) * slowness(drive.dt, drive.moves.response)
+    # One is always made, as the limits may be new.
+    first = min(int(sum(run.steps for run in wide) * drive.dt / stretch), MOST - 1)
     for turn in range(first, MOST):
         if turn >= max(FEWEST, first + 1):
             draft = Draft.of(quietened(to_learn_from(room, log.runs), drive.answers))
