@@ -15,7 +15,7 @@ from nys_koop_lqr_ros import commission, load
 
 JOINTS = ("shoulder_pan", "shoulder_lift", "elbow_flex", "wrist_flex", "wrist_roll")  # no gripper
 HOME = np.array([0.0, -30, 0, 0, 0])  # from the middle of each calibrated range
-LIMITS = {"span": 25, "speed": 90, "acceleration": 500}  # Nothing may be in the way of HOME ± span.
+LIMITS = {"span": 25, "speed": 90, "acceleration": 500}  # around HOME, plus a few degrees of sag
 
 
 class Robot:
