@@ -75,7 +75,7 @@ def commission(
                 say(resume)
         raise
     check = controller.check
-    findings = check.on_robot.summary if check.on_robot else check.summary
+    findings = (check.on_robot or check).summary
     say(f"Verdict: {check.verdict}. {findings}\nWrote {job.folder}")
     if check.verdict != "passed":
         tell([], [f"The controller failed. Do not run it. {findings}"])

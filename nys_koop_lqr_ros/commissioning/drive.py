@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..channels import shorten
 from ..errors import NysKoopError
+from ..loop.recording.log import GAP
 from ..motion.limiter import Limiter
 from .interrupts import deferred_interrupts
 from .log import Log, Row
@@ -20,7 +21,7 @@ from .stillness import Answers, Stillness
 _LEAST_RESPONSE = 0.2, 4  # seconds and steps: moves are never paced for a quicker robot
 _COMING_TO_REST = 3  # response times
 _LETTING_GO = 0.2  # of a usual glide, since the plant may be running away
-_OFF_PACE, _GAP = 0.15, 1.75  # of dt
+_OFF_PACE = 0.15  # of dt
 _MOST_GAPS = 0.1  # of the steps
 
 
@@ -31,7 +32,7 @@ class Strayed(NysKoopError):
 class Blocked(NysKoopError):
     """The robot does not answer the inputs that are `stuck`."""
 
-    def __init__(self, message: str, stuck: Array | bool = True) -> None:
+    def __init__(self, message: str, stuck: Array) -> None:
         super().__init__(message)
         self.stuck = stuck
 
@@ -187,7 +188,7 @@ class Drive:
     def _require_pace(self) -> None:
         """Refuse a robot whose clock shows another period than its dt, or many gaps."""
         periods = np.diff([row[2] for row in self._rows]) / self.dt
-        usual, missed = float(np.median(periods)), float(np.mean(periods > _GAP))
+        usual, missed = float(np.median(periods)), float(np.mean(periods > GAP))
         if usual and (abs(usual - 1) > _OFF_PACE or missed > _MOST_GAPS):
             self.forget()
             raise NysKoopError(

@@ -33,8 +33,7 @@ def probe(drive: Drive, progress: Progress) -> Answers:
     progress("Probing", 0, n_u + 1)
     with drive.stretch():
         rest = settle(drive, "with its first command held")[-2 * _steps(drive) :]
-        # Second differences leave creep out.
-        noise = np.diff(rest, 2, axis=0).std(axis=0) / np.sqrt(6)
+        noise = _noise(rest)
         resolution = NOISE_SPAN * noise + _ROUNDING * (1 + np.abs(rest).max(axis=0))
         joints = room.measured[room.servos]
         least = _LEAST_MOTION * room.half_width[room.servos]
@@ -60,13 +59,12 @@ def settle(drive: Drive, when: str, ranges: Array | float = 0.0) -> Array:
     """
     windows = [drive.hold(_steps(drive) * drive.dt)]
     changes: list[Array] = []
-    unslowed, room = np.zeros(len(drive.x), int), drive.room
-    watched = np.isin(np.arange(len(drive.x)), room.measured) | (not room.servos.all())
+    unslowed, watched = np.zeros(len(drive.x), int), np.zeros(len(drive.x), bool)
+    watched[drive.room.watched] = True
     for _ in range(_MOST_WINDOWS):
         windows.append(last := drive.hold(_steps(drive) * drive.dt))
         changes.append(change := last.mean(axis=0) - windows[-2].mean(axis=0))
-        noise = np.diff(last, 2, axis=0).std(axis=0) / np.sqrt(6)
-        floor = 2 * noise + _ROUNDING * (1 + np.abs(drive.x))
+        floor = 2 * _noise(last) + _ROUNDING * (1 + np.abs(drive.x))
         if drive.answers:
             floor = np.maximum(floor, drive.answers.resolution / 2)
         quickest = np.abs([*changes, np.ptp(windows[0], axis=0)]).max(axis=0)
@@ -136,6 +134,11 @@ def _ramps(drive: Drive, i: int) -> Iterator[float]:
             yield room.home[i] + share * way
         yield from [room.home[i] + most * way] * 2 * steps
         yield from np.linspace(room.home[i] + most * way, room.home[i], steps)
+
+
+def _noise(states: Array) -> Array:
+    """Return each sensor's standard deviation at rest. Second differences leave creep out."""
+    return np.asarray(np.diff(states, 2, axis=0).std(axis=0) / np.sqrt(6))
 
 
 def _counts(states: Array) -> Array:

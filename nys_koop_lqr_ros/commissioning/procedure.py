@@ -23,7 +23,6 @@ from .probe import probe
 from .robot import Channels, Robot
 from .room import Room
 
-Say = Callable[[str], None]
 _PROBING, _TRYING = 2.5, 27.0  # usual seconds, for each input and for each trial
 
 
@@ -60,7 +59,7 @@ class Commissioning:
         trial = _TRYING * slow + 8 * crossing  # of the robot alone, and of each law
         return before + 2 * trial, before + (MOST_ATTEMPTS + 1) * trial
 
-    def run(self, say: Say, progress: Progress) -> Controller:
+    def run(self, say: Callable[[str], None], progress: Progress) -> Controller:
         """Return the controller, which is saved with its report. The robot is left at home."""
         self._prepare_folder()
         drive = Drive(self._robot, self._channels, self.room, self._log)
@@ -70,8 +69,8 @@ class Commissioning:
             say(f"Going on from the {self.resumed:.0f} s in {self.log_path}")
         say("Probing each input with tiny moves")
         drive.answers = answers = probe(drive, progress)
-        poses = self.room.measured if self.room.servos.all() else slice(None)
-        say(f"Every input moves the robot. Its noise is up to {answers.noise[poses].max():.2g}")
+        noise = answers.noise[self.room.watched].max()
+        say(f"Every input moves the robot. Its noise is up to {noise:.2g}")
         recording.record(drive, earlier, rng, say, progress)
         trained = Attempts(drive, self._seed, rng, say, progress).best()
         assert trained.controller

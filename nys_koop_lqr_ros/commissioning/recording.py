@@ -103,7 +103,7 @@ def to_learn_from(room: Room, runs: list[Trajectory]) -> list[Trajectory]:
     return [run for run, size in zip(runs, sizes, strict=True) if size >= _SMALL * max(sizes)]
 
 
-def safe_box(room: Room, runs: Sequence[Trajectory], share: float, response: float) -> Array:
+def _safe_box(room: Room, runs: Sequence[Trajectory], share: float, response: float) -> Array:
     """Return the commands (2, n_u) in a share of the room, with which the pose stays inside it.
 
     Sag shifts a pose from its command, and an overshoot grows with the motion. The log shows both.
@@ -140,13 +140,14 @@ def _excite(
 ) -> None:
     room, moves = drive.room, replace(drive.moves, shares=manner.shares)
     seconds *= slowness(drive.dt, moves.response)
-    box = safe_box(room, drive.log.runs, share, moves.response)
+    box = _safe_box(room, drive.log.runs, share, moves.response)
     size = np.where(room.servos, *manner.signal) * (box[1] - box[0]) / 2
     # Other inputs are cut off at their limits, where they then dwell, as a controller's will.
     inner = box + np.outer([1, -1], size * room.servos)
     commands = moves.wander(room.home, inner, round(seconds / drive.dt), rng, _PAUSES)
     commands += moves.signal(size, len(commands), rng)
     parts, states = np.array_split(commands, max(round(seconds), 1)), []
+    # Taken now, as nothing slow may come between two steps.
     data = measure(drive.log.runs)
     extremes = np.array([data.state_min, data.state_max])
     with drive.stretch():
@@ -164,8 +165,7 @@ def _excite(
     # Friction makes the probe's tiny moves slower than these.
     run = Trajectory(np.vstack(states), commands, drive.dt)
     found = Following.of(run, _LONGEST_LAG * moves.response)
-    watched = room.measured if room.servos.all() else slice(None)
-    if lag := float((found.lags * found.follows)[watched].max()):
+    if lag := float((found.lags * found.follows)[room.watched].max()):
         drive.answers = replace(drive.answers, response=lag)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..channels import kind_by_name, shorten
 from ..errors import NysKoopError
-from ..training.values import flag_of, parse_value, spread
+from ..training.values import Value, flag_of, parse_value, positive_sizes, spread
 from .robot import MANUAL_ROUTE, Channels
 
 _LEEWAY = 0.1  # of the box's half width: how far outside it a measured pose may be, by noise or sag
@@ -39,22 +39,22 @@ class Room:
             [place.get(n, -1) if kind_by_name(n) not in _NO_POSES else -1 for n in names]
         )
         servos = named >= 0
+        flags = {name: _parsed(name, value) for name, value in given.items() if value is not None}
         span, speed, acceleration = (
-            _sizes(flag, given, names) for flag in ("span", "speed", "acceleration")
+            positive_sizes(flags, flag, names, np.inf) for flag in ("span", "speed", "acceleration")
         )
-        least, most = (
-            _values(flag, given, names, absent)
-            for flag, absent in (("input_min", -np.inf), ("input_max", np.inf))
+        least, most, start = (
+            spread(flag_of(flag), flags.get(flag, absent), names, absent)
+            for flag, absent in _ABSENT.items()
         )
         _refuse(least >= most, names, "--input-min must be below --input-max for {}.")
         unbounded = ~np.isfinite(most - least)
         _refuse(servos & unbounded & np.isinf(span), names, "Give --span: how far {} may move.")
         _refuse(~servos & unbounded, names, _UNBOUNDED)
-        if given.get("span") is not None and not servos.any():
+        if "span" in flags and not servos.any():
             raise NysKoopError(
                 "--span is for positions, but no input has the name of a state. Leave it out."
             )
-        start = _values("input_start", given, names, np.nan)
         _refuse(servos & ~np.isnan(start), names, "--input-start is not for positions, as {}.")
         _refuse((start < least) | (start > most), names, "--input-start of {} is out of range.")
         start = np.where(np.isnan(start), np.clip(0, least, most), start)
@@ -77,6 +77,11 @@ class Room:
         return self.measured >= 0
 
     @property
+    def watched(self) -> Array | slice:
+        """The states that tell how the robot answers: an arm's commanded ones, or else all."""
+        return self.measured if self.servos.all() else slice(None)
+
+    @property
     def half_width(self) -> Array:
         return (self.upper - self.lower) / 2
 
@@ -95,6 +100,7 @@ class Room:
         return np.clip(np.where(self.servos, x[self.measured], otherwise), self.lower, self.upper)
 
 
+_ABSENT = {"input_min": -np.inf, "input_max": np.inf, "input_start": np.nan}
 _NO_POSES = ("velocity", "effort")
 _UNBOUNDED = (
     "No state has the name of the input {}. If it commands a position, name the two alike. If the "
@@ -107,21 +113,11 @@ _MOVED_AWAY = (
 )
 
 
-def _values(name: str, given: dict[str, Any], names: tuple[str, ...], absent: float) -> Array:
-    if given.get(name) is None:
-        return np.full(len(names), absent)
+def _parsed(name: str, value: Any) -> Value:
     try:
-        value = parse_value(given[name])
+        return parse_value(value)
     except NysKoopError as error:
         raise NysKoopError(f"{flag_of(name)}: {error}") from None
-    return spread(flag_of(name), value, names, absent)
-
-
-def _sizes(name: str, given: dict[str, Any], names: tuple[str, ...]) -> Array:
-    sizes = _values(name, given, names, np.inf)
-    if not (sizes > 0).all():
-        raise NysKoopError(f"{flag_of(name)} must be above zero, not {sizes.min():g}.")
-    return sizes
 
 
 def _refuse(where: Array, names: tuple[str, ...], message: str) -> None:

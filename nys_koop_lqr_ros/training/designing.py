@@ -11,7 +11,7 @@ from ..control.laws.feedback import FeedbackLaw
 from ..control.problem import sized_problem
 from ..errors import NysKoopError
 from ..listing import listing
-from .values import flag_of, spread
+from .values import flag_of, positive_sizes, spread
 
 DESIGN_FLAGS = (
     *("design", "q", "r", "tolerated_error", "available_command"),
@@ -40,7 +40,7 @@ def problem_arguments(
         if flags.keys() >= set(rivals):
             one, other = map(flag_of, rivals)
             raise NysKoopError(f"{one} and {other} set the same weight. Give one of them.")
-    size = _sizes(flags, "input_limit", inputs, np.inf)
+    size = positive_sizes(flags, "input_limit", inputs, np.inf)
     limit = _sides(flags, "input", inputs, np.inf)
     limit = np.array([np.maximum(limit[0], -size), np.minimum(limit[1], size)])
     _refuse("--input-min or --input-max lies beyond --input-limit", limit[0] > limit[1], inputs)
@@ -57,8 +57,8 @@ def problem_arguments(
         "r": _input_weight(flags, inputs, limit),
         "reference": reference,
         "input_limit": limit,
-        "rate_limit": _sizes(flags, "rate_limit", inputs, np.inf),
-        "acceleration_limit": _sizes(flags, "acceleration_limit", inputs, np.inf),
+        "rate_limit": positive_sizes(flags, "rate_limit", inputs, np.inf),
+        "acceleration_limit": positive_sizes(flags, "acceleration_limit", inputs, np.inf),
         "reference_range": box,
         "state_limit": bounds,
     }
@@ -102,7 +102,7 @@ def advice(controller: Controller, flags: Flags) -> str:
 def _state_weight(flags: Flags, states: Names) -> Any:
     if "tolerated_error" not in flags:
         return _weight(flags, "q", states)
-    errors = _sizes(flags, "tolerated_error", states, np.inf)
+    errors = positive_sizes(flags, "tolerated_error", states, np.inf)
     if np.isinf(errors).all():
         raise NysKoopError("--tolerated-error must be finite for at least one state.")
     return _inverse_square("--tolerated-error", errors)
@@ -112,7 +112,7 @@ def _input_weight(flags: Flags, inputs: Names, limit: Array) -> Any:
     """Bryson's rule: a tolerated error and an available command then cost the same."""
     if "r" in flags or not flags.keys() & {"tolerated_error", "available_command"}:
         return _weight(flags, "r", inputs)
-    available = _sizes(flags, "available_command", inputs, np.inf)
+    available = positive_sizes(flags, "available_command", inputs, np.inf)
     available = np.where(np.isinf(available), (limit[1] - limit[0]) / 2, available)
     _refuse(
         "The weights need an --available-command, or an --input-limit to take it from,",
@@ -160,13 +160,6 @@ def _sides(flags: Flags, stem: str, names: Names, absent: float) -> Array:
     wrong = (low > high) | (low == np.inf) | (high == -np.inf)
     _refuse(f"No value lies between --{stem}-min and --{stem}-max", wrong, names)
     return np.array([low, high])
-
-
-def _sizes(flags: Flags, name: str, names: Names, absent: float) -> Array:
-    sizes = spread(flag_of(name), flags.get(name, absent), names, absent)
-    if not (sizes > 0).all():
-        raise NysKoopError(f"{flag_of(name)} must be above zero, not {sizes.min():g}.")
-    return sizes
 
 
 def _refuse(fault: str, where: Any, names: Names) -> None:

@@ -92,6 +92,16 @@ def spread(flag: str, value: Any, names: Sequence[str], unnamed: float | None = 
     return np.array(numbers, float)
 
 
+def positive_sizes(
+    flags: Mapping[str, Any], name: str, names: Sequence[str], absent: float
+) -> Array:
+    """Spread a flag that must be above zero. Channels that it leaves out get `absent`."""
+    sizes = spread(flag_of(name), flags.get(name, absent), names, absent)
+    if not (sizes > 0).all():
+        raise NysKoopError(f"{flag_of(name)} must be above zero, not {sizes.min():g}.")
+    return sizes
+
+
 def matching(flag: str, patterns: Sequence[str], names: Sequence[str]) -> list[int]:
     """Return the places of the channels that names or wildcards stand for, as in `--state`."""
     channels = [Channel(name, key, (name.partition(":")[2],)) for key, name in enumerate(names)]

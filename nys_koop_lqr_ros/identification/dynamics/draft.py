@@ -16,6 +16,12 @@ from .validation import Candidate, Validation
 _DELAYS, _LANDMARKS, _PRODUCTS = 2, 60, 120
 
 
+def quick_candidate(validation: Validation, delays: int) -> Candidate:
+    """Score a small kernel model with the default lengthscale."""
+    drawn = Regressors.drawn(validation.frame, validation.runs, delays, _LANDMARKS, None, _PRODUCTS)
+    return validation.score(drawn, SPANS[-1])
+
+
 @dataclass(frozen=True, eq=False)
 class Draft:
     dynamics: Dynamics
@@ -29,8 +35,7 @@ class Draft:
         frame = Frame.of(runs, measure(runs))
         latency = find_latency(thin(runs, SOME_STEPS, 0), frame, _DELAYS)
         validation = validation_of(runs, frame, latency, _DELAYS)
-        drawn = Regressors.drawn(frame, validation.runs, _DELAYS, _LANDMARKS, None, _PRODUCTS)
-        best = validation.score(drawn, SPANS[-1])
+        best = quick_candidate(validation, _DELAYS)
         dynamics = replace(
             best.fit(), latency=latency, error=best.error, horizon=validation.horizon
         )

@@ -17,7 +17,6 @@ from ...constants import (
     FOR_PATHS,
     RUNAWAY,
     SOME_STEPS,
-    SPANS,
 )
 from ...data.sampling import DataRange, has_smooth_input, thin
 from ...data.trajectory import Trajectory
@@ -25,10 +24,11 @@ from ...models.dynamics import Dynamics
 from ...models.input_map import InputMap
 from ...progress import Progress, silent
 from ...threads import one_blas_thread
+from .draft import quick_candidate
 from .fit import fit_dynamics, validation_of
 from .input_curves import find_input_map
 from .latency import find_latency
-from .regressors import Frame, Regressors
+from .regressors import Frame
 from .rivals import best_of_each_order, find_rivals, structures_for, with_play
 from .simulation import Simulations
 from .structures import Fitted, Structures
@@ -127,9 +127,7 @@ def _straightens(runs: list[Trajectory], frame: Frame, input_map: InputMap) -> b
     latency = find_latency(input_map.straighten(some), frame, 1)
     for each in (some, input_map.straighten(some)):
         validation = validation_of(each, frame, latency, 0)
-        draft = validation.score(
-            Regressors.drawn(frame, validation.runs, 0, 60, None, 120), SPANS[-1]
-        )
+        draft = quick_candidate(validation, 0)
         dynamics = replace(draft.fit(), latency=latency, horizon=validation.horizon)
         structures = structures_for(dynamics, each, frame, False)
         errors.append(best_of_each_order(structures)[-1].error if structures else draft.error)

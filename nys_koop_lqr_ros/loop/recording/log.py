@@ -11,6 +11,8 @@ from ...atomic import append_whole
 from ...data.trajectory import Trajectory
 from ...logs.writer import write_table
 
+GAP = 1.75
+"""Of dt: so long between two states, a period has been missed."""
 _BRIDGED = 0.015  # s between two states, which a line joins: at 500 Hz a host misses some often
 
 
@@ -42,9 +44,9 @@ class Recording:
         """Append a row, at the plant's `time`."""
         if self._added < len(self.x):
             gap = time - self._time
-            if not 0 <= gap < max(1.75 * self.dt, _BRIDGED):
+            if not 0 <= gap < max(GAP * self.dt, _BRIDGED):
                 self.cut()
-            elif gap >= 1.75 * self.dt and self._added > self.starts[-1]:
+            elif gap >= GAP * self.dt and self._added > self.starts[-1]:
                 self._bridge(x, round(gap / self.dt))
             self.x[self._added], self.u[self._added], self._time = x, u, time
             self._added += 1
