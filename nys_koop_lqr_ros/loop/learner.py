@@ -83,14 +83,14 @@ class Learner:
             if goal.run is None or goal in self._forgotten:
                 return
             outcome = self._repeats.learn(goal.run)
+            if outcome.learned:  # first, since whoever reads the log may count on the file
+                self._save()
             said = "Learned from the run" if outcome.learned else "Learned nothing from the run"
             if not math.isnan(outcome.error):
                 self.error, said = outcome.error, f"{said}, whose RMS error is {outcome.error:.3g}"
             self.news.append((False, f"{said}: {outcome.reason}" if outcome.reason else said))
-            if outcome.learned:
-                if goal.run.notice:
-                    self.news.append((True, goal.run.notice))
-                self._save()
+            if outcome.learned and goal.run.notice:
+                self.news.append((True, goal.run.notice))
 
     def _load(self, model: Path) -> None:
         try:

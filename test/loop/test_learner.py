@@ -11,6 +11,7 @@ from played_node import Node, path, wave, waves
 from small_robots import LaggingArm, save_controller, servo
 
 from nys_koop_lqr_ros import NysKoopError, load
+from nys_koop_lqr_ros.motion.learning.lessons import Lessons
 
 
 @pytest.fixture
@@ -96,3 +97,10 @@ def test_repeats_improve_a_path_under_feedback_too(model):
     first, *_ = errors(4)
     (restarted,) = errors(1)
     assert restarted < first / 3
+
+
+def test_the_file_is_written_before_the_log_says_that_a_run_was_learned(model, monkeypatch):
+    cell, said = Cell(model, learn_repeats=True), []
+    monkeypatch.setattr(Lessons, "save", lambda *_: said.append(cell.news()))
+    error_of_a_run(cell)
+    assert len(said) == 1 and "Learned from" not in said[0] and "Learned from" in cell.news()
