@@ -36,7 +36,7 @@ class Node:
         self.steering, self.arm, self.period = Steering(self.settings), arm or LaggingArm(), period
         self.supervisor, self.law = self.steering.supervisor, self.steering.law
         self.now, self.x, self.u, self.slow, self.blocked = 0.0, [], [], slow, False
-        self.stamped = True
+        self.stamped, self.silent, self.stalled, self.sent = True, False, False, []
         stretches = self.law.planner._stretches
         prepare = stretches.whole
 
@@ -51,9 +51,14 @@ class Node:
 
     def step(self):
         self.now += self.period * (1 + 1e-12)
-        self.supervisor.receive(Reading(self.arm.x, self.clock * self.stamped), self.now)
-        u = self.supervisor.decide(self.now)
-        self.law.answered(self.now, self.clock)
+        u, answers = None, self.supervisor.counts["commands"]
+        if not (self.silent or self.stalled):
+            self.supervisor.receive(Reading(self.arm.x, self.clock * self.stamped), self.now)
+        if not self.stalled:
+            u = self.supervisor.decide(self.now)
+        if self.supervisor.counts["commands"] != answers:
+            self.steering.law.answered(self.now, self.clock)
+        self.sent.append(u)
         self.x.append(self.arm.x)
         self.u.append(self.u[-1] if u is None else u)
         if not self.blocked:
@@ -69,7 +74,7 @@ class Node:
             self.step()
             if stream is not None:
                 self.steering.send(Reading(np.array(stream(self.now)), 0, POSES), self.now)
-            if len(self.x) % 2:
+            if len(self.x) % 2 and not self.stalled:
                 self.steering.tend(self.now)
 
     def follow(self, waypoints):
