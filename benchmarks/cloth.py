@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from nys_koop_lqr_ros import Controller, train
+from nys_koop_lqr_ros.base.resources import config_file
 from nys_koop_lqr_ros.control.timing import slowest_step
 from nys_koop_lqr_ros.plants import make_plant
-from nys_koop_lqr_ros.resources import config_file
 
 from .reporting import print_table
 

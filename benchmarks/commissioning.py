@@ -16,9 +16,9 @@ from collections import Counter
 import numpy as np
 
 from nys_koop_lqr_ros import NysKoopError, commission
+from nys_koop_lqr_ros.base.progress import silent
 from nys_koop_lqr_ros.plants.generated.plant import GeneratedPlant
 from nys_koop_lqr_ros.plants.generated.scoring import score
-from nys_koop_lqr_ros.progress import silent
 
 from .reporting import print_table
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.linalg
 
 from nys_koop_lqr_ros import Controller, Trajectory, design_refined, identify
-from nys_koop_lqr_ros.arrays import Array
-from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.base.arrays import Array
+from nys_koop_lqr_ros.design.choice import design_checked
 from nys_koop_lqr_ros.models.kernels import kernel_matrix
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.arm import TORQUE_LIMIT, Arm

@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 
 from nys_koop_lqr_ros import Controller
-from nys_koop_lqr_ros.arrays import Array
+from nys_koop_lqr_ros.base.arrays import Array
 
 
 def ipopt_law(controller: Controller) -> Callable[[Array, Array | None], Array]:

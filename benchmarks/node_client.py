@@ -16,7 +16,7 @@ import rclpy
 from std_msgs.msg import Float64MultiArray
 
 from nys_koop_lqr_ros import design_lqr, identify, load
-from nys_koop_lqr_ros.arrays import Array
+from nys_koop_lqr_ros.base.arrays import Array
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.ros.isolation import private_environment, private_namespace
 from nys_koop_lqr_ros.ros.messages.writers import CloudWriter, JointWriter

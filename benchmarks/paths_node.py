@@ -18,7 +18,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from nys_koop_lqr_ros import load
-from nys_koop_lqr_ros.arrays import Array
+from nys_koop_lqr_ros.base.arrays import Array
 
 from .node_client import ros_session
 from .paths_robot import Robot, Run, stamp

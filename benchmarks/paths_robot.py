@@ -16,7 +16,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
-from nys_koop_lqr_ros.arrays import Array
+from nys_koop_lqr_ros.base.arrays import Array
 from nys_koop_lqr_ros.ros.isolation import private_namespace
 from nys_koop_lqr_ros.ros.messages.writers import JointWriter
 from nys_koop_lqr_ros.ros.nodes.inbox import Inbox

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from nys_koop_lqr_ros import load
-from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.data.sampling import sample
+from nys_koop_lqr_ros.design.choice import design_checked
 from nys_koop_lqr_ros.identification.dynamics.for_control import fit_for_control
 from nys_koop_lqr_ros.logs.dataset import read_dataset
 from nys_koop_lqr_ros.logs.options import DataOptions

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nys_koop_lqr_ros import Controller
-from nys_koop_lqr_ros.arrays import Array
+from nys_koop_lqr_ros.base.arrays import Array
 
 
 def scheduled_in_numpy(controller: Controller, last_command: Array) -> Callable[[Array], Array]:

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from nys_koop_lqr_ros import Controller, design_lqr, identify
-from nys_koop_lqr_ros.arrays import Array
+from nys_koop_lqr_ros.base.arrays import Array
 from nys_koop_lqr_ros.models.kernels import apply_basis
 from nys_koop_lqr_ros.plants import make_plant
 

@@ -12,7 +12,7 @@ from sklearn.gaussian_process.kernels import RBF, Matern
 from sklearn.kernel_approximation import Nystroem
 
 from nys_koop_lqr_ros import Trajectory, design_lqr, identify
-from nys_koop_lqr_ros.arrays import Array
+from nys_koop_lqr_ros.base.arrays import Array
 
 from .recordings import cloth_runs, duffing_runs
 from .reporting import median_seconds, print_table

@@ -12,7 +12,7 @@ import warnings
 from collections import Counter
 from functools import partial
 
-from nys_koop_lqr_ros import constants
+from nys_koop_lqr_ros.base import constants
 
 from .reporting import print_table
 

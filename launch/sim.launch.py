@@ -10,14 +10,14 @@ from pathlib import Path
 
 from launch.actions import ExecuteProcess
 
-from nys_koop_lqr_ros.errors import NysKoopError
-from nys_koop_lqr_ros.loop.parameters import specs
-from nys_koop_lqr_ros.loop.plant_settings import PlantOptions, parse_options
+from nys_koop_lqr_ros.base.errors import NysKoopError
+from nys_koop_lqr_ros.base.resources import config_file
 from nys_koop_lqr_ros.plants import PLANTS, make_plant
-from nys_koop_lqr_ros.resources import config_file
 from nys_koop_lqr_ros.ros.isolation import on_loopback
 from nys_koop_lqr_ros.ros.launching import describe, flag, node, then
 from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS, plant_interface, training_steps
+from nys_koop_lqr_ros.runtime.parameters import specs
+from nys_koop_lqr_ros.runtime.plant_settings import PlantOptions, parse_options
 
 ARGUMENTS = {
     "plant": ("duffing", f"An MJCF or URDF file, or one of {', '.join(PLANTS)}"),

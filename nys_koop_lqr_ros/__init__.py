@@ -4,8 +4,11 @@ These names and `plants.make_plant` are the public API. They load on first use, 
 controller node never imports the training code.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from .base.moved import MovedModules
 
 if TYPE_CHECKING:
     from .api.commissioning import commission
@@ -13,11 +16,11 @@ if TYPE_CHECKING:
     from .api.loading import load
     from .api.reading import read_logs
     from .api.training import train
+    from .base.errors import NysKoopError
     from .control.controller import Controller
-    from .control.design.lqr import design_lqr
-    from .control.design.refined import design_refined
     from .data.trajectory import Trajectory
-    from .errors import NysKoopError
+    from .design.lqr import design_lqr
+    from .design.refined import design_refined
     from .identification.koopman.eigenfunctions import identify_eigenfunctions
     from .identification.koopman.estimator import identify
     from .identification.koopman.exact import identify_exact
@@ -26,15 +29,17 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
+sys.meta_path.insert(0, MovedModules())
+
 _HOMES = {
     "Controller": "control.controller",
     "KoopmanModel": "models.koopman",
-    "NysKoopError": "errors",
+    "NysKoopError": "base.errors",
     "Trajectory": "data.trajectory",
     "check": "api.judging",
     "commission": "api.commissioning",
-    "design_lqr": "control.design.lqr",
-    "design_refined": "control.design.refined",
+    "design_lqr": "design.lqr",
+    "design_refined": "design.refined",
     "evaluate": "api.judging",
     "identify": "identification.koopman.estimator",
     "identify_eigenfunctions": "identification.koopman.eigenfunctions",

@@ -13,8 +13,8 @@ from hypothesis import settings
 
 from nys_koop_lqr_ros import Controller, Trajectory, design_lqr, identify
 from nys_koop_lqr_ros.cli.main import main
-from nys_koop_lqr_ros.control.design.choice import design_checked
 from nys_koop_lqr_ros.control.verdict import DesignCheck
+from nys_koop_lqr_ros.design.choice import design_checked
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -47,7 +47,7 @@ def pytest_runtestloop(session):
     """Fill numba's cache once, or each of xdist's workers would compile the same."""
     with ExitStack() as stack:
         if session.config.pluginmanager.has_plugin("dsession"):
-            warm = [sys.executable, str(Path(__file__).with_name("warming.py"))]
+            warm = [sys.executable, str(Path(__file__).parent / "helpers" / "warming.py")]
             subprocess.run([*warm, "lqr", "scheduled"], timeout=600)  # most ROS tests need these
             slow = stack.enter_context(subprocess.Popen([*warm, "refined", "mpc"]))
             stack.callback(slow.kill)

@@ -7,7 +7,7 @@ import pytest
 
 from examples import so101
 from nys_koop_lqr_ros import Controller, Trajectory, identify
-from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.design.choice import design_checked
 
 DT, NAMES, FOLDED = so101.Robot.dt, so101.Robot.state_names, np.array([5.0, -95, 90, 60, 0])
 

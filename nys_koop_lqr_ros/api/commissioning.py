@@ -3,12 +3,12 @@
 import sys
 from collections.abc import Callable
 
-from ..atomic import PathLike
+from ..base.atomic import PathLike
+from ..base.errors import NysKoopError
+from ..base.progress import Progress
 from ..commissioning.procedure import Commissioning
 from ..commissioning.robot import Robot
 from ..control.controller import Controller
-from ..errors import NysKoopError
-from ..progress import Progress
 from .messages import naming_keywords, tell
 from .training import ByChannel
 

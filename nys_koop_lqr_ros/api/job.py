@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..atomic import PathLike, require_writable
-from ..errors import NysKoopError
+from ..base.atomic import PathLike, require_writable
+from ..base.errors import NysKoopError
+from ..base.parallel import open_mapper
+from ..base.progress import Progress
 from ..identification.koopman.settings import Settings
 from ..logs.dataset import Log
 from ..logs.options import DataOptions
-from ..parallel import open_mapper
-from ..progress import Progress
 from ..training.designing import advice
 from ..training.pipeline import Tell, Trained, train_on_logs
 from ..training.streaming import Source

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..arrays import count
+from ..base.arrays import count
+from ..base.errors import NysKoopError
+from ..base.progress import Progress, silent
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory, as_runs, same_period
-from ..errors import NysKoopError
 from ..identification.selection.evaluation import evaluate_model
 from ..models.koopman import KoopmanModel
-from ..progress import Progress, silent
 from ..training.checking import check_controller
 from .messages import naming_keywords
 

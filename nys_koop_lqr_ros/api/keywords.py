@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import count, positive
+from ..base.arrays import count, positive
+from ..base.errors import NysKoopError, require_choice
 from ..control.laws import LAWS
-from ..errors import NysKoopError, require_choice
 from ..plants import make_plant, names_a_plant
 from ..training.designing import RIVALS
 from ..training.values import INPUT_FLAGS, STATE_FLAGS, Value, parse_value

@@ -1,6 +1,6 @@
 """Opening a model file from Python."""
 
-from ..atomic import PathLike
+from ..base.atomic import PathLike
 from ..control import loading
 from ..control.controller import Controller
 from ..models.koopman import KoopmanModel

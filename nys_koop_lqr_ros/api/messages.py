@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 
-from ..errors import NysKoopError
+from ..base.errors import NysKoopError
 from ..identification.koopman.settings import Settings
 from ..logs.options import DataOptions
 from ..training.designing import DESIGN_FLAGS

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from ..atomic import PathLike
+from ..base.atomic import PathLike
+from ..base.progress import Progress, silent
 from ..data.trajectory import Trajectory
 from ..logs.dataset import plan_logs
 from ..logs.options import DataOptions
-from ..progress import Progress, silent
 from ..training.streaming import InMemory
 from .messages import naming_keywords, tell
 

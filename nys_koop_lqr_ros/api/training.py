@@ -6,14 +6,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..atomic import PathLike
+from ..base.atomic import PathLike
+from ..base.errors import NysKoopError
+from ..base.progress import Progress, silent
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory, as_runs
-from ..errors import NysKoopError
 from ..logs.dataset import plan_logs
 from ..logs.options import DataOptions
 from ..models.koopman import KoopmanModel
-from ..progress import Progress, silent
 from ..training.config import nearest_flag, read_config
 from ..training.streaming import Source
 from .job import complaint, run_training

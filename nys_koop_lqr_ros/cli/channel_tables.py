@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 _MOST_ROWS = 20
 _PREFIXED = 24  # the length of a name from which a topic that all share is left out

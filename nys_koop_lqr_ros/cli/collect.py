@@ -5,11 +5,11 @@ from pathlib import Path
 
 import click
 
-from ..atomic import require_writable
-from ..errors import NysKoopError
+from ..base.atomic import require_writable
+from ..base.errors import NysKoopError
 from ..logs.writer import describe_runs, write_table
-from ..loop.plant_settings import parse_options
 from ..ros.simulation import task_flags
+from ..runtime.plant_settings import parse_options
 from .plant_options import chosen_plant, open_plant, plant_options
 from .terminal import note, progress_bars
 

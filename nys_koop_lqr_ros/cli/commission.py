@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from ..errors import NysKoopError
+from ..base.errors import NysKoopError
 from ..ros.commission.programs import executable
 from ..ros.commission.wishes import Earlier, Wishes
 from ..ros.startup.process import NO_ROS

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..errors import NysKoopError
+from ..base.errors import NysKoopError
 from ..training.config import read_config
 from .train_options import train_flags
 

@@ -8,14 +8,14 @@ from typing import Any
 import click
 import numpy as np
 
-from ..atomic import atomic_write
-from ..errors import NysKoopError
-from ..loop.plant_settings import parse_options
+from ..base.atomic import atomic_write
+from ..base.errors import NysKoopError
 from ..plants import PLANTS, make_plant
 from ..plants.closed_loop import quadratic_cost
 from ..plants.cloth import Cloth
 from ..plants.plant import Plant
 from ..ros.simulation import require_ros, run_commissioning, run_lockstep, training_steps
+from ..runtime.plant_settings import parse_options
 from .plant_options import chosen_plant, plant_options
 from .terminal import note
 

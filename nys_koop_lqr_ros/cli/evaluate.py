@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from ..base.errors import NysKoopError
 from ..data.trajectory import same_period
-from ..errors import NysKoopError
 from ..logs.options import DataOptions
 from .config import config_option
 from .data_options import data_options

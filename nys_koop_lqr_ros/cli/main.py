@@ -6,8 +6,8 @@ from importlib import import_module
 import click
 
 from .. import __version__
-from ..errors import NysKoopError
-from ..garbage import importing
+from ..base.errors import NysKoopError
+from ..base.garbage import importing
 
 # Each is the click command of that name in the module of that name, imported when it is used.
 COMMANDS = (

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from ..archive import read_archive
-from ..arrays import Array
-from ..listing import listing
+from ..base.arrays import Array
+from ..base.listing import listing
+from ..models.archive import read_archive
 from ..models.dynamics import KERNEL
 from .channel_tables import channel_tables
 from .flag_lines import as_flag, settings_line

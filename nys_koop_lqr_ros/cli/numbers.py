@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ..api.keywords import parse_reference
-from ..errors import NysKoopError
+from ..base.errors import NysKoopError
 from ..training.values import parse_value
 
 

@@ -6,16 +6,16 @@ from itertools import count
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import choose_channels
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
 from ..control.controller import Controller
-from ..errors import NysKoopError
-from ..loop.policy import state_bounds
-from ..loop.settings import ControllerSettings
-from ..motion.motions import Route
-from ..motion.routes import AT_REST, Router
-from ..motion.tables import lengthened
-from ..motion.waypoints import Waypoints
+from ..data.channels import choose_channels
+from ..planning.motions import Route
+from ..planning.routes import AT_REST, Router
+from ..planning.tables import lengthened
+from ..planning.waypoints import Waypoints
+from ..runtime.policy import state_bounds
+from ..runtime.settings import ControllerSettings
 from .path_file import in_spelling_of
 
 _LEAD_STEP = 0.01  # s between the leads that are tried

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import joint_and_field
+from ..base.arrays import Array
 from ..control.controller import Controller
 from ..control.encoded import EncodedController
 from ..control.named_path import keys_along
+from ..data.channels import joint_and_field
 from ..data.trajectory import Trajectory
-from ..motion.routes import AT_REST
-from ..motion.waypoints import Curve, Waypoints
+from ..planning.routes import AT_REST
+from ..planning.waypoints import Curve, Waypoints
 from ..plants.closed_loop import close_loop, without_gaps
 from ..plants.plant import Plant
 from .path_file import in_spelling_of

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..errors import NysKoopError, require_choice
+from ..base.errors import NysKoopError, require_choice
 from ..logs.options import DataOptions
 from .data_options import Files, data_options
 from .terminal import note, progress_bars, tell, warn

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory
-from ..motion.learning.finding import as_logged, find_starts
-from ..motion.learning.repeats import Outcome
-from ..motion.shapes import time_grid
-from ..motion.stretches import TOO_FAST
-from ..motion.waypoints import Waypoints
+from ..planning.learning.finding import as_logged, find_starts
+from ..planning.learning.repeats import Outcome
+from ..planning.shapes import time_grid
+from ..planning.stretches import TOO_FAST
+from ..planning.waypoints import Waypoints
 from ..solvers.holding import commanded_states
 from .path_routes import make_route, make_router, refusing, sent_early
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from ..loop.parameters import specs
-from ..loop.plant_settings import PlantOptions
 from ..plants import PLANTS, make_plant
 from ..plants.plant import Plant
+from ..runtime.parameters import specs
+from ..runtime.plant_settings import PlantOptions
 from .data_options import Command
 from .terminal import warn
 

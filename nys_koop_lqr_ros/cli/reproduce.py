@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ..atomic import require_writable
+from ..base.atomic import require_writable
 from .terminal import note, progress_bars
 
 EXPERIMENTS = ("cubic", "duffing", "cloth", "rates")

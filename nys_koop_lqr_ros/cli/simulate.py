@@ -8,12 +8,12 @@ from typing import Any
 import click
 import numpy as np
 
-from ..channels import joint_and_field, shorten
+from ..base.errors import NysKoopError
+from ..data.channels import joint_and_field, shorten
 from ..data.trajectory import same_period
-from ..errors import NysKoopError
-from ..loop.plant_settings import parse_options
 from ..plants.closed_loop import close_loop, quadratic_cost, without_gaps
 from ..plants.plant import Plant
+from ..runtime.plant_settings import parse_options
 from .numbers import State
 from .plant_options import chosen_plant, open_plant, plant_options
 from .terminal import warn

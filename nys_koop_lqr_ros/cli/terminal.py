@@ -8,7 +8,7 @@ import click
 import rich.console
 import rich.progress
 
-from ..progress import Progress
+from ..base.progress import Progress
 
 
 def note(message: str) -> None:

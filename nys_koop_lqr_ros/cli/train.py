@@ -6,7 +6,7 @@ import click
 from click.core import ParameterSource
 
 from ..api.keywords import without_overruled
-from ..errors import NysKoopError
+from ..base.errors import NysKoopError
 from .config import config_option
 from .data_options import data_options, split_options
 from .model_summary import print_model

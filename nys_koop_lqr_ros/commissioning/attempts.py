@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..base.errors import NysKoopError
+from ..base.listing import listing
+from ..base.progress import Progress
 from ..control.controller import Controller
-from ..errors import NysKoopError
-from ..listing import listing
 from ..logs.options import DataOptions
-from ..progress import Progress
 from ..training.pipeline import Trained, train_on_logs
 from ..training.streaming import InMemory
 from .drive import Drive

@@ -6,11 +6,11 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import shorten
-from ..errors import NysKoopError
-from ..loop.recording.log import GAP
-from ..motion.limiter import Limiter
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
+from ..core.limiter import Limiter
+from ..data.channels import shorten
+from ..recording.log import GAP
 from .interrupts import deferred_interrupts
 from .log import Log, Row
 from .moves import Moves

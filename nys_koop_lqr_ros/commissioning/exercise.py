@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..models.koopman import KoopmanModel
-from ..motion.tables import fading, lengthened
+from ..planning.tables import fading, lengthened
 from .moves import Moves
 from .recording import slowness
 from .task import Task

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import shorten
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
+from ..data.channels import shorten
 from ..data.trajectory import Trajectory, same_period
-from ..errors import NysKoopError
 from ..logs.dataset import read_dataset
 from ..logs.options import DataOptions
 from ..logs.writer import append_table, write_table
-from ..loop.recording.log import Recording
+from ..recording.log import Recording
 from .robot import Channels
 
 Row = tuple[Array, Array, float]

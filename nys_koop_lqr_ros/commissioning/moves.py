@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..loop.recording.signals import make_signal
-from ..motion.limiter import Limiter
-from ..motion.shapes import PEAK_ACCELERATION, PEAK_SPEED
-from ..motion.tables import brought_to, fading, lengthened
+from ..base.arrays import Array
+from ..core.limiter import Limiter
+from ..planning.shapes import PEAK_ACCELERATION, PEAK_SPEED
+from ..planning.tables import brought_to, fading, lengthened
+from ..recording.signals import make_signal
 from .room import Room
 
 _USED = 0.95  # of the speed and the acceleration, by moves and a test signal together

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import shorten
-from ..constants import NOISE_SPAN
-from ..errors import NysKoopError
-from ..progress import Progress
+from ..base.arrays import Array
+from ..base.constants import NOISE_SPAN
+from ..base.errors import NysKoopError
+from ..base.progress import Progress
+from ..data.channels import shorten
 from .drive import Blocked, Drive
 from .moves import Moves
 from .robot import MANUAL_ROUTE

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import count as whole_number
-from ..atomic import PathLike, require_writable
+from ..base.arrays import count as whole_number
+from ..base.atomic import PathLike, require_writable
+from ..base.errors import NysKoopError
+from ..base.progress import Progress
 from ..control.controller import Controller
-from ..errors import NysKoopError
-from ..progress import Progress
 from . import recording
 from .attempts import MOST_ATTEMPTS, Attempts
 from .drive import Drive

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..arrays import Array
-from ..channels import shorten
-from ..constants import CLEARLY, PRECISE_MODEL
+from ..base.arrays import Array
+from ..base.constants import CLEARLY, PRECISE_MODEL
+from ..base.errors import NysKoopError
+from ..base.progress import Progress
+from ..data.channels import shorten
 from ..data.sampling import measure
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
 from ..identification.dynamics.draft import Draft
-from ..progress import Progress
 from .drive import Drive
 from .following import Following
 from .probe import settle

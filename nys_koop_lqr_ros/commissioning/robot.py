@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_floats, positive
-from ..channels import joint_and_field, kind_by_name, shorten
-from ..errors import NysKoopError
+from ..base.arrays import Array, as_floats, positive
+from ..base.errors import NysKoopError
+from ..data.channels import joint_and_field, kind_by_name, shorten
 
 MANUAL_ROUTE = (
     "Commissioning serves robots that take positions, and plants that are stable by themselves. "

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import kind_by_name, shorten
-from ..errors import NysKoopError
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
+from ..data.channels import kind_by_name, shorten
 from ..training.values import Value, flag_of, parse_value, positive_sizes, spread
 from .robot import MANUAL_ROUTE, Channels
 

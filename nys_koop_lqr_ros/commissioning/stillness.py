@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .room import Room
 
 _PATIENCE = 8  # response times: other inputs may cancel each other, or saturate, for a while

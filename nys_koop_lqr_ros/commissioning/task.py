@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import kind_by_name
+from ..base.arrays import Array
+from ..data.channels import kind_by_name
 from ..data.sampling import measure
 from ..data.trajectory import Trajectory
 from ..identification.dynamics.draft import Draft

@@ -6,16 +6,16 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import detrend
 
-from ..arrays import Array
-from ..channels import shorten
-from ..constants import RESTLESS, SETTLED
-from ..control.check.outcomes import chatter
+from ..base.arrays import Array
+from ..base.constants import RESTLESS, SETTLED
+from ..base.errors import NysKoopError
+from ..base.progress import Progress
 from ..control.controller import Controller
 from ..control.monitor import BLOCKED, OK
-from ..errors import NysKoopError
-from ..motion.segments import Segment
-from ..motion.tables import lengthened
-from ..progress import Progress
+from ..core.segments import Segment
+from ..data.channels import shorten
+from ..design.check.outcomes import chatter
+from ..planning.tables import lengthened
 from .drive import Drive, Strayed
 from .exercise import Exercise
 from .probe import settle

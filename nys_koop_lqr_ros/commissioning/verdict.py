@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..constants import ALIKE, SETTLED
+from ..base.constants import ALIKE, SETTLED
 from ..control.verdict import DesignCheck, RobotTrial
 from .stillness import Answers
 from .task import Task

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..archive import Archive
-from ..arrays import Array, as_finite, per_channel
-from ..atomic import PathLike
-from ..errors import NysKoopError
+from ..base.arrays import Array, as_finite, per_channel
+from ..base.atomic import PathLike
+from ..base.errors import NysKoopError
+from ..core.limiter import COMMAND
+from ..core.segments import Segment
+from ..models.archive import Archive
 from ..models.koopman import KoopmanModel
-from ..motion.learning import lessons
-from ..motion.learning.repeats import Outcome, Repeats
-from ..motion.limiter import COMMAND
-from ..motion.planning import Plan
-from ..motion.pursuit import warm_up_paths
-from ..motion.segmenter import Segmenter
-from ..motion.segments import Segment
-from ..motion.shapes import resample
+from ..planning.learning import lessons
+from ..planning.learning.repeats import Outcome, Repeats
+from ..planning.planning import Plan
+from ..planning.pursuit import warm_up_paths
+from ..planning.segmenter import Segmenter
+from ..planning.shapes import resample
 from ..solvers.holding import Hold
 from .laws.law import Law
 from .pilot import Pilot

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..archive import Archive
-from ..arrays import Array, as_floats, per_channel
-from ..atomic import PathLike
+from ..base.arrays import Array, as_floats, per_channel
+from ..base.atomic import PathLike
+from ..base.errors import NysKoopError
+from ..core.segments import Segment
 from ..data.field_step import fill
-from ..errors import NysKoopError
+from ..models.archive import Archive
 from ..models.koopman import KoopmanModel
-from ..motion.learning.repeats import Outcome, Repeats
-from ..motion.segments import Segment
-from ..motion.shapes import resample
+from ..planning.learning.repeats import Outcome, Repeats
+from ..planning.shapes import resample
 from ..solvers.holding import Hold
 from .controller import Controller
 from .field_task import FieldTask

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..motion.motions import Pace
-from ..motion.segmenter import Segmenter
-from ..motion.segments import Segment
-from ..motion.streams import Arrival, Stream
+from ..base.arrays import Array
+from ..core.segments import Segment
+from ..planning.motions import Pace
+from ..planning.segmenter import Segmenter
+from ..planning.streams import Arrival, Stream
 from ..solvers.holding import commanded_states, rate_channels
 
 

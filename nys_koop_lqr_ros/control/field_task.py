@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import NysKoopError
-from ..limits import MAX_MAGNITUDE
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
+from ..base.limits import MAX_MAGNITUDE
 from ..models.encoder import Encoder
 from ..models.koopman import KoopmanModel
-from ..motion.segmenter import Segmenter
+from ..planning.segmenter import Segmenter
 from ..solvers.held_states import nearest_held, within_box
 from ..solvers.holding import Hold, find_hold, is_equilibrium
 from .problem import Problem

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from ..archive import Archive, read_archive, reporting_damage
-from ..atomic import PathLike
-from ..errors import NysKoopError, require_choice
+from ..base.atomic import PathLike
+from ..base.errors import NysKoopError, require_choice
+from ..models.archive import Archive, read_archive, reporting_damage
 from ..models.encoder import Encoder
 from ..models.koopman import KoopmanModel
 from .controller import Controller

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import kind_by_name
-from ..constants import (
+from ..base.arrays import Array
+from ..base.constants import (
     LEAP,
     LEAST_MOVE,
     LONGEST_RUN,
@@ -18,14 +17,15 @@ from ..constants import (
     WAIT,
     WATCHED,
 )
+from ..core import monitor as columns
+from ..core.guards import LEAD, LEARNING, MEASURED, ROOM
+from ..core.monitor import BOUND, CHANNEL, DOUBT, NEWS, PARKED, SETTLES, STUCK, TRAVEL, WOUND
+from ..data.channels import kind_by_name
 from ..models.koopman import KoopmanModel
-from ..motion.motions import Pace
+from ..planning.motions import Pace
 from ..solvers.holding import commanded_states
 from ..solvers.riccati import spectral_radius
-from . import monitor_step as columns
-from .guards import LEAD, LEARNING, MEASURED, ROOM
 from .laws.law import Runner
-from .monitor_step import BOUND, CHANNEL, DOUBT, NEWS, PARKED, SETTLES, STUCK, TRAVEL, WOUND
 
 OK, BLOCKED, UNSTEADY = "ok", "blocked", "unsteady"
 

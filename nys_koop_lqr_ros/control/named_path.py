@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import shorten
-from ..errors import NysKoopError
-from ..motion.routes import ASTRAY
-from ..motion.segmenter import Segmenter
-from ..motion.shapes import time_grid
-from ..motion.waypoints import Curve, Waypoints
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
+from ..data.channels import shorten
+from ..planning.routes import ASTRAY
+from ..planning.segmenter import Segmenter
+from ..planning.shapes import time_grid
+from ..planning.waypoints import Curve, Waypoints
 from .field_task import FieldTask
 
 

@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..constants import OFF_PERIOD
-from ..errors import NysKoopError
-from ..motion.learning.runs import Run
-from ..motion.limiter import COMMAND, SPEED
-from ..motion.segmenter import Segmenter
-from ..motion.segments import Course, Segment
+from ..base.arrays import Array
+from ..base.constants import OFF_PERIOD
+from ..base.errors import NysKoopError
+from ..core.guards import STARTED
+from ..core.limiter import COMMAND, SPEED
+from ..core.segments import Course, Segment
+from ..planning.learning.runs import Run
+from ..planning.segmenter import Segmenter
 from .feed import Feed
-from .guards import STARTED
 from .laws.law import Runner
 from .monitor import OK, Monitor
 from .playback import Playback

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import compiled, dot
-from ..motion.learning.runs import Run
-from ..motion.limiter import COMMAND, limit
-from ..motion.motions import rows_at
-from ..motion.tables import lengthened
-from .guards import SATURATED, report_state
+from ..base.arrays import Array, rows_at
+from ..base.jit import compiled, dot
+from ..core.guards import SATURATED, report_state
+from ..core.limiter import COMMAND, limit
+from ..planning.learning.runs import Run
+from ..planning.tables import lengthened
 from .laws.law import Runner
 
 

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..models.dynamics import Dynamics
 
 ERRORS = 10

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..archive import Archive
-from ..arrays import Array, as_finite, as_floats, per_channel
-from ..errors import NysKoopError
-from ..limits import MAX_MAGNITUDE
+from ..base.arrays import Array, as_finite, as_floats, per_channel
+from ..base.errors import NysKoopError
+from ..base.limits import MAX_MAGNITUDE
+from ..models.archive import Archive
 from ..models.koopman import KoopmanModel
 
 

@@ -1,10 +1,10 @@
 """What can be read off a controller: its target, its limits, and how the last step went."""
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..core.guards import DISTANCE, ERROR, SATURATED
+from ..core.limiter import ACCELERATION, LOWER, RATE, UPPER
+from ..core.segments import Course
 from ..models.koopman import KoopmanModel
-from ..motion.limiter import ACCELERATION, LOWER, RATE, UPPER
-from ..motion.segments import Course
-from .guards import DISTANCE, ERROR, SATURATED
 from .laws.law import Law, Runner
 from .pilot import Pilot
 from .problem import Problem

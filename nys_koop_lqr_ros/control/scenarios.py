@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..constants import LONGEST_RUN
+from ..base.arrays import Array
+from ..base.constants import LONGEST_RUN
 from ..data.sampling import folds
 from ..data.trajectory import Trajectory
 from ..models.embedding import draw_states, long_enough

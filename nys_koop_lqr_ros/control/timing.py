@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from ..constants import MPC_SHARE
+from ..base.constants import MPC_SHARE
 from ..models.embedding import advance
 from .controller import Controller
 

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from ..errors import require_choice
+from ..base.errors import require_choice
 
 VERDICTS = ("passed", "failed", "unchecked")
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, per_channel
-from ..listing import listing
+from ..base.arrays import Array, per_channel
+from ..base.listing import listing
 from .copies import copy_warning
 from .trajectory import Trajectory
 

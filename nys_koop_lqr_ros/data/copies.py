@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..listing import listing
+from ..base.arrays import Array
+from ..base.listing import listing
 from .trajectory import Trajectory
 
 _LEAD = 10  # the most steps ahead that an input is looked for among the states

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..constants import FEW_STEPS, FIELD_RATIO, FIELD_SHARE, LEAST_FIELD, MODES, SHAPE_DOUBT
+from ..base.arrays import Array
+from ..base.constants import FEW_STEPS, FIELD_RATIO, FIELD_SHARE, LEAST_FIELD, MODES, SHAPE_DOUBT
 from .field_step import SYSTEM, Tables, fill_rows
 
 _SPARE = 6  # channels beyond those that fix a shape: two points, so that a wrong one is outvoted

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..arrays import Array
-from ..jit import add_scaled, compiled, dot
+from ..base.arrays import Array
+from ..base.jit import add_scaled, compiled, dot
 
 FAR = 4.0  # typical residuals, beyond which a channel counts less and less
 ROUNDS = 16  # a far point takes a few, and they bound the time of a step

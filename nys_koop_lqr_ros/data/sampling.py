@@ -8,9 +8,9 @@ from operator import add
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import NysKoopError
-from ..limits import MAX_MAGNITUDE
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
+from ..base.limits import MAX_MAGNITUDE
 from .trajectory import Trajectory
 
 _BLOCK_STEPS = 5000  # long enough for any forecast, and short enough to draw twenty of them

@@ -6,9 +6,9 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_finite, as_floats, positive
-from ..constants import LEAST_FIELD
-from ..errors import NysKoopError
+from ..base.arrays import Array, as_finite, as_floats, positive
+from ..base.constants import LEAST_FIELD
+from ..base.errors import NysKoopError
 
 _PERIOD_TOLERANCE = 1e-6  # of the period: covers one that was kept in float32, or typed to 7 digits
 MANY_COLUMNS = 10

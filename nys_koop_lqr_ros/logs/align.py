@@ -6,10 +6,10 @@ from functools import reduce
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.limits import MAX_RESAMPLED_VALUES, require_within
 from ..data.copies import find_copies
 from ..data.trajectory import Trajectory
-from ..limits import MAX_RESAMPLED_VALUES, require_within
 from .pace import Pace, measure_pace
 from .streams import Recording, Remarks, Segment, Stream
 

@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from ..errors import NysKoopError
-from ..limits import MAX_CHANNELS, require_within
-from ..listing import listing
+from ..base.errors import NysKoopError
+from ..base.limits import MAX_CHANNELS, require_within
+from ..base.listing import listing
 
 POINT_FIELDS = {
     "positions": "position",

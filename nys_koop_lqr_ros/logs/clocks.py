@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .pace import measure_pace
 from .streams import Remarks, Segment, Stream
 

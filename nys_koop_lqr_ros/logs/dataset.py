@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..atomic import PathLike
+from ..base.arrays import Array
+from ..base.atomic import PathLike
+from ..base.errors import NysKoopError
+from ..base.listing import listing
+from ..base.progress import Progress, silent
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
-from ..listing import listing
-from ..progress import Progress, silent
 from .align import align
 from .angles import unwrap_angles
 from .channels import Names

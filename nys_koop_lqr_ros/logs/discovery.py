@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
-from ..atomic import PathLike
-from ..errors import NysKoopError
-from ..listing import listing
+from ..base.atomic import PathLike
+from ..base.errors import NysKoopError
+from ..base.listing import listing
 from .magic import BAG_SUFFIXES, JSON_SUFFIXES, TABLE_SUFFIXES
 from .tables.lerobot import is_data_set
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from ..errors import NysKoopError
-from ..limits import MAX_RESAMPLED_VALUES, require_within
+from ..base.errors import NysKoopError
+from ..base.limits import MAX_RESAMPLED_VALUES, require_within
 
 
 def library(module: str, source: object, kind: str) -> Any:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import NysKoopError
+from ..base.errors import NysKoopError
 from .magic import format_of
 from .options import DataOptions
 from .tables.array_table import ARRAY_FORMATS, array_tables

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..constants import LEAST_FIELD
+from ..base.arrays import Array
+from ..base.constants import LEAST_FIELD
 from .streams import Recording, Remarks, Segment, Stream
 
 

@@ -4,7 +4,7 @@ import re
 import zipfile
 from pathlib import Path
 
-from ..errors import NysKoopError
+from ..base.errors import NysKoopError
 from .compression import ZSTD_MAGIC
 
 _MAGIC = {

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from ..arrays import as_finite, positive
-from ..errors import NysKoopError, require_choice
+from ..base.arrays import as_finite, positive
+from ..base.errors import NysKoopError, require_choice
 
 TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 DECIMAL_MARKS = {"point": ".", "comma": ","}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 _GAP_FACTOR = 5  # times a slow interval: jitter and a few lost messages stay below it
 _SAMPLE = 200_000  # stamps to judge a rate by: it bounds the time

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .pace import Pace
 
 _HARMLESS = 0.04  # of a period: rounding this fine leaves the samples on the aligner's grid

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 
-from ..errors import NysKoopError
-from ..listing import listing
+from ..base.errors import NysKoopError
+from ..base.listing import listing
 from .channels import Catalogue, UnknownChannelError, normalize_name, wildcard
 from .discovery import TIME_WORDS, LogFiles, varying_parts
 from .magic import is_bag

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import SupportsInt
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

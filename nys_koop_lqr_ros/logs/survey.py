@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import NysKoopError
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
 from .channels import Channel
 from .dataset import Log
 from .formats import read_failures

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
 from ..data.trajectory import seem_transposed
-from ..errors import NysKoopError
 from .channels import Names, in_order
 from .discovery import LogFiles
 from .formats import open_tables

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..arrays import Array
-from ..errors import NysKoopError
-from ..listing import listing
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
+from ..base.listing import listing
 from .channels import Catalogue, Channel, normalize_name
 from .joining import Columns
 from .options import DataOptions

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import NysKoopError
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
 from .channels import Catalogue, Channel
 from .options import DataOptions
 from .rounded_times import unrounded

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..atomic import PathLike, append_whole, atomic_write
+from ..base.arrays import Array
+from ..base.atomic import PathLike, append_whole, atomic_write
 from ..data.trajectory import Trajectory, as_runs
 
 _LEADING = ["episode", "time"]

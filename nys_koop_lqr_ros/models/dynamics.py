@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..archive import Archive
-from ..arrays import Array, count, per_channel
-from ..limits import MAX_LATENCY
+from ..base.arrays import Array, count, per_channel
+from ..base.limits import MAX_LATENCY
 from . import dynamics_batch, dynamics_step
+from .archive import Archive
 from .embedding import advance, at_rest, embedded_size, lag_weights, shift_matrices
 from .input_map import InputMap
 from .kernels import kernel_jacobian, kernel_matrix

@@ -5,8 +5,8 @@ The tables come from `Dynamics.for_batch`.
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import compiled_allocating
+from ..base.arrays import Array
+from ..base.jit import compiled_allocating
 from .kernel_batch import Tables, add_rows, kernel_tables, kernel_values, packed, padded, pull_back
 
 

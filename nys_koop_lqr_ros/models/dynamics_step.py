@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import add_scaled, aligned_zeros, compiled, dot
+from ..base.arrays import Array
+from ..base.jit import add_scaled, aligned_zeros, compiled, dot
 from .kernels import BASES, kernel_row
 
 Tables = tuple[Any, ...]

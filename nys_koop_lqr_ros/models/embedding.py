@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
 
 
 def embedded_size(d: int, n_u: int, delays: int) -> int:

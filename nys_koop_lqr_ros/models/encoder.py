@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..archive import Archive
-from ..arrays import Array, count
+from ..base.arrays import Array, count
 from ..data.field import Field
 from ..data.trajectory import Trajectory
+from .archive import Archive
 from .dynamics import BLIND, Dynamics
 
 

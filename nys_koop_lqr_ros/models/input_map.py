@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..archive import Archive
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.jit import compiled, compiled_allocating, within
 from ..data.trajectory import Trajectory
-from ..jit import compiled, compiled_allocating, within
+from .archive import Archive
 
 KNOTS = 33
 """Of each curve. The compiled steps keep so many rows of commands, and as many of effects."""

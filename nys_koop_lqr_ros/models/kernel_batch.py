@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import compiled_allocating
+from ..base.arrays import Array
+from ..base.jit import compiled_allocating
 from .kernels import BASES, apply_basis, apply_slope
 
 Tables = tuple[Any, ...]

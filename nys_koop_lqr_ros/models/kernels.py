@@ -14,8 +14,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ..arrays import Array
-from ..jit import compiled
+from ..base.arrays import Array
+from ..base.jit import compiled
 
 KERNELS = ("matern12", "matern32", "matern52", "rbf")
 BASES = (*KERNELS, "thin_plate")

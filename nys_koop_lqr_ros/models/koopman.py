@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..archive import Archive
-from ..arrays import Array, as_finite, count, per_channel, positive
-from ..atomic import PathLike
+from ..base.arrays import Array, as_finite, count, per_channel, positive
+from ..base.atomic import PathLike
+from ..base.errors import NysKoopError
 from ..data.sampling import DataRange
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
+from .archive import Archive
 from .dynamics import Dynamics
 from .embedding import at_rest, embed_at, embedded_size
 from .encoder import Encoder

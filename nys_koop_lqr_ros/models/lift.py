@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..archive import Archive
-from ..arrays import Array, as_finite
-from ..errors import NysKoopError, require_choice
+from ..base.arrays import Array, as_finite
+from ..base.errors import NysKoopError, require_choice
+from .archive import Archive
 from .kernels import BASES, kernel_matrix
 
 

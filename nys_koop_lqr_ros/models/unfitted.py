@@ -8,10 +8,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..archive import Archive
-from ..arrays import Array, count
+from ..base.arrays import Array, count
 from ..data.sampling import DataRange, safe_scale, thin
 from ..data.trajectory import Trajectory
+from .archive import Archive
 from .dynamics import Dynamics
 from .embedding import embed, long_enough
 

@@ -7,8 +7,8 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from ..atomic import PathLike
-from ..errors import NysKoopError
+from ..base.atomic import PathLike
+from ..base.errors import NysKoopError
 from .arm import Arm
 from .cloth import Cloth
 from .cubic import Cubic

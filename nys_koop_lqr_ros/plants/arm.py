@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, positive
+from ..base.arrays import Array, positive
+from ..base.errors import NysKoopError
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
 from .plant import ContinuousPlant, Task
 
 LINK = 0.5  # m

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_finite, per_channel
-from ..errors import NysKoopError
+from ..base.arrays import Array, as_finite, per_channel
+from ..base.errors import NysKoopError
 
 MAX_HIDDEN = 0.9
 _CHANGE = 0.1  # the chance, at each look, that it is drawn anew whether a point is hidden

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..data.trajectory import Trajectory
 from .plant import Plant, Task
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, count
+from ..base.arrays import Array, count
+from ..base.errors import NysKoopError
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
 from .camera import Camera
 from .cloth_mesh import Sheet
 from .plant import Plant, Shape, Task

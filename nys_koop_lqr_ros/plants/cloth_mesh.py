@@ -7,7 +7,7 @@ of bilinear quadrilaterals p(ξ, η), integrated with 2 × 2 Gauss points.
 import numpy as np
 from scipy.linalg.lapack import dpbsv
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 TOLERANCE = 1e-5  # of a constraint, as a share of the squared element size
 MIN_PATIENCE = 60  # iterations before giving up; a fine mesh gets one for each point

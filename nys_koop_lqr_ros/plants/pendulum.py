@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..data.trajectory import Trajectory
 from .plant import Plant, Task
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_finite
+from ..base.arrays import Array, as_finite
+from ..base.errors import NysKoopError
+from ..base.progress import Progress, silent
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
-from ..progress import Progress, silent
 
 if TYPE_CHECKING:
     from .described.drawing import Drawing

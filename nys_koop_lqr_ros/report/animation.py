@@ -11,10 +11,10 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from numpy.typing import ArrayLike
 from PIL import Image
 
-from ..arrays import Array, as_finite
-from ..atomic import PathLike, atomic_write, require_writable
+from ..base.arrays import Array, as_finite
+from ..base.atomic import PathLike, atomic_write, require_writable
+from ..base.errors import NysKoopError
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
 from ..plants.cloth_mesh import grid_faces
 
 MAX_FRAMES = 200

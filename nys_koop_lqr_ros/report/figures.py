@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Array
-from ..control.check.loops import Loops
-from ..control.check.trial import plan_trial
+from ..base.arrays import Array
+from ..base.listing import listing
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory
-from ..listing import listing
+from ..design.check.loops import Loops
+from ..design.check.trial import plan_trial
 from ..models.koopman import KoopmanModel
 from .subjects import Forecasts
 

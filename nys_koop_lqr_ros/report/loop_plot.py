@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..atomic import PathLike, atomic_write
+from ..base.atomic import PathLike, atomic_write
+from ..base.errors import require_choice
+from ..data.message_fields import JOINT_FIELDS
 from ..data.trajectory import Trajectory
-from ..errors import require_choice
-from ..fields import JOINT_FIELDS
 from .figures import as_text
 
 _MOST_LINES = 20  # in one panel: ten colours, solid and then dashed

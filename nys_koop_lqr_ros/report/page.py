@@ -8,8 +8,8 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from ..arrays import Array
-from ..atomic import PathLike, atomic_write
+from ..base.arrays import Array
+from ..base.atomic import PathLike, atomic_write
 from ..control.controller import Controller
 from ..control.laws.feedback import FeedbackLaw
 from ..data.trajectory import Trajectory

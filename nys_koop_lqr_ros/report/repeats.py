@@ -8,8 +8,8 @@ from matplotlib import cm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..arrays import Array
-from ..atomic import PathLike, atomic_write
+from ..base.arrays import Array
+from ..base.atomic import PathLike, atomic_write
 from .figures import as_text
 
 _MOST_LABELS = 12

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..channels import kind_by_name
-from ..constants import LEAST_HORIZON
+from ..base.arrays import Array
+from ..base.constants import LEAST_HORIZON
 from ..control.controller import Controller
+from ..data.channels import kind_by_name
 from ..data.trajectory import Trajectory
 from ..identification.selection.evaluation import Evaluation
 from ..identification.windows import Windows, cut_windows

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Array
-from ..atomic import PathLike, atomic_write
+from ..base.arrays import Array
+from ..base.atomic import PathLike, atomic_write
 
 _MOMENTS = 5  # at which both the wanted place and the tool are marked
 

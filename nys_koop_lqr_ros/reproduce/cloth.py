@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..data.trajectory import Trajectory
 from ..identification.koopman.estimator import identify
 from ..identification.koopman.splines import identify_splines

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Array
-from ..control.design.lqr import design_lqr
-from ..control.design.refined import design_refined
+from ..base.arrays import Array
 from ..data.trajectory import Trajectory
+from ..design.lqr import design_lqr
+from ..design.refined import design_refined
 from ..identification.koopman.estimator import identify
 from ..identification.koopman.exact import identify_exact
 from ..plants import make_plant

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..data.trajectory import Trajectory
 from ..identification.koopman.eigenfunctions import identify_eigenfunctions
 from ..identification.koopman.estimator import identify

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..identification.koopman.estimator import identify
 from ..identification.koopman.exact import identify_exact
 from ..identification.koopman.settings import Settings

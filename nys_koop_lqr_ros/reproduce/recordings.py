@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ..base.errors import NysKoopError
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
 from ..logs.dataset import read_dataset
 from ..logs.options import DataOptions
 from ..plants import make_plant

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..atomic import atomic_write
-from ..progress import Progress, silent
+from ..base.arrays import Array
+from ..base.atomic import atomic_write
+from ..base.progress import Progress, silent
 
 
 @dataclass(frozen=True)

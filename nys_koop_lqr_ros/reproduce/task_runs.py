@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..control.design.lqr import design_lqr
-from ..control.design.refined import design_refined
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
+from ..design.lqr import design_lqr
+from ..design.refined import design_refined
 from ..models.koopman import KoopmanModel
 from ..plants.closed_loop import close_loop, quadratic_cost
 from ..plants.plant import Plant

@@ -1,6 +1,6 @@
 """The koopman_controller executable."""
 
-from ..garbage import importing
+from ..base.garbage import importing
 from .startup.process import node_process
 
 

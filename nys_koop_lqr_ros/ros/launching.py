@@ -11,7 +11,7 @@ from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
-from ..errors import NysKoopError, require_choice
+from ..base.errors import NysKoopError, require_choice
 
 ROBOT_ARGUMENTS = {
     "params_file": ("", "YAML file of the node's parameters"),

@@ -1,6 +1,6 @@
 """The koopman_plant executable."""
 
-from ..garbage import importing
+from ..base.garbage import importing
 from .startup.process import node_process
 
 

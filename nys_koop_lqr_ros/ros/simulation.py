@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import NysKoopError
+from ..base.errors import NysKoopError
+from ..base.resources import config_file
 from ..plants import PLANTS, make_plant
 from ..plants.plant import Plant
-from ..resources import config_file
 from .isolation import private_environment, private_namespace
 from .startup.children import child, node_command
 from .startup.process import NO_ROS

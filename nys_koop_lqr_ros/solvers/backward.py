@@ -8,8 +8,8 @@ cost of y. Gradients ride along in column W.
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import add_scaled, compiled
+from ..base.arrays import Array
+from ..base.jit import add_scaled, compiled
 from ..models.dynamics import Dynamics
 from ..models.embedding import shift_matrices
 

@@ -5,8 +5,8 @@ SciPy's bounded solvers would do for `solve_box`, but take the node half a secon
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import add_scaled, compiled, dot
+from ..base.arrays import Array
+from ..base.jit import add_scaled, compiled, dot
 
 
 def solve_box(H: Array, g: Array, low: Array, high: Array) -> Array:

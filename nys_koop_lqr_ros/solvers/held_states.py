@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..models.koopman import KoopmanModel
 from .box import solve_box
 from .holding import AT_REST, NO_EFFECT, resting_slopes

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..models.dynamics import Dynamics
 from .riccati import NotStabilizable, RiccatiSolution, solve_riccati
 

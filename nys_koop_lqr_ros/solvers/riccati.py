@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import NysKoopError
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
 
 _TOLERANCE = 1e-6  # relative residual: far above rounding, and far below any model's error
 _DOUBLINGS = 50  # a horizon of 2⁵⁰ steps: what has not converged by then never will

@@ -5,8 +5,8 @@ It uses plain loops, since numba's matrix products would make the node import Sc
 
 import numpy as np
 
-from ..arrays import Array
-from ..jit import add_scaled, compiled, compiled_unlocked, dot
+from ..base.arrays import Array
+from ..base.jit import add_scaled, compiled, compiled_unlocked, dot
 from .backward import propagate, reduce
 from .box import solve_free
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.listing import listing
 from ..control.controller import Controller
 from ..control.verdict import DesignCheck
 from ..data.trajectory import Trajectory
-from ..listing import listing
 from ..solvers.holding import rate_channels
 from .suggestions import TOLERATED, top_speeds
 from .values import spread

@@ -3,18 +3,18 @@
 from copy import copy
 from dataclasses import replace
 
-from ..arrays import per_channel
-from ..control.check.judging import check_design, described
-from ..control.check.loops import Loops
-from ..control.check.trial import plan_trial
+from ..base.arrays import per_channel
+from ..base.progress import Progress
 from ..control.controller import Controller
 from ..data.copies import copy_warning
 from ..data.sampling import measure, sample
 from ..data.trajectory import Trajectory
+from ..design.check.judging import check_design, described
+from ..design.check.loops import Loops
+from ..design.check.trial import plan_trial
 from ..identification.dynamics.encoding import Encoded, encode_field
 from ..identification.dynamics.for_control import fit_for_control
 from ..models.encoder import mended
-from ..progress import Progress
 from .caveats import without_false_pass
 from .designing import AS_PUBLISHED
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ..errors import NysKoopError
+from ..base.errors import NysKoopError
 from ..logs.decoding import read_text
 from .values import INPUT_FLAGS, STATE_FLAGS
 

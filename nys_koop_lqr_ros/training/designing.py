@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.errors import NysKoopError
+from ..base.listing import listing
 from ..control.controller import Controller
 from ..control.laws.feedback import FeedbackLaw
 from ..control.problem import sized_problem
-from ..errors import NysKoopError
-from ..listing import listing
 from .values import flag_of, positive_sizes, spread
 
 DESIGN_FLAGS = (

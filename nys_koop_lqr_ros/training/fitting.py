@@ -6,13 +6,16 @@ from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
-from ..arrays import Array, per_channel
-from ..control.design.choice import weakness_of_feedback
-from ..control.design.order import serves
+from ..base.arrays import Array, per_channel
+from ..base.errors import NysKoopError
+from ..base.limits import MAX_LATENCY
+from ..base.parallel import Mapper
+from ..base.progress import Progress
 from ..control.laws.feedback import FeedbackLaw
 from ..control.problem import Problem
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
+from ..design.choice import weakness_of_feedback
+from ..design.order import serves
 from ..identification.dynamics.encoding import encode_field
 from ..identification.dynamics.for_control import fit_for_control
 from ..identification.koopman.estimator import identify
@@ -20,11 +23,8 @@ from ..identification.koopman.exact import identify_exact
 from ..identification.koopman.settings import Settings
 from ..identification.koopman.splines import identify_splines
 from ..identification.selection.tuning import grid_search, tune
-from ..limits import MAX_LATENCY
 from ..models.dynamics import Dynamics
 from ..models.koopman import KoopmanModel
-from ..parallel import Mapper
-from ..progress import Progress
 from .designing import AS_PUBLISHED
 from .fitting_field import FieldFit
 from .streaming import Survey, all_runs, identify_logs

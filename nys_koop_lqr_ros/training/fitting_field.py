@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..control.design.order import serves
+from ..base.arrays import Array
+from ..base.progress import Progress
 from ..control.field_task import FieldTask
 from ..control.problem import Problem
 from ..data.trajectory import Trajectory
+from ..design.order import serves
 from ..identification.dynamics.encoding import Encoded
 from ..identification.koopman.estimator import identify
 from ..models.dynamics import Dynamics
 from ..models.koopman import KoopmanModel
-from ..progress import Progress
 from .designing import AS_PUBLISHED
 from .values import flag_of, spread
 

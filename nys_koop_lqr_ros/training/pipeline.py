@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from ..base.errors import NysKoopError
+from ..base.listing import listing
+from ..base.parallel import Mapper
+from ..base.progress import Progress, silent
 from ..control.controller import Controller
-from ..control.design.choice import design_checked
 from ..control.encoded import EncodedController
 from ..control.problem import sized_problem
 from ..control.timing import timing_remarks
 from ..data.adequacy import data_warnings, lies_outside, reference_warnings
 from ..data.copies import copy_warning
 from ..data.trajectory import Trajectory
-from ..errors import NysKoopError
-from ..listing import listing
+from ..design.choice import design_checked
 from ..logs.options import DataOptions
 from ..models.koopman import KoopmanModel
-from ..parallel import Mapper
-from ..progress import Progress, silent
 from .caveats import expectation_warnings, without_false_pass
 from .designing import AS_PUBLISHED, DESIGN_FLAGS, problem_arguments, unreferenced
 from .fitting import fit

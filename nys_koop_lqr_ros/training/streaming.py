@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from ..base.parallel import Mapper
+from ..base.progress import Progress, silent
 from ..data.sampling import DataRange, Sample, measure, sample
 from ..data.trajectory import Trajectory, as_runs
 from ..identification.koopman.estimator import fit_model
@@ -16,8 +18,6 @@ from ..identification.koopman.settings import Settings
 from ..identification.koopman.sums import Features, Sums, accumulate
 from ..logs.dataset import Dataset, Log
 from ..models.koopman import KoopmanModel
-from ..parallel import Mapper
-from ..progress import Progress, silent
 
 _KEPT_VALUES = 10_000_000  # logs up to this size are kept from the first pass, not read again
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.listing import listing
 from ..data.trajectory import Trajectory
-from ..listing import listing
 from ..models.koopman import KoopmanModel
 from ..solvers.holding import find_hold, rate_channels
 from .designing import RIVALS

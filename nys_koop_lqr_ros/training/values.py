@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, per_channel
-from ..channels import kind_by_name
-from ..errors import NysKoopError
-from ..listing import listing
+from ..base.arrays import Array, per_channel
+from ..base.errors import NysKoopError
+from ..base.listing import listing
+from ..data.channels import kind_by_name
 from ..logs.channels import Catalogue, Channel, UnknownChannelError
 
 Value = float | list[Any] | dict[str, float]

@@ -6,7 +6,7 @@ from bag_writing import ramp
 from log_reading import read, write_csv
 
 from nys_koop_lqr_ros import design_lqr, identify
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.logs.dataset import plan_logs
 from nys_koop_lqr_ros.logs.options import DataOptions
 from nys_koop_lqr_ros.logs.survey import survey

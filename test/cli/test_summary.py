@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from nys_koop_lqr_ros import Trajectory, load
 from nys_koop_lqr_ros.cli.main import main
-from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.design.choice import design_checked
 from nys_koop_lqr_ros.logs.writer import write_table
 
 JOINTS = [f"joint_{n}" for n in range(6)]

@@ -11,14 +11,14 @@ import yaml
 from click.testing import CliRunner
 
 from nys_koop_lqr_ros import design_lqr, identify, load
+from nys_koop_lqr_ros.base.resources import config_file
 from nys_koop_lqr_ros.cli.main import main
 from nys_koop_lqr_ros.cli.train import train
-from nys_koop_lqr_ros.control.design import rollouts
 from nys_koop_lqr_ros.control.problem import sized_problem
+from nys_koop_lqr_ros.design import rollouts
 from nys_koop_lqr_ros.identification.koopman.settings import Settings
 from nys_koop_lqr_ros.logs.writer import write_table
 from nys_koop_lqr_ros.plants import PLANTS, make_plant
-from nys_koop_lqr_ros.resources import config_file
 from nys_koop_lqr_ros.training.designing import problem_arguments
 
 RUNS = systems.record(systems.linear)

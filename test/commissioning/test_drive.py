@@ -9,7 +9,7 @@ import pytest
 from live_robots import Bellows, Servos, at
 
 from nys_koop_lqr_ros import NysKoopError, commission, read_logs
-from nys_koop_lqr_ros.progress import silent
+from nys_koop_lqr_ros.base.progress import silent
 
 LIMITS = {"span": 0.4, "speed": 1.0, "acceleration": 5.0, "progress": silent}
 MOVING = 45.0  # s, by when it moves through the whole room

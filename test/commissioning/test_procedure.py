@@ -3,9 +3,9 @@ import pytest
 from live_robots import Bellows, Servos
 
 from nys_koop_lqr_ros import NysKoopError, commission, load, read_logs
+from nys_koop_lqr_ros.base.progress import silent
 from nys_koop_lqr_ros.cli.model_summary import print_model
 from nys_koop_lqr_ros.commissioning import attempts
-from nys_koop_lqr_ros.progress import silent
 
 LIMITS = {"span": 0.4, "speed": 1.0, "acceleration": 5.0}
 

@@ -5,7 +5,7 @@ from nys_koop_lqr_ros import Trajectory
 from nys_koop_lqr_ros.commissioning.following import Following
 from nys_koop_lqr_ros.commissioning.stillness import Answers
 from nys_koop_lqr_ros.commissioning.task import quietened
-from nys_koop_lqr_ros.loop.recording.signals import wander
+from nys_koop_lqr_ros.recording.signals import wander
 
 
 @pytest.fixture

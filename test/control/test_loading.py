@@ -13,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nys_koop_lqr_ros import Controller, KoopmanModel, NysKoopError, identify, load
-from nys_koop_lqr_ros.atomic import atomic_write
-from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.base.atomic import atomic_write
 from nys_koop_lqr_ros.control.loading import load_controller
+from nys_koop_lqr_ros.design.choice import design_checked
 
 RELEASED = Path(__file__).parents[1] / "released"
 RUNS = systems.record(systems.linear)

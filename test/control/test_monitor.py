@@ -10,7 +10,7 @@ import pytest
 from systems import Joint, joint_controller, joint_model
 
 from nys_koop_lqr_ros import design_lqr, load
-from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.design.choice import design_checked
 
 SECOND = 100
 LAWS = [(design, servo) for design in ("scheduled", "mpc", "integral") for servo in (True, False)]

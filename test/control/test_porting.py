@@ -12,9 +12,9 @@ from rope import Rope, rope_controller
 from systems import Joint, joint_controller
 
 from nys_koop_lqr_ros import Controller, design_lqr, identify, identify_splines, load
-from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.core.limiter import COMMAND
+from nys_koop_lqr_ros.design.choice import design_checked
 from nys_koop_lqr_ros.models.kernels import KERNELS
-from nys_koop_lqr_ros.motion.limiter import COMMAND
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE = (ROOT / "docs/model-file.md").read_text(encoding="utf-8")

@@ -9,7 +9,7 @@ import pytest
 from systems import Joint, joint_controller, joint_model
 
 from nys_koop_lqr_ros import Controller, NysKoopError, design_lqr, load
-from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.design.choice import design_checked
 
 DT, SERVO = Joint.dt, {"latency": 3.0, "servo": True}
 T = DT * np.arange(600)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from log_reading import lengths, read, said, write_csv
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.logs.align import align
 from nys_koop_lqr_ros.logs.streams import Recording, Remarks, Segment, Stream
 

@@ -1,6 +1,6 @@
 import pytest
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.logs.channels import Catalogue, Channel
 
 NAMES = ["data[0]", "data[1]", "data0", "Q", "q", "Joint Angle", "/a:p.x", "/a:p.y", "/a/b:p.x"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from log_reading import lengths, read, write_csv
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.logs import align, pace
 from nys_koop_lqr_ros.logs.dataset import plan_logs
 from nys_koop_lqr_ros.logs.options import DataOptions

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from log_reading import lengths, read, said
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.logs import extras
 
 ROWS = [[k / 20, k + 0.25, -k] for k in range(30)]

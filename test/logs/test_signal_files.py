@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from log_reading import lengths, read, write_csv
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 
 TIME = np.arange(41) / 20
 FLAGS = {"state": "angle,speed", "input": "torque"}

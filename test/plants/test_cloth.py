@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.plants import make_plant
 
 SWING = np.tile([0, 0.08, -0.03], 2)

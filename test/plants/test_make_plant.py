@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.loop.parameters import specs
-from nys_koop_lqr_ros.loop.plant_settings import PlantOptions, parse_options
 from nys_koop_lqr_ros.plants import make_plant
+from nys_koop_lqr_ros.runtime.parameters import specs
+from nys_koop_lqr_ros.runtime.plant_settings import PlantOptions, parse_options
 
 
 def test_without_mujoco_a_description_says_how_to_install_it(monkeypatch):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.report.animation import save_cloth_animation
 

@@ -15,9 +15,7 @@ from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
-from nys_koop_lqr_ros.errors import NysKoopError
-from nys_koop_lqr_ros.loop.incoming.pacing import nominal_period, thinned_period
-from nys_koop_lqr_ros.loop.settings import ControllerSettings
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.ros.commission import graph as graph_module
 from nys_koop_lqr_ros.ros.commission.box import Box
 from nys_koop_lqr_ros.ros.commission.controllers import find_target
@@ -25,6 +23,8 @@ from nys_koop_lqr_ros.ros.commission.description import read_description
 from nys_koop_lqr_ros.ros.commission.robot import TopicRobot
 from nys_koop_lqr_ros.ros.commission.wiring import find_wiring
 from nys_koop_lqr_ros.ros.commission.wishes import Earlier, Wishes, nearest
+from nys_koop_lqr_ros.runtime.incoming.pacing import nominal_period, thinned_period
+from nys_koop_lqr_ros.runtime.settings import ControllerSettings
 
 
 class Cell:

@@ -228,7 +228,7 @@ def test_the_process_imports_nothing_of_training_or_plotting(model):
     script = f"""
 import sys
 sys.modules["scipy.linalg"] = None  # numba looks for it by itself, and does without
-from nys_koop_lqr_ros.loop import model_law, settings
+from nys_koop_lqr_ros.runtime import model_law, settings
 from nys_koop_lqr_ros.ros import controller_node
 from nys_koop_lqr_ros.ros.nodes import controller
 law = model_law.ModelLaw(settings.ControllerSettings(model={str(model)!r}))

@@ -6,8 +6,8 @@ from itertools import count
 import numpy as np
 from ros_rig import Peer, joints, read_runs
 
+from nys_koop_lqr_ros.base.resources import config_file
 from nys_koop_lqr_ros.plants import make_plant
-from nys_koop_lqr_ros.resources import config_file
 from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS
 
 JOINTS = ["shoulder", "elbow"]

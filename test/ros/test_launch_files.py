@@ -12,7 +12,7 @@ from ros_rig import Peer, joints, read_runs
 # isort: split
 from ament_index_python import PackageNotFoundError, get_package_prefix
 
-from nys_koop_lqr_ros.resources import config_file
+from nys_koop_lqr_ros.base.resources import config_file
 
 NAME = "nys_koop_lqr_ros"
 pytestmark = pytest.mark.skipif(

@@ -12,8 +12,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.channels import choose_channels
-from nys_koop_lqr_ros.loop.settings import STATE_TYPES, LoopSettings
+from nys_koop_lqr_ros.data.channels import choose_channels
 from nys_koop_lqr_ros.ros.messages.readers import (
     READERS,
     ArrayReader,
@@ -22,6 +21,7 @@ from nys_koop_lqr_ros.ros.messages.readers import (
     OdometryReader,
 )
 from nys_koop_lqr_ros.ros.messages.writers import make_writer
+from nys_koop_lqr_ros.runtime.settings import STATE_TYPES, LoopSettings
 
 SIX = [f"x{index}" for index in range(6)]
 

@@ -125,7 +125,7 @@ def test_commands_go_on_while_a_reference_is_being_prepared(rig, models):
     gate = rig.folder / "gate"
     script = f"""
 import os, time
-from nys_koop_lqr_ros.motion.set_points import SetPoints
+from nys_koop_lqr_ros.planning.set_points import SetPoints
 from nys_koop_lqr_ros.ros import controller_node
 plan = SetPoints.way
 def slow_plan(*arguments):

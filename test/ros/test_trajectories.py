@@ -17,12 +17,12 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.loop.settings import ControllerSettings
-from nys_koop_lqr_ros.loop.trajectory_input import TrajectoryInput
 from nys_koop_lqr_ros.ros.messages import trajectories
 from nys_koop_lqr_ros.ros.messages.trajectories import read_serialized, read_trajectory
 from nys_koop_lqr_ros.ros.messages.writers import make_writer
 from nys_koop_lqr_ros.ros.simulation import PLANT_TOPICS
+from nys_koop_lqr_ros.runtime.settings import ControllerSettings
+from nys_koop_lqr_ros.runtime.trajectory_input import TrajectoryInput
 
 
 @given(names=st.lists(st.text("abé_", max_size=9), min_size=1, max_size=3), data=st.data())

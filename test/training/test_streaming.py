@@ -6,11 +6,11 @@ import pytest
 import systems
 
 from nys_koop_lqr_ros import NysKoopError, identify, load
+from nys_koop_lqr_ros.base.parallel import open_mapper
 from nys_koop_lqr_ros.identification.koopman.settings import Settings
 from nys_koop_lqr_ros.logs.dataset import plan_logs
 from nys_koop_lqr_ros.logs.options import DataOptions
 from nys_koop_lqr_ros.logs.writer import write_table
-from nys_koop_lqr_ros.parallel import open_mapper
 from nys_koop_lqr_ros.training.streaming import identify_logs, survey_logs
 
 RUNS = systems.record(systems.pendulum, episodes=60, steps=30, dt=0.02)

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ...archive import Archive
-from ...arrays import Array
-from ...jit import aligned_zeros
+from ...base.arrays import Array
+from ...base.jit import aligned_zeros
+from ...core import feedback as rows
+from ...core.guards import CORRECTION, EFFECT, channel_table
+from ...core.rehearsal import CourseTables, Rehearsal
+from ...core.segments import Course, Segment
+from ...models.archive import Archive
 from ...models.embedding import at_rest
 from ...models.kernels import BASES, kernel_jacobian
 from ...models.koopman import KoopmanModel
-from ...motion.planning import Plan
-from ...motion.segments import Course, Segment
+from ...planning.planning import Plan
 from ...solvers.holding import Hold, find_hold
-from ..guards import CORRECTION, EFFECT, channel_table
-from . import feedback_step as rows
 from .law import Law, Runner
-from .rehearsal import CourseTables, Rehearsal
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,18 +7,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...archive import Archive
-from ...arrays import Array
+from ...base.arrays import Array
+from ...core.guards import EFFECT, INPUT_ROWS, LEARNING, LEAST, MAP, MEASURED, MOST, ROOM, STARTED
+from ...core.limiter import ACCELERATION, COMMAND, GOAL, LOWER, RATE, SPEED, UPPER
+from ...core.monitor import ANCHOR, MONITOR_PLACES, MOVING, PATIENCE, PRIMED, SETTLES
+from ...core.rehearsal import CourseTables, Rehearsal
+from ...core.segments import Course, Segment, seek
+from ...models.archive import Archive
 from ...models.input_map import LAGGED, InputMap
 from ...models.koopman import KoopmanModel
-from ...motion.limiter import ACCELERATION, COMMAND, GOAL, LOWER, RATE, SPEED, UPPER
-from ...motion.planning import Plan
-from ...motion.segments import Course, Segment, seek
+from ...planning.planning import Plan
 from ...solvers.holding import Hold
-from ..guards import EFFECT, INPUT_ROWS, LEARNING, LEAST, MAP, MEASURED, MOST, ROOM, STARTED
-from ..monitor_step import ANCHOR, MONITOR_PLACES, MOVING, PATIENCE, PRIMED, SETTLES
 from ..problem import Problem
-from .rehearsal import CourseTables, Rehearsal
 
 
 class Runner(ABC):

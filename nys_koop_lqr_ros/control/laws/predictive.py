@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ...archive import Archive
-from ...arrays import Array, count
-from ...constants import MPC_MOST_WORK
-from ...limits import MAX_HORIZON
+from ...base.arrays import Array, count
+from ...base.constants import MPC_MOST_WORK
+from ...base.limits import MAX_HORIZON
+from ...core import predictive as rows
+from ...core.rehearsal import CourseTables, Rehearsal
+from ...core.segments import Course, Segment
+from ...models.archive import Archive
 from ...models.koopman import KoopmanModel
-from ...motion.segments import Course, Segment
 from ...solvers.holding import Hold
 from ...solvers.local import LocalLqr
 from ...solvers.predictive.workspace import make_workspace
-from . import predictive_step as rows
 from .law import Law, Runner
-from .rehearsal import CourseTables, Rehearsal
 from .scheduled import ScheduledLaw, ScheduledRunner
 
 

@@ -6,21 +6,21 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...archive import Archive
-from ...arrays import Array
-from ...constants import SETTLES_ALONE, SURPRISE
+from ...base.arrays import Array
+from ...base.constants import SETTLES_ALONE, SURPRISE
+from ...core import scheduled as rows
+from ...core.estimator import noise_share
+from ...core.guards import channel_table
+from ...core.rehearsal import CourseTables, Rehearsal
+from ...core.segments import Course, Segment
+from ...models.archive import Archive
 from ...models.koopman import KoopmanModel
-from ...motion.planning import KNOT_SPACING, Plan
-from ...motion.segments import Course, Segment
+from ...planning.planning import KNOT_SPACING, Plan
 from ...solvers.holding import NO_EFFECT, Hold, find_hold, holding_slope
 from ...solvers.local import LocalLqr, local_lqr, without_dead_time
 from ...solvers.riccati import spectral_radius
-from ..guards import channel_table
 from ..problem import weight
-from . import scheduled_step as rows
-from .estimator_step import noise_share
 from .law import Law, Runner
-from .rehearsal import CourseTables, Rehearsal
 
 
 @dataclass(frozen=True, eq=False)

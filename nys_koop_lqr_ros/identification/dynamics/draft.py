@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from ...constants import FOLDS, MANY_STEPS, SOME_STEPS, SPANS
+from ...base.constants import FOLDS, MANY_STEPS, SOME_STEPS, SPANS
+from ...base.threads import one_blas_thread
 from ...data.sampling import measure, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.embedding import long_enough
-from ...threads import one_blas_thread
 from .fit import validation_of
 from .latency import find_latency
 from .regressors import Frame, Regressors

@@ -4,16 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import DIRECTIONS, DRAFT, LANDMARKS, PER_DIRECTION, PRODUCTS, SOME_STEPS, SPANS
+from ...base.arrays import Array
+from ...base.constants import (
+    DIRECTIONS,
+    DRAFT,
+    LANDMARKS,
+    PER_DIRECTION,
+    PRODUCTS,
+    SOME_STEPS,
+    SPANS,
+)
+from ...base.progress import Progress, silent
+from ...base.threads import one_blas_thread
 from ...data.field import fit_field, is_field
 from ...data.sampling import DataRange, has_smooth_input, measure, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.embedding import long_enough
 from ...models.encoder import Encoder, mended
-from ...progress import Progress, silent
-from ...threads import one_blas_thread
 from .fit import fit_dynamics, validation_of
 from .for_control import Serves, fit_for_control
 from .latency import find_latency

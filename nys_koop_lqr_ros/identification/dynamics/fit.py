@@ -5,15 +5,15 @@ from itertools import count
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import MOST_STEPS, STRETCH
+from ...base.arrays import Array
+from ...base.constants import MOST_STEPS, STRETCH
+from ...base.errors import NysKoopError
+from ...base.progress import Progress, silent
+from ...base.threads import one_blas_thread
 from ...data.sampling import DataRange, thin
 from ...data.trajectory import Trajectory
-from ...errors import NysKoopError
 from ...models.dynamics import Dynamics
 from ...models.embedding import as_arrived, long_enough
-from ...progress import Progress, silent
-from ...threads import one_blas_thread
 from .latency import find_latency
 from .noise import error_by_noise, sensor_noise
 from .regressors import Frame

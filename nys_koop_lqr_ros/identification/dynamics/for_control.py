@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import (
+from ...base.arrays import Array
+from ...base.constants import (
     ALIKE,
     AS_WELL,
     CLEARLY,
@@ -18,12 +18,12 @@ from ...constants import (
     RUNAWAY,
     SOME_STEPS,
 )
+from ...base.progress import Progress, silent
+from ...base.threads import one_blas_thread
 from ...data.sampling import DataRange, has_smooth_input, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.input_map import InputMap
-from ...progress import Progress, silent
-from ...threads import one_blas_thread
 from .draft import quick_candidate
 from .fit import fit_dynamics, validation_of
 from .input_curves import find_input_map

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import FRICTION_GAIN, FRICTION_SLOPE, FRICTION_WIDTHS, MANY_STEPS
+from ...base.arrays import Array
+from ...base.constants import FRICTION_GAIN, FRICTION_SLOPE, FRICTION_WIDTHS, MANY_STEPS
 from ...data.sampling import thin
 from ...data.trajectory import Trajectory
 from ..ridge import ridge

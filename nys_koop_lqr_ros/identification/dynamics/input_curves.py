@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import (
+from ...base.arrays import Array
+from ...base.constants import (
     ACTUATOR_LAGS,
     COARSE_KNOTS,
     FEW_STEPS,

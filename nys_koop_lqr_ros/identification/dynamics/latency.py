@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import (
+from ...base.arrays import Array
+from ...base.constants import (
     LATENCY_APART,
     LATENCY_COLUMNS,
     LATENCY_SECONDS,
@@ -14,8 +14,8 @@ from ...constants import (
     SOME_STEPS,
     TIE,
 )
+from ...base.limits import MAX_LATENCY
 from ...data.trajectory import Trajectory
-from ...limits import MAX_LATENCY
 from ...models.embedding import as_arrived, lag_weights, long_enough
 from ..ridge import ridge
 from .regressors import Frame, Regressors

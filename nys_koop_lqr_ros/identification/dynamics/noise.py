@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import FEW_STEPS, FORECASTS
+from ...base.arrays import Array
+from ...base.constants import FEW_STEPS, FORECASTS
 from ...data.sampling import thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics

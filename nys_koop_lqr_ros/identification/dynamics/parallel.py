@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from ...constants import FOLDS
+from ...base.constants import FOLDS
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -9,8 +9,8 @@ from operator import add, sub
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...arrays import Array
-from ...constants import FEW_STEPS, KERNEL_DELAYS, REACH
+from ...base.arrays import Array
+from ...base.constants import FEW_STEPS, KERNEL_DELAYS, REACH
 from ...data.sampling import DataRange, batches, safe_scale
 from ...data.trajectory import Trajectory
 from ...models.dynamics import BLIND, KERNEL, Dynamics

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import ALIKE, AS_WELL, ORDERS, PLAYS, RIVALS, TIE, WIDEST
+from ...base.arrays import Array
+from ...base.constants import ALIKE, AS_WELL, ORDERS, PLAYS, RIVALS, TIE, WIDEST
+from ...base.jit import compiled_allocating, within
 from ...data.trajectory import Trajectory
-from ...jit import compiled_allocating, within
 from ...models.dynamics import Dynamics
 from .latency import find_latency
 from .regressors import Frame

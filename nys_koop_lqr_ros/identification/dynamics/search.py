@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import (
+from ...base.arrays import Array
+from ...base.constants import (
     DRAFT,
     EXACT_MODEL,
     LANDMARKS,

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import FEW_STEPS, FOLLOWS, PACES, SETTLED, UNSEEN
+from ...base.arrays import Array
+from ...base.constants import FEW_STEPS, FOLLOWS, PACES, SETTLED, UNSEEN
 from ...data.sampling import DataRange, cut, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import DETOUR, FOLDS, FORECASTS, MANY_STEPS, SPANS, STRUCTURE_VALUES
+from ...base.arrays import Array
+from ...base.constants import DETOUR, FOLDS, FORECASTS, MANY_STEPS, SPANS, STRUCTURE_VALUES
 from ...data.sampling import cut, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics

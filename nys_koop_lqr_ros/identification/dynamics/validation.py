@@ -12,8 +12,8 @@ from operator import add
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from ...arrays import Array
-from ...constants import (
+from ...base.arrays import Array
+from ...base.constants import (
     AS_WELL,
     FEW_STEPS,
     FOLDS,

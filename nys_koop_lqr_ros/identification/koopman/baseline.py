@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
 from ...data.sampling import DataRange
 from ...data.trajectory import Trajectory
 from ...models.embedding import advance

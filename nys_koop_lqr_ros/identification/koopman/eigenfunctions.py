@@ -11,12 +11,12 @@ from scipy.linalg import block_diag
 from scipy.signal import fftconvolve
 from scipy.spatial import KDTree
 
-from ...arrays import Array, as_finite, count, positive
-from ...atomic import PathLike
+from ...base.arrays import Array, as_finite, count, positive
+from ...base.atomic import PathLike
+from ...base.errors import NysKoopError
+from ...base.limits import require_within
 from ...data.sampling import DataRange, measure, sample
 from ...data.trajectory import Trajectory, as_runs
-from ...errors import NysKoopError
-from ...limits import require_within
 from ...models.koopman import KoopmanModel
 from ..ridge import ridge
 from .settings import Settings

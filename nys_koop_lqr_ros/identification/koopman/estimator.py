@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
+from ...base.progress import Progress, silent
 from ...data.sampling import DataRange, measure, sample
 from ...data.trajectory import Trajectory, as_runs
 from ...models.koopman import KoopmanModel
-from ...progress import Progress, silent
 from .assembly import assemble
 from .polish import polish
 from .regression import Basis, Regression, make_basis

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf
 
+from ...base.errors import NysKoopError
+from ...base.limits import MAX_LANDMARKS, require_within
 from ...data.sampling import measure, sample
 from ...data.trajectory import Trajectory, as_runs
-from ...errors import NysKoopError
-from ...limits import MAX_LANDMARKS, require_within
 from ...models.embedding import embed, long_enough
 from ...models.kernels import kernel_matrix
 from ...models.koopman import KoopmanModel

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
+from ...base.threads import one_blas_thread
 from ...data.trajectory import Trajectory
 from ...models.recursion import Recursion
-from ...threads import one_blas_thread
 from ..windows import cut_windows
 from .regression import Matrices, Regression
 from .settings import Settings

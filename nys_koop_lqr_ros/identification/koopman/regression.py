@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, as_finite, as_floats, per_channel
+from ...base.arrays import Array, as_finite, as_floats, per_channel
+from ...base.errors import NysKoopError
+from ...base.limits import MAX_MAGNITUDE
 from ...data.sampling import DataRange
 from ...data.trajectory import Trajectory
-from ...errors import NysKoopError
-from ...limits import MAX_MAGNITUDE
 from ...models.embedding import at_rest, long_enough, shift_matrices
 from ...models.kernels import inverse_root, kernel_matrix
 from ...models.lift import Lift

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import count, positive
-from ...errors import NysKoopError, require_choice
-from ...limits import (
+from ...base.arrays import count, positive
+from ...base.errors import NysKoopError, require_choice
+from ...base.limits import (
     MAX_CHANNELS,
     MAX_DELAYS,
     MAX_EMBEDDED_CHANNELS,

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...base.errors import require_choice
+from ...base.progress import Progress, silent
 from ...data.sampling import measure, sample
 from ...data.trajectory import Trajectory, as_runs
-from ...errors import require_choice
 from ...models.embedding import at_rest
 from ...models.koopman import KoopmanModel
-from ...progress import Progress, silent
 from .estimator import fit_model
 from .regression import Basis, make_basis
 from .settings import Settings

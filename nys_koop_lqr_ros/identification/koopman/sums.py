@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
+from ...base.progress import Progress, silent
 from ...data.sampling import batches
 from ...data.trajectory import Trajectory
 from ...models.embedding import embed
 from ...models.kernels import kernel_matrix
-from ...progress import Progress, silent
 
 _CHUNK_PAIRS = 2048  # long enough for BLAS to run at speed, and a few MB with 100 landmarks
 

@@ -8,10 +8,10 @@ from operator import add
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from ...data.sampling import DataRange, folds
 from ...data.trajectory import Trajectory
-from ...errors import NysKoopError
 from ...models.embedding import long_enough
 from ...models.recursion import roll_forward
 from ..koopman.polish import polish

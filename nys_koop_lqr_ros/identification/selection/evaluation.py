@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...constants import LEAST_HORIZON
+from ...base.arrays import Array
+from ...base.constants import LEAST_HORIZON
 from ...data.trajectory import Trajectory
 from ...models.koopman import KoopmanModel
 from ...models.recursion import roll_forward

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ...base.errors import NysKoopError
+from ...base.parallel import Mapper
+from ...base.progress import Progress, silent
+from ...base.threads import one_blas_thread
 from ...data.sampling import DataRange, thin
 from ...data.trajectory import Trajectory
-from ...errors import NysKoopError
 from ...models.embedding import at_rest, embedded_size
-from ...parallel import Mapper
-from ...progress import Progress, silent
-from ...threads import one_blas_thread
 from ..dynamics.encoding import fit_any_dynamics
 from ..koopman.settings import Settings
 from .cross_validation import FOLDS, TOLERANCE, CrossValidation, Score, simplest, split

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
-from ...listing import listing
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...base.listing import listing
 from ..channels import Catalogue, Channel, Names, UnknownChannelError, in_order, normalize_name
 from ..clocks import ReceivedStream, make_segments
 from ..discovery import LogFiles

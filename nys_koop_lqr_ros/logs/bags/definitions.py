@@ -11,7 +11,7 @@ from typing import Any
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 from ..decoding import read_text
 from .records import Topic
 

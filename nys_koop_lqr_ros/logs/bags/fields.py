@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from rosbags.interfaces import Nodetype
 
-from ...fields import EULER_NAMES, JOINT_FIELDS, euler_angles
+from ...data.message_fields import EULER_NAMES, JOINT_FIELDS, euler_angles
 from ..channels import ENTRY_NAME, NAME_LIST, POINT_FIELDS
 from .joint_trajectory import Waypoints
 

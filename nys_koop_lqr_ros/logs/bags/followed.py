@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
 from ..clocks import Clock, ReceivedStream
 from ..pace import measure_pace
 from ..streams import Remarks, Stream

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
 from ..channels import POINT_FIELDS
 from ..streams import Remarks
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...fields import JOINT_FIELDS
-from ...limits import MAX_CHANNELS
+from ...base.arrays import Array
+from ...base.limits import MAX_CHANNELS
+from ...data.message_fields import JOINT_FIELDS
 from ..channels import (
     BOOKKEEPING,
     TIMING,

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import yaml
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 from ..compression import DamagedError, unzstd
 from ..discovery import LogFiles
 from ..magic import format_of

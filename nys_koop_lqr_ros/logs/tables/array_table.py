@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array, positive
-from ...errors import NysKoopError
+from ...base.arrays import Array, positive
+from ...base.errors import NysKoopError
 from ..channels import Channel, require_channels
 from ..extras import damage_in, require_values
 from ..streams import Remarks

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from ..channels import Channel
 from ..decoding import LEGACY_ENCODING
 from ..streams import Remarks

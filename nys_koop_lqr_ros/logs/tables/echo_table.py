@@ -9,9 +9,9 @@ from itertools import takewhile
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
-from ...fields import JOINT_FIELDS
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...data.message_fields import JOINT_FIELDS
 from ..channels import BOOKKEEPING, TIMING, Channel, role_of
 from ..streams import Remarks
 from . import cells

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from ..channels import Catalogue, Channel, normalize_name
 from ..options import DataOptions
 from ..streams import Remarks

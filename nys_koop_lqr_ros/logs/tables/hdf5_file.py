@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
+from ...base.limits import MAX_CHANNELS
 from ...data.trajectory import MANY_COLUMNS
-from ...limits import MAX_CHANNELS
 from ..extras import library
 from .table_clock import EPISODE_WORDS, PERIOD_NAMES, RATE_NAMES, is_time_name
 from .variables import Node, Stored

@@ -9,7 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 from ..channels import ENTRY_NAME, NAME_LIST, POINT_FIELDS
 from ..decoding import encoding_of
 from .table_clock import PERIOD_NAMES, RATE_NAMES, is_time_name

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from ..channels import BOOKKEEPING, Channel, require_channels
 from ..extras import require_values
 from ..options import DECIMAL_MARKS, DataOptions

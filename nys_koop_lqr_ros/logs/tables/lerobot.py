@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 from ..channels import Channel
 from ..decoding import read_text
 from ..magic import refuse_pointer

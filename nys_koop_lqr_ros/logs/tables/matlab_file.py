@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
 from ..extras import library, require_values
 from .hdf5_file import members, read_dataset
 from .variables import Node, Stored

@@ -2,7 +2,7 @@
 
 import re
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 from ..channels import ENTRY_NAME, NAME_LIST, POINT_FIELDS
 from .text_header import Row, trimmed
 

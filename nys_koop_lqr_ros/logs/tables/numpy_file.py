@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from .variables import Node, Stored
 
 

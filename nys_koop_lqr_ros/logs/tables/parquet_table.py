@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
-from ...limits import MAX_CHANNELS
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...base.limits import MAX_CHANNELS
 from ..channels import BOOKKEEPING, Channel, require_channels
 from ..extras import damage_in, library, require_values
 from ..options import TICKS_PER_SECOND

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
-from ...fields import EULER_NAMES, euler_angles
+from ...base.arrays import Array
+from ...data.message_fields import EULER_NAMES, euler_angles
 from ..channels import Channel
 from ..streams import Remarks
 from .table import Labels, Table

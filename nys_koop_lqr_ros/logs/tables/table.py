@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from ..channels import Channel
 from ..streams import Remarks
 

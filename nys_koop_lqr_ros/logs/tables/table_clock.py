@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from ..channels import UNIT, Catalogue, Channel, normalize_name
 from ..options import TICKS_PER_SECOND, DataOptions
 from ..streams import Remarks

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from ...data.message_fields import JOINT_FIELDS
 from ...data.trajectory import MANY_COLUMNS, typical_steps
-from ...fields import JOINT_FIELDS
 from ..channels import BOOKKEEPING, TIMING, Channel
 from ..writer import unescape
 from . import cells

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 from ..decoding import encoding_of
 from ..options import DECIMAL_MARKS, DataOptions
 from .cells import decimal_mark, elements, is_blank, is_value, tidy

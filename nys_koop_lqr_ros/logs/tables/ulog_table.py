@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from ..channels import TIMING, Channel
 from ..extras import damage_in, library, require_values
 from ..streams import Remarks

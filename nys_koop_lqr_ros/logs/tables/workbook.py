@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
-from ...listing import listing
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...base.listing import listing
 from ..channels import Channel, normalize_name
 from ..extras import damage_in, library, require_values
 from ..streams import Remarks

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, per_channel
-from ...errors import NysKoopError
+from ...base.arrays import Array, per_channel
+from ...base.errors import NysKoopError
 from .description import quiet, read_description
 from .jointed import JointedRobot
 from .options import Options

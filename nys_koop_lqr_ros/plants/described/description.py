@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 
 import mujoco
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from .meshes import settle_meshes
 from .urdf import passive_joints, urdf_spec
 

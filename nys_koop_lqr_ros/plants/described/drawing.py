@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 
 SECONDS, POINTS = 2.0, 61
 _WAIT = 0.2  # s before it, since no command can act sooner than the latency

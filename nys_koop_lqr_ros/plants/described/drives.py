@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import mujoco
 import numpy as np
 
-from ...arrays import Array
+from ...base.arrays import Array
 from .description import Description
 from .linkage import Linkage
 from .physics import LONGEST_SUBSTEP, set_joint_values

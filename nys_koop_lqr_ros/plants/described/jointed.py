@@ -5,8 +5,8 @@ from itertools import compress
 import mujoco
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from ..plant import Task
 from .description import Description
 from .drawing import Drawing, star

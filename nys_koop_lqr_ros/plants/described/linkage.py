@@ -6,7 +6,7 @@ import mujoco
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ...arrays import Array
+from ...base.arrays import Array
 from .roles import Roles
 
 

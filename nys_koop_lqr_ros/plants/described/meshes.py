@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 
 READABLE = (".stl", ".obj", ".msh")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from ...arrays import as_finite
-from ...errors import NysKoopError, require_choice
+from ...base.arrays import as_finite
+from ...base.errors import NysKoopError, require_choice
 
 COMMANDS = ("auto", "torque", "position")
 BOUNDS = {"dt": (1e-4, 1.0), "latency": (0.0, 100.0), "payload": (0.0, 1000.0)}

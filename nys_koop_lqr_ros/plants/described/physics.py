@@ -7,8 +7,8 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from ...arrays import Array
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from .description import Description, quiet
 from .roles import Roles
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.linalg import solve_discrete_are
 
-from ...arrays import Array
+from ...base.arrays import Array
 from .linkage import Linkage
 
 LEVEL_STEPS = 5  # on average: fast enough to show the latency, slow enough to move the robot

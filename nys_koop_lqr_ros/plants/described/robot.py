@@ -7,9 +7,9 @@ import mujoco
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, as_finite, per_channel
+from ...base.arrays import Array, as_finite, per_channel
+from ...base.errors import NysKoopError
 from ...data.trajectory import Trajectory
-from ...errors import NysKoopError
 from ..plant import Plant, Shape
 from .physics import Physics
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import mujoco
 import numpy as np
 
-from ...arrays import Array
-from ...errors import require_choice
+from ...base.arrays import Array
+from ...base.errors import require_choice
 from .description import Description
 
 _GRIPPER = re.compile("gripper|finger|knuckle|jaw|claw|thumb", re.IGNORECASE)

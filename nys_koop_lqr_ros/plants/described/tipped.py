@@ -7,8 +7,8 @@ import mujoco
 import numpy as np
 from scipy.linalg import qr
 
-from ...arrays import Array
-from ...errors import NysKoopError, require_choice
+from ...base.arrays import Array
+from ...base.errors import NysKoopError, require_choice
 from ..plant import Task
 from .description import Description
 from .options import Options

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from ...arrays import Array
+from ...base.arrays import Array
+from ...base.jit import compiled, within
 from ...data.trajectory import Trajectory
-from ...jit import compiled, within
 from ..plant import Plant, Task
 from .traits import SPAN, Traits
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...control.check.outcomes import chatter
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
 from ...control.controller import Controller
-from ...errors import NysKoopError
+from ...design.check.outcomes import chatter
 from .plant import GeneratedPlant
 from .traits import SPAN
 

@@ -6,9 +6,9 @@ from itertools import compress
 
 import numpy as np
 
-from ...arrays import Array
-from ...channels import shorten
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...data.channels import shorten
 from ...training.values import flag_of, spread
 from .description import Description
 from .wishes import Wishes

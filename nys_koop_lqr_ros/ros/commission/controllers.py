@@ -7,10 +7,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Float64
 
-from ...channels import joint_and_field, shorten
-from ...errors import NysKoopError
-from ...loop.driver import ASKED, DriverSettings
-from ...loop.settings import ControllerSettings
+from ...base.errors import NysKoopError
+from ...data.channels import joint_and_field, shorten
+from ...runtime.driver import ASKED, DriverSettings
+from ...runtime.settings import ControllerSettings
 from .graph import Graph
 from .wishes import MANUAL, Wishes, only
 

@@ -9,9 +9,9 @@ import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
-from ...arrays import Array
-from ...channels import shorten
-from ...errors import NysKoopError
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...data.channels import shorten
 from .graph import Graph
 from .wishes import Wishes, nearest, only
 

@@ -12,7 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import parameter_value_to_python
 from rclpy.signals import SignalHandlerOptions
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 
 NAME = "koopman_commission"
 PATIENCE = 8.0  # s that discovery, a first message or an answer may take

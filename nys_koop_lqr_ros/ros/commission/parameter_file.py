@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...atomic import atomic_write
+from ...base.atomic import atomic_write
 from ...commissioning.procedure import Commissioning
 from ...control.controller import Controller
 from .programs import run_line

@@ -9,17 +9,17 @@ from threading import Lock
 import numpy as np
 from rosgraph_msgs.msg import Clock
 
-from ...angles import angle_channels
-from ...arrays import Array
-from ...channels import shorten
-from ...errors import NysKoopError
-from ...loop.incoming.cadence import Cadence
-from ...loop.incoming.intake import Intake
-from ...loop.incoming.merging import Merger
-from ...loop.incoming.watchdog import why_overdue
-from ...loop.interface import Interface, named_interface
-from ...loop.policy import STALL, command_limits, make_policy, state_bounds
-from ...loop.supervision.rivals import QUIET
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...data.angles import angle_channels
+from ...data.channels import shorten
+from ...runtime.incoming.cadence import Cadence
+from ...runtime.incoming.intake import Intake
+from ...runtime.incoming.merging import Merger
+from ...runtime.incoming.watchdog import why_overdue
+from ...runtime.interface import Interface, named_interface
+from ...runtime.policy import STALL, command_limits, make_policy, state_bounds
+from ...runtime.supervision.rivals import QUIET
 from ..messages.readers import READERS
 from ..messages.writers import make_writer
 from ..nodes.control_thread import JOINT_STATE_DEPTH

@@ -12,11 +12,11 @@ import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
-from ...arrays import Array
-from ...channels import joint_and_field, shorten, without_topics
-from ...errors import NysKoopError
-from ...fields import JOINT_FIELDS
-from ...loop.incoming.pacing import nominal_period
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...data.channels import joint_and_field, shorten, without_topics
+from ...data.message_fields import JOINT_FIELDS
+from ...runtime.incoming.pacing import nominal_period
 from ..messages.readers import READERS
 from .graph import Graph
 from .wishes import MANUAL, Wishes, nearest, only

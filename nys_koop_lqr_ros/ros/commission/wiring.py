@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...arrays import Array
-from ...channels import joint_and_field, shorten
-from ...errors import NysKoopError
-from ...loop.incoming.pacing import thinned_period
-from ...loop.settings import LoopSettings
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...data.channels import joint_and_field, shorten
+from ...runtime.incoming.pacing import thinned_period
+from ...runtime.settings import LoopSettings
 from .box import Box
 from .controllers import find_target, input_names, target_warnings
 from .description import find_description

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ...arrays import Array, positive
-from ...errors import NysKoopError
+from ...base.arrays import Array, positive
+from ...base.errors import NysKoopError
 
 MANUAL = "Record and train it by hand: see docs/step-by-step.md."
 Choice = TypeVar("Choice")

@@ -13,8 +13,9 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState, PointCloud2, PointField
 from std_msgs.msg import Float64MultiArray
 
-from ...arrays import Array
-from ...channels import (
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...data.channels import (
     array_indices,
     field_path,
     joint_and_field,
@@ -22,9 +23,8 @@ from ...channels import (
     require_array_places,
     shorten,
 )
-from ...errors import NysKoopError
-from ...fields import EULER_NAMES, JOINT_FIELDS, euler_angles
-from ...loop.incoming.merging import Reading
+from ...data.message_fields import EULER_NAMES, JOINT_FIELDS, euler_angles
+from ...runtime.incoming.merging import Reading
 
 _FIELD = attrgetter("name", "offset", "datatype")
 

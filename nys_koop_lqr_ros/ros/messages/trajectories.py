@@ -8,11 +8,11 @@ import numpy as np
 from rclpy.serialization import deserialize_message
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from ...arrays import Array
-from ...errors import NysKoopError
-from ...jit import compiled_unlocked
-from ...limits import MAX_PATH_VALUES
-from ...motion.waypoints import Waypoints
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...base.jit import compiled_unlocked
+from ...base.limits import MAX_PATH_VALUES
+from ...planning.waypoints import Waypoints
 
 FIELDS = ("positions", "velocities", "accelerations")
 _LITTLE_ENDIAN = b"\x00\x01"  # how plain CDR in that order begins

@@ -15,12 +15,12 @@ from sensor_msgs.msg import JointState, PointCloud2, PointField
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from ...arrays import Array
-from ...channels import array_indices, field_path, joint_and_field, shorten
-from ...errors import NysKoopError
-from ...fields import JOINT_FIELDS
-from ...loop.grippers import Grippers
-from ...loop.settings import LoopSettings
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...data.channels import array_indices, field_path, joint_and_field, shorten
+from ...data.message_fields import JOINT_FIELDS
+from ...runtime.grippers import Grippers
+from ...runtime.settings import LoopSettings
 
 
 class Writer:

@@ -12,7 +12,7 @@ from typing import Any
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 from ..startup.process import Process
 from .arrivals import waited_since
 from .inbox import Inbox

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
-from ...arrays import Array
-from ...errors import NysKoopError
-from ...loop.incoming.sources import SourceWatch
-from ...loop.settings import LoopSettings
-from ...loop.supervision.rivals import Rivals
-from ...loop.supervision.supervisor import Supervisor
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...runtime.incoming.sources import SourceWatch
+from ...runtime.settings import LoopSettings
+from ...runtime.supervision.rivals import Rivals
+from ...runtime.supervision.supervisor import Supervisor
 from ..messages.readers import JointReader, Reader
 from ..messages.writers import Writer
 from ..startup.process import Process

@@ -12,12 +12,12 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
-from ...channels import shorten
+from ...base.errors import NysKoopError
 from ...control.monitor import BLOCKED
-from ...errors import NysKoopError
-from ...loop.playing.player import Player
-from ...loop.settings import ControllerSettings
-from ...loop.steering import Steering
+from ...data.channels import shorten
+from ...runtime.playing.player import Player
+from ...runtime.settings import ControllerSettings
+from ...runtime.steering import Steering
 from ..messages.readers import READERS
 from ..messages.writers import make_writer
 from ..startup.process import Process

@@ -10,7 +10,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 
-from ...loop.parameters import AUTO, Settings, Spec, build_settings, specs
+from ...runtime.parameters import AUTO, Settings, Spec, build_settings, specs
 
 
 def own_arguments() -> list[str]:

@@ -8,10 +8,10 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
-from ...channels import shorten
-from ...loop.incoming.pacing import uneven_steps
-from ...loop.incoming.sources import SourceWatch
-from ...loop.supervision.mode import Mode
+from ...data.channels import shorten
+from ...runtime.incoming.pacing import uneven_steps
+from ...runtime.incoming.sources import SourceWatch
+from ...runtime.supervision.mode import Mode
 from .control_thread import Loop
 
 GRACE = 1.5  # s that discovery may take before a missing peer is worth a word

@@ -13,11 +13,11 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
 
-from ...channels import joint_and_field
-from ...loop.driver import ASKED, DriverSettings
-from ...loop.incoming.cadence import Cadence
-from ...loop.policy import Policy
-from ...loop.settings import LoopSettings
+from ...data.channels import joint_and_field
+from ...runtime.driver import ASKED, DriverSettings
+from ...runtime.incoming.cadence import Cadence
+from ...runtime.policy import Policy
+from ...runtime.settings import LoopSettings
 from ..messages.writers import ArrayWriter, TrajectoryWriter
 from .outbox import Outbox
 

@@ -8,7 +8,7 @@ from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionClient
 from rclpy.node import Node
 
-from ...loop.playing.link import Delivery
+from ...runtime.playing.link import Delivery
 from ..messages.trajectories import nanoseconds
 
 Result = FollowJointTrajectory.Result

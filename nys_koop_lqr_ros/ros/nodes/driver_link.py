@@ -5,8 +5,8 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ...loop.playing.link import Delivery
-from ...motion.waypoints import Waypoints
+from ...planning.waypoints import Waypoints
+from ...runtime.playing.link import Delivery
 from ..messages.trajectories import nanoseconds, set_nanoseconds, write_trajectory
 from .outbox import Outbox
 

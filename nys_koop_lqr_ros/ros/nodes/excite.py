@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from rclpy.clock import Clock, ClockType
 
-from ...angles import angle_channels
-from ...atomic import require_writable
-from ...channels import array_indices, choose_channels, point_fields, with_whole_points
-from ...errors import NysKoopError
-from ...loop.incoming.merging import Merger
-from ...loop.policy import policy_warnings
-from ...loop.recording.excitation import Excitation
-from ...loop.recording.log import Recording
-from ...loop.recording.response import responds
-from ...loop.settings import ExciteSettings
-from ...loop.supervision.supervisor import Supervisor
+from ...base.atomic import require_writable
+from ...base.errors import NysKoopError
+from ...data.angles import angle_channels
+from ...data.channels import array_indices, choose_channels, point_fields, with_whole_points
+from ...recording.excitation import Excitation
+from ...recording.log import Recording
+from ...recording.response import responds
+from ...runtime.incoming.merging import Merger
+from ...runtime.policy import policy_warnings
+from ...runtime.settings import ExciteSettings
+from ...runtime.supervision.supervisor import Supervisor
 from ..messages.readers import READERS
 from ..messages.writers import make_writer
 from ..startup.process import Process

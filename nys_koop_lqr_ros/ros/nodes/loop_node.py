@@ -13,8 +13,8 @@ from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
-from ...errors import NysKoopError
-from ...loop.parameters import specs
+from ...base.errors import NysKoopError
+from ...runtime.parameters import specs
 from ..startup.process import Process
 from .control_thread import Loop
 from .declaring import declare_settings, own_arguments, read_settings

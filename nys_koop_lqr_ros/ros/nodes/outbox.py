@@ -7,9 +7,9 @@ from typing import Any
 from rclpy.duration import Duration
 from rclpy.node import Node
 
-from ...arrays import Array
-from ...loop.incoming.merging import Merger
-from ...loop.settings import LoopSettings
+from ...base.arrays import Array
+from ...runtime.incoming.merging import Merger
+from ...runtime.settings import LoopSettings
 from ..messages.writers import Writer
 from .listener import CommandListener
 

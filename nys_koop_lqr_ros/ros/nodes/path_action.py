@@ -9,11 +9,11 @@ from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
 from rclpy.task import Future
 
-from ...arrays import Array
-from ...errors import NysKoopError
-from ...loop.playing.play import Play
-from ...loop.steering import Steering
-from ...motion.goals import ARRIVED, BLOCKED, OFF_GOAL, OFF_PATH, Goal, Tolerances
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...planning.goals import ARRIVED, BLOCKED, OFF_GOAL, OFF_PATH, Goal, Tolerances
+from ...runtime.playing.play import Play
+from ...runtime.steering import Steering
 from ..messages.trajectories import nanoseconds, read_trajectory
 from .paths import PathDesk
 

@@ -9,10 +9,10 @@ from rclpy.clock import Clock, ClockType
 from rclpy.serialization import serialize_message
 from trajectory_msgs.msg import JointTrajectory
 
-from ...errors import NysKoopError
-from ...loop.steering import Steering
-from ...motion.goals import ARRIVED, REPLACED, STOPPED, Goal, Tolerances
-from ...motion.waypoints import Waypoints
+from ...base.errors import NysKoopError
+from ...planning.goals import ARRIVED, REPLACED, STOPPED, Goal, Tolerances
+from ...planning.waypoints import Waypoints
+from ...runtime.steering import Steering
 from ..messages.trajectories import read_serialized
 from .bulk_inbox import BulkInbox
 from .loop_node import LoopNode

@@ -14,16 +14,16 @@ from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from ...arrays import Array, as_finite
-from ...atomic import require_writable
-from ...channels import choose_channels
-from ...errors import NysKoopError
-from ...loop.driver_rules import DriverRules
-from ...loop.fast_forward import FastForward
-from ...loop.plant_settings import PlantSettings
-from ...loop.trajectory_input import TrajectoryInput
-from ...motion.pursuit import warm_up_paths
+from ...base.arrays import Array, as_finite
+from ...base.atomic import require_writable
+from ...base.errors import NysKoopError
+from ...data.channels import choose_channels
+from ...planning.pursuit import warm_up_paths
 from ...plants import make_plant
+from ...plants.driver_rules import DriverRules
+from ...plants.fast_forward import FastForward
+from ...runtime.plant_settings import PlantSettings
+from ...runtime.trajectory_input import TrajectoryInput
 from ..messages.markers import markers
 from ..messages.readers import READERS, JointReader
 from ..messages.trajectories import read_trajectory

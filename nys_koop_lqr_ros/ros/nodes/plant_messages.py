@@ -3,10 +3,10 @@
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ...channels import joint_and_field, without_topics
-from ...errors import NysKoopError
-from ...loop.plant_settings import PlantSettings
+from ...base.errors import NysKoopError
+from ...data.channels import joint_and_field, without_topics
 from ...plants.plant import Plant
+from ...runtime.plant_settings import PlantSettings
 from ..messages.writers import ArrayWriter, CloudWriter, JointWriter, Writer
 
 FRAME = "world"

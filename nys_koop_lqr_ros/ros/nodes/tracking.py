@@ -6,7 +6,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
-from ...loop.model_law import ModelLaw
+from ...runtime.model_law import ModelLaw
 from ..messages.writers import channel_writer
 
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ...errors import NysKoopError
+from ...base.errors import NysKoopError
 
 NO_ROS = (
     "ROS 2 is not available ({error}). Source your ROS installation, or where there is none: "

@@ -6,7 +6,7 @@ import resource
 import threading
 from contextlib import suppress
 
-from ...loop.settings import LoopSettings
+from ...runtime.settings import LoopSettings
 
 _MCL_CURRENT_AND_FUTURE = 3
 

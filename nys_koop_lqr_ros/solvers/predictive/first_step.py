@@ -3,8 +3,8 @@
 An iteration knows only the limits that the last plan touched, so it may end across another.
 """
 
-from ...arrays import Array
-from ...jit import add_scaled, compiled, dot
+from ...base.arrays import Array
+from ...base.jit import add_scaled, compiled, dot
 from ...models.dynamics_step import Tables, linearize
 from ..box import minimise
 from .forward import excess

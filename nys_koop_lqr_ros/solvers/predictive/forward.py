@@ -2,8 +2,8 @@
 
 import math
 
-from ...arrays import Array
-from ...jit import compiled, dot, within
+from ...base.arrays import Array
+from ...base.jit import compiled, dot, within
 from ...models.dynamics_step import Tables, advance, expect
 from .workspace import (
     BEFORE,

@@ -2,8 +2,8 @@
 
 import math
 
-from ...arrays import Array
-from ...jit import compiled, variable
+from ...base.arrays import Array
+from ...base.jit import compiled, variable
 from ...models.dynamics_step import Tables, linearize
 from .forward import copy_rows, roll_out
 from .sweep import note_limits, sweep

@@ -2,8 +2,8 @@
 
 import math
 
-from ...arrays import Array
-from ...jit import add_scaled, compiled, dot
+from ...base.arrays import Array
+from ...base.jit import add_scaled, compiled, dot
 from ..backward import clear, propagate, reduce
 from ..box import minimise, solve_free
 from .forward import excess, heading

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...jit import variable
+from ...base.arrays import Array
+from ...base.jit import variable
 from ...models.dynamics import Dynamics
 from ..backward import copy_sources
 

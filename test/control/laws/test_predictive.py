@@ -12,10 +12,10 @@ from systems import Joint
 
 from nys_koop_lqr_ros import Controller, NysKoopError, Trajectory, identify, load
 from nys_koop_lqr_ros.control import timing
-from nys_koop_lqr_ros.control.design.choice import design_checked
-from nys_koop_lqr_ros.control.laws import predictive_step
 from nys_koop_lqr_ros.control.laws.predictive import PredictiveLaw
 from nys_koop_lqr_ros.control.problem import make_problem
+from nys_koop_lqr_ros.core import predictive as predictive_step
+from nys_koop_lqr_ros.design.choice import design_checked
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop
 from nys_koop_lqr_ros.solvers.predictive.workspace import FORESIGHT

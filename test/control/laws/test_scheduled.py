@@ -13,7 +13,7 @@ from systems import Joint, joint_controller
 
 from benchmarks.scheduled_numpy import scheduled_in_numpy
 from nys_koop_lqr_ros import NysKoopError, identify, load
-from nys_koop_lqr_ros.control.design.choice import design_checked
+from nys_koop_lqr_ros.design.choice import design_checked
 
 TORQUE = {"latency": 2.0, "servo": False}
 JOINTS = [

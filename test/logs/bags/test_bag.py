@@ -4,7 +4,7 @@ from bag_writing import Recorder, ramp, storage_file
 from log_reading import lengths, read, said
 from rope import recorded
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 
 FLAGS = {"state": "/joint_states", "input": "/commands"}
 

@@ -8,7 +8,7 @@ from bag_writing import Recorder, ramp, storage_file
 from log_reading import read
 from rosbags.rosbag2 import Reader
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.logs.bags.storage import bag_messages
 from nys_koop_lqr_ros.logs.discovery import find_logs
 from nys_koop_lqr_ros.logs.streams import Remarks

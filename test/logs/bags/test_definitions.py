@@ -6,7 +6,7 @@ import pytest
 from bag_writing import Recorder, storage_file
 from log_reading import read
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 
 MSG = {"Rig": "std_msgs/Header header\nMotor motor  # 20 °C\n", "Motor": "float64 x\nfloat64 u\n"}
 IDL = {

@@ -4,7 +4,7 @@ from bag_writing import CONTROLLER_STATE, Recorder, controller_states
 from log_reading import read
 
 from nys_koop_lqr_ros import load
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 
 TOPIC = "/arm/controller_state"
 

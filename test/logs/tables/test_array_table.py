@@ -3,7 +3,7 @@ import pytest
 from log_reading import lengths, read
 from scipy.io import savemat
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.logs.dataset import plan_logs
 from nys_koop_lqr_ros.logs.options import DataOptions
 from nys_koop_lqr_ros.logs.survey import survey

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from log_reading import lengths, read, said, write_csv
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 from nys_koop_lqr_ros.logs.tables import csv_table
 
 VALUES = np.round(np.random.default_rng(0).normal(size=(30, 3)) * [1, 2000, 1], 4)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from log_reading import read
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 
 
 def test_ros2_echo_matches_joints_by_name(tmp_path):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from log_reading import lengths, read
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 
 X, TIME = np.random.default_rng(0).normal(size=(20, 3)), 0.05 * np.arange(20)
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from log_reading import read
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 
 X = np.random.default_rng(0).normal(size=(15, 12)).round(6) * [1e-5, *[1] * 11]
 SPELLINGS = {

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 from log_reading import lengths, read
 
-from nys_koop_lqr_ros.errors import NysKoopError
+from nys_koop_lqr_ros.base.errors import NysKoopError
 
 X = np.random.default_rng(0).normal(size=(20, 2))
 

@@ -1,0 +1,110 @@
+"""The compiled part of the monitor, which ends each law's step. It allocates nothing.
+
+`watch` has a row for each watched channel, with the columns below. From `SETTLES` on it holds how
+far a constant correction of each input shifts that channel, once the loop has settled.
+
+A channel *moves* when it gets `RESOLUTION` away from its `ANCHOR`. Its *pull* is how far it should
+have gone since: by its plan (`TRAVEL`), and by what the correction has grown (`WOUND`).
+"""
+
+import math
+
+from ..base.arrays import Array
+from ..base.jit import compiled, dot
+from .guards import CORRECTION, LEADING, LEARNING, OFFSET, PLACES, WITHHELD
+
+# Settings: the channel and the input that commands it, the pull that must move it, the least swing,
+# and the step that is no motion, but a glitch or a simulator's reset.
+CHANNEL, INPUT, RESOLUTION, BOUND, SWING, LEAP = range(6)
+# STILL counts the steps since it moved, and DOUBT those since its pull passed the bound.
+ANCHOR, SHIFT, PLANNED, TRAVEL, WOUND, STILL, DOUBT, STUCK = range(6, 14)
+# The swing under way began at TURN, and has got to PEAK in AGE steps. The plan moved by ASKED.
+TURN, ASKED, PEAK, AGE, LAST_AGE, SIZE, SWINGS, SETTLES = range(14, 22)
+# Places in `status`. NEWS: a channel has just been found STUCK, or has just come free.
+PATIENCE, WAIT, MOVING, PRIMED, MOVED, PARKED, BLOCKED, UNSTEADY, NEWS, MONITOR_PLACES = (
+    PLACES + i for i in range(10)
+)
+LASTING = 10  # swings in a row, each at least KEPT of the first, that show a loop does not settle
+KEPT = 0.9
+_UNEVEN = 4.0  # times as long as the last, a swing is no part of the same motion
+_STEADY = 3  # steps in a row of a pull that is no ripple: to skip half of one would bias the rest
+_TRIAL = 4  # patiences over which a doubted correction is given back
+
+
+@compiled
+def monitor(
+    x: Array,
+    terms: Array,
+    watch: Array,
+    channels: Array,
+    inputs: Array,
+    status: Array,
+    memory: Array,
+    trusted: Array,
+) -> int:
+    """Judge the state x, now that it has been answered. Return 2 if there is news, else 1.
+
+    `memory` is what the law makes its correction from. `trusted` keeps it as it last was while the
+    robot was seen to follow.
+    """
+    d, n_u, patience = len(x), inputs.shape[1], status[PATIENCE]
+    following, learning, unsteady, giving_back, blocked = True, True, False, False, False
+    for k in range(len(watch)):
+        row = watch[k]
+        j = int(row[CHANNEL])
+        planned, pushes = terms[d + 2 * n_u + j], n_u * (row[BOUND] < math.inf)
+        shift = dot(row[SETTLES:], inputs[CORRECTION], pushes)
+        if not status[PRIMED]:
+            row[ANCHOR], row[TURN], row[PEAK], row[SHIFT] = x[j], x[j], x[j], shift
+        if status[MOVING] and status[MOVED]:
+            row[TRAVEL] += planned - row[PLANNED]
+        row[ASKED] += abs(planned - row[PLANNED])
+        row[PLANNED], row[WOUND] = planned, shift - row[SHIFT]
+        astray = abs(channels[OFFSET, j]) > row[BOUND]
+        following &= not astray and abs(row[WOUND]) <= row[BOUND] / 4
+        if abs(x[j] - row[ANCHOR]) > row[RESOLUTION]:
+            row[SWINGS] *= abs(x[j] - row[ANCHOR]) < max(row[LEAP], row[SWING])
+            row[ANCHOR], row[SHIFT] = x[j], shift
+            row[TRAVEL] = row[WOUND] = row[STILL] = row[DOUBT] = row[STUCK] = 0.0
+        else:
+            row[STILL] += 1
+            leading = row[INPUT] >= 0 and inputs[LEADING, int(row[INPUT])] != 0
+            to_come = abs(dot(row[SETTLES:], inputs[WITHHELD], pushes))
+            pulled = leading or abs(row[TRAVEL] + row[WOUND]) > row[BOUND] + to_come
+            row[DOUBT] = row[DOUBT] + 1 if pulled or row[DOUBT] > status[WAIT] else 0.0
+            learning &= abs(row[WOUND]) <= row[BOUND] or row[DOUBT] < _STEADY
+        # Near its target, a load that grows slowly looks the same. Given back, that one would sag.
+        giving_back |= row[DOUBT] > status[WAIT]
+        if row[DOUBT] > (patience if astray else status[WAIT] + _TRIAL * patience):
+            row[STUCK], status[NEWS] = 1.0, 1.0
+        blocked |= row[STUCK] != 0
+        unsteady |= _swings(row, x[j])
+    if status[BLOCKED] and not blocked:
+        status[NEWS], status[PARKED] = 1.0, 0.0
+    for i in range(len(memory) if giving_back else 0):
+        memory[i] += (trusted[i] - memory[i]) / (_TRIAL * patience)
+    for i in range(len(memory) if following and not blocked else 0):
+        trusted[i] = memory[i]
+    status[LEARNING] = learning and not (giving_back or status[PARKED] != 0)
+    status[BLOCKED], status[UNSTEADY] = blocked, unsteady
+    status[PRIMED], status[MOVED] = 1.0, status[MOVING]
+    return 2 if status[NEWS] else 1
+
+
+@compiled
+def _swings(row: Array, x: float) -> bool:
+    """Count a channel's swings from turn to turn, and return whether they last."""
+    row[AGE] += 1
+    if (x - row[PEAK]) * (row[PEAK] - row[TURN]) >= 0:
+        row[PEAK] = x
+    elif abs(x - row[PEAK]) > row[SWING]:
+        size = abs(row[PEAK] - row[TURN])
+        unasked = row[ASKED] < size / 2
+        if not (row[SWINGS] and size >= KEPT * row[SIZE] and unasked):
+            row[SIZE], row[SWINGS] = size, 0.0
+        row[SWINGS] += unasked
+        row[TURN], row[PEAK], row[ASKED] = row[PEAK], x, 0.0
+        row[LAST_AGE], row[AGE] = row[AGE], 0.0
+    if row[AGE] > _UNEVEN * row[LAST_AGE] or row[STILL] > row[LAST_AGE] / 2:
+        row[SWINGS] = 0.0
+    return row[SWINGS] >= LASTING

@@ -1,0 +1,49 @@
+"""Telling what a model's commands are."""
+
+import numpy as np
+import pytest
+from small_robots import link, save_controller, servo
+
+from nys_koop_lqr_ros.planning.resting import nearest_rest
+from nys_koop_lqr_ros.runtime.model_law import ModelLaw
+from nys_koop_lqr_ros.runtime.settings import ControllerSettings
+
+
+def half_gain(x, u):
+    return servo(x, u / 2 + 0.75)
+
+
+@pytest.mark.parametrize(
+    ("step", "state", "command", "parameters", "kind"),
+    [
+        (servo, "/joint_states:a/position", "/commands:data[0]", {}, "position"),
+        (servo, "a", "u", {}, "position"),
+        (servo, "pos [rad]", "u", {"state_type": "array"}, "position"),
+        (servo, "a/velocity", "u", {}, "velocity"),
+        (servo, "twist.twist.linear.x", "u", {"state_type": "odometry"}, "velocity"),
+        (servo, "x", "u", {"state_type": "array"}, "unclear"),
+        (servo, "x", "u", {"state_type": "array", "command_interface": "position"}, "position"),
+        (servo, "a/position", "a/effort", {}, "effort"),
+        (servo, "a/position", "torque_1 (N m)", {}, "effort"),
+        (servo, "a/position", "u", {"command_type": "joint_state"}, "effort"),
+        (servo, "a/position", "linear.x", {"command_type": "twist"}, "velocity"),
+        (servo, "a/position", "u", {"incremental": True}, "displacement"),
+        (half_gain, "a/position", "u", {}, "unclear"),
+        (half_gain, "a/position", "a/position_", {}, "position"),
+    ],
+)
+def test_names_decide_and_then_the_model(tmp_path, step, state, command, parameters, kind):
+    path = save_controller(tmp_path / "m.npz", step, [state], [command], 1.5, 0.5, reference=1.5)
+    law = ModelLaw(ControllerSettings(model=str(path), **parameters))
+    assert law.policy.interface.kinds == (kind,)
+    assert law.policy.held.tolist() == [kind == "position"]
+    assert any("Zero is far" in each for each in law.warnings) == (kind == "unclear")
+    if kind == "position" and step is servo:
+        assert law.policy.interface.measured.tolist() == [0]
+
+
+def test_the_model_finds_a_pose_at_rest_where_names_do_not(tmp_path):
+    path = save_controller(tmp_path / "m.npz", link, ["x1", "x2"], ["u"])
+    model = ModelLaw(ControllerSettings(model=str(path))).model
+    rest = nearest_rest(model, np.array([0.6, 2.0]), ["unclear"] * 2)
+    assert rest == pytest.approx([0.6, 0], abs=0.02)
