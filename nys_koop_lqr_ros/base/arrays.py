@@ -55,6 +55,12 @@ def count(what: str, value: object, least: int = 0) -> int:
     return int(value)
 
 
+def standardised(table: Array) -> Array:
+    """Return each column about its mean, in standard deviations. A constant one becomes zero."""
+    spread = np.minimum(table.std(axis=0), np.ptp(table, axis=0))  # rounding spreads a constant
+    return (table - table.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+
+
 def rows_at(table: Array, steps: Array) -> Array:
     """Return a table's rows at fractional steps. Beyond its ends they stay the same."""
     steps = np.clip(steps, 0, len(table) - 1)

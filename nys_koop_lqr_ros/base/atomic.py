@@ -24,6 +24,16 @@ def require_writable(path: PathLike) -> None:
         raise NysKoopError(f"Cannot write {path}: its folder is read-only. Choose another.")
 
 
+def create_folder(folder: Path) -> None:
+    """Create the folder of a command's --output, with its parents, unless it exists."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise NysKoopError(
+            f"Cannot create {folder}: {error.strerror}. Choose another --output."
+        ) from None
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Yield a stream whose content replaces `path` only once all of it is on the disk."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -15,24 +14,19 @@ from ..training.pipeline import Trained, train_on_logs
 from ..training.streaming import InMemory
 from .drive import Drive
 from .exercise import Exercise
-from .probe import probe
-from .recording import to_learn_from
+from .record import to_learn_from
 from .robot import MANUAL_ROUTE
-from .task import Task, quietened
-from .trial import Baseline, Misbehaved, try_alone, try_controller
-from .verdict import harm, ringing, with_trial
+from .task import Task, flatten_noise
+from .trial import Baseline, try_alone, try_controller
 
 MOST_ATTEMPTS = 4
-_ORDERS = (
-    4,
-    8,
-)  # the delays after a fault: for a model that had fewer than the first, and for others
+_FEW_DELAYS, _MANY_DELAYS = 4, 8  # after a fault, a model with fewer than the first gets that many
 _BACK_OFF = 6.0  # times the weight on the commands that the last law had
 
 
 @dataclass(frozen=True, eq=False)
 class _Attempt:
-    """`fault` says why the law fails, if it does."""
+    """One training and its trial. `fault` says why the law fails, if it does."""
 
     trained: Trained
     fault: str
@@ -45,87 +39,62 @@ class _Attempt:
         return controller is None, bool(self.fault), untried, self.ringing
 
 
-class Attempts:
-    """Each trains on the runs of those before it too, and has another order or a gentler law."""
+def train_and_try(
+    drive: Drive,
+    seed: int,
+    rng: np.random.Generator,
+    say: Callable[[str], None],
+    progress: Progress,
+) -> tuple[Controller, Trained]:
+    """Return the controller that did best, holding the robot where it is, and its training.
 
-    def __init__(
-        self,
-        drive: Drive,
-        seed: int,
-        rng: np.random.Generator,
-        say: Callable[[str], None],
-        progress: Progress,
-    ) -> None:
-        assert drive.answers
-        self._drive, self._seed, self._rng, self._answers = drive, seed, rng, drive.answers
-        self._say, self._progress = say, progress
-        self._recorded = to_learn_from(drive.room, drive.log.runs)
-        self._first_trial = len(drive.log.runs)
-        self._task = Task.chosen(drive.room, self._recorded, drive.answers)
-        self._alone: tuple[Exercise, Baseline] | None = None
-
-    def best(self) -> Trained:
-        """Return the controller that did best, with its verdict, holding the robot where it is."""
-        poses = listing((self._drive.channels.states[j] for j in self._task.poses), 4)
-        caution, attempts, order = 1.0, list[_Attempt](), dict[str, int]()
-        while len(attempts) < MOST_ATTEMPTS:
-            self._say("Training again" if attempts else f"Training for {poses}")
-            attempt = self._attempt(self._task.flags(caution) | order, len(attempts))
-            attempts.append(attempt)
-            if not attempt.fault and attempt.ringing <= 1:
-                break
-            self._say(attempt.fault or "The robot rang a little where the check saw it rest")
-            controller = attempt.trained.controller
-            # A first fault is laid to the model, which may have lacked a mode or had false ones.
-            if controller is None or len(attempts) > 1 or not attempt.fault:
-                caution *= _BACK_OFF * getattr(controller and controller.law, "backoff", 1.0)
-            if controller and attempt.fault and not order:
-                order = {"delays": _ORDERS[controller.inner.model.delays >= _ORDERS[0]]}
-        best = min(reversed(attempts), key=lambda each: each.rank)  # of failures, the gentlest
-        if (controller := best.trained.controller) is None:
-            raise NysKoopError(f"No controller was found. {best.fault} {MANUAL_ROUTE}")
-        pose, steered = controller.problem.reference.copy(), self._task.poses
-        pose[steered] = self._drive.x[steered]
-        controller.set_reference(pose)  # in place of the trial's path
-        controller.reset(self._drive.u)
-        return best.trained
-
-    def _attempt(self, flags: dict[str, Any], earlier: int) -> _Attempt:
-        drive, flags = self._drive, flags | {"seed": self._seed}
-        runs = self._recorded + drive.log.runs[self._first_trial :]
-        logs = [InMemory(quietened(runs, self._answers))]
-        trained = train_on_logs(logs, DataOptions(), flags, _ignore, progress=self._progress)
+    Each attempt trains on the trials before it too, and has another order or a gentler law.
+    """
+    recorded = to_learn_from(drive.room, drive.log.runs)
+    first_trial = len(drive.log.runs)
+    task = Task.chosen(drive.room, recorded, drive.probed)
+    baseline: Baseline | None = None
+    attempts: list[_Attempt] = []
+    settings = {"seed": seed}
+    caution = 1.0
+    poses = listing((drive.channels.states[j] for j in task.poses), 4)
+    while len(attempts) < MOST_ATTEMPTS:
+        say("Training again" if attempts else f"Training for {poses}")
+        logs = [InMemory(flatten_noise(recorded + drive.log.runs[first_trial:], drive.probed))]
+        flags = task.flags(caution) | settings
+        # The report has the warnings, and their advice is for those who record by hand.
+        trained = train_on_logs(logs, DataOptions(), flags, lambda *_: None, progress=progress)
         controller = trained.controller
         if controller is None:
-            return _Attempt(trained, trained.failure or "")
+            attempt = _Attempt(trained, trained.failure or "")
         # The models may be wrong about an offset or a slight swing, and then the robot decides.
-        if controller.check.verdict == "failed" and (controller.check.diverged or not earlier):
+        elif controller.check.verdict == "failed" and (controller.check.diverged or not attempts):
             why = controller.check.summary.split(". ")[0].rstrip(".")
-            return _Attempt(trained, f"{why}. So it is not tried on the robot.")
-        attempt = self._try(trained, controller)
-        drive.go_home()
-        return attempt
-
-    def _try(self, trained: Trained, controller: Controller) -> _Attempt:
-        drive, task, progress = self._drive, self._task, self._progress
-        if self._alone is None:
-            exercise = Exercise.drawn(controller.model, task, drive.moves, self._rng)
-            self._say("Trying the robot alone, and with the path sent early")
-            self._alone = exercise, try_alone(drive, exercise, task, progress)
-        (exercise, baseline), errors, rang = self._alone, None, np.inf
-        self._say("Trying the controller, from small moves to the path")
-        try:
-            errors = try_controller(drive, controller, exercise, baseline, task, progress)
-        except Misbehaved as misbehaved:
-            fault = str(misbehaved)
-            if misbehaved.blocked:
-                probe(drive, progress)  # which ends it all if the robot is
+            attempt = _Attempt(trained, f"{why}. So it is not tried on the robot.")
         else:
-            fault = harm(errors, baseline, task, self._answers)
-            rang = ringing(errors, baseline, task, self._answers)
-        controller.check = with_trial(controller.check, errors, baseline, fault)
-        return _Attempt(trained, fault and f"The robot {fault}", rang)
-
-
-def _ignore(notes: list[str], warnings: list[str]) -> None:
-    """The report has the warnings, and their advice is for those who record by hand."""
+            if baseline is None:
+                exercise = Exercise.drawn(controller.model, task, drive.moves, rng)
+                say("Trying the robot alone, and with the path sent early")
+                baseline = try_alone(drive, exercise, task, progress)
+            say("Trying the controller, from small moves to the path")
+            attempt = _Attempt(
+                trained, *try_controller(drive, controller, baseline, task, progress)
+            )
+        attempts.append(attempt)
+        if not attempt.fault and attempt.ringing <= 1:
+            break
+        say(attempt.fault or "The robot rang a little where the check saw it rest")
+        # A first fault is laid to the model, which may have lacked a mode or had false ones.
+        if controller is None or len(attempts) > 1 or not attempt.fault:
+            caution *= _BACK_OFF * getattr(controller and controller.law, "backoff", 1.0)
+        if controller and attempt.fault:
+            few = controller.inner.model.delays < _FEW_DELAYS
+            settings.setdefault("delays", _FEW_DELAYS if few else _MANY_DELAYS)
+    best = min(reversed(attempts), key=lambda each: each.rank)  # of failures, the gentlest
+    if (controller := best.trained.controller) is None:
+        raise NysKoopError(f"No controller was found. {best.fault} {MANUAL_ROUTE}")
+    pose = controller.problem.reference.copy()
+    pose[task.poses] = drive.x[task.poses]
+    controller.set_reference(pose)  # in place of the trial's path
+    controller.reset(drive.u)
+    return controller, best.trained

@@ -1,36 +1,48 @@
 """How every command reaches the robot: limited, watched, logged, and braked on a fault."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
 from ..core.limiter import Limiter
-from ..data.channels import shorten
-from ..recording.log import GAP
+from ..recording.log import GAP, Recording
+from ..recording.stillness import Stillness
 from .interrupts import deferred_interrupts
-from .log import Log, Row
 from .moves import Moves
-from .robot import Channels, Robot
+from .robot import Channels, Robot, list_names
 from .room import Room
-from .stillness import Answers, Stillness
 
 _LEAST_RESPONSE = 0.2, 4  # seconds and steps: moves are never paced for a quicker robot
 _COMING_TO_REST = 3  # response times
 _LETTING_GO = 0.2  # of a usual glide, since the plant may be running away
 _OFF_PACE = 0.15  # of dt
 _MOST_GAPS = 0.1  # of the steps
+_TIMEOUT = 8  # response times: inputs that are no positions may cancel each other, or saturate
+_JITTER = 3  # steps
+
+
+@dataclass(frozen=True, eq=False)
+class ProbeResult:
+    """How a free robot answers its commands."""
+
+    noise: Array  # (d,), the standard deviation of each state at rest
+    resolution: Array  # (d,), the least change that counts as motion
+    breakaway: Array  # (n_u,), a travel of the command that is sure to move it
+    response: float  # s in which it comes most of the way
 
 
 class Strayed(NysKoopError):
-    """A measured pose has left the box."""
+    """The error that a measured pose has left the box."""
 
 
 class Blocked(NysKoopError):
-    """The robot does not answer the inputs that are `stuck`."""
+    """The error that the robot does not answer the inputs that are `stuck`."""
 
     def __init__(self, message: str, stuck: Array) -> None:
         super().__init__(message)
@@ -38,29 +50,34 @@ class Blocked(NysKoopError):
 
 
 class Drive:
-    """Moves a robot in stretches. Between them it rests, so the disk and training may take time.
+    """The one way to move a robot: in stretches, between which it rests while slow work is done.
 
     Attributes:
         x: The last state.
         u: The last command.
-        answers: What the probe has found, by which a blocked robot is told.
+        probed: By this a blocked robot is told. Before the probe, no travel is sure to move it.
     """
 
-    def __init__(self, robot: Robot, channels: Channels, room: Room, log: Log) -> None:
-        self._robot, self.channels, self.room, self.log = robot, channels, room, log
-        self.dt, self.steps = channels.dt, 0
-        self.answers: Answers | None = None
-        self.x, self.u = np.full(len(channels.states), np.inf), room.home
+    def __init__(
+        self, robot: Robot, channels: Channels, room: Room, log: Recording, log_path: Path
+    ) -> None:
+        self.channels = channels
+        self.room = room
+        self.log = log
+        self.dt = channels.dt
+        self.steps = 0
+        self.x = np.full(len(channels.states), np.nan)
+        self.u = room.home
+        self.probed = ProbeResult(*np.zeros((2, len(self.x))), np.full(len(self.u), np.inf), 0.0)
+        self._robot = robot
+        self._log_path = log_path
         self._limiter = Limiter(room.limits)
-        self._rows: list[Row] = []
-        self._stillness: Stillness | None = None
-        self._interrupted: Callable[[], bool] = bool
         self._sending = False
 
     @property
     def moves(self) -> Moves:
-        least = max(_LEAST_RESPONSE[0], _LEAST_RESPONSE[1] * self.dt)
-        return Moves(self.room, self.dt, max(self.answers.response if self.answers else 0, least))
+        response = max(self.probed.response, _LEAST_RESPONSE[0], _LEAST_RESPONSE[1] * self.dt)
+        return Moves(self.room, self.dt, response)
 
     @contextmanager
     def stretch(self) -> Iterator[None]:
@@ -77,28 +94,35 @@ class Drive:
                 self._require_pace()
             except BaseException as error:
                 self._brake(error.stuck if isinstance(error, Blocked) else False)
+                self.log.extend(self._rows)
                 with suppress(NysKoopError):  # What stopped the stretch says more.
-                    self.log.add(self._rows)
+                    self.log.save(self._log_path)
                 raise
-            self.log.add(self._rows)
+            self.log.extend(self._rows)
+            self.log.save(self._log_path)
 
     def step(self, wanted: Array) -> Array:
         """Send the command that is nearest within the limits, and return the next state."""
         if self._interrupted():
             raise KeyboardInterrupt
-        before, now = self.x, getattr(self._robot, "time", None)
+        before = self.x
+        now = getattr(self._robot, "time", None)
         now = now if isinstance(now, float) else self.steps * self.dt
-        self.u, self._sending = self._limited(wanted), True
+        self.u = self._limited(wanted)
+        self._sending = True
         answer = self._robot.step(self.u.copy())
-        self._sending, self.steps = False, self.steps + 1
+        self._sending = False
+        self.steps += 1
         self.x = self.channels.state(answer)
         self._rows.append((before, self.u, now))
         self._require_inside()
-        if self._stillness and (stuck := self._stillness.stuck(self.x, self.u)).any():
-            self.forget(self._stillness.doubtful_steps(stuck))
+        self._stillness.add_state(self.x)
+        if (stuck := self._stillness.add_command(self.u) > self.probed.breakaway).any():
+            self.forget(self._stillness.steps[stuck].max() + self._stillness.window)
             raise Blocked(
-                f"The robot is blocked: it does not answer {self._names(stuck)}. Look for an "
-                "obstacle, a joint at its stop, a protective stop or an inactive controller.",
+                "The robot is blocked: it does not answer "
+                f"{list_names(self.channels.inputs, stuck)}. Look for an obstacle, a joint at its "
+                "stop, a protective stop or an inactive controller.",
                 stuck,
             )
         return self.x
@@ -127,15 +151,19 @@ class Drive:
 
     def _take_over(self) -> None:
         """Start from the measured pose, at first and if someone has moved the robot meanwhile."""
-        room, left = self.room, self.x
-        self._rows, self.x = [], self.channels.state(self._robot.read())
+        room = self.room
+        left = self.x
+        self._rows: list[tuple[Array, Array, float]] = []
+        self.x = self.channels.state(self._robot.read())
         self._require_inside()
-        moved = np.abs(self.x - left)[room.measured] > (self.answers.pull if self.answers else 0)
-        self.u = np.where(moved, room.commands_at(self.x, self.u), self.u)
+        stayed = np.abs(self.x - left)[room.measured] <= self.probed.breakaway
+        self.u = np.where(stayed, self.u, room.commands_at(self.x, self.u))
         self._limiter.start(self.u)
-        if self.answers:
-            response = round(self.moves.response / self.dt)
-            self._stillness = Stillness(room, self.answers, response, self.x, self.u)
+        # A position must move its own joint. Any other input may move any state.
+        answering = np.c_[~room.servos] | (np.c_[room.measured] == np.arange(len(self.x)))
+        window = round(self.moves.response / self.dt) * (1 if room.servos.all() else _TIMEOUT)
+        resolution = self.probed.resolution
+        self._stillness = Stillness(self.x, self.u, resolution, answering, window + _JITTER)
 
     def _limited(self, wanted: Array) -> Array:
         return self._limiter.follow(np.clip(wanted, self.room.lower, self.room.upper), self.dt)
@@ -150,10 +178,11 @@ class Drive:
 
         Other inputs go home. All this needs no state, so it goes on if the robot raises.
         """
-        room, limiter = self.room, self._limiter
+        room = self.room
 
         def send(u: Array) -> bool:
-            self.u, self.steps = u, self.steps + 1
+            self.u = u
+            self.steps += 1
             try:
                 self.x = self.channels.state(self._robot.step(u.copy()))
             except Exception:
@@ -163,7 +192,8 @@ class Drive:
 
         if self._sending:  # A step that raised is taken not to have sent its command.
             send(self.u)
-        stop = np.clip(self.u + limiter.coasting + limiter.speed * self.dt, room.lower, room.upper)
+        stop = self.u + self._limiter.coasting + self._limiter.speed * self.dt
+        stop = np.clip(stop, room.lower, room.upper)
         end = np.where(stuck, room.commands_at(self.x, stop), stop)
         end = np.where(room.servos, end, room.home)
         if (stop != end)[~room.servos].any():
@@ -180,15 +210,16 @@ class Drive:
     def _require_inside(self) -> None:
         if (outside := self.room.outside(self.x)).any():
             raise Strayed(
-                f"The robot is outside the box in {self._names(outside)}, though its commands are "
-                "not. If it sags or overshoots by that much, give a larger --span or a lower "
-                "--speed. Otherwise, check that nothing else moves it."
+                f"The robot is outside the box in {list_names(self.channels.inputs, outside)}, "
+                "though its commands are not. If it sags or overshoots by that much, give a larger "
+                "--span or a lower --speed. Otherwise, check that nothing else moves it."
             )
 
     def _require_pace(self) -> None:
         """Refuse a robot whose clock shows another period than its dt, or many gaps."""
         periods = np.diff([row[2] for row in self._rows]) / self.dt
-        usual, missed = float(np.median(periods)), float(np.mean(periods > GAP))
+        usual = np.median(periods)
+        missed = np.mean(periods > GAP)
         if usual and (abs(usual - 1) > _OFF_PACE or missed > _MOST_GAPS):
             self.forget()
             raise NysKoopError(
@@ -196,6 +227,3 @@ class Drive:
                 f"{usual * self.dt:.3g} s, and {missed:.0%} take much longer. Use a period that it "
                 "can keep, or a quieter machine."
             )
-
-    def _names(self, inputs: Array) -> str:
-        return shorten([self.channels.inputs[i] for i in np.flatnonzero(inputs)])

@@ -9,7 +9,7 @@ from ..base.arrays import Array
 from ..models.koopman import KoopmanModel
 from ..planning.tables import fading, lengthened
 from .moves import Moves
-from .recording import slowness
+from .record import slowness
 from .task import Task
 
 SIZES = (0.1, 0.25, 0.5, 1.0, 1.0)
@@ -40,7 +40,8 @@ class Exercise:
         cls, model: KoopmanModel, task: Task, moves: Moves, rng: np.random.Generator
     ) -> "Exercise":
         """Draw them evenly in the commands' effects, so that a dead zone makes no corner."""
-        room, slow, input_map = moves.room, slowness(model.dt, moves.response), model.input_map
+        room = moves.room
+        slow = slowness(model.dt, moves.response)
         low, high = task.commands
         ways = np.c_[list(SIZES)] * _corners(model, task, moves.response, rng)
         stops = (low + high) / 2 + np.vstack([0 * low, ways]) * (high - low) / 2
@@ -48,11 +49,11 @@ class Exercise:
         path = lengthened(path, len(path) + round(2 * moves.response / model.dt))
 
         def wanted(commands: Array, knots: Array) -> tuple[Array, Array]:
-            ends = input_map.effect(task.commands)
+            ends = model.input_map.effect(task.commands)
             effects = ends[0] + (commands - low) / (high - low) * (ends[1] - ends[0])
             if not room.servos.all():
-                commands = np.where(room.servos, commands, input_map.command(effects))
-            held = input_map.effect(commands[knots])
+                commands = np.where(room.servos, commands, model.input_map.command(effects))
+            held = model.input_map.effect(commands[knots])
             resting = [_resting_state(model, u, moves.response) for u in held]
             states = CubicSpline(knots, resting)(np.arange(len(commands)))
             states[:, room.measured[room.servos]] = commands[:, room.servos]
@@ -77,7 +78,8 @@ def _corners(model: KoopmanModel, task: Task, response: float, rng: np.random.Ge
     effects = (low + high + corners * (high - low)) / 2
     poses = np.array([_resting_state(model, u, response) for u in effects])[:, task.poses]
     poses /= task.widths[task.poses]
-    chosen, nearness = [], 1 / (np.linalg.norm(poses - poses.mean(axis=0), axis=1) + _NEAR)
+    chosen = []
+    nearness = 1 / (np.linalg.norm(poses - poses.mean(axis=0), axis=1) + _NEAR)
     for _ in SIZES:
         chosen.append(best := nearness.argmin())
         nearness = nearness / 2 + 1 / (np.linalg.norm(poses - poses[best], axis=1) + _NEAR)
@@ -89,9 +91,9 @@ def _resting_state(model: KoopmanModel, effect: Array, response: float) -> Array
 
     Their equilibrium would not do. A log of minutes hardly tells where creep ends.
     """
-    dynamics, data = model.dynamics, model.data
+    data = model.data
     steps = round(_SLOWLY * response / model.dt)
     effects = effect + (data.input_mean - effect) * fading(np.arange(2.0 * steps), steps)
-    states = dynamics.simulate(dynamics.at_rest(data.state_mean, data.input_mean), effects)
-    resting = np.nan_to_num(states[-steps // 2 :].mean(axis=0))
+    start = model.dynamics.at_rest(data.state_mean, data.input_mean)
+    resting = np.nan_to_num(model.dynamics.simulate(start, effects)[-steps // 2 :].mean(axis=0))
     return np.asarray(np.clip(resting, data.state_min, data.state_max))

@@ -17,14 +17,15 @@ def deferred_interrupts() -> Iterator[Callable[[], bool]]:
             raise KeyboardInterrupt
 
     main = threading.current_thread() is threading.main_thread()
-    numbers = [
-        n for n in (signal.SIGINT, signal.SIGTERM) if main and signal.getsignal(n) is not None
-    ]
-    before = [signal.signal(number, note) for number in numbers]
+    before = {
+        number: signal.signal(number, note)
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if main and signal.getsignal(number) is not None
+    }
     try:
         yield lambda: bool(seen)
     finally:
-        for number, handler in zip(numbers, before, strict=True):
+        for number, handler in before.items():
             signal.signal(number, handler)
     if seen:
         raise KeyboardInterrupt

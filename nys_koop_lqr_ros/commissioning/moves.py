@@ -21,7 +21,7 @@ _SIGNAL_BAND = 0.25, 0.2  # the lowest frequency per response time, and the high
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """Makes moves within a room's limits, for a robot that answers in `response` seconds.
+    """A maker of moves within a room's limits, for a robot that answers in `response` seconds.
 
     They take the `shares` of its speed and its acceleration, and a test signal takes the rest.
     """
@@ -35,7 +35,7 @@ class Moves:
         """Return the fewest in which each input can go so far."""
         speed, acceleration = np.abs(way) / (np.c_[[*self.shares]] * self.room.limits[2:])
         seconds = np.maximum(PEAK_SPEED * speed, np.sqrt(PEAK_ACCELERATION * acceleration))
-        least = max(_LEAST_MOVE[not self.room.servos.all()] * self.response, self.dt)
+        least = max(_LEAST_MOVE[0 if self.room.servos.all() else 1] * self.response, self.dt)
         return np.ceil(np.maximum(seconds, least) / self.dt).astype(int)
 
     def glide(self, start: Array, end: Array) -> Array:
@@ -52,7 +52,8 @@ class Moves:
         """
         columns = []
         for i, (low, high) in enumerate(box.T):
-            parts, here = [ends[[i]][np.newaxis]], ends
+            parts = [ends[[i]][np.newaxis]]
+            here = ends
             while (left := steps - sum(map(len, parts))) > 0:
                 goal = ends.copy()
                 goal[i] = (

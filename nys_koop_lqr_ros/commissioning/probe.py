@@ -8,11 +8,9 @@ from ..base.arrays import Array
 from ..base.constants import NOISE_SPAN
 from ..base.errors import NysKoopError
 from ..base.progress import Progress
-from ..data.channels import shorten
-from .drive import Blocked, Drive
+from .drive import Blocked, Drive, ProbeResult
 from .moves import Moves
-from .robot import MANUAL_ROUTE
-from .stillness import Answers
+from .robot import MANUAL_ROUTE, list_names
 
 _WINDOW = 0.4, 12  # seconds and steps, over which a state is averaged
 _GROWTH = 0.02, 0.1  # of the way to an input's limit: the least and the most of a push in a window
@@ -23,14 +21,15 @@ _AT_REST = 0.3  # of the quickest motion of a window: what is left is creep
 _SLOWING, _UNSLOWED, _MOST_WINDOWS = 0.92, 2, 60  # per two windows; so many in a row is drift
 _CREEP = 0.03  # of a range, in a window
 _MOST_OF_THE_WAY = 0.7
-_PULL = 0.04, 0.7  # of its range: what surely moves a joint, and any other plant
+_BREAKAWAY = 0.04, 0.7  # of its range: what surely moves a joint, and any other plant
 _ROUNDING = 1e-9
 
 
-def probe(drive: Drive, progress: Progress) -> Answers:
+def probe(drive: Drive, progress: Progress) -> ProbeResult:
     """Push each input, by as little as moves the robot. It is left at home."""
-    room, n_u = drive.room, len(drive.room.home)
-    progress("Probing", 0, n_u + 1)
+    room = drive.room
+    stages = len(room.home) + 1
+    progress("Probing", 0, stages)
     with drive.stretch():
         rest = settle(drive, "with its first command held")[-2 * _steps(drive) :]
         noise = _noise(rest)
@@ -39,17 +38,20 @@ def probe(drive: Drive, progress: Progress) -> Answers:
         least = _LEAST_MOTION * room.half_width[room.servos]
         resolution[joints] = np.maximum(resolution[joints], least)
         found = []
-        for i in range(n_u):
-            progress("Probing", i + 1, n_u + 1)
+        for i in range(len(room.home)):
+            progress("Probing", i + 1, stages)
             found.append(_push(drive, i, resolution))
-    progress("Probing", n_u + 1, n_u + 1)
+    progress("Probing", stages, stages)
     counts = _counts(np.vstack([run.states for run in drive.log.runs]))
-    noise, resolution = np.maximum(noise, counts / 2), np.maximum(resolution, 1.5 * counts)
     pushes, responses = np.array(found).T
-    widths = 2 * room.half_width
-    # A joint that turns round has to cross all its play.
-    pull = np.where(room.servos, np.maximum(3 * pushes, _PULL[0] * widths), _PULL[1] * widths)
-    return Answers(noise, resolution, pull, max(float(responses.max()), 0.0))
+    sure = np.where(room.servos, *_BREAKAWAY) * 2 * room.half_width
+    return ProbeResult(
+        noise=np.maximum(noise, counts / 2),
+        resolution=np.maximum(resolution, 1.5 * counts),
+        # A joint that turns round has to cross all its play.
+        breakaway=np.where(room.servos, np.maximum(3 * pushes, sure), sure),
+        response=max(float(responses.max()), 0.0),
+    )
 
 
 def settle(drive: Drive, when: str, ranges: Array | float = 0.0) -> Array:
@@ -59,36 +61,43 @@ def settle(drive: Drive, when: str, ranges: Array | float = 0.0) -> Array:
     """
     windows = [drive.hold(_steps(drive) * drive.dt)]
     changes: list[Array] = []
-    unslowed, watched = np.zeros(len(drive.x), int), np.zeros(len(drive.x), bool)
+    unslowed = np.zeros(len(drive.x), int)
+    watched = np.zeros(len(drive.x), bool)
     watched[drive.room.watched] = True
     for _ in range(_MOST_WINDOWS):
         windows.append(last := drive.hold(_steps(drive) * drive.dt))
         changes.append(change := last.mean(axis=0) - windows[-2].mean(axis=0))
         floor = 2 * _noise(last) + _ROUNDING * (1 + np.abs(drive.x))
-        if drive.answers:
-            floor = np.maximum(floor, drive.answers.resolution / 2)
+        floor = np.maximum(floor, drive.probed.resolution / 2)
         quickest = np.abs([*changes, np.ptp(windows[0], axis=0)]).max(axis=0)
         moving = watched & (np.abs(change) > np.maximum(floor, _AT_REST * quickest))
         if not moving.any():
-            return np.vstack(windows)
+            break
         # A robot that rings turns round, and one that drifts goes on as fast as it did.
         way = np.sign(change) * np.array(changes[-3:])
         steady = moving & (way > 0).all(axis=0) & (way[-1] > _SLOWING * way[0]) & (len(way) == 3)
         if (unslowed := np.where(steady, unslowed + 1, 0)).max() >= _UNSLOWED:
             break
-    if not (moving := moving & (np.abs(change) > _CREEP * ranges)).any():
-        return np.vstack(windows)
-    names = shorten([drive.channels.states[j] for j in np.flatnonzero(moving)])
-    raise NysKoopError(f"The robot does not come to rest {when}: {names} moves on. {MANUAL_ROUTE}")
+    if (drifting := moving & (np.abs(change) > _CREEP * ranges)).any():
+        raise NysKoopError(
+            f"The robot does not come to rest {when}: "
+            f"{list_names(drive.channels.states, drifting)} moves on. {MANUAL_ROUTE}"
+        )
+    return np.vstack(windows)
 
 
 def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
     """Return the change of input i that moves the robot, and the seconds that the robot takes."""
-    room, name, briskly = drive.room, drive.channels.inputs[i], Moves(drive.room, drive.dt, 0.0)
-    watched, when = [room.measured[i]] if room.servos[i] else slice(None), f"after a push on {name}"
+    room = drive.room
+    name = drive.channels.inputs[i]
+    when = f"after a push on {name}"
+    briskly = Moves(room, drive.dt, 0.0)
+    watched = [room.measured[i]] if room.servos[i] else slice(None)
     before = drive.hold(_steps(drive) * drive.dt)[:, watched]
     least = np.maximum(resolution[watched], 2 * np.ptp(before, axis=0))  # It may creep or ring.
-    start, command, away = before.mean(axis=0), room.home.copy(), 0
+    start = before.mean(axis=0)
+    command = room.home.copy()
+    away = 0
     for level in _ramps(drive, i):
         command[i] = level
         away = away + 1 if (np.abs(drive.step(command)[watched] - start) > least).any() else 0
@@ -116,7 +125,7 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
     drive.play(briskly.glide(drive.u, room.home))
     if not room.servos.all():
         settle(drive, when)
-    return abs(push[i]), (arrival - len(ramp) / 2) * drive.dt * (abs(end[j]) > least[j] / 2)
+    return abs(push[i]), (arrival - len(ramp) / 2) * drive.dt if abs(end[j]) > least[j] / 2 else 0.0
 
 
 def _ramps(drive: Drive, i: int) -> Iterator[float]:
@@ -124,9 +133,10 @@ def _ramps(drive: Drive, i: int) -> Iterator[float]:
 
     They grow so slowly that a plant has hardly left its dead zone when it is seen to move.
     """
-    room, steps = drive.room, _steps(drive)
+    room = drive.room
+    steps = _steps(drive)
     ways = sorted(room.limits[:2, i] - room.home[i], key=abs, reverse=True)
-    most = _MOST_PUSH[not room.servos[i]]
+    most = _MOST_PUSH[0] if room.servos[i] else _MOST_PUSH[1]
     for way in (way for way in ways if abs(way) >= room.half_width[i] / 2):
         share = 0.0
         while share < most:

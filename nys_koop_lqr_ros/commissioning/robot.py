@@ -19,7 +19,7 @@ _PARTS = ("dt", "state_names", "input_names", "read", "step")
 
 
 class Robot(Protocol):
-    """An input with a state's name commands that position.
+    """A robot as commissioning drives it. An input with a state's name commands that position.
 
     A robot may also have `time`, the last state's time on its clock, to show missed periods.
     """
@@ -77,9 +77,14 @@ class Channels:
                 "state_names. read() and step(u) must return one number for each."
             )
         if not np.isfinite(x).all():
-            lost = shorten([self.states[j] for j in np.flatnonzero(~np.isfinite(x))])
+            lost = list_names(self.states, ~np.isfinite(x))
             raise NysKoopError(f"The robot gave no finite value for {lost}. Check its sensors.")
         return x
+
+
+def list_names(names: Sequence[str], which: Array, most: int = 12) -> str:
+    """List for a message the channels that a mask or an array of places picks."""
+    return shorten(np.array(names)[which].tolist(), most)
 
 
 def _joint(name: str) -> str:

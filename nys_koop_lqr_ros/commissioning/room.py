@@ -7,9 +7,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
-from ..data.channels import kind_by_name, shorten
+from ..data.channels import kind_by_name
 from ..training.values import Value, flag_of, parse_value, positive_sizes, spread
-from .robot import MANUAL_ROUTE, Channels
+from .robot import MANUAL_ROUTE, Channels, list_names
 
 _LEEWAY = 0.1  # of the box's half width: how far outside it a measured pose may be, by noise or sag
 _SPEEDING_UP = 0.2  # s to the full speed, by default
@@ -17,7 +17,7 @@ _SPEEDING_UP = 0.2  # s to the full speed, by default
 
 @dataclass(frozen=True, eq=False)
 class Room:
-    """Each array has a value for each input. A limit that there is none of is infinite."""
+    """The limits of a robot's commands, with a value for each input. A missing one is infinite."""
 
     lower: Array
     upper: Array
@@ -122,4 +122,4 @@ def _parsed(name: str, value: Any) -> Value:
 
 def _refuse(where: Array, names: tuple[str, ...], message: str) -> None:
     if where.any():
-        raise NysKoopError(message.format(shorten([names[i] for i in np.flatnonzero(where)])))
+        raise NysKoopError(message.format(list_names(names, where)))

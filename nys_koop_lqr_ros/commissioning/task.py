@@ -13,9 +13,9 @@ from ..identification.dynamics.draft import Draft
 from ..identification.koopman.estimator import identify
 from ..solvers.holding import rate_channels
 from ..training.suggestions import references
-from .following import Following
+from .drive import ProbeResult
+from .lag_fit import LagFit
 from .room import Room
-from .stillness import Answers
 
 _INNER = 0.8
 """Of the recorded commands' box: the part that targets lie in. The rest is for a command's lead."""
@@ -27,7 +27,7 @@ _MOVES = 2.0  # resolutions: a state that spans less does not move
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Flags for training, but for the caution.
+    """What a controller is trained for: the states to steer, their targets, and the flags.
 
     Attributes:
         poses: The states that are to follow targets.
@@ -43,14 +43,16 @@ class Task:
     _flags: dict[str, Array]
 
     @classmethod
-    def chosen(cls, room: Room, runs: list[Trajectory], answers: Answers) -> "Task":
+    def chosen(cls, room: Room, runs: list[Trajectory], probed: ProbeResult) -> "Task":
         """Steer the commanded positions, or else the states that the inputs can set one by one."""
-        runs = quietened(runs, answers)
+        runs = flatten_noise(runs, probed)
         model = identify(runs, landmarks=0, include_state=True, scaling="standard")
         model = model.with_dynamics(Draft.of(runs).dynamics)
-        data, names = model.data, model.state_names
+        data = model.data
+        names = model.state_names
         speeds = rate_channels(model) | _speeds_by_name(names)
-        widths, errors = data.state_max - data.state_min, np.full(len(names), np.inf)
+        widths = data.state_max - data.state_min
+        errors = np.full(len(names), np.inf)
         moving = widths > 0
         moving[list(speeds.values())] = False
         # A position's targets must have been reached too, which sag may not allow.
@@ -58,11 +60,11 @@ class Task:
         reached = np.array([data.state_min, data.state_max])[:, room.measured]
         sent = np.where(room.servos, np.clip(sent, *reached), sent)
         commands = _inner(np.clip(sent, room.lower, room.upper))
-        flags = {"input_min": room.lower, "input_max": room.upper}
         if room.servos.all():
-            poses, rest = room.measured, data.state_mean.copy()
-            rest[list(speeds.values())], moving[poses] = 0, False
-            box = np.array([rest, rest])
+            poses = room.measured
+            moving[poses] = False
+            box = np.array([data.state_mean, data.state_mean])
+            box[:, list(speeds.values())] = 0
             if not moving.any():  # Otherwise the box's corners would be states that cannot be.
                 box[:, poses] = commands
             errors[poses] = available = _TOLERATED[0] * widths[poses] / 2
@@ -73,28 +75,36 @@ class Task:
             box = _inner(np.array([held.get(f"reference_{side}", rest) for side in ("min", "max")]))
             # To weigh more states than the commands can set has a law chase its model's errors.
             wide = max(runs, key=lambda run: run.steps * run.inputs.std(axis=0).sum())
-            free = Following.of(wide, _LONGEST_LAG * answers.response).independent(moving)
+            free = LagFit.of(wide, _LONGEST_LAG * probed.response).independent(moving)
             poses = free if len(free) else np.flatnonzero(moving if moving.any() else widths > 0)
-            errors[poses], available = _TOLERATED[1] * widths[poses] / 2, 2 * room.half_width
-        flags |= {"reference": box.mean(axis=0), "reference_min": box[0], "reference_max": box[1]}
+            errors[poses] = _TOLERATED[1] * widths[poses] / 2
+            available = 2 * room.half_width
         speeds = {pose: speed for pose, speed in speeds.items() if pose in poses}
         errors[list(speeds.values())] = errors[list(speeds)] / _SPEED_TIME
-        flags |= {"tolerated_error": errors, "available_command": available}
         limits = {"rate_limit": room.speed, "acceleration_limit": room.acceleration}
-        flags |= {name: limit for name, limit in limits.items() if np.isfinite(limit).any()}
+        flags = {
+            "input_min": room.lower,
+            "input_max": room.upper,
+            "reference": box.mean(axis=0),
+            "reference_min": box[0],
+            "reference_max": box[1],
+            "tolerated_error": errors,
+            "available_command": available,
+            **{name: limit for name, limit in limits.items() if np.isfinite(limit).any()},
+        }
         return cls(poses, speeds, commands, widths, flags)
 
     def flags(self, caution: float) -> dict[str, Any]:
-        """Return them for a law whose commands weigh `caution` times as much."""
+        """Return the flags of `train` for a law whose commands weigh `caution` times as much."""
         flags = self._flags | {"available_command": self._flags["available_command"] / caution**0.5}
         design = {"design": "scheduled", "estimator": "nystrom"}
         return design | {name: value.tolist() for name, value in flags.items()}
 
 
-def quietened(runs: list[Trajectory], answers: Answers) -> list[Trajectory]:
+def flatten_noise(runs: list[Trajectory], probed: ProbeResult) -> list[Trajectory]:
     """Make a constant of each state that shows only noise, as no model could forecast that."""
     data = measure(runs)
-    still = data.state_max - data.state_min < _MOVES * answers.resolution
+    still = data.state_max - data.state_min < _MOVES * probed.resolution
     return [replace(run, states=np.where(still, data.state_mean, run.states)) for run in runs]
 
 

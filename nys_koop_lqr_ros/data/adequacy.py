@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, per_channel
+from ..base.arrays import Array, per_channel, standardised
 from ..base.listing import listing
 from .copies import copy_warning
 from .trajectory import Trajectory
@@ -29,7 +29,7 @@ def data_warnings(runs: Sequence[Trajectory], reference: ArrayLike | None = None
             "they do. Leave them out of --input, or record again while moving them."
         )
     moving = varies & (inputs.std(axis=0) > 0)
-    names, inputs = names[moving], _standard(inputs[:, moving])
+    names, inputs = names[moving], standardised(inputs[:, moving])
     if len(inputs) > len(names) > 1:
         _, strength, directions = np.linalg.svd(inputs, full_matrices=False)
         unused = directions[strength < _TOGETHER * strength[0]]
@@ -99,11 +99,6 @@ def _sample(runs: Sequence[Trajectory]) -> tuple[Array, Array, Array]:
     )
 
 
-def _standard(values: Array) -> Array:
-    spread = values.std(axis=0)
-    return (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
-
-
 def _following(states: Array, successors: Array, inputs: Array) -> Array:
     """Tell which standardised inputs are a function of the state.
 
@@ -120,7 +115,7 @@ def _unexplained(states: Array, inputs: Array) -> Array:
 
     The laws tried are a linear one, a linear one that saturates, and a smooth nonlinear one.
     """
-    x = _standard(states)
+    x = standardised(states)
     linear = np.column_stack([np.ones(len(x)), x])
     rng = np.random.default_rng(0)
     mixing = rng.normal(size=(x.shape[1], _FEATURES)) / np.sqrt(x.shape[1])

@@ -1,1 +1,1 @@
-"""The test signal of koopman_excite, and its log."""
+"""The signals, the stillness and the log of both recorders, and koopman_excite's commander."""

@@ -15,20 +15,21 @@ from ..runtime.interface import Interface, named_interface, state_kinds, zero_is
 from ..runtime.policy import command_limits, make_policy, state_bounds
 from ..runtime.settings import ExciteSettings
 from .last_seen import LastSeen
-from .leash import Leash, back_and_forth
-from .signals import make_signal, wander
+from .pose_generator import PoseGenerator
+from .signals import back_and_forth, make_signal, wander
 from .standing import standing_effort
 
 # The share of its wandering by which a pose must change for a joint to be sure to move. A hold is
 # softer than a servo, and friction holds its joints longer.
 _SERVO_REACH, _HOLD_REACH = 0.05, 0.2
-_PATIENCE, _PATIENCE_STEPS = 0.5, 10  # the least seconds and steps that a robot has to answer
+_TIMEOUT, _TIMEOUT_STEPS = 0.5, 10  # the least seconds and steps that a robot has to answer
 
 
 class Excitation:
-    """u = offset + amplitude · signal + kp (pose − q) − kd q̇, within the limits.
+    """A test signal as a commander: u = offset + amplitude · signal + kp (pose − q) − kd q̇.
 
-    A position command is pose + amplitude · signal. The `leash` leads the pose of either kind.
+    A position command is pose + amplitude · signal. Either kind keeps to the limits, and has its
+    pose from the `pose_generator`.
     `topic` is where the commands go, if that is not the node's own topic.
     """
 
@@ -41,11 +42,12 @@ class Excitation:
         inputs: Sequence[str],
         topic: str = "",
     ) -> None:
-        d, n_u, dt = len(states), len(inputs), settings.dt
+        n_u = len(inputs)
+        dt = settings.dt
         self.steps = round(min(settings.duration / dt, 1e18))
         if self.steps < 2:
             raise NysKoopError(f"duration must be at least two periods of dt = {dt:g} s.")
-        size = self.steps * (d + 3 * n_u)
+        size = self.steps * (len(states) + 3 * n_u)
         require_within("values", size, MAX_RESAMPLED_VALUES, 8 * size, "Shorten the duration.")
         if not settings.amplitude:
             raise NysKoopError("amplitude is not set. Give the signal's peak, small at first.")
@@ -82,7 +84,7 @@ class Excitation:
         self.policy = make_policy(
             settings, dt, inputs, limits, state_bounds(settings, states), interface, fixed_rate=True
         )
-        if settings.state_type == "point_cloud" and d >= LEAST_FIELD:
+        if settings.state_type == "point_cloud" and len(states) >= LEAST_FIELD:
             self.policy = replace(self.policy, fill=LastSeen(states))
         if self.policy.on_fault == "brake" and not self._holds:
             raise NysKoopError("on_fault brake needs a PD hold. Set kp and kd.")
@@ -96,11 +98,12 @@ class Excitation:
         share = _HOLD_REACH if self._holds else _SERVO_REACH
         reach = np.maximum(amplitude * self._give, share * sway * posed)
         self._box = np.where(self._servos, limits[:2], [[-np.inf], [np.inf]])
-        patience = max(round(max(_PATIENCE, settings.pose_period / 2) / dt), _PATIENCE_STEPS)
+        timeout = max(round(max(_TIMEOUT, settings.pose_period / 2) / dt), _TIMEOUT_STEPS)
         way = sway * wander(self.steps, n_u, settings.pose_period / dt, settings.seed)
-        self.leash = Leash(way, reach, max(settings.pose_period / dt, 1.0), patience)
-        self._step, self._last = 0, np.zeros(n_u)
-        self._visited = np.empty((self.steps * self._holds, 3, n_u))  # q, q̇ and u
+        self.pose_generator = PoseGenerator(way, reach, max(settings.pose_period / dt, 1), timeout)
+        self._step = 0
+        self._last = np.zeros(n_u)
+        self._visited = np.empty((self.steps if self._holds else 0, 3, n_u))  # q, q̇ and u
         self._rest: Array | None = None
 
     def begin(self, x: Array, last_command: Array | None) -> None:
@@ -112,7 +115,7 @@ class Excitation:
             self._pose = joints if self._pose is None else self._pose
             # The arm may be anywhere by now. Lead it back, from the command that it has.
             pose = joints + (self._last - self._offset) * self._give * (self._step > 0)
-        self.leash.start(joints, pose)
+        self.pose_generator.start(joints, pose)
 
     def brake(self, x: Array, last_command: Array | None) -> None:
         self._last = self._last if last_command is None else last_command
@@ -133,7 +136,7 @@ class Excitation:
         if self._holds:
             u = u - self._kp * x[self._q] - self._kd * x[self._v]
         self._last = self._limiter.follow(np.clip(u, self.lower, self.upper), elapsed)
-        if self._rest is None and not self.leash.waiting:
+        if self._rest is None and not self.pose_generator.waiting:
             if self._holds:
                 self._visited[self._step % self.steps] = x[self._q], x[self._v], self._last
             self._step += 1
@@ -150,13 +153,14 @@ class Excitation:
 
     def _excite(self, x: Array) -> Array:
         """Return the command but for the hold's feedback."""
-        leash, signal = self.leash, self._signal[back_and_forth(self._step, self.steps)]
-        leash.watch(x[self._joints], None if self._holds else x[self._joints])
+        signal = self._signal[back_and_forth(self._step, self.steps)]
+        self.pose_generator.watch(x[self._joints], None if self._holds else x[self._joints])
         home = self._pose if self._holds and self._pose is not None else self._offset
-        pose, faded = leash.lead(home, signal * self._give, self._box)
+        pose, faded = self.pose_generator.lead(home, signal * self._give, self._box)
         signal = np.where(self._servos, faded * signal, signal)
-        if (probe := leash.probe) is not None:
-            pose, signal = pose + probe, np.zeros(len(pose))
+        if (probe := self.pose_generator.probe) is not None:
+            pose = pose + probe
+            signal = np.zeros(len(pose))
         if self._holds:
             return self._offset + self._kp * pose + signal
         return np.where(self._servos, pose, self._offset) + signal

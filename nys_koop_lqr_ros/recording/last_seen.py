@@ -10,10 +10,14 @@ from ..runtime.incoming.stamps import Dropped
 
 
 class LastSeen:
-    """A `Policy.fill`. It serves the limits and the grippers' start; the log keeps the gaps."""
+    """A `Policy.fill` that puts each hidden point where it was last seen.
+
+    It serves the limits and the grippers' start. The log keeps the gaps.
+    """
 
     def __init__(self, names: Sequence[str]) -> None:
-        self._names, self._last = names, np.full(len(names), np.nan)
+        self._names = names
+        self._last = np.full(len(names), np.nan)
 
     def __call__(self, x: Array) -> tuple[Array, float]:
         seen = np.isfinite(x)

@@ -11,7 +11,8 @@ def make_signal(
     kind: str, steps: int, inputs: int, dt: float, band: tuple[float, float], seed: int
 ) -> Array:
     """Return (steps, inputs) values whose frequencies lie mostly in `band`, in Hz."""
-    rng, time = np.random.default_rng(seed), dt * np.arange(steps)
+    rng = np.random.default_rng(seed)
+    time = dt * np.arange(steps)
     if kind == "random":
         columns = [_random_steps(time, band, rng) for _ in range(inputs)]
     elif kind == "multisine":
@@ -28,8 +29,18 @@ def wander(steps: int, size: int, steps_per_move: float, seed: int) -> Array:
     index = move.astype(int)
     points = np.random.default_rng([seed, 1]).uniform(-1, 1, (index[-1] + 2, size))
     points[0] = 0
-    blend = (1 - np.cos(np.pi * share[:, np.newaxis])) / 2
+    blend = cosine_ramp(share[:, np.newaxis])
     return (1 - blend) * points[index] + blend * points[index + 1]
+
+
+def cosine_ramp(share: Array) -> Array:
+    """Return a rise from rest at 0 to rest at 1, as `share` goes from 0 to 1."""
+    return (1 - np.cos(np.pi * share)) / 2
+
+
+def back_and_forth(step: Array | int, rows: int) -> Array:
+    """Return the row of a table that is gone through forth and back, as steps are made up."""
+    return rows - 1 - np.abs(np.mod(step, 2 * rows - 2) - (rows - 1))
 
 
 def _random_steps(time: Array, band: tuple[float, float], rng: np.random.Generator) -> Array:
@@ -39,9 +50,7 @@ def _random_steps(time: Array, band: tuple[float, float], rng: np.random.Generat
 
 
 def _multisine(time: Array, tones: Array, rng: np.random.Generator) -> Array:
-    total = np.zeros(len(time))
-    for tone in tones:
-        total += np.sin(2 * np.pi * (tone * time + rng.uniform()))
+    total = sum(np.sin(2 * np.pi * (tone * time + rng.uniform())) for tone in tones)
     return total / np.abs(total).max()
 
 

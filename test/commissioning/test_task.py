@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from nys_koop_lqr_ros import Trajectory
-from nys_koop_lqr_ros.commissioning.following import Following
-from nys_koop_lqr_ros.commissioning.stillness import Answers
-from nys_koop_lqr_ros.commissioning.task import quietened
+from nys_koop_lqr_ros.commissioning.drive import ProbeResult
+from nys_koop_lqr_ros.commissioning.lag_fit import LagFit
+from nys_koop_lqr_ros.commissioning.task import flatten_noise
 from nys_koop_lqr_ros.recording.signals import wander
 
 
@@ -18,12 +18,14 @@ def tip():
 
 
 def test_only_states_that_the_commands_set_one_by_one_are_steered(tip):
-    found = Following.of(tip, 0.4)
+    found = LagFit.of(tip, 0.4)
     assert found.independent(np.ones(5, bool)).tolist() == [1, 3]
     assert found.lags[[1, 3]] == pytest.approx(0.1)
 
 
 def test_a_state_that_shows_only_noise_becomes_a_constant(tip):
-    (quiet,) = quietened([tip], Answers(np.full(5, 1e-3), np.full(5, 8e-3), np.ones(3), 0.1))
+    (quiet,) = flatten_noise(
+        [tip], ProbeResult(np.full(5, 1e-3), np.full(5, 8e-3), np.ones(3), 0.1)
+    )
     assert np.array_equal(quiet.states[:, :4], tip.states[:, :4])
     assert np.ptp(quiet.states[:, 4]) == 0 and quiet.states[0, 4] == pytest.approx(0.3, abs=1e-3)

@@ -61,8 +61,9 @@ class ExciteNode(LoopNode):
         merger = Merger(states, centre, angle_channels(settings.unwrap_channels, states))
         self._supervisor = Supervisor(law, merger)
         self._cadence = self._supervisor.cadence
-        self._recording = Recording(law.steps, settings.dt, *columns, law.leash.coasting)
-        self._leash, self._announced = law.leash, 0
+        self._recording = Recording(law.steps, settings.dt, *columns, law.pose_generator.coasting)
+        self._poses = law.pose_generator
+        self._announced = 0
         return Loop(self, settings, self._supervisor, reader, writer, self._answered)
 
     def examine(self, loop: Loop) -> tuple[dict[str, str], dict[str, Any]]:
@@ -70,16 +71,16 @@ class ExciteNode(LoopNode):
             with self.changing:
                 self.rest()
         troubles, figures = super().examine(loop)
-        leash = self._leash
-        deaf = leash.still > leash.patience if leash.waiting else responds(self._recording) is False
+        poses = self._poses
+        deaf = poses.still > poses.timeout if poses.waiting else responds(self._recording) is False
         if loop.supervisor.running and deaf:
-            waits = ", so the node waits at its pose and records nothing" * leash.waiting
+            waits = ", so the node waits at its pose and records nothing" * poses.waiting
             troubles["response"] = (
                 f"the plant is not responding to the commands{waits}. Check that the controller on "
                 f"{loop.outbox.publisher.topic_name} is active and the drives are on, or raise "
                 "amplitude"
             )
-        if self._recording.dropped > max(self._recording.rows, 2 * leash.patience):
+        if self._recording.dropped > max(self._recording.rows, 2 * poses.timeout):
             troubles["ignored"] = f"the robot has not answered most of the commands. {IGNORED}"
         return troubles, figures | {"recorded_rows": self._recording.rows}
 
@@ -120,7 +121,7 @@ class ExciteNode(LoopNode):
         assert u is not None
         if (hidden := supervisor.merger.hidden) is not None:
             x = np.where(hidden, np.nan, x)
-        self._leash.record(recording, x, u, self._cadence.pacer.time)
+        self._poses.record(recording, x, u, self._cadence.pacer.time)
         if recording.full:
             self.process.finish()
 

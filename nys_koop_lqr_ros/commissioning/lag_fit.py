@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, standardised
 from ..data.trajectory import Trajectory
 
 _LAGS = 50  # to try
@@ -13,41 +13,34 @@ _OWN = 0.3  # of its spread: what a state must move by that the others chosen do
 
 
 @dataclass(frozen=True, eq=False)
-class Following:
-    """For each state, a linear fit to the commands at the one lag that suits it best."""
+class LagFit:
+    """A linear fit of each state to the commands, at the one lag that suits it best."""
 
     lags: Array  # (d,), s
-    unexplained: Array  # (d,), as a share of the variance
+    follows: Array  # (d,), whether the fit explains most of the state
     gains: Array  # (n_u, d), in spreads of both
 
     @classmethod
-    def of(cls, run: Trajectory, longest: float) -> "Following":
+    def of(cls, run: Trajectory, longest: float) -> "LagFit":
         """Try lags of up to `longest` seconds."""
         most = min(round(longest / run.dt), run.steps // 3)
         lags = np.unique(np.linspace(0, most, _LAGS).round().astype(int))
-        states, gains, left = _standard(run.states[most : run.steps]), [], []
+        states = standardised(run.states[most : run.steps])
+        gains, left = [], []
         for lag in lags:
-            sent = _standard(run.inputs[most - lag : run.steps - lag])
+            sent = standardised(run.inputs[most - lag : run.steps - lag])
             gains.append(np.linalg.lstsq(sent, states, rcond=None)[0])
             left.append(np.mean((states - sent @ gains[-1]) ** 2, axis=0))
-        best, each = np.argmin(left, axis=0), np.arange(states.shape[1])
-        unexplained = np.where(states.any(axis=0), np.min(left, axis=0), 1.0)
-        return cls(lags[best] * run.dt, unexplained, np.array(gains)[best, :, each].T)
-
-    @property
-    def follows(self) -> Array:
-        return self.unexplained < _UNEXPLAINED
+        best = np.argmin(left, axis=0)
+        follows = states.any(axis=0) & (np.min(left, axis=0) < _UNEXPLAINED)
+        return cls(lags[best] * run.dt, follows, np.array(gains)[best, :, np.arange(len(best))].T)
 
     def independent(self, among: Array) -> Array:
         """Return as many of these states as the commands can set one by one, the earliest first."""
-        chosen, left = [], self.gains.copy()
+        chosen = []
+        left = self.gains.copy()
         for j in np.flatnonzero(among & self.follows):
             if (size := np.linalg.norm(left[:, j])) > _OWN:
                 left -= np.outer(left[:, j], left[:, j] @ left) / size**2
                 chosen.append(j)
         return np.array(chosen, int)
-
-
-def _standard(table: Array) -> Array:
-    spread = table.std(axis=0)
-    return (table - table.mean(axis=0)) / np.where(np.ptp(table, axis=0) > 0, spread, np.inf)

@@ -1,7 +1,7 @@
 """Recording: from small motions to the whole room, and then for as long as more data helps."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -10,16 +10,15 @@ from ..base.arrays import Array
 from ..base.constants import CLEARLY, PRECISE_MODEL
 from ..base.errors import NysKoopError
 from ..base.progress import Progress
-from ..data.channels import shorten
 from ..data.sampling import measure
 from ..data.trajectory import Trajectory
 from ..identification.dynamics.draft import Draft
 from .drive import Drive
-from .following import Following
+from .lag_fit import LagFit
 from .probe import settle
-from .robot import MANUAL_ROUTE
+from .robot import MANUAL_ROUTE, list_names
 from .room import Room
-from .task import quietened
+from .task import flatten_noise
 
 GROWTH = (0.12, 0.25, 0.5, 0.8)
 """The shares of the room that the first stretches take."""
@@ -36,17 +35,11 @@ _PAUSES = 0.3  # of the moves, which show friction and creep
 _PRECISE = 0.005  # a model error that no more data needs to improve on
 _LONGEST_LAG = 4.0  # times the response time that is known
 _RETURNS = 0.5  # of its motion: how near its first state a stable plant is again under that command
-
-
-@dataclass(frozen=True)
-class _Manner:
-    shares: tuple[float, float]  # of the speed and the acceleration, for the moves
-    signal: tuple[float, float]  # of the half width: on a position, and on any other input
-
-
-_MANNERS = _Manner((0.6, 0.25), (0.04, 0.3)), _Manner((0.8, 0.6), (0.015, 0.12))
-"""They take turns. A strong test signal shows the latency and quick modes. Under a weak one, play
-and friction act as they do at rest, and it leaves the moves enough acceleration to be fast."""
+_SHARES = (0.6, 0.25), (0.8, 0.6)  # of the speed and the acceleration, for the moves
+_SIGNALS = (0.04, 0.3), (0.015, 0.12)  # of the half width: on a position, and on any other input
+"""Stretches take the two settings of each in turn. A strong test signal shows the latency and quick
+modes. Under a weak one, play and friction act as they do at rest, and it leaves the moves enough
+acceleration to be fast."""
 
 
 def slowness(dt: float, response: float = 0.0) -> float:
@@ -56,41 +49,36 @@ def slowness(dt: float, response: float = 0.0) -> float:
 
 def full_seconds(room: Room) -> float:
     """Return the length of a stretch in the whole room, for a robot that is not slow."""
-    return _FULL[not room.servos.all()]
+    return _FULL[0] if room.servos.all() else _FULL[1]
 
 
 def record(
-    drive: Drive,
-    earlier_runs: list[Trajectory],
-    rng: np.random.Generator,
-    say: Callable[[str], None],
-    progress: Progress,
+    drive: Drive, rng: np.random.Generator, say: Callable[[str], None], progress: Progress
 ) -> None:
     """Add to the log what the episodes of an earlier run lack. The robot is left at home."""
-    room, log = drive.room, drive.log
-    assert drive.answers
-    covered = _coverage(room, earlier_runs)
+    room = drive.room
+    covered = _coverage(room, drive.log.earlier)
     for turn, share in enumerate(GROWTH):
         longer = slowness(drive.dt, drive.moves.response) / slowness(drive.dt)
         if turn == 1 and longer > _MUCH_LONGER:
             say(f"The robot is slow to answer, so this takes about {longer:.2g} times as long")
         if covered < _COVERED * share:
             say(f"Recording in {share:.0%} of the room")
-            _excite(drive, share, GROWING, _MANNERS[turn % 2], rng, progress)
-    wide = [run for run in earlier_runs if _coverage(room, [run], np.max) > GROWTH[-1]]
+            _excite(drive, share, GROWING, turn, rng, progress)
+    wide = [run for run in drive.log.earlier if _coverage(room, [run], np.max) > GROWTH[-1]]
     stretch = full_seconds(room) * slowness(drive.dt, drive.moves.response)
     # One is always made, as the limits may be new.
     first = min(int(sum(run.steps for run in wide) * drive.dt / stretch), MOST - 1)
     for turn in range(first, MOST):
         if turn >= max(FEWEST, first + 1):
-            draft = Draft.of(quietened(to_learn_from(room, log.runs), drive.answers))
+            draft = Draft.of(flatten_noise(to_learn_from(room, drive.log.runs), drive.probed))
             error = draft.dynamics.error
-            # Beside a rough model, more data rules out rivals even if it forecasts no better.
+            # Beside a rough model, more data rules out others even if it forecasts no better.
             if error < _PRECISE or (error < PRECISE_MODEL and draft.gain_from_data() < CLEARLY):
-                say(f"More than these {log.seconds:.0f} s would not help")
+                say(f"More than these {drive.log.seconds:.0f} s would not help")
                 return
         say(f"Recording in the whole room, stretch {turn + 1} of at most {MOST}")
-        _excite(drive, 1.0, full_seconds(room), _MANNERS[turn % 2], rng, progress)
+        _excite(drive, 1.0, full_seconds(room), turn, rng, progress)
 
 
 def to_learn_from(room: Room, runs: list[Trajectory]) -> list[Trajectory]:
@@ -109,7 +97,8 @@ def _safe_box(room: Room, runs: Sequence[Trajectory], share: float, response: fl
     Sag shifts a pose from its command, and an overshoot grows with the motion. The log shows both.
     """
     growth = _OVERSHOOTS * max(share / max(_coverage(room, runs, np.median), GROWTH[0]), 1.0)
-    window, margins = 1 + 2 * round(3 * response / runs[0].dt), []
+    window = 1 + 2 * round(3 * response / runs[0].dt)
+    margins = []
     for side in (-1, 1):
         poses = [side * run.states[: run.steps, room.measured] for run in runs]
         sent = [side * run.inputs[: run.steps] for run in runs]
@@ -118,10 +107,9 @@ def _safe_box(room: Room, runs: Sequence[Trajectory], share: float, response: fl
         beyond = np.vstack([(x - u)[window // 2 :] for x, u in zip(poses, lately, strict=True)])
         margin = np.maximum(sag + growth * (beyond.max(axis=0) - sag), 0)
         margins.append(np.where(room.servos, margin + _CLEARANCE * room.half_width, 0))
-    margins = list(np.minimum(margins, 0.75 * room.half_width))
-    inside = np.array([room.lower + margins[0], room.upper - margins[1]])
+    below, above = np.minimum(margins, 0.75 * room.half_width)
     wanted = room.home + share * (room.limits[:2] - room.home)
-    return np.clip(wanted, *inside)
+    return np.clip(wanted, room.lower + below, room.upper - above)
 
 
 def _coverage(room: Room, runs: Sequence[Trajectory], of: Callable = np.min) -> float:
@@ -134,46 +122,41 @@ def _excite(
     drive: Drive,
     share: float,
     seconds: float,
-    manner: _Manner,
+    turn: int,
     rng: np.random.Generator,
     progress: Progress,
 ) -> None:
-    room, moves = drive.room, replace(drive.moves, shares=manner.shares)
+    """Record one stretch in a share of the room, and measure the response time anew."""
+    room = drive.room
+    moves = replace(drive.moves, shares=_SHARES[turn % 2])
     seconds *= slowness(drive.dt, moves.response)
     box = _safe_box(room, drive.log.runs, share, moves.response)
-    size = np.where(room.servos, *manner.signal) * (box[1] - box[0]) / 2
+    size = np.where(room.servos, *_SIGNALS[turn % 2]) * (box[1] - box[0]) / 2
     # Other inputs are cut off at their limits, where they then dwell, as a controller's will.
-    inner = box + np.outer([1, -1], size * room.servos)
+    inner = box + np.outer([1, -1], np.where(room.servos, size, 0))
     commands = moves.wander(room.home, inner, round(seconds / drive.dt), rng, _PAUSES)
     commands += moves.signal(size, len(commands), rng)
-    parts, states = np.array_split(commands, max(round(seconds), 1)), []
-    # Taken now, as nothing slow may come between two steps.
-    data = measure(drive.log.runs)
-    extremes = np.array([data.state_min, data.state_max])
+    parts = np.array_split(commands, max(round(seconds), 1))
+    states = []
+    data = measure(drive.log.runs)  # now, as nothing slow may come between two steps
     with drive.stretch():
         for done, part in enumerate(parts):
             progress("Recording", done, len(parts))
             states.append(drive.play(part))
         if not room.servos.all():
             drive.glide(room.home)
-            ranges = np.ptp(np.vstack([extremes, *states]), axis=0)
+            ranges = np.ptp(np.vstack([data.state_min, data.state_max, *states]), axis=0)
             settle(drive, "after a recording", ranges)
     progress("Recording", len(parts), len(parts))
     if share >= GROWTH[-1] and not room.servos.all():  # From less, friction may hold it back.
-        _require_return(drive, states[0][0], ranges)
-    assert drive.answers
+        allowed = _RETURNS * ranges + drive.probed.resolution
+        if (away := np.abs(drive.x - states[0][0]) > allowed).any():
+            raise NysKoopError(
+                "Under its first command, the robot does not come back in "
+                f"{list_names(drive.channels.states, away)}. {MANUAL_ROUTE}"
+            )
     # Friction makes the probe's tiny moves slower than these.
     run = Trajectory(np.vstack(states), commands, drive.dt)
-    found = Following.of(run, _LONGEST_LAG * moves.response)
-    if lag := float((found.lags * found.follows)[room.watched].max()):
-        drive.answers = replace(drive.answers, response=lag)
-
-
-def _require_return(drive: Drive, first: Array, ranges: Array) -> None:
-    assert drive.answers
-    allowed = _RETURNS * ranges + drive.answers.resolution
-    if (away := np.abs(drive.x - first) > allowed).any():
-        names = shorten([drive.channels.states[j] for j in np.flatnonzero(away)])
-        raise NysKoopError(
-            f"Under its first command, the robot does not come back in {names}. {MANUAL_ROUTE}"
-        )
+    fit = LagFit.of(run, _LONGEST_LAG * moves.response)
+    if lag := float(np.where(fit.follows, fit.lags, 0)[room.watched].max()):
+        drive.probed = replace(drive.probed, response=lag)

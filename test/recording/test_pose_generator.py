@@ -19,13 +19,13 @@ def record(takes=lambda t: True, lag=0.08, latency=3, play=0.0, free=(1, 1), **v
     """Return the log, and each step's time, pose, command and whether the driver took that."""
     values = {"amplitude": 0.02, "duration": 12, "min_frequency": 3} | values
     law = Excitation(build_settings(ExciteSettings, values), JOINTS, JOINTS)
-    log = Recording(law.steps, DT, (*JOINTS, "taken"), ("c", "d"), law.leash.coasting)
+    log = Recording(law.steps, DT, (*JOINTS, "taken"), ("c", "d"), law.pose_generator.coasting)
     rng, x, queue, steps = np.random.default_rng(0), HOME, deque([HOME] * latency), []
     law.begin(x, x)
     while not log.full and len(steps) < 4000:
         time, seen = DT * len(steps), x + 2e-4 * rng.normal(size=2)
         u = law.command(seen, DT)
-        law.leash.record(log, np.append(seen, takes(time)), u, time)
+        law.pose_generator.record(log, np.append(seen, takes(time)), u, time)
         steps.append((time, x, u, takes(time)))
         queue.append(u if takes(time) else queue[-1])
         error = queue.popleft() - x
