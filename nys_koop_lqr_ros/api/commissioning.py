@@ -60,9 +60,17 @@ def commission(
         NysKoopError: An argument is wrong, the robot is blocked or not stable, or the disk is full.
             Then, as after Ctrl-C or the robot's own error, it is at rest and the log is saved.
     """
-    limits = {"span": span, "speed": speed, "acceleration": acceleration}
-    limits |= {"input_min": input_min, "input_max": input_max, "input_start": input_start}
-    job = Commissioning(robot, output=output, seed=seed, **limits)
+    job = Commissioning(
+        robot,
+        output=output,
+        seed=seed,
+        span=span,
+        speed=speed,
+        acceleration=acceleration,
+        input_min=input_min,
+        input_max=input_max,
+        input_start=input_start,
+    )
     say: Callable[[str], None] = _write if progress is None else lambda line: tell([line], [])
     try:
         controller = job.run(say, progress or _count)
@@ -83,7 +91,7 @@ def commission(
 
 
 def _write(line: str) -> None:
-    print("\r\033[K" * sys.stderr.isatty() + line, file=sys.stderr, flush=True)
+    print(f"\r\033[K{line}" if sys.stderr.isatty() else line, file=sys.stderr, flush=True)
 
 
 def _count(label: str, done: int, total: int) -> None:

@@ -5,7 +5,7 @@ import shlex
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +13,11 @@ import click
 import numpy as np
 
 from ..base.errors import NysKoopError
+from ..ros.commission.flags import Flags
 from ..ros.commission.programs import executable
-from ..ros.commission.wishes import Earlier, Wishes
 from ..ros.startup.process import NO_ROS
 from .numbers import Numbers
-from .terminal import note, progress_bars, warn
+from .terminal import note, progress_bars, tell
 
 if TYPE_CHECKING:
     from ..commissioning.procedure import Commissioning
@@ -26,7 +26,7 @@ _SAME_BOX = 0.01  # of its width, by which a box may shift while the question st
 
 
 class _Remembering(click.Command):
-    """Keeps its words as they were typed, for the line that goes on from the log."""
+    """A command that keeps its words as typed, for the line that goes on from the log."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta[__name__] = ["commission", *args]
@@ -82,7 +82,7 @@ def commission(
     nys-koop commission --command-topic /arm/commands --input t1,t2,t3 \\
         --state-topic /arm/tip --input-min 0 --input-max 1
     """
-    wishes = Wishes(**given)
+    flags = Flags(**given)
     try:
         from ..ros.commission.graph import open_graph
         from ..ros.commission.parameter_file import FILE, write_parameters
@@ -90,25 +90,23 @@ def commission(
         from ..ros.commission.wiring import find_wiring
     except ImportError as error:
         raise NysKoopError(NO_ROS.format(error=error)) from None
-    from ..commissioning.procedure import Commissioning
+    from ..commissioning.procedure import Commissioning, read_earlier
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
+    earlier = read_earlier(output) if output else []
     note("Looking for the robot")
     with open_graph() as graph:
-        wiring = find_wiring(graph, wishes, _earlier(output))
-        for line in wiring.findings:
-            note(line)
-        for line in wiring.warnings:
-            warn(line)
-        limits = {"span": wishes.span, "acceleration": acceleration, "input_start": input_start}
+        wiring = find_wiring(graph, flags, earlier[0] if earlier else None)
+        tell(wiring.findings, wiring.warnings)
+        limits = {"span": flags.span, "acceleration": acceleration, "input_start": input_start}
 
         with closing(TopicRobot(graph, wiring)) as robot:
 
             def prepare(folder: Path | None) -> Commissioning:
                 robot.wait_for_turn()
-                return Commissioning(robot, output=folder, **limits, **wiring.room)
+                return Commissioning(robot, output=folder, earlier=earlier, **limits, **wiring.room)
 
             job = _agreed(prepare, output, robot.input_names, yes)
             try:
@@ -119,26 +117,13 @@ def commission(
                 raise _stopped(error, job, robot.troubles()) from None
 
     check = controller.check
-    for trouble in robot.troubles():
-        warn(trouble)
+    tell([], robot.troubles())
     click.echo(f"Verdict: {check.verdict}. {(check.on_robot or check).summary}")
-    files = [path.name for path in (job.log_path, job.model_path, job.report_path)]
-    click.echo(f"Wrote {job.folder}: {', '.join([*files, FILE])}")
+    files = ", ".join(path.name for path in (job.log_path, job.model_path, job.report_path))
+    click.echo(f"Wrote {job.folder}: {files}, {FILE}")
     if check.verdict != "passed":
         raise NysKoopError(f"The controller failed, so do not run it. See {job.report_path}.")
     click.echo(f"To run it:\n  {line}")
-
-
-def _earlier(folder: Path | None) -> Earlier | None:
-    """What is wrong with a log, the procedure says."""
-    from ..logs.dataset import read_dataset
-    from ..logs.options import DataOptions
-
-    with suppress(NysKoopError):
-        if folder is not None and (log := folder / "log.csv").is_file():
-            run = read_dataset([log], DataOptions()).runs[0]
-            return Earlier(run.state_names, np.array(run.states[0]), float(f"{run.dt:.9g}"))
-    return None
 
 
 def _agreed(
@@ -157,7 +142,8 @@ def _agreed(
             raise NysKoopError("There is no terminal to ask on, so nothing has moved. Add --yes.")
         if not click.confirm("Is all of that clear, and the stop at hand? Move", err=True):
             raise NysKoopError("Nothing has moved.")
-        shown, job = job.room, prepare(job.folder)
+        shown = job.room
+        job = prepare(job.folder)
         shift = np.abs(job.room.limits[:2] - shown.limits[:2])
         if (shift <= _SAME_BOX * (shown.upper - shown.lower)).all():
             return job
@@ -165,9 +151,15 @@ def _agreed(
 
 
 def _plan(job: "Commissioning", names: tuple[str, ...]) -> str:
-    room, width = job.room, max(map(len, names))
-    columns = {"from": room.lower, "start": room.home, "to": room.upper}
-    columns |= {"speed": room.speed, "acceleration": room.acceleration}
+    room = job.room
+    width = max(map(len, names))
+    columns = {
+        "from": room.lower,
+        "start": room.home,
+        "to": room.upper,
+        "speed": room.speed,
+        "acceleration": room.acceleration,
+    }
     rows = [["", *columns]]
     for j, name in enumerate(names):
         digits = max(3, 2 - math.floor(math.log10(room.upper[j] - room.lower[j])))

@@ -55,7 +55,7 @@ class Drive:
     Attributes:
         x: The last state.
         u: The last command.
-        probed: By this a blocked robot is told. Before the probe, no travel is sure to move it.
+        probed: What the probe has found. Until it has run, no robot counts as blocked.
     """
 
     def __init__(
@@ -68,7 +68,12 @@ class Drive:
         self.steps = 0
         self.x = np.full(len(channels.states), np.nan)
         self.u = room.home
-        self.probed = ProbeResult(*np.zeros((2, len(self.x))), np.full(len(self.u), np.inf), 0.0)
+        self.probed = ProbeResult(
+            noise=np.zeros(len(self.x)),
+            resolution=np.zeros(len(self.x)),
+            breakaway=np.full(len(self.u), np.inf),
+            response=0.0,
+        )
         self._robot = robot
         self._log_path = log_path
         self._limiter = Limiter(room.limits)
@@ -162,8 +167,9 @@ class Drive:
         # A position must move its own joint. Any other input may move any state.
         answering = np.c_[~room.servos] | (np.c_[room.measured] == np.arange(len(self.x)))
         window = round(self.moves.response / self.dt) * (1 if room.servos.all() else _TIMEOUT)
-        resolution = self.probed.resolution
-        self._stillness = Stillness(self.x, self.u, resolution, answering, window + _JITTER)
+        self._stillness = Stillness(
+            self.x, self.u, self.probed.resolution, answering, window + _JITTER
+        )
 
     def _limited(self, wanted: Array) -> Array:
         return self._limiter.follow(np.clip(wanted, self.room.lower, self.room.upper), self.dt)
@@ -192,8 +198,9 @@ class Drive:
 
         if self._sending:  # A step that raised is taken not to have sent its command.
             send(self.u)
-        stop = self.u + self._limiter.coasting + self._limiter.speed * self.dt
-        stop = np.clip(stop, room.lower, room.upper)
+        stop = np.clip(
+            self.u + self._limiter.coasting + self._limiter.speed * self.dt, *room.limits[:2]
+        )
         end = np.where(stuck, room.commands_at(self.x, stop), stop)
         end = np.where(room.servos, end, room.home)
         if (stop != end)[~room.servos].any():

@@ -50,7 +50,12 @@ class Room:
         _refuse(least >= most, names, "--input-min must be below --input-max for {}.")
         unbounded = ~np.isfinite(most - least)
         _refuse(servos & unbounded & np.isinf(span), names, "Give --span: how far {} may move.")
-        _refuse(~servos & unbounded, names, _UNBOUNDED)
+        _refuse(
+            ~servos & unbounded,
+            names,
+            "No state has the name of the input {}. If it commands a position, name the two alike. "
+            f"If the plant is stable by itself, give --input-min and --input-max. {MANUAL_ROUTE}",
+        )
         if "span" in flags and not servos.any():
             raise NysKoopError(
                 "--span is for positions, but no input has the name of a state. Leave it out."
@@ -65,7 +70,14 @@ class Room:
         speed = np.where(np.isinf(speed) & servos, half, speed)
         acceleration = np.where(np.isinf(acceleration), speed / _SPEEDING_UP, acceleration)
         outside = cls(lower, upper, home, speed, acceleration, named).outside(x) | (lower >= upper)
-        _refuse(outside, names, _OUTSIDE if first is None else _MOVED_AWAY)
+        _refuse(
+            outside,
+            names,
+            "The robot is outside its limits in {}. Move it, or check --input-min and --input-max."
+            if first is None
+            else "The robot is outside the box of the earlier log in {}. Move it back, or give "
+            "another --output to start afresh.",
+        )
         # A pose that noise or sag has put just outside must not make the first command a step.
         pose = np.where(servos, x[named], home)
         lower, upper = np.minimum(lower, pose), np.maximum(upper, pose)
@@ -102,15 +114,6 @@ class Room:
 
 _ABSENT = {"input_min": -np.inf, "input_max": np.inf, "input_start": np.nan}
 _NO_POSES = ("velocity", "effort")
-_UNBOUNDED = (
-    "No state has the name of the input {}. If it commands a position, name the two alike. If the "
-    f"plant is stable by itself, give --input-min and --input-max. {MANUAL_ROUTE}"
-)
-_OUTSIDE = "The robot is outside its limits in {}. Move it, or check --input-min and --input-max."
-_MOVED_AWAY = (
-    "The robot is outside the box of the earlier log in {}. Move it back, or give another --output "
-    "to start afresh."
-)
 
 
 def _parsed(name: str, value: Any) -> Value:

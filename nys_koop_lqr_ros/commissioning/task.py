@@ -97,8 +97,11 @@ class Task:
     def flags(self, caution: float) -> dict[str, Any]:
         """Return the flags of `train` for a law whose commands weigh `caution` times as much."""
         flags = self._flags | {"available_command": self._flags["available_command"] / caution**0.5}
-        design = {"design": "scheduled", "estimator": "nystrom"}
-        return design | {name: value.tolist() for name, value in flags.items()}
+        return {
+            "design": "scheduled",
+            "estimator": "nystrom",
+            **{name: value.tolist() for name, value in flags.items()},
+        }
 
 
 def flatten_noise(runs: list[Trajectory], probed: ProbeResult) -> list[Trajectory]:

@@ -15,14 +15,14 @@ from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
-from nys_koop_lqr_ros.base.errors import NysKoopError
+from nys_koop_lqr_ros import NysKoopError, Trajectory
 from nys_koop_lqr_ros.ros.commission import graph as graph_module
-from nys_koop_lqr_ros.ros.commission.box import Box
+from nys_koop_lqr_ros.ros.commission.box import fit_box
 from nys_koop_lqr_ros.ros.commission.controllers import find_target
 from nys_koop_lqr_ros.ros.commission.description import read_description
+from nys_koop_lqr_ros.ros.commission.flags import Flags, nearest
 from nys_koop_lqr_ros.ros.commission.robot import TopicRobot
 from nys_koop_lqr_ros.ros.commission.wiring import find_wiring
-from nys_koop_lqr_ros.ros.commission.wishes import Earlier, Wishes, nearest
 from nys_koop_lqr_ros.runtime.incoming.pacing import nominal_period, thinned_period
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
 
@@ -50,8 +50,8 @@ class Cell:
             self.nodes.append(node)
         self.thread.start()
 
-    def wishes(self, **given):
-        return Wishes(**{"span": 0.3, "namespace": self.rig.namespace} | given)
+    def flags(self, **given):
+        return Flags(**{"span": 0.3, "namespace": self.rig.namespace} | given)
 
     def _obey(self, message):
         self.sent.append(message.data[::-1])
@@ -83,21 +83,22 @@ def cell(rig):
 def test_several_controllers_are_listed_and_one_of_efforts_names_the_manual_route(cell):
     cell.start(left="position", right="position", pushing="effort")
     with pytest.raises(NysKoopError, match="several") as refusal:
-        find_target(cell.graph, cell.wishes())
+        find_target(cell.graph, cell.flags())
     lines = [line.split()[:2] for line in str(refusal.value).splitlines()[1:]]
     space = cell.rig.namespace
     assert lines == [["--command-topic", f"{space}/{name}/commands"] for name in ("left", "right")]
-    assert find_target(cell.graph, cell.wishes(command_topic=lines[1][1])).joints == ("b", "a")
+    assert find_target(cell.graph, cell.flags(command_topic=lines[1][1])).joints == ("b", "a")
     with pytest.raises(NysKoopError, match=r"step-by-step\.md"):
-        find_target(cell.graph, cell.wishes(command_topic="pushing/commands"))
+        find_target(cell.graph, cell.flags(command_topic="pushing/commands"))
 
 
 def test_a_fast_stream_is_thinned_a_joint_is_unwrapped_and_faults_are_named(cell):
     cell.start(scaled_joint_trajectory_controller="position")
     slider = cell.rig.node.create_publisher(Float64, ControllerSettings.speed_scaling_topic, 1)
     cell.rig.node.create_timer(0.1, lambda: slider.publish(Float64(data=50.0)))
-    wishes = cell.wishes(speed=3.0, description="none")
-    wiring = find_wiring(cell.graph, wishes, Earlier(("b/position", "a/position"), [0, -3.1], 0.01))
+    flags = cell.flags(speed=3.0, description="none")
+    earlier = Trajectory([[0, -3.1]] * 2, [[0, 0]], 0.01, state_names=("b/position", "a/position"))
+    wiring = find_wiring(cell.graph, flags, earlier)
     assert wiring.states == wiring.inputs == ("b/position", "a/position")
     assert wiring.dt == 0.01 and wiring.room["speed"].tolist() == [2, 2]  # as for a UR
     assert "scaling is 50%" in wiring.warnings[0]
@@ -158,12 +159,11 @@ def test_a_span_in_degrees_and_a_pose_that_flickers_are_refused():
     urdf = '<robot><joint name="a" type="revolute"><limit velocity="1"/></joint></robot>'
     arm, names = read_description("/robot_description", urdf, "a"), ("a/position",)
     with pytest.raises(NysKoopError, match=r"degrees, give 0\.52"):
-        Box(Wishes(span=30.0), names, arm, [np.zeros(9)])
+        fit_box(Flags(span=30.0), names, arm, [np.zeros(9)], "/joint_states")
     with pytest.raises(NysKoopError, match="joint_state_publisher"):
-        Box(Wishes(span=0.3), names, arm, [np.array([1.0, 0.0, 1.0])]).require_rest("/joint_states")
-    box = Box(Wishes(span=1.0), names, arm, [np.array([3.1415, -3.1415])])
-    box.require_rest("/joint_states")
-    assert box.angles() == names and box.room(0.01, False)["speed"] == [0.5]
+        fit_box(Flags(span=0.3), names, arm, [np.array([1.0, 0.0, 1.0])], "/joint_states")
+    limits, angles = fit_box(Flags(span=1.0), names, arm, [np.array([3.1415, -3.1415])], "/a")
+    assert angles == names and limits["speed"] == [0.5]
 
 
 def test_topics_in_the_controllers_namespace_come_first():

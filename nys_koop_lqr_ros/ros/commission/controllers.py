@@ -11,8 +11,8 @@ from ...base.errors import NysKoopError
 from ...data.channels import joint_and_field, shorten
 from ...runtime.driver import ASKED, DriverSettings
 from ...runtime.settings import ControllerSettings
+from .flags import MANUAL, Flags, only
 from .graph import Graph
-from .wishes import MANUAL, Wishes, only
 
 COMMAND_TYPES = {
     "trajectory_msgs/msg/JointTrajectory": "joint_trajectory",
@@ -25,7 +25,7 @@ _REPORT = 2.5  # s within which a controller manager's diagnostics come, once a 
 
 
 @dataclass(frozen=True)
-class Target:
+class CommandTopic:
     """A topic that takes commands, and the node under whose name it is."""
 
     topic: str
@@ -48,73 +48,73 @@ class Target:
 
     def __str__(self) -> str:
         joints = f" of {shorten(self.joints)}" if self.joints else ""
-        return f"{self.takes or 'unnamed'} commands{joints}{', inactive' * (not self.active)}"
+        return f"{self.takes or 'unnamed'} commands{joints}{'' if self.active else ', inactive'}"
 
 
-def find_target(graph: Graph, wishes: Wishes) -> Target:
+def find_target(graph: Graph, flags: Flags) -> CommandTopic:
     """Return the topic that was asked for, or else that of the one active position controller."""
-    asked = wishes.command_topic and wishes.topic(wishes.command_topic)
+    asked = flags.topic(flags.command_topic)
 
     def offered() -> dict[str, str]:
-        topics = graph.topics(published=False)
-        if asked:
-            return {topic: kind for topic, kind in topics.items() if topic == asked}
         return {
             topic: kind
-            for topic, kind in topics.items()
-            if kind in COMMAND_TYPES and topic.endswith(_OWN_TOPICS) and wishes.covers(topic)
+            for topic, kind in graph.topics(published=False).items()
+            if (topic == asked if asked else kind in COMMAND_TYPES and topic.endswith(_OWN_TOPICS))
+            if asked or flags.covers(topic)
         }
 
     graph.settle(offered)
-    topics, states, targets = offered(), _activity(graph, wishes), {}
+    topics = offered()
+    activity = _activity(graph, flags)
+    targets = {}
     for topic, kind in topics.items():
         if kind not in COMMAND_TYPES:
             raise NysKoopError(f"{topic} takes {kind}, which commissioning does not send. {MANUAL}")
         name = topic.rpartition("/")[0]
         driver = DriverSettings(name, graph.parameters(name, (*ASKED, "interface_name")))
-        targets[topic] = Target(topic, COMMAND_TYPES[kind], driver, states.get(name, True))
+        targets[topic] = CommandTopic(topic, COMMAND_TYPES[kind], driver, activity.get(name, True))
     if not targets:
         raise NysKoopError(
             f"Nothing subscribes to {asked}. Start the robot, or correct --command-topic."
             if asked
-            else f"Found no controller under {wishes.within}. Start the robot's driver, check "
+            else f"Found no controller under {flags.within}. Start the robot's driver, check "
             "ROS_DOMAIN_ID, or name the topic of the commands with --command-topic."
         )
     active = {topic: target for topic, target in targets.items() if target.active}
     usable = {topic: target for topic, target in active.items() if target.takes == "position"}
-    if asked and active and (wishes.span is None or not active[asked].takes):
+    if asked and active and (flags.span is None or not active[asked].takes):
         return active[asked]
     if usable:
         return only("position controllers", "--command-topic", usable)
     raise NysKoopError(_unsuitable(list(targets.values())))
 
 
-def input_names(target: Target, wishes: Wishes, measured: tuple[str, ...]) -> tuple[str, ...]:
+def input_names(target: CommandTopic, flags: Flags, measured: tuple[str, ...]) -> tuple[str, ...]:
     """Return the commands' channels in their order. `measured` are the joints among the states."""
-    field = target.takes or ("position" if wishes.span is not None else "")
-    given = tuple(joint_and_field(name, "")[0] for name in wishes.input)
+    field = target.takes or ("position" if flags.span is not None else "")
+    given = tuple(joint_and_field(name, "")[0] for name in flags.input)
     if given and target.joints and sorted(given) != sorted(target.joints):
         raise NysKoopError(
             f"{target.driver.name} takes commands only for all of its joints: "
             f"{shorten(target.joints)}. Leave --input out."
         )
-    by_name = target.command_type == "joint_trajectory"
-    if not (joints := target.joints or given or measured * by_name):
+    by_name = measured if target.command_type == "joint_trajectory" else ()
+    if not (joints := target.joints or given or by_name):
         raise NysKoopError(
             f"{target.topic} does not tell what its commands are. Name them in their order, as in "
             "--input shoulder,elbow."
         )
     if field and (target.joints or measured):
         return tuple(f"{joint}/{field}" for joint in joints)
-    return wishes.input or joints
+    return flags.input or joints
 
 
-def target_warnings(graph: Graph, target: Target, dt: float, period: float) -> list[str]:
+def target_warnings(graph: Graph, target: CommandTopic, dt: float, period: float) -> list[str]:
     """Return what about the controller's settings would spoil the model or shake the robot."""
     warnings = []
-    if target.command_type == "joint_trajectory" and not target.driver.ramps:
-        trouble = target.driver.ramp_trouble(None, dt, period).partition(", or set")[0]
-        warnings += [f"{trouble}. Do so first, as it changes the latency."] * bool(trouble)
+    trouble = target.driver.ramp_trouble(None, dt, period).partition(", or set")[0]
+    if trouble and target.command_type == "joint_trajectory":
+        warnings.append(f"{trouble}. Do so first, as it changes the latency.")
     slider = _beside(target.driver.name, ControllerSettings.speed_scaling_topic)
     if slider in graph.topics(published=True):
         with graph.listening(Float64, slider, qos_profile_sensor_data) as heard:
@@ -126,7 +126,7 @@ def target_warnings(graph: Graph, target: Target, dt: float, period: float) -> l
     return warnings
 
 
-def _unsuitable(targets: list[Target]) -> str:
+def _unsuitable(targets: list[CommandTopic]) -> str:
     found = "".join(f"\n  {target.topic}   ({target})" for target in targets)
     if any(target.takes == "position" for target in targets):
         fix = "Activate one, with `ros2 control switch_controllers`."
@@ -137,13 +137,13 @@ def _unsuitable(targets: list[Target]) -> str:
     return f"No position controller is active. There is:{found}\n{fix}"
 
 
-def _activity(graph: Graph, wishes: Wishes) -> dict[str, bool]:
+def _activity(graph: Graph, flags: Flags) -> dict[str, bool]:
     """Return whether each managed controller obeys its topic. An inactive one subscribes too."""
     services = graph.services("controller_manager_msgs/srv/ListControllers")
     managers = [
         service.rpartition("/")[0]
         for service in services
-        if wishes.covers(service) or wishes.command_topic
+        if flags.covers(service) or flags.command_topic
     ]
     with suppress(ImportError):
         from controller_manager_msgs.srv import ListControllers

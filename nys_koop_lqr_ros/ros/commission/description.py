@@ -12,8 +12,8 @@ from std_msgs.msg import String
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
 from ...data.channels import shorten
+from .flags import Flags, nearest, only
 from .graph import Graph
-from .wishes import Wishes, nearest, only
 
 NONE = "none"
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -22,7 +22,7 @@ _WAY_OUT = f"Name another with --description, or go without limits: --descriptio
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """For each joint, its limits, which are infinite where there are none, and its URDF type."""
+    """What a URDF says of each joint: its type, and its limits, which may be infinite."""
 
     topic: str
     lower: Array
@@ -35,18 +35,19 @@ class Description:
         return f"describes {sum(map(bool, self.kinds))} of the joints"
 
 
-def find_description(graph: Graph, wishes: Wishes, joints: Sequence[str], near: str) -> Description:
+def find_description(graph: Graph, flags: Flags, joints: Sequence[str], near: str) -> Description:
     """Return the description that has some of the joints, or else one with no topic or limits."""
-    if wishes.description == NONE or not joints:
+    if flags.description == NONE or not joints:
         return read_description("", "<robot/>", joints)
-    asked, found = wishes.description and wishes.topic(wishes.description), {}
+    asked = flags.topic(flags.description)
+    found = {}
 
     def topics(published: bool) -> list[str]:
         return [
             topic
             for topic, kind in graph.topics(published).items()
             if kind == "std_msgs/msg/String" and topic.endswith("/robot_description")
-            if wishes.covers(topic) or topic == "/robot_description"
+            if flags.covers(topic) or topic == "/robot_description"
         ]
 
     if not asked and topics(published=False):  # A controller manager reads one, so there is one.
@@ -66,21 +67,18 @@ def find_description(graph: Graph, wishes: Wishes, joints: Sequence[str], near: 
 
 def read_description(topic: str, urdf: str, joints: Sequence[str]) -> Description:
     """Return what a URDF says of the joints: in `<limit>`, and in `<safety_controller>`."""
-    limits, kinds = [], []
     try:
         described = {j.get("name"): j for j in ElementTree.fromstring(urdf).findall("joint")}
-        for name in joints:
-            joint = described.get(name, ElementTree.Element("joint"))
-            kinds.append(joint.get("type", ""))
-            limits.append(_limits(joint))
+        elements = [described.get(name, ElementTree.Element("joint")) for name in joints]
+        lower, upper, speed = np.reshape(list(map(_limits, elements)), (-1, 3)).T
     except (ElementTree.ParseError, ValueError) as error:
         raise NysKoopError(f"{topic} holds no valid URDF: {error}. {_WAY_OUT}") from None
-    lower, upper, speed = np.reshape(limits, (-1, 3)).T
-    return Description(topic, lower, upper, speed, tuple(kinds), "ur_robot_driver" in urdf)
+    kinds = tuple(joint.get("type", "") for joint in elements)
+    return Description(topic, lower, upper, speed, kinds, "ur_robot_driver" in urdf)
 
 
 def _limits(joint: ElementTree.Element) -> tuple[float, float, float]:
-    """An exporter writes zeros for the limits that it does not know."""
+    """Return the least, the most and the speed. An exporter writes zeros for unknown limits."""
 
     def number(tag: str, name: str, default: float) -> float:
         element = joint.find(tag)

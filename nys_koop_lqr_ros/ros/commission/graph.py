@@ -22,7 +22,7 @@ AGAIN = 1.0  # s: a first answer is lost if the server has yet to discover the c
 
 
 class Graph:
-    """A node, and waiting while its callbacks run."""
+    """A node that looks at the graph. Its callbacks run while it waits."""
 
     def __init__(self, context: Any) -> None:
         self.node = rclpy.create_node(NAME, context=context, start_parameter_services=False)
@@ -41,12 +41,14 @@ class Graph:
 
     def settle(self, found: Callable[[], Any]) -> None:
         """Wait until something is `found`, and no more is."""
-        known, since = None, time.monotonic()
+        known = None
+        since = time.monotonic()
 
         def settled() -> bool:
             nonlocal known, since
             if (now := found()) != known:
-                known, since = now, time.monotonic()
+                known = now
+                since = time.monotonic()
             return bool(known) and time.monotonic() > max(since + SETTLED, self._complete)
 
         self.wait(settled)
@@ -71,14 +73,14 @@ class Graph:
     def call(self, kind: Any, service: str, requests: Sequence[Any]) -> list[Any]:
         """Return the answer to each request."""
         client: Any = self.node.create_client(kind, service)
+        attempts: list[list[Any]] = []
+
+        def answered() -> list[Any]:
+            return [each for each in attempts if all(future.done() for future in each)]
+
         try:
-            futures: list[Any] = []
-            for _ in range(round(PATIENCE / AGAIN) * self.wait(client.service_is_ready)):
-                futures.append(list(map(client.call_async, requests)))
-
-                def answered() -> list[Any]:
-                    return [each for each in futures if all(future.done() for future in each)]
-
+            for _ in range(round(PATIENCE / AGAIN) if self.wait(client.service_is_ready) else 0):
+                attempts.append(list(map(client.call_async, requests)))
                 if self.wait(answered, AGAIN):
                     return [future.result() for future in answered()[0]]
         finally:

@@ -21,7 +21,8 @@ def write_parameters(wiring: Wiring, job: Commissioning, controller: Controller)
     path = job.folder.absolute() / FILE
     line = run_line(path, wiring.state_topic, wiring.command_topic)
     lines = ["# Parameters of koopman_controller: see docs/node.md."]
-    lines += [f"# {line}"] * (controller.check.verdict == "passed")
+    if controller.check.verdict == "passed":
+        lines.append(f"# {line}")
     lines += ["/**:", "  ros__parameters:"]
     # JSON quotes every name. ROS would take a bare y for true.
     for name, value in _parameters(wiring, job, controller).items():
@@ -32,7 +33,9 @@ def write_parameters(wiring: Wiring, job: Commissioning, controller: Controller)
 
 
 def _parameters(wiring: Wiring, job: Commissioning, controller: Controller) -> dict[str, Any]:
-    settings, room, trial = wiring.settings, job.room, controller.check.on_robot
+    settings = wiring.settings
+    room = job.room
+    trial = controller.check.on_robot
     values: dict[str, Any] = {
         "model": str(job.model_path.absolute()),
         "use_sim_time": wiring.simulated,
@@ -45,16 +48,16 @@ def _parameters(wiring: Wiring, job: Commissioning, controller: Controller) -> d
         "command_interface": settings.command_interface,
         "command_min": room.lower.tolist(),
         "command_max": room.upper.tolist(),
-        "command_rate_limit": room.speed.tolist() * bool(np.isfinite(room.speed).any()),
+        "command_rate_limit": room.speed.tolist() if np.isfinite(room.speed).any() else [],
         "command_acceleration_limit": (
-            room.acceleration.tolist() * bool(np.isfinite(room.acceleration).any())
+            room.acceleration.tolist() if np.isfinite(room.acceleration).any() else []
         ),
         "initial_reference": "measured",
         "max_distance": 0.5,
     }
     if settings.command_type == "joint_trajectory" and not settings.command_duration:
         values["command_duration"] = 0.0  # A ramp would add latency that was not learned.
-    if (room.measured < 0).any():
+    if not room.servos.all():
         values |= {"on_fault": "constant", "fault_command": room.home.tolist()}
     elif trial and trial.peak_error is not None and trial.resting_error is not None:
         for name, error, share in (

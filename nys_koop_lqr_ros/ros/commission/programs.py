@@ -23,13 +23,20 @@ def run_line(parameters: Path, state_topic: str, command_topic: str) -> str:
     """Return the line that starts koopman_controller, in the namespace of the robot's own."""
     namespace = "/".join(command_topic.split("/")[:-2])
     if _in_workspace("koopman_controller"):
-        words = ["ros2", "launch", PACKAGE, "controller.launch.py", f"params_file:={parameters}"]
-        words += [f"state_topic:={state_topic}", f"command_topic:={command_topic}"]
-        return shlex.join(words + [f"namespace:={namespace}"] * bool(namespace))
-    words = [*executable("koopman_controller", "ros.controller_node"), "--ros-args"]
-    words += ["--params-file", str(parameters), "-r", f"~/measured_state:={state_topic}"]
-    words += ["-r", f"~/commands:={command_topic}"]
-    return shlex.join(words + ["-r", f"__ns:={namespace}"] * bool(namespace))
+        words = [
+            *("ros2", "launch", PACKAGE, "controller.launch.py"),
+            f"params_file:={parameters}",
+            f"state_topic:={state_topic}",
+            f"command_topic:={command_topic}",
+        ]
+        return shlex.join([*words, f"namespace:={namespace}"] if namespace else words)
+    words = [
+        *executable("koopman_controller", "ros.controller_node"),
+        *("--ros-args", "--params-file", str(parameters)),
+        *("-r", f"~/measured_state:={state_topic}"),
+        *("-r", f"~/commands:={command_topic}"),
+    ]
+    return shlex.join([*words, "-r", f"__ns:={namespace}"] if namespace else words)
 
 
 def _in_workspace(name: str) -> bool:

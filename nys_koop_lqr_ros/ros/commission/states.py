@@ -18,8 +18,8 @@ from ...data.channels import joint_and_field, shorten, without_topics
 from ...data.message_fields import JOINT_FIELDS
 from ...runtime.incoming.pacing import nominal_period
 from ..messages.readers import READERS
+from .flags import MANUAL, Flags, nearest, only
 from .graph import Graph
-from .wishes import MANUAL, Wishes, nearest, only
 
 STATE_TYPES = {
     "sensor_msgs/msg/JointState": "joint_state",
@@ -67,7 +67,7 @@ class Stream:
             for name, speed in zip(message.name, message.velocity, strict=False):
                 speeds[name].add(speed)
         measured = all(len(speeds[j]) > 1 and math.isfinite(sum(speeds[j])) for j in joints)
-        fields = ("position", "velocity")[: 1 + measured]
+        fields = ("position", "velocity") if measured else ("position",)
         return tuple(f"{joint}/{field}" for field in fields for joint in joints)
 
     def named(self, channels: Sequence[str]) -> tuple[str, ...]:
@@ -111,13 +111,13 @@ class Stream:
         return nominal_period(times), [np.array(values)[:, 2] for values in seen]
 
 
-def find_stream(graph: Graph, wishes: Wishes, joints: Sequence[str], near: str) -> Stream:
+def find_stream(graph: Graph, flags: Flags, joints: Sequence[str], near: str) -> Stream:
     """Return the topic that was asked for, or else the one that has `joints` and those named.
 
     Of several, those in the namespace of the topic `near` come first.
     """
-    asked = wishes.state_topic and wishes.topic(wishes.state_topic)
-    named = without_topics(wishes.state) + wishes.input * (wishes.span is not None)
+    asked = flags.topic(flags.state_topic)
+    named = without_topics(flags.state) + (() if flags.span is None else flags.input)
     wanted = {*joints, *(joint_and_field(name, "")[0] for name in named)}
 
     def offered() -> dict[str, str]:
@@ -125,7 +125,7 @@ def find_stream(graph: Graph, wishes: Wishes, joints: Sequence[str], near: str) 
             topic: kind
             for topic, kind in graph.topics(published=True).items()
             if topic == asked
-            or (not asked and STATE_TYPES.get(kind) == "joint_state" and wishes.covers(topic))
+            or (not asked and STATE_TYPES.get(kind) == "joint_state" and flags.covers(topic))
             # What a koopman_controller sends and shows is no measurement.
             if topic != near and (asked or "/tracking/" not in topic)
         }
@@ -156,6 +156,6 @@ def find_stream(graph: Graph, wishes: Wishes, joints: Sequence[str], near: str) 
     others = "".join(f" {t} has {shorten(s.joints)}." for t, s in streams.items() if s.joints)
     what = f"states of {shorten(sorted(wanted))}" if wanted else "states"
     raise NysKoopError(
-        f"No {what} come {f'on {asked}' if asked else f'under {wishes.within}'}.{others} "
+        f"No {what} come {f'on {asked}' if asked else f'under {flags.within}'}.{others} "
         "Activate the joint_state_broadcaster, or name the topic with --state-topic."
     )

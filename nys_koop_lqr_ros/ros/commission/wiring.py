@@ -1,19 +1,23 @@
 """All that is found of a robot, put together."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
 from ...data.channels import joint_and_field, shorten
+from ...data.trajectory import Trajectory
 from ...runtime.incoming.pacing import thinned_period
 from ...runtime.settings import LoopSettings
-from .box import Box
+from .box import fit_box
 from .controllers import find_target, input_names, target_warnings
 from .description import find_description
+from .flags import MANUAL, Flags
 from .graph import Graph
 from .states import find_stream
-from .wishes import MANUAL, Earlier, Wishes
+
+_UR_STEP = 0.02  # rad: half of what a UR ignores, since its controller may miss a command
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +47,14 @@ class Wiring:
         return self.settings.state_channels
 
 
-def find_wiring(graph: Graph, wishes: Wishes, earlier: Earlier | None = None) -> Wiring:
-    """Look at the graph for whatever the wishes, and the log of an earlier run, leave open."""
-    target, positions = find_target(graph, wishes), wishes.span is not None
+def find_wiring(graph: Graph, flags: Flags, earlier: Trajectory | None = None) -> Wiring:
+    """Look at the graph for whatever the flags, and an earlier log's first episode, leave open."""
+    target = find_target(graph, flags)
+    positions = flags.span is not None
     if target.takes == "position" and not positions:
         raise NysKoopError(f"{target.topic} takes positions. Give --span: how far each may move.")
-    stream = find_stream(graph, wishes, target.joints * positions, target.topic)
-    inputs = input_names(target, wishes, stream.joints)
+    stream = find_stream(graph, flags, target.joints if positions else (), target.topic)
+    inputs = input_names(target, flags, stream.joints)
     joints = [joint_and_field(name, "")[0] for name in inputs]
     if not positions and (driven := [joint for joint in joints if joint in stream.joints]):
         raise NysKoopError(
@@ -57,40 +62,43 @@ def find_wiring(graph: Graph, wishes: Wishes, earlier: Earlier | None = None) ->
             f"Under efforts or velocities a joint is not stable by itself. {MANUAL}"
         )
     # Another robot's log is for the procedure to refuse.
-    earlier = earlier if earlier and stream.offers(earlier.states) else None
+    earlier = earlier if earlier and stream.offers(earlier.state_names) else None
     usual = stream.channels(joints if positions else stream.joints)
-    states = stream.named(wishes.state) or (earlier.states if earlier else usual)
+    states = stream.named(flags.state) or (earlier.state_names if earlier else usual)
     if positions and (unmeasured := [name for name in inputs if name not in states]):
         raise NysKoopError(
             f"--span is for commands that are measured, but the states lack {shorten(unmeasured)}. "
             f"They are {shorten(states)}. Check --input, --state and --output."
         )
-    simulated = stream.simulated if wishes.sim_time is None else wishes.sim_time
+    simulated = stream.simulated if flags.sim_time is None else flags.sim_time
     period, seen = stream.measure(states, simulated)
-    dt = thinned_period(period, wishes.dt or (earlier.dt if earlier else None))
-    thinned = f", thinned to {1 / dt:.4g} Hz" * (dt > 1.5 * period)
+    dt = thinned_period(period, flags.dt or (float(f"{earlier.dt:.9g}") if earlier else None))
+    thinned = f", thinned to {1 / dt:.4g} Hz" if dt > 1.5 * period else ""
     findings = [
-        f"Commands: {target.topic}, {'positions of ' * positions}{shorten(joints)}",
+        f"Commands: {target.topic}, {'positions of ' if positions else ''}{shorten(joints)}",
         f"States:   {stream.topic}, {_fields(states)} at {1 / period:.4g} Hz"
-        f"{' of simulated time' * simulated}{thinned}",
+        f"{' of simulated time' if simulated else ''}{thinned}",
     ]
-    room = {name: getattr(wishes, name) for name in ("speed", "input_min", "input_max")}
+    room = {name: getattr(flags, name) for name in ("speed", "input_min", "input_max")}
     angles: tuple[str, ...] = ()
     if positions:
-        description = find_description(graph, wishes, joints, target.topic)
+        description = find_description(graph, flags, joints, target.topic)
         findings.append(f"Limits:   {description.topic or 'none, so check the box below'}")
-        box = Box(wishes, inputs, description, [seen[states.index(name)] for name in inputs])
-        box.require_rest(stream.topic)
-        room = box.room(dt, description.of_ur or "scaled_joint_trajectory" in target.topic)
-        angles = box.angles() if stream.state_type == "joint_state" else ()
+        ur = description.of_ur or "scaled_joint_trajectory" in target.topic
+        poses = [seen[states.index(name)] for name in inputs]
+        room, angles = fit_box(
+            flags, inputs, description, poses, stream.topic, _UR_STEP / dt if ur else math.inf
+        )
     settings = LoopSettings(
         state_type=stream.state_type,
         state_channels=states,
-        unwrap_channels=angles,
+        unwrap_channels=angles if stream.state_type == "joint_state" else (),
         command_type=target.command_type,
         command_channels=inputs,
         command_interface="position" if positions else "auto",
-        command_duration=dt * (target.command_type == "joint_trajectory" and target.driver.ramps),
+        command_duration=dt
+        if target.command_type == "joint_trajectory" and target.driver.ramps
+        else 0.0,
     )
     confusing = not positions and set(inputs) & set(states)
     return Wiring(
@@ -100,7 +108,7 @@ def find_wiring(graph: Graph, wishes: Wishes, earlier: Earlier | None = None) ->
         dt,
         simulated,
         tuple(f"/commands:{name}" for name in inputs) if confusing else inputs,
-        earlier.first if earlier and earlier.states == states else None,
+        earlier.states[0].copy() if earlier and earlier.state_names == states else None,
         room,
         findings,
         target_warnings(graph, target, dt, period),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ...base.arrays import Array, positive
+from ...base.arrays import positive
 from ...base.errors import NysKoopError
 
 MANUAL = "Record and train it by hand: see docs/step-by-step.md."
@@ -12,8 +12,8 @@ Choice = TypeVar("Choice")
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """The flags of the same names. Numbers are as `training.values.spread` takes them."""
+class Flags:
+    """The flags of `nys-koop commission`. Numbers are as `training.values.spread` takes them."""
 
     span: Any = None
     speed: Any = None
@@ -43,21 +43,12 @@ class Wishes:
         return f"/{self.namespace.strip('/')}/".replace("//", "/")
 
     def topic(self, given: str) -> str:
-        """Return the full name of a topic that a flag gives."""
-        return given if given.startswith("/") else self.within + given
+        """Return the full name of a topic that a flag gives, or nothing if it gives none."""
+        return given if not given or given.startswith("/") else self.within + given
 
     def covers(self, name: str) -> bool:
         """Whether a name is within the namespace."""
         return name.startswith(self.within)
-
-
-@dataclass(frozen=True, eq=False)
-class Earlier:
-    """The log that a run goes on from: its states' names, the first of them, and its period."""
-
-    states: tuple[str, ...]
-    first: Array
-    dt: float
 
 
 def nearest(topics: Mapping[str, Choice], to: str) -> dict[str, Choice]:
