@@ -16,7 +16,8 @@ def standing_effort(q: Array, speeds: Array, u: Array, pose: Array) -> Array:
     rows = np.argsort(np.linalg.norm(q[:-1] - pose, axis=1))[:amount]
     terms = np.hstack([q[rows] - pose, speeds[rows], speeds[rows + 1] - speeds[rows]])
     terms /= np.maximum(np.sqrt((terms**2).mean(axis=0)), 1e-12)
-    spread, mean = terms - terms.mean(axis=0), u[rows].mean(axis=0)
+    spread = terms - terms.mean(axis=0)
+    mean = u[rows].mean(axis=0)
     normal = spread.T @ spread + 0.01 * len(rows) * np.eye(terms.shape[1])
     g = mean - terms.mean(axis=0) @ np.linalg.solve(normal, spread.T @ (u[rows] - mean))
     return np.clip(g, u[rows].min(axis=0), u[rows].max(axis=0))
