@@ -46,7 +46,7 @@ def print_model(
 
 def _model_rows(header: dict[str, Any], path: str) -> Rows:
     """The model that the law rests on comes first."""
-    from ..control.encoded import KEYS
+    from ..control.controller import KEYS
     from ..control.laws.feedback import FeedbackLaw
 
     law = header["controller"]
@@ -118,7 +118,8 @@ def _check_rows(check: dict[str, Any]) -> Rows:
 
 
 def _dynamics(header: dict[str, Any], path: str) -> str:
-    from ..control.encoded import KEYS, keys_of
+    from ..control.controller import KEYS
+    from ..control.loading import keys_of
 
     if "sample_steps" in header:
         return "not fitted yet. The file holds a sample of the data for that."

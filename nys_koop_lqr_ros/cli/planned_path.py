@@ -13,7 +13,7 @@ from ..planning.learning.repeats import Outcome
 from ..planning.shapes import time_grid
 from ..planning.stretches import TOO_FAST
 from ..planning.waypoints import Waypoints
-from ..solvers.holding import commanded_states
+from ..solvers.roles import ChannelRoles
 from .path_routes import make_route, make_router, refusing, sent_early
 
 
@@ -45,7 +45,7 @@ class PlannedPath:
     def __init__(self, controller: Controller, path: Waypoints) -> None:
         self._model, self._repeats = model, repeats = controller.model, controller.repeats
         self._weights = np.sqrt(np.diag(controller.law.problem.Q))[repeats.channels]
-        servos = commanded_states(model)
+        servos = ChannelRoles.of(model).commanded
         self._servos = servos if (servos >= 0).all() else None
         self._router = router = make_router(controller, self._servos)
         route = make_route(controller, router, path, None)

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..data.channels import kind_by_name
 from ..data.sampling import measure
 from ..data.trajectory import Trajectory
 from ..identification.dynamics.draft import Draft
 from ..identification.koopman.estimator import identify
-from ..solvers.holding import rate_channels
+from ..solvers.roles import ChannelRoles
 from ..training.suggestions import references
 from .drive import ProbeResult
 from .lag_fit import LagFit
@@ -50,7 +49,7 @@ class Task:
         model = model.with_dynamics(Draft.of(runs).dynamics)
         data = model.data
         names = model.state_names
-        speeds = rate_channels(model) | _speeds_by_name(names)
+        speeds = ChannelRoles.of(model).speeds
         widths = data.state_max - data.state_min
         errors = np.full(len(names), np.inf)
         moving = widths > 0
@@ -113,13 +112,3 @@ def flatten_noise(runs: list[Trajectory], probed: ProbeResult) -> list[Trajector
 
 def _inner(box: Array) -> Array:
     return box.mean(axis=0) + _INNER * (box - box.mean(axis=0))
-
-
-def _speeds_by_name(names: tuple[str, ...]) -> dict[int, int]:
-    """Pair `elbow/position` with `elbow/velocity`, and `elbow.pos` with `elbow.vel`."""
-    stems = [(name.replace(".", "/").rpartition("/")[0], kind_by_name(name)) for name in names]
-    return {
-        j: stems.index((stem, "velocity"))
-        for j, (stem, kind) in enumerate(stems)
-        if stem and kind == "position" and (stem, "velocity") in stems
-    }

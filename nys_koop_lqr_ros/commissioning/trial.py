@@ -11,8 +11,8 @@ from ..base.constants import ALIKE, RESTLESS, SETTLED
 from ..base.errors import NysKoopError
 from ..base.progress import Progress
 from ..control.controller import Controller
-from ..control.monitor import BLOCKED, OK
 from ..control.verdict import RobotTrial
+from ..core.core import BLOCKED, OK
 from ..core.segments import Segment
 from ..design.check.outcomes import chatter
 from ..planning.tables import lengthened

@@ -2,62 +2,91 @@
 
 import math
 import warnings
-from functools import cached_property
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, as_finite, per_channel
+from ..base.arrays import Array, per_channel
 from ..base.atomic import PathLike
+from ..base.constants import OFF_PERIOD
 from ..base.errors import NysKoopError
-from ..core.limiter import COMMAND
-from ..core.segments import Segment
+from ..core.core import OK
+from ..core.cycle import FOLLOWED, REFUSED
+from ..core.segments import Course, Segment
 from ..models.archive import Archive
 from ..models.koopman import KoopmanModel
 from ..planning.learning import lessons
 from ..planning.learning.repeats import Outcome, Repeats
+from ..planning.learning.runs import Run
 from ..planning.planning import Plan
 from ..planning.pursuit import warm_up_paths
 from ..planning.segmenter import Segmenter
-from ..planning.shapes import resample
+from ..planning.tables import lengthened
 from ..solvers.holding import Hold
+from .codec import Codec
+from .field_codec import FieldCodec
+from .field_states import FieldStates
 from .laws.law import Law
-from .pilot import Pilot
+from .monitor import bound_commands, watch_blockage, watch_swings
 from .problem import limit_sizes
-from .readings import Readings
+from .stream import StreamFollower
 from .verdict import DesignCheck
 
+KEYS = "keys"
+"""Where a field's model file holds the controller of the keys."""
 _FLOAT = np.dtype(np.float64)
 
 
-class Controller(Readings):
+class Controller:
     """A law at work: it answers each state with a command within the limits, by a compiled kernel.
 
     It remembers its last command and what its law needs of the past, so one controller serves one
     plant and one thread. Get one from `train`, `design_lqr`, `design_refined` or `load`.
+
+    A field's law works on the keys of its model's encoder. Its controller is also given the model
+    of the `points`, and takes and shows those. NaN is then a hidden point in a state, and a free
+    one in a target.
     """
 
-    def __init__(self, model: KoopmanModel, law: Law, check: DesignCheck | None = None) -> None:
-        self.model = model
-        self.law, self.problem = law, law.problem
+    def __init__(
+        self,
+        model: KoopmanModel,
+        law: Law,
+        check: DesignCheck | None = None,
+        points: KoopmanModel | None = None,
+    ) -> None:
+        self.model, self.law = points or model, law
+        self.problem = law.problem.shown if points else law.problem
         self.check = check or DesignCheck(riccati_residual=law.riccati_residual)
-        self._runner = runner = law.start(model)
-        self._step, self._inputs, self._status = runner.step, runner.inputs, runner.status
-        self._u, d = runner.inputs[COMMAND], len(model.state_names)
-        self._d, self._shape, self._dt = d, (d,), model.dt
-        Q, R = law.problem.Q, law.path_weight
-        self.segmenter = Segmenter(model, runner, Q, R, law.finds_its_way)
-        self.pilot = Pilot(runner, self.segmenter, law.integral)
+        self.codec = FieldCodec(model, self.problem) if points else Codec(model)
+        self._bound = bound = law.start(model)
+        self.core = bound.core
+        self.segmenter = Segmenter(model, bound, law.problem.Q, law.path_weight, law.finds_its_way)
+        self._field = FieldStates(model, self.problem.reference) if points else None
+        self._named = self.problem.reference, law.problem.reference
+        self._shape, self._dt = (len(self.model.state_names),), model.dt
+        self._stream: StreamFollower | None = None
+        self._repeats: Repeats | None = None
         self._outcome: Outcome | None = None
-        self.command(law.problem.reference)  # compiles, so that no real state waits for it
-        self.reset()
+        self._run: Run | None = None  # the last one to learn from
+        self._played: Run | None = None  # the last one with no feedback
+        self._recording = self._watches_blockage = False
+        self._epoch = 0  # that of the core, when its segment was last seen to
+        watch_swings(model, bound, law.problem.Q)
+        if law.integral:
+            self._watch_blockage()
+            bound_commands(model, bound, self.segmenter.roles.commanded)
+        self.core.warm_up()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Copy what `save` keeps. The tables are views of each other, which a copy would part."""
+        """Copy what `save` keeps. The core holds addresses, which a copy must not."""
         learned = Archive({}, {})
         state = learned if self._pack_lessons(learned) else None
-        return Controller, (self.model, self.law, self.check), state
+        points = self.model if self._field else None
+        return Controller, (self.codec.model, self.law, self.check, points), state
 
     def __setstate__(self, learned: Archive) -> None:
         self.repeats.lessons.unpack(learned)
@@ -70,22 +99,20 @@ class Controller(Readings):
 
         A bad state raises, and leaves the controller as it was.
         """
-        # Any other kind of array would make numba compile the step again.
+        # Any other kind of array would make numba compile the cycle again.
         plain = type(x) is np.ndarray and x.dtype is _FLOAT and x.flags.carray
         if not plain or x.shape != self._shape:  # type: ignore[union-attr]
-            x = self._state("The state", x)
+            x = self.codec.checked("The state", x)
         if elapsed is None:
             elapsed = self._dt
         elif not 0 <= (elapsed := float(elapsed)) < math.inf:
             raise NysKoopError(f"elapsed must be a finite number of seconds ≥ 0, not {elapsed}.")
-        pilot = self.pilot
-        resting = pilot.course is None and pilot.pose is None and pilot.playback is None
-        answer = self._step if resting else pilot.step
-        if (word := answer(x, elapsed)) != 1:  # type: ignore[arg-type]
-            if not word:
-                raise NysKoopError("The state is not finite, or so large that the command is not.")
-            pilot.heed(x)  # type: ignore[arg-type]
-        return self._u.copy()
+        core = self.core
+        if self._field or self._stream or self._recording:
+            return self._attended_command(x, elapsed)  # type: ignore[arg-type]
+        if (ending := core.update(x, elapsed)) != FOLLOWED:
+            self._attend(ending, x)  # type: ignore[arg-type]
+        return core.command.copy()
 
     def reset(self, last_command: ArrayLike | None = None) -> None:
         """Forget the history, the correction and the health. The reference or path stays.
@@ -95,12 +122,20 @@ class Controller(Readings):
         `last_command` is what the plant is under now. The rate limit starts from it (by default
         from zero), and it fills the delayed inputs (by default a holding input does).
         """
+        core, aimless = self.core, self.core.waiting or self._stream
         if last_command is not None:
-            last_command = per_channel("last_command", last_command, len(self._u))
-        pilot = self.pilot
-        pilot.reset(last_command)
-        if pilot.playback is not None and not pilot.begun:
-            pilot.play(self.repeats.set_out(pilot.playback.run, last_command), pilot.segment)
+            last_command = per_channel("last_command", last_command, len(core.command))
+        core.reset(last_command)
+        if self._field:
+            self._field.forget()
+        if aimless:
+            self._load(self.segmenter.rest(core.reference))
+        begun = core.progress >= 0
+        self._recording &= not begun
+        if core.playing and self._played and not begun:
+            self._play(self.repeats.set_out(self._played, last_command))
+        elif core.playing and last_command is None:
+            core.resume_playing()
 
     def set_reference(self, reference: ArrayLike, *, stream: bool = False) -> Hold:
         """Step to another state, and return its holding input and whether it can be held.
@@ -109,17 +144,23 @@ class Controller(Readings):
         law then goes smoothly where they are heading, and comes to rest at the last. Their speeds
         are taken from their poses, and whether they can be held is not judged.
         """
-        state = self._state("The reference", reference)
-        if stream:
-            self.pilot.stream(state)
-            return self.pilot.segment.hold
-        segment = self._runner.prepare_next(state) or self.segmenter.rest(state)
-        self.aim(segment)
-        return segment.hold
+        named, core = self.codec.checked("The reference", reference), self.core
+        state = self.codec.held(named, core.reference)
+        if not stream:
+            self.aim(self._bound.prepare_next(state) or self.segmenter.rest(state))
+        elif core.waiting or not (self._stream or core.age):
+            self.aim(self.segmenter.rest(state))
+        else:
+            self._watch_blockage()
+            follower = self._stream or StreamFollower(core, self.segmenter)
+            follower.add(state)
+            self._stream, self._recording = follower, False
+        self._named = named, core.reference
+        return core.segment.hold if stream else self.codec.hold(named, state, core.segment.hold)
 
     def prepare(self, reference: ArrayLike) -> Segment:
         """Do the slow half of `set_reference`. It changes nothing, so it may run in any thread."""
-        return self.segmenter.rest(self._state("The reference", reference))
+        return self.segmenter.rest(self._held(reference))
 
     def follow(
         self, times: ArrayLike, states: ArrayLike, feedback: bool = True, learn: bool = False
@@ -140,16 +181,17 @@ class Controller(Readings):
         if feedback and not learn:
             self.aim(self.prepare_path(times, states))
             return
-        wanted, repeats = resample(self.model, times, states), self._updated()
+        wanted, repeats = self._wanted(times, states), self._updated()
         if feedback:
             run = repeats.under_feedback(wanted)
             segment = self.segmenter.along(wanted, shift=run.correction)
         else:
             segment = self.segmenter.rest(wanted[-1])
-            run = repeats.plan(wanted, self.pilot.last_command, learn)
+            run = repeats.plan(wanted, self.core.limiter.last, learn)
         if run.notice:
             warnings.warn(run.notice, stacklevel=2)
-        self.pilot.play(run, segment)
+        self.aim(replace(segment, timed=True))
+        self._play(run)
 
     def plan(self, times: ArrayLike, states: ArrayLike) -> Array:
         """Return the commands (steps, n_u) that make a path with no feedback, one for each dt.
@@ -161,8 +203,7 @@ class Controller(Readings):
         Raises:
             NysKoopError: The plant is not stable by itself, or the path leaves the state limits.
         """
-        wanted = resample(self.model, times, states)
-        return self._updated().plan(wanted, self.pilot.last_command).commands
+        return self._updated().plan(self._wanted(times, states), self.core.limiter.last).commands
 
     @property
     def last_run(self) -> Outcome | None:
@@ -174,14 +215,15 @@ class Controller(Readings):
         """Forget what the repeats of all paths have taught."""
         self._updated().lessons.forget()
 
-    @cached_property
+    @property
     def repeats(self) -> Repeats:
         """The slow half of `plan` and of learning, which may run in any thread."""
-        return Repeats(self.segmenter, self.law.problem.state_limit)
+        self._repeats = self._repeats or Repeats(self.segmenter, self.law.problem.state_limit)
+        return self._repeats
 
     def prepare_path(self, times: ArrayLike, states: ArrayLike) -> Segment:
         """Do the slow half of `follow`, as `prepare` does."""
-        return self.segmenter.along(resample(self.model, times, states))
+        return self.segmenter.along(self._wanted(times, states))
 
     def prepare_move(
         self, start: ArrayLike, reference: ArrayLike, speed: ArrayLike | None = None
@@ -191,8 +233,8 @@ class Controller(Readings):
         `speed` bounds each channel's change per second, by default within the recorded speeds. A
         law that searches for its own way, as in a swing-up, is left to it.
         """
-        ends = self._state("The start", start), self._state("The reference", reference)
-        return self.segmenter.move(*ends, speed)
+        origin, speed = self.codec.move(self.codec.checked("The start", start), speed)
+        return self.segmenter.move(origin, self._held(reference), speed)
 
     def prepare_plan(self, plan: Plan) -> Segment:
         """Like `prepare_path`, for a motion that is planned already and ends at rest."""
@@ -200,13 +242,15 @@ class Controller(Readings):
 
     def aim(self, aim: Segment) -> None:
         """Do the quick half, between two commands."""
-        self.pilot.aim(aim)
+        if aim.course is not None:
+            self._watch_blockage()
+        self._load(aim)
 
     def warm_up(self) -> None:
         """Compile what references and paths need, so that none waits for it later."""
         self.prepare(self.model.data.state_mean)
         warm_up_paths()
-        self.pilot.warm_up()
+        self._watch_blockage()
 
     def tighten(
         self,
@@ -220,7 +264,7 @@ class Controller(Readings):
         def given(name: str, value: ArrayLike | None, default: float) -> Array:
             return per_channel(name, default if value is None else value, n_u, finite=False)
 
-        n_u = len(self._u)
+        n_u = len(self.core.command)
         low = np.maximum(self.lower, given("lower", lower, -np.inf))
         high = np.minimum(self.upper, given("upper", upper, np.inf))
         rate = np.minimum(self.rate_limit, given("rate_limit", rate_limit, np.inf))
@@ -231,7 +275,7 @@ class Controller(Readings):
             )
         bend = limit_sizes("acceleration_limit", acceleration_limit, n_u)
         bend = np.minimum(self.acceleration_limit, bend)
-        self._runner.set_limits(np.array([low, high, rate, bend]))
+        self._bound.set_limits(np.array([low, high, rate, bend]))
 
     def save(self, path: PathLike) -> None:
         """Write the model, the law as designed and what repeats have taught, atomically.
@@ -239,16 +283,17 @@ class Controller(Readings):
         What `set_reference` and `tighten` changed belongs to the run, and is not saved. A node
         needs the model's nonlinear dynamics, so they are fitted now if no design has done that.
         """
-        archive, law = self.pack(), self.law
+        archive, law, dynamics = self.pack(), self.law, self.codec.model.dynamics
         # Readers of format 1 know no friction, and would hold a moving reference wrongly.
-        sliding = self.model.dynamics.has_friction_at(law.problem.reference_range)
-        parts = self.model.dynamics, law.problem, law
+        sliding = dynamics.has_friction_at(law.problem.reference_range)
         learned = lessons.FORMAT_VERSION * self._pack_lessons(archive)
-        archive.write(path, max(2 * sliding, learned, *(part.format_version for part in parts)))
+        versions = (part.format_version for part in (dynamics, law.problem, law))
+        archive.write(path, max(2 * sliding, 3 * bool(self._field), learned, *versions))
 
     def pack(self) -> Archive:
         """Return the model and the law, as `save` writes them."""
-        archive, law = self.model.pack(), self.law
+        own, law = self.codec.model, self.law
+        archive = own.pack()
         archive.header["controller"] = {
             "design": law.design,
             "riccati_residual": law.riccati_residual,
@@ -257,28 +302,203 @@ class Controller(Readings):
         archive.arrays["holding_input"] = law.holding_input
         law.problem.pack(archive)
         law.pack(archive)
-        return archive
+        if not (self._field and own.encoder):
+            return archive
+        whole = self.model.pack()
+        whole.header["controller"] = dict(archive.header["controller"])
+        whole.arrays["holding_input"] = law.holding_input
+        self.problem.pack(whole)
+        own.encoder.pack(whole)
+        whole.header[KEYS] = archive.header
+        whole.arrays.update({f"{KEYS}_{name}": array for name, array in archive.arrays.items()})
+        return whole
 
     @property
     def inner(self) -> "Controller":
-        """The controller whose states the law takes: this one, but for a field's."""
-        return self
+        """A controller that takes the law's own states: this one, or for a field a new one."""
+        return Controller(self.codec.model, self.law, self.check) if self._field else self
+
+    @property
+    def health(self) -> str:
+        """After each command: "ok", "blocked" or "unsteady".
+
+        A blocked robot does not move as its commands should make it. A path is then given up, and
+        the controller waits at the measured pose. Once the robot moves again, it goes smoothly to
+        its set point. An unsteady loop swings without settling: stop the robot.
+        """
+        return self.core.health
+
+    @property
+    def visible(self) -> float:
+        """The share of the last state's channels that was used. Only a field's may be hidden."""
+        return self._field.visible if self._field else 1.0
+
+    @property
+    def reference(self) -> Array:
+        """The set point, or the end of the path."""
+        (named, keys), now = self._named, self.core.reference
+        shown = self.codec.decode(now)
+        return np.where(np.isnan(named) | (keys != now).any(), shown, named) if self._field else now
+
+    @property
+    def target(self) -> Array:
+        """The state that is aimed at right now: a point of the path, or else the reference."""
+        own = self.core.target
+        return self.codec.decode(own) if (own != self.core.reference).any() else self.reference
+
+    @property
+    def moving(self) -> bool:
+        """Whether a path or a move has yet to run out."""
+        return self.core.moving
+
+    @property
+    def fallbacks(self) -> dict[str, int]:
+        """For `mpc`, how many steps each stand-in for a failed solve has answered."""
+        return self._bound.fallbacks
+
+    @property
+    def course(self) -> Course | None:
+        """The steps of the path or move, while it lasts."""
+        return self.core.segment.course if self.core.moving else None
+
+    @property
+    def progress(self) -> float:
+        """The seconds along the course at the last command. Set it to take one over part-way."""
+        return self.core.progress
+
+    @progress.setter
+    def progress(self, seconds: float) -> None:
+        self.core.go_to(seconds)
+
+    @property
+    def fixed_rate(self) -> bool:
+        """Whether `command` must be called once for each dt."""
+        return self.law.remembers or self.codec.model.delays > 0
+
+    @property
+    def reference_range(self) -> tuple[Array, Array]:
+        """The corners of the box of references that the design covers."""
+        low, high = self.problem.reference_range
+        return low.copy(), high.copy()
+
+    @property
+    def holding_input(self) -> Array:
+        """u_ref, the command at the reference."""
+        return self.core.holding_input
+
+    @property
+    def lower(self) -> Array:
+        """The least command, −∞ where there is no limit."""
+        return self._bound.limits[0]
+
+    @property
+    def upper(self) -> Array:
+        """The greatest command."""
+        return self._bound.limits[1]
+
+    @property
+    def rate_limit(self) -> Array:
+        """The greatest change of the command per second."""
+        return self._bound.limits[2]
+
+    @property
+    def acceleration_limit(self) -> Array:
+        """The greatest change of that rate per second."""
+        return self._bound.limits[3]
+
+    @property
+    def integral(self) -> bool:
+        """Whether the law removes a constant offset, by an integral or an observer."""
+        return self.law.integral
+
+    @property
+    def saturated(self) -> bool:
+        """Whether a limit cut the last command."""
+        return self.core.saturated
+
+    @property
+    def error(self) -> float:
+        """The distance of the last state from the target."""
+        if self._field:
+            return float(np.linalg.norm(self._field.seen - self.target))
+        return self.core.error
+
+    @property
+    def distance(self) -> float:
+        """How far the last state was outside the training data, in widths of its range."""
+        return self.core.distance
+
+    def _attended_command(self, x: Array, elapsed: float) -> Array:
+        """Do what a field, a stream or a run that is learned from needs around the cycle."""
+        core, field = self.core, self._field
+        own = field.keys_of(x) if field else x
+        if self._stream:
+            with suppress(NysKoopError):  # The last plan comes to rest.
+                self._stream = self._stream if core.moving and self._stream.tend() else None
+        self._recording &= core.moving or core.playing
+        ending = core.update(own, elapsed)
+        if ending != REFUSED and self._recording and self._run:
+            self._run.add(core.progress, own)
+            if core.health != OK:
+                self._run.spoil(f"it was {core.health}")
+        if ending != FOLLOWED:
+            self._attend(ending, own)
+        if field:
+            field.answered(core.command.copy())
+        return core.command.copy()
+
+    def _attend(self, ending: int, x: Array) -> None:
+        """Raise for a bad state, or plan for a robot that is newly blocked or has come free."""
+        core = self.core
+        if ending == REFUSED:
+            raise NysKoopError("The state is not finite, or so large that the command is not.")
+        if core.epoch == self._epoch:
+            return
+        self._epoch, self._stream, self._recording = core.epoch, None, False
+        with suppress(NysKoopError):  # Where no way is found, the core holds the pose.
+            if core.waiting:
+                core.rest_on(self.segmenter.rest(core.snapshot().segment.target(0, self._dt)))
+            else:
+                core.load(self.segmenter.move(x, core.reference))
+
+    def _load(self, segment: Segment) -> None:
+        self.core.load(segment)
+        self._stream, self._recording = None, False
+
+    def _play(self, run: Run) -> None:
+        """Set out on a run. The core has its segment, which with no feedback is only its end."""
+        if not run.feedback:
+            self._played = run
+            self.core.play(lengthened(run.wanted, len(run.commands)), run.commands, run.present)
+        if run.learns:
+            self._run, self._recording = run, True
+
+    def _watch_blockage(self) -> None:
+        """That needs the dynamics, so a law with no integral waits until it has a course."""
+        if not self._watches_blockage:
+            self._watches_blockage, unbounded = True, np.full(len(self.core.command), -1)
+            measured = self.segmenter.roles.commanded if self.law.integral else unbounded
+            watch_blockage(self.codec.model, self._bound, self.law.problem.Q, measured)
+
+    def _held(self, reference: ArrayLike) -> Array:
+        return self.codec.held(self.codec.checked("The reference", reference), self.core.reference)
+
+    def _wanted(self, times: ArrayLike, states: ArrayLike) -> Array:
+        return self.codec.path(times, states, self.core.target, self.segmenter)
 
     def _updated(self) -> Repeats:
         """Learn from the run that is over. That is slow, so `command` leaves it until now."""
-        if (run := self.pilot.take_run()) is not None:
+        if (run := self._run) and (run.is_complete or not self._recording):
+            self._run, self._recording = None, False
+            times = run.measured[0]
+            if len(times) > 1 and abs(times[-1] / (len(times) - 1) / self._dt - 1) > OFF_PERIOD:
+                run.spoil("it was slowed or hurried: its commands did not come once in each dt")
             self._outcome = self.repeats.learn(run)
         return self.repeats
 
     def _pack_lessons(self, archive: Archive) -> bool:
         """Add them to a file, and return whether there are any."""
-        if "repeats" not in vars(self) or not len(self._updated().lessons):
+        if self._repeats is None or not len(self._updated().lessons):
             return False
         self.repeats.lessons.pack(archive)
         return True
-
-    def _state(self, what: str, value: ArrayLike) -> Array:
-        state = np.array(as_finite(what, value), ndmin=1)
-        if state.shape != self._shape:
-            raise NysKoopError(f"{what} must have shape ({self._d},), not {state.shape}.")
-        return state

@@ -8,8 +8,7 @@ from ..base.errors import NysKoopError, require_choice
 from ..models.archive import Archive, read_archive, reporting_damage
 from ..models.encoder import Encoder
 from ..models.koopman import KoopmanModel
-from .controller import Controller
-from .encoded import KEYS, EncodedController, keys_of
+from .controller import KEYS, Controller
 from .laws import LAWS
 from .laws.law import Law
 from .problem import Problem
@@ -25,11 +24,11 @@ def load(path: PathLike) -> Controller | KoopmanModel:
         model, design = _unpack(archive)
     if design is None:
         return model
-    controller = Controller(*design)
+    controller = Controller(*design, points=None if design[0] is model else model)
     if "lessons" in archive.header:
         with reporting_damage(path):
             controller.repeats.lessons.unpack(archive)
-    return controller if controller.model is model else EncodedController(model, controller)
+    return controller
 
 
 def load_model(path: PathLike) -> KoopmanModel:
@@ -77,6 +76,13 @@ def _unpack(archive: Archive) -> tuple[KoopmanModel, Design | None]:
         raise ValueError("its keys are not those of its encoder")
     own = own.with_dynamics(replace(own.dynamics, encoded=True))
     return model, _design(keys, own, Problem.unpack(archive, *model.data.sizes))
+
+
+def keys_of(archive: Archive) -> Archive:
+    """Return the part of a model file that holds the controller of the keys."""
+    prefix = f"{KEYS}_"
+    arrays = {k.removeprefix(prefix): v for k, v in archive.arrays.items() if k.startswith(prefix)}
+    return Archive(archive.header[KEYS], arrays)
 
 
 def _design(archive: Archive, model: KoopmanModel, asked: Problem | None = None) -> Design:

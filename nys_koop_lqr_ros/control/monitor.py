@@ -1,4 +1,4 @@
-"""Whether the robot answers its commands: the bounds, which follow from the model and the law."""
+"""The settings of a core's monitor, which follow from the model and the law."""
 
 import numpy as np
 
@@ -18,24 +18,59 @@ from ..base.constants import (
     WATCHED,
 )
 from ..core import monitor as columns
-from ..core.guards import LEAD, LEARNING, MEASURED, ROOM
-from ..core.monitor import BOUND, CHANNEL, DOUBT, NEWS, PARKED, SETTLES, STUCK, TRAVEL, WOUND
-from ..data.channels import kind_by_name
+from ..core.monitor import BOUND, CHANNEL, SETTLES
 from ..models.koopman import KoopmanModel
 from ..planning.motions import Pace
-from ..solvers.holding import commanded_states
 from ..solvers.riccati import spectral_radius
-from .laws.law import Runner
-
-OK, BLOCKED, UNSTEADY = "ok", "blocked", "unsteady"
+from .laws.law import BoundLaw
 
 
-def watch_table(model: KoopmanModel, Q: Array) -> Array:
-    """Return the table of a monitor that looks for swings only, which needs no dynamics."""
+def watch_swings(model: KoopmanModel, law: BoundLaw, Q: Array) -> None:
+    """Have a core's monitor look for swings only, which needs no dynamics."""
+    law.core.watch(_watch_table(model, Q), np.zeros(len(Q)), 0, 0)
+
+
+def watch_blockage(model: KoopmanModel, law: BoundLaw, Q: Array, measured: Array) -> None:
+    """Have it look for a blocked robot too. A loop that its model finds unstable gives no bounds.
+
+    `measured` holds, for each input, the state over which its lead is bounded, or −1.
+    """
+    (A, B), data, (d, n_u) = law.closed_loop(), model.data, model.data.sizes
+    if not spectral_radius(A) < 1:
+        return
+    watch = _watch_table(model, Q)
+    chosen = watch[:, CHANNEL].astype(int)
+    H = np.linalg.solve(np.eye(len(A)) - A, B)[:d]
+    scaled = H * data.input_scale
+    shifts = np.abs(scaled).max(axis=1) / data.state_width
+    shiftable = shifts > SLIGHT * shifts[chosen].max()
+    # The correction has to span these, which under a soft law is a long way.
+    ripple, friction = law.correction_spans
+    spans = NOISE_SPAN * ripple + friction + UNSEEN * model.dynamics.error * data.input_scale
+    bound = watch[:, columns.RESOLUTION] / LEAST_MOVE
+    bound = np.maximum(bound, np.linalg.norm(H[chosen] * spans, axis=1))
+    watch[:, BOUND] = np.where(shiftable[chosen], bound, np.inf)
+    pushes = np.linalg.pinv(scaled[chosen] / watch[:, [BOUND]], 1e-3)
+    watch[:, SETTLES:] = np.hstack([H[chosen], (scaled @ pushes).T * shiftable])
+    for i in range(n_u):
+        watch[chosen == measured[i], columns.INPUT] = i
+    rise = _rise(A, B * data.input_scale, chosen[shiftable[chosen]])
+    patience = model.dynamics.latency.max() + rise + 1
+    law.core.watch(watch, shiftable, patience, max(WAIT / model.dt, patience))
+
+
+def bound_commands(model: KoopmanModel, law: BoundLaw, measured: Array) -> None:
+    """Bound the correction, and the lead of each position command over its measured state."""
+    data, lead = model.data, recorded_lead(model, measured)
+    width = np.maximum(data.input_max - data.input_min, data.input_scale)
+    law.core.bound_commands(measured, lead, np.minimum(MOST_LOAD * width, lead))
+
+
+def _watch_table(model: KoopmanModel, Q: Array) -> Array:
     weights, width = np.sqrt(np.diag(Q)), model.data.state_width
     order = np.argsort(-weights * width, kind="stable")[:WATCHED]
     chosen = order[weights[order] > 0]
-    watch = np.zeros((len(chosen), SETTLES + len(model.input_names)))
+    watch = np.zeros((len(chosen), SETTLES + sum(model.data.sizes)))
     watch[:, CHANNEL], watch[:, columns.INPUT], watch[:, BOUND] = chosen, -1, np.inf
     slight = SLIGHT * (weights * width).max() / weights[chosen]
     noise = model.dynamics.noise[chosen] if model.has_dynamics else 0.0
@@ -47,105 +82,6 @@ def watch_table(model: KoopmanModel, Q: Array) -> Array:
         LEAP * model.dynamics.step_size[chosen] if model.has_dynamics else np.inf
     )
     return watch
-
-
-class Monitor:
-    """Sets a runner's monitor up, and reads what it has found."""
-
-    def __init__(self, model: KoopmanModel, runner: Runner, Q: Array) -> None:
-        self._model, self._runner, self._status = model, runner, runner.status
-        self._watch = watch = watch_table(model, Q)
-        self._channels, self._armed = watch[:, CHANNEL].astype(int), False
-        self._moved = np.zeros(len(Q), bool)  # the channels that a correction can shift
-        runner.watch_with(watch)
-
-    @property
-    def health(self) -> str:
-        if self._status[columns.UNSTEADY]:
-            return UNSTEADY
-        return BLOCKED if self._status[columns.BLOCKED] else OK
-
-    @property
-    def wait(self) -> float:
-        """The seconds in which a free robot answers a small change of its target."""
-        return self._status.item(columns.WAIT) * self._model.dt
-
-    def answers(self) -> bool | None:
-        """Return whether the robot answers its commands, or None while that is in doubt."""
-        if self._status[columns.BLOCKED]:
-            return False
-        return None if self._watch[:, DOUBT].any() else True
-
-    def arm(self) -> None:
-        """Look for a blocked robot too. A loop that its model finds unstable gives no bounds."""
-        if self._armed:
-            return
-        model, watch, chosen, self._armed = self._model, self._watch, self._channels, True
-        (A, B), data = self._runner.closed_loop(), model.data
-        if not spectral_radius(A) < 1:
-            return
-        self._H = H = np.linalg.solve(np.eye(len(A)) - A, B)[: len(self._moved)]
-        shifts = np.abs(H * data.input_scale).max(axis=1) / data.state_width
-        self._moved = shifts > SLIGHT * shifts[chosen].max()
-        # The correction has to span these, which under a soft law is a long way.
-        ripple, friction = self._runner.correction_spans
-        spans = NOISE_SPAN * ripple + friction + UNSEEN * model.dynamics.error * data.input_scale
-        bound = watch[:, columns.RESOLUTION] / LEAST_MOVE
-        bound = np.maximum(bound, np.linalg.norm(H[chosen] * spans, axis=1))
-        watch[:, BOUND] = np.where(self._moved[chosen], bound, np.inf)
-        watch[:, SETTLES:] = H[chosen]
-        rows = chosen[self._moved[chosen]]
-        patience = model.dynamics.latency.max() + _rise(A, B * data.input_scale, rows) + 1
-        self._status[[columns.PATIENCE, columns.WAIT]] = patience, max(WAIT / model.dt, patience)
-
-    def bound_commands(self) -> None:
-        """Bound the correction, and the lead of each position command over its measured state."""
-        model, inputs, data = self._model, self._runner.inputs, self._model.data
-        efforts = [kind_by_name(name) == "effort" for name in model.input_names]
-        inputs[MEASURED] = measured = np.where(efforts, -1, commanded_states(model))
-        inputs[LEAD] = recorded_lead(model, measured)
-        width = np.maximum(data.input_max - data.input_min, data.input_scale)
-        inputs[ROOM] = np.minimum(MOST_LOAD * width, inputs[LEAD])
-        for i, j in enumerate(measured):
-            self._watch[self._channels == j, columns.INPUT] = i
-
-    def take_news(self) -> Array | None:
-        """Return the sign of each channel's pull if the robot is blocked, or None if it is free.
-
-        The correction is then given back, and stays as it is until the robot moves or `unpark`.
-        """
-        watch, status = self._watch, self._status
-        status[NEWS] = 0
-        if not status[columns.BLOCKED]:
-            return None
-        pull = np.zeros(len(self._moved))
-        pull[self._channels] = np.sign(watch[:, TRAVEL] + watch[:, WOUND])
-        self._runner.give_back()
-        watch[:, [TRAVEL, WOUND, DOUBT]] = 0
-        status[[PARKED, LEARNING, columns.PRIMED]] = 1, 0, 0
-        return pull
-
-    def has_left(self, x: Array) -> bool:
-        """Whether x is far from where the robot was stuck, as when its driver starts again."""
-        watch = self._watch[self._watch[:, STUCK] != 0]
-        far = np.abs(x[watch[:, CHANNEL].astype(int)] - watch[:, columns.ANCHOR]) > watch[:, BOUND]
-        return bool(far.any() and np.isfinite(x).all())
-
-    def unpark(self) -> None:
-        """Let the correction grow to its bound once more, since there is a new target."""
-        self._status[PARKED] = 0
-
-    def at_rest(self, x: Array, reference: Array) -> Array:
-        """Return the pose of x. What no correction shifts, as speeds, is the `reference`'s."""
-        return np.where(self._moved, x, reference)
-
-    def lean(self, way: Array) -> Array:
-        """Return a shift of the state that a stuck channel, once free, is seen to make that way."""
-        watch, H = self._watch, self._H * self._model.data.input_scale
-        wanted = watch[:, STUCK] * np.where(way[self._channels] < 0, -0.5, 0.5)
-        by_input = H[self._channels] / watch[:, [BOUND]]
-        push = np.linalg.lstsq(by_input, wanted, rcond=1e-3)[0]
-        return self._moved * (H @ push) / max(2 * np.abs(by_input @ push).max(), SLIGHT)
 
 
 def recorded_lead(model: KoopmanModel, measured: Array) -> Array:

@@ -17,29 +17,30 @@ def usual_timeout(dt: float) -> float:
 
 
 class Predictor:
-    """Remembers the last states and the commands that answered them."""
+    """A one-step predictor. It remembers the last states and the commands that answered them.
+
+    Attributes:
+        add: Takes a state, its command, and whether that state was measured, as one tuple.
+    """
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics, self._span = dynamics, dynamics.history + 1
-        self.steps: deque[tuple[Array, Array]] = deque(maxlen=self._span + ERRORS)
-        self.predicted: Array | None = None
-        self._bias = np.zeros(0)
+        self._steps: deque[tuple[Array, Array, bool]] = deque(maxlen=self._span + ERRORS)
+        self.add, self._bias = self._steps.append, np.zeros(0)
 
-    def predict(self) -> Array | None:
-        """Return the state after the last step, once there are enough steps to tell."""
-        if len(self.steps) != self.steps.maxlen:
+    def predict(self, age: int) -> Array | None:
+        """Return the next state, once enough steps of a run of `age` steps are known to tell."""
+        if min(age, len(self._steps)) < self._span + ERRORS:
             return None
-        x, u = map(np.array, zip(*self.steps, strict=True))
+        x, u, measured = map(np.array, zip(*self._steps, strict=True))
         u = self._dynamics.input_map.along(u)
-        measured = self.steps[-1][0] is not self.predicted
-        ends = range(self._span if measured else len(x), len(x) + 1)
+        ends = range(self._span if measured[-1] else len(x), len(x) + 1)
         s = [
             self._dynamics.embed(x[end - self._span : end], u[end - self._span : end - 1])
             for end in ends
         ]
         with np.errstate(all="ignore"):
             ahead = self._dynamics.predict(np.array(s), u[ends[0] - 1 :])
-            if measured:
+            if measured[-1]:
                 self._bias = (x[self._span :] - ahead[:-1]).mean(axis=0)
-            self.predicted = ahead[-1] + self._bias
-        return self.predicted
+            return ahead[-1] + self._bias

@@ -32,6 +32,11 @@ class Problem:
         return self.asked or self
 
     @property
+    def limits(self) -> Array:
+        """The commands' rows [lower, upper, rate, acceleration]."""
+        return np.array([*self.input_limit, self.rate_limit, self.acceleration_limit])
+
+    @property
     def format_version(self) -> int:
         """The oldest format of the model file whose readers would keep to all the limits."""
         return 3 if np.isfinite(self.acceleration_limit).any() else 1

@@ -13,7 +13,7 @@ from ..models.koopman import KoopmanModel
 from ..solvers.held_states import nearest_held, within_box
 from ..solvers.holding import Hold, find_hold
 from ..solvers.local import LocalLqr
-from .field_task import FieldTask
+from .field_codec import FieldCodec
 from .problem import Problem
 
 
@@ -77,8 +77,7 @@ def draw_scenarios(
         references = np.vstack([references, drawn])
     holds = [find_hold(model, reference, problem.input_limit) for reference in references]
     if asked := problem.asked:
-        task = FieldTask(model, asked.Q, asked.input_limit)
-        holds[0] = task.hold(asked.reference, problem.reference, holds[0])
+        holds[0] = FieldCodec(model, asked).hold(asked.reference, problem.reference, holds[0])
     each = np.arange(size) % len(holds)
     resting = model.dynamics.at_rest(references, np.array([hold.effect for hold in holds]))
     return Scenarios(pool[picks], resting[each], [holds[index] for index in each])

@@ -10,7 +10,7 @@ order, as it must if the commands' acceleration is to be small. With β = 1 it i
 
 A limit on acceleration makes large commands lag, and feedback on that lag swings. So where the
 plant settles by itself, the law is shown the state that its unlimited commands would have made. The
-*arrears* between the two die down as the plant does, once the commands have caught up.
+*backlog* between the two dies down as the plant does, once the commands have caught up.
 """
 
 from typing import TypeVar
@@ -18,17 +18,17 @@ from typing import TypeVar
 from ..base.arrays import Array
 from ..base.jit import compiled
 from ..models.dynamics_step import Tables, advance, expect
-from . import guards
-from .guards import EFFECT, WANTED, WITHHELD
+from . import tables
+from .tables import EFFECT, WANTED, WITHHELD
 
 # Rows of `channels`, for the embedded state and for the observer's disturbance, whose estimate is
 # LOAD. A step works in the rows NEW and LOAD, so that one which fails leaves no trace.
 PRIOR, TREND, NEW_TREND, LAST_LOAD, LOAD_TREND, NEW_LOAD_TREND, LOAD, SCRATCH = (
-    guards.CHANNEL_ROWS + i for i in range(8)
+    tables.CHANNEL_ROWS + i for i in range(8)
 )
-ARREARS, SHOWN, CHANNEL_ROWS = (SCRATCH + 1 + i for i in range(3))
+BACKLOG, SHOWN, CHANNEL_ROWS = (SCRATCH + 1 + i for i in range(3))
 # Rows of `inputs`: what is left of the step from the last command to a first one.
-BUMP, BUMP_TREND, INPUT_ROWS = (guards.INPUT_ROWS + i for i in range(3))
+BUMP, BUMP_TREND, INPUT_ROWS = (tables.INPUT_ROWS + i for i in range(3))
 _Gain = TypeVar("_Gain", float, Array)
 
 
@@ -80,18 +80,16 @@ def foresee(model: Tables, s: Array, d: int, channels: Array, inputs: Array, gai
         inputs[BUMP, i] += gain * inputs[BUMP_TREND, i]
     expect(model, prior, channels[LOAD], x, d)
     for j in range(d):
-        channels[LAST_LOAD, j], channels[LOAD_TREND, j] = (
-            channels[LOAD, j],
-            channels[NEW_LOAD_TREND, j],
-        )
+        channels[LAST_LOAD, j] = channels[LOAD, j]
+        channels[LOAD_TREND, j] = channels[NEW_LOAD_TREND, j]
     advance(model, prior, x)
 
 
 @compiled
 def show(s: Array, channels: Array, started: bool) -> None:
-    """Write into SHOWN the estimate s, and the arrears on top."""
+    """Write into SHOWN the estimate s, and the backlog on top."""
     for j in range(len(s)):
-        channels[SHOWN, j] = s[j] + (channels[ARREARS, j] if started else 0.0)
+        channels[SHOWN, j] = s[j] + (channels[BACKLOG, j] if started else 0.0)
 
 
 @compiled
@@ -103,4 +101,4 @@ def fall_behind(model: Tables, d: int, channels: Array, inputs: Array) -> None:
     expect(model, shown, channels[LOAD], x, d)
     advance(model, shown, x)
     for j in range(len(shown)):
-        channels[ARREARS, j] = shown[j] - channels[PRIOR, j]
+        channels[BACKLOG, j] = shown[j] - channels[PRIOR, j]

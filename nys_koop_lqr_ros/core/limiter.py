@@ -5,10 +5,13 @@ import math
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.errors import NysKoopError
 from ..base.jit import compiled, within
 
-COMMAND, LOWER, UPPER, RATE, ACCELERATION, SPEED, GOAL, ROWS = range(8)
-"""The rows of a table with a column for each input. GOAL is what was last wanted."""
+COMMAND, LOWER, UPPER, RATE, ACCELERATION, SPEED, GOAL, KNOWN, ROWS = range(9)
+"""The rows of a table with a column for each input. GOAL is what was last wanted.
+
+KNOWN is 0 while COMMAND is only the zero from which the limits count."""
 _SURE = 1 - 1e-5  # of the acceleration, so that no rounding takes a command over it
 
 
@@ -21,6 +24,7 @@ def limit(table: Array, i: int, wanted: float, elapsed: float) -> None:
     last, low, high = table[COMMAND, i], table[LOWER, i], table[UPPER, i]
     reach, change = table[RATE, i] * elapsed, _SURE * table[ACCELERATION, i] * elapsed
     goal = min(max(wanted, low), high)
+    table[KNOWN, i] = 1.0
     if not 0 < change < math.inf:
         u = last if change == 0 else within(wanted, last, reach)
         table[COMMAND, i], table[GOAL, i] = min(max(u, low), high), goal
@@ -51,48 +55,75 @@ def _limit_all(table: Array, wanted: Array, elapsed: float) -> None:
         limit(table, i, wanted[i], elapsed)
 
 
+@compiled
+def restart(table: Array, command: Array) -> None:
+    """Count from a command, or from zero if it is empty. It is at rest, unless it was the last."""
+    known = len(command) > 0
+    for i in range(table.shape[1]):
+        start = command[i] if known else 0.0
+        table[SPEED, i] *= known and table[COMMAND, i] == start
+        table[COMMAND, i] = table[GOAL, i] = start
+        table[KNOWN, i] = known
+
+
+UNKNOWN = np.zeros(0)
+"""The command of a plant that is under no known one, for compiled functions."""
+
+
 class Limiter:
-    """Passes one stream of commands on, within the rows [lower, upper, rate, acceleration]."""
+    """The last command, and the rows [lower, upper, rate, acceleration] that bound the next.
+
+    Whatever commands one robot shares one limiter. A `Core` works on its `table`.
+    """
 
     def __init__(self, limits: Array) -> None:
-        self._table = np.zeros((ROWS, limits.shape[1]))
-        self._last: Array | None = None
+        self.table = np.zeros((ROWS, limits.shape[1]))
         self.set_limits(limits)
-        _limit_all(self._table.copy(), np.zeros(limits.shape[1]), 0.0)  # compiles
+        _limit_all(self.table, np.zeros(limits.shape[1]), 0.0)  # compiles
+        self.start(None)
 
-    def set_limits(self, limits: Array) -> None:
-        """Go on within other limits."""
-        self._table[LOWER:SPEED] = limits
-        self.start(self._last)
-        self._table[SPEED, np.isinf(self._table[ACCELERATION])] = 0
-        self._free = bool(np.isinf(self._table[RATE:SPEED]).all())
+    @property
+    def limits(self) -> Array:
+        return self.table[LOWER:SPEED].copy()
 
-    def start(self, command: Array | None) -> None:
-        """Count from a command, by default zero. It is at rest, unless it was the last."""
-        table, start = self._table, 0 if command is None else command
-        table[SPEED] *= table[COMMAND] == start
-        table[GOAL] = np.where(table[COMMAND] == start, table[GOAL], start)
-        table[COMMAND], self._last = start, command
-
-    def follow(self, wanted: Array, elapsed: float) -> Array:
-        """Return the next command. `wanted` is within the limits of size."""
-        if not self._free:
-            _limit_all(self._table, wanted, elapsed)
-        self._last = wanted if self._free else self._table[COMMAND].copy()
-        return self._last
-
-    def has_reached(self, wanted: Array) -> bool:
-        """Whether the commands have come to rest at `wanted`."""
-        table = self._table
-        return self._free or not ((table[COMMAND] != wanted).any() or table[SPEED].any())
+    @property
+    def last(self) -> Array | None:
+        """The command that the plant is under, if that is known."""
+        return self.table[COMMAND].copy() if self.table[KNOWN, 0] else None
 
     @property
     def speed(self) -> Array:
         """That of each command whose acceleration is limited, else zero."""
-        return self._table[SPEED].copy()
+        return self.table[SPEED].copy()
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether some command has a speed to shed."""
+        return any(self.table[SPEED].tolist())
 
     @property
     def coasting(self) -> Array:
         """How far each command goes on if it brakes now."""
-        speed = self._table[SPEED]
-        return speed * np.abs(speed) / (2 * self._table[ACCELERATION])
+        speed = self.table[SPEED]
+        return speed * np.abs(speed) / (2 * self.table[ACCELERATION])
+
+    def set_limits(self, limits: Array) -> None:
+        """Go on within other limits."""
+        self.table[LOWER:SPEED] = limits
+        self.table[SPEED, np.isinf(self.table[ACCELERATION])] = 0
+
+    def start(self, command: Array | None, known: bool = True) -> None:
+        """Count from a command, by default zero. It is at rest, unless it was the last."""
+        restart(self.table, UNKNOWN if command is None else np.array(command, float))
+        self.table[KNOWN] *= known
+
+    def follow(self, wanted: Array, elapsed: float) -> Array:
+        """Return the next command."""
+        if not all(map(math.isfinite, wanted.tolist())):
+            raise NysKoopError("a command is not finite")
+        _limit_all(self.table, np.array(wanted, float), float(elapsed))
+        return self.table[COMMAND].copy()
+
+    def has_reached(self, wanted: Array) -> bool:
+        """Whether the commands have come to rest at `wanted`."""
+        return self.table[COMMAND].tolist() == wanted.tolist() and not self.is_moving

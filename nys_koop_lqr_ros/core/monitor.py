@@ -1,7 +1,8 @@
-"""The compiled part of the monitor, which ends each law's step. It allocates nothing.
+"""The monitor, which judges after each step whether the robot answers its commands.
 
-`watch` has a row for each watched channel, with the columns below. From `SETTLES` on it holds how
-far a constant correction of each input shifts that channel, once the loop has settled.
+WATCH has a row for each watched channel, with the columns below. From `SETTLES` on it holds how
+far a constant correction of each input shifts that channel, once the loop has settled. Its last d
+columns are the shift of the target that pulls this channel by its bound, and the others least.
 
 A channel *moves* when it gets `RESOLUTION` away from its `ANCHOR`. Its *pull* is how far it should
 have gone since: by its plan (`TRAVEL`), and by what the correction has grown (`WOUND`).
@@ -11,7 +12,28 @@ import math
 
 from ..base.arrays import Array
 from ..base.jit import compiled, dot
-from .guards import CORRECTION, LEADING, LEARNING, OFFSET, PLACES, WITHHELD
+from .tables import (
+    BLOCKED,
+    CORRECTION,
+    DOUBTING,
+    LEADING,
+    LEARNING,
+    MEMORY,
+    MOVED,
+    MOVING,
+    OFFSET,
+    PARKED,
+    PATIENCE,
+    PRIMED,
+    TRUSTED,
+    UNSTEADY,
+    WAIT,
+    WATCH,
+    WITHHELD,
+    matrix,
+    shared,
+    vector,
+)
 
 # Settings: the channel and the input that commands it, the pull that must move it, the least swing,
 # and the step that is no motion, but a glitch or a simulator's reset.
@@ -20,10 +42,7 @@ CHANNEL, INPUT, RESOLUTION, BOUND, SWING, LEAP = range(6)
 ANCHOR, SHIFT, PLANNED, TRAVEL, WOUND, STILL, DOUBT, STUCK = range(6, 14)
 # The swing under way began at TURN, and has got to PEAK in AGE steps. The plan moved by ASKED.
 TURN, ASKED, PEAK, AGE, LAST_AGE, SIZE, SWINGS, SETTLES = range(14, 22)
-# Places in `status`. NEWS: a channel has just been found STUCK, or has just come free.
-PATIENCE, WAIT, MOVING, PRIMED, MOVED, PARKED, BLOCKED, UNSTEADY, NEWS, MONITOR_PLACES = (
-    PLACES + i for i in range(10)
-)
+STATE_COLUMNS = slice(ANCHOR, SETTLES)
 LASTING = 10  # swings in a row, each at least KEPT of the first, that show a loop does not settle
 KEPT = 0.9
 _UNEVEN = 4.0  # times as long as the last, a swing is no part of the same motion
@@ -32,23 +51,17 @@ _TRIAL = 4  # patiences over which a doubted correction is given back
 
 
 @compiled
-def monitor(
-    x: Array,
-    terms: Array,
-    watch: Array,
-    channels: Array,
-    inputs: Array,
-    status: Array,
-    memory: Array,
-    trusted: Array,
-) -> int:
-    """Judge the state x, now that it has been answered. Return 2 if there is news, else 1.
+def monitor(tables: Array, x: Array) -> bool:
+    """Judge the state x, now that it has been answered.
 
-    `memory` is what the law makes its correction from. `trusted` keeps it as it last was while the
-    robot was seen to follow.
+    Return whether a channel has just been found STUCK, or the last such one has just come free.
     """
+    terms, channels, inputs, status = shared(tables)
+    watch = matrix(tables, WATCH)
+    memory, trusted = vector(tables, MEMORY), vector(tables, TRUSTED)
     d, n_u, patience = len(x), inputs.shape[1], status[PATIENCE]
-    following, learning, unsteady, giving_back, blocked = True, True, False, False, False
+    following = learning = True
+    unsteady = giving_back = blocked = doubting = news = False
     for k in range(len(watch)):
         row = watch[k]
         j = int(row[CHANNEL])
@@ -76,19 +89,20 @@ def monitor(
         # Near its target, a load that grows slowly looks the same. Given back, that one would sag.
         giving_back |= row[DOUBT] > status[WAIT]
         if row[DOUBT] > (patience if astray else status[WAIT] + _TRIAL * patience):
-            row[STUCK], status[NEWS] = 1.0, 1.0
+            row[STUCK] = news = True
         blocked |= row[STUCK] != 0
+        doubting |= row[DOUBT] != 0
         unsteady |= _swings(row, x[j])
     if status[BLOCKED] and not blocked:
-        status[NEWS], status[PARKED] = 1.0, 0.0
+        news, status[PARKED] = True, 0.0
     for i in range(len(memory) if giving_back else 0):
         memory[i] += (trusted[i] - memory[i]) / (_TRIAL * patience)
     for i in range(len(memory) if following and not blocked else 0):
         trusted[i] = memory[i]
     status[LEARNING] = learning and not (giving_back or status[PARKED] != 0)
-    status[BLOCKED], status[UNSTEADY] = blocked, unsteady
+    status[BLOCKED], status[UNSTEADY], status[DOUBTING] = blocked, unsteady, doubting
     status[PRIMED], status[MOVED] = 1.0, status[MOVING]
-    return 2 if status[NEWS] else 1
+    return news
 
 
 @compiled

@@ -1,10 +1,10 @@
-"""The compiled step of the predictive law. It allocates nothing.
+"""The cycle of the predictive law.
 
-Its tables are those of `scheduled_step`, whose predictor and observer it shares, and:
+Its tables are those of the scheduled law, whose predictor and observer it shares, and:
 
-    gains      below the scheduled law's rows: how w shifts the settled input (n_u rows) and the
+    GAINS      below the scheduled law's rows: how w shifts the settled input (n_u rows) and the
                settled state (d rows), then P (D rows)
-    preview    (H + 1, …), the terms of the steps to come
+    WORK       the arrays of the solver's `Workspace`, in their order
 """
 
 import math
@@ -18,26 +18,69 @@ from ..solvers.predictive.forward import copy_rows, roll_out
 from ..solvers.predictive.ilqr import challenge, forget_policy, improve
 from ..solvers.predictive.workspace import BEST, TRIAL, Workspace
 from . import scheduled
+from .cycle import aim, conclude
 from .estimator import LOAD, SHOWN
-from .guards import EFFECT, LEAST, MOST, SATURATED, STARTED, WANTED, WITHHELD
-from .limiter import COMMAND, RATE
-from .rehearsal import CourseTables, Rehearsal, act
-from .scheduled import GAP, RECOVERS, SHARING, STATES, finish, look_ahead, remember
-from .segments import seek
+from .limiter import RATE
+from .rehearsal import Rehearsal, act_on
+from .scheduled import GAP, RECOVERS, SHARING, STATES, finish, look_ahead, model_of, remember
+from .tables import (
+    AGE,
+    EFFECT,
+    FRESH,
+    GAINS,
+    LEAST,
+    LIMITER,
+    MOST,
+    MOVING,
+    PERIOD,
+    PREVIEW,
+    RESET,
+    SATURATED,
+    WANTED,
+    WITHHELD,
+    integers,
+    matrix,
+    shared,
+    stack,
+    stacks,
+    vector,
+)
 
-# Places in `status`. FRESH: the reference is new. SEED takes two places. The last two count steps.
-PERIOD, ITERATIONS, CHALLENGERS, FRESH, SEED, _, BY_LAST_PLAN, BY_SCHEDULED, PLACES = (
-    scheduled.PLACES + i for i in range(9)
+WORK = scheduled.ARRAYS
+# Places in STATUS. SEED takes two places. The last two count steps.
+ITERATIONS, CHALLENGERS, SEED, _, BY_LAST_PLAN, BY_SCHEDULED, PLACES = (
+    scheduled.PLACES + i for i in range(7)
 )
 BURST = 8  # times the usual challengers, on the first step toward a new set point
-_TOLERANCE, _NO_STEPS = 1e-4, variable(0)
+_TOLERANCE = 1e-4
+_NO_STEPS = variable(0)
+_FIRST_SEED = 20_000_003
 
 
 @compiled
-def _set_up(
-    work: Workspace, preview: Array, gains: Array, w: Array, inputs: Array, status: Array
-) -> None:
+def _workspace(tables: Array) -> Workspace:
+    return Workspace(
+        stack(tables, WORK),
+        stacks(tables, WORK + 1),
+        matrix(tables, WORK + 2),
+        matrix(tables, WORK + 3),
+        matrix(tables, WORK + 4),
+        matrix(tables, WORK + 5),
+        matrix(tables, WORK + 6),
+        stack(tables, WORK + 7),
+        matrix(tables, WORK + 8),
+        vector(tables, WORK + 9),
+        integers(tables, WORK + 10),
+        stack(tables, WORK + 11),
+        matrix(tables, WORK + 12),
+    )
+
+
+@compiled
+def _set_up(tables: Array, work: Workspace, gains: Array, w: Array) -> None:
     """Write the limits, and the goals: the previewed states and inputs, shifted to cancel w."""
+    _, _, inputs, status = shared(tables)
+    preview, limiter = matrix(tables, PREVIEW), matrix(tables, LIMITER)
     d, n_u, goals, shift = len(work.Q), inputs.shape[1], work.goals, work.squares[0, 0]
     states, size = int(status[STATES]), goals.shape[1] - n_u
     for j in range(states):
@@ -46,16 +89,15 @@ def _set_up(
         for j in range(states + i, size + n_u, n_u):
             shift[j] = dot(gains[n_u + i], w, d) + inputs[SHARING, i]
     for t in range(len(goals)):
+        terms = preview[t if status[MOVING] else 0]
         for j in range(size):
-            goals[t, j] = preview[t, d + 2 * n_u + j] + shift[j]
+            goals[t, j] = terms[d + 2 * n_u + j] + shift[j]
         for i in range(n_u):
-            goals[t, size + i] = preview[t, d + n_u + i] + shift[size + i]
+            goals[t, size + i] = terms[d + n_u + i] + shift[size + i]
     for i in range(n_u):
-        work.inputs[table.LOWER, i], work.inputs[table.UPPER, i] = (
-            inputs[LEAST, i],
-            inputs[MOST, i],
-        )
-        work.inputs[table.REACH, i] = inputs[RATE, i] * status[PERIOD]
+        work.inputs[table.LOWER, i] = inputs[LEAST, i]
+        work.inputs[table.UPPER, i] = inputs[MOST, i]
+        work.inputs[table.REACH, i] = limiter[RATE, i] * status[PERIOD]
         work.inputs[table.BEFORE, i] = inputs[EFFECT, i] + status[RECOVERS] * inputs[WITHHELD, i]
 
 
@@ -65,7 +107,7 @@ def _warm_start(
 ) -> float:
     """Make BEST the last plan moved on by a step, or the scheduled law's, and return its cost."""
     best, policies, cost = work.plans[BEST], work.policies[BEST], math.inf
-    if status[STARTED]:
+    if status[AGE]:
         copy_rows(best[1:], best)
         for t in range(len(policies) - 1):
             copy_rows(policies[t + 1], policies[t])
@@ -98,24 +140,15 @@ def _is_limited(work: Workspace) -> bool:
 
 
 @compiled
-def step(
-    x: Array,
-    model: Tables,
-    work: Workspace,
-    preview: Array,
-    gains: Array,
-    watch: Array,
-    channels: Array,
-    inputs: Array,
-    status: Array,
-    elapsed: float,
-) -> int:
-    """Write the command for x into the row COMMAND, as `Runner.step` says."""
+def _step(tables: Array, x: Array, elapsed: float) -> bool:
+    look_ahead(tables, x)
+    _, channels, inputs, status = shared(tables)
+    model, work, gains = model_of(tables), _workspace(tables), matrix(tables, GAINS)
     d, n_u, start, w = len(x), inputs.shape[1], channels[SHOWN], channels[LOAD]
-    if not look_ahead(x, model, preview[0], gains, channels, inputs, status):
-        return 0
+    if status[RESET]:
+        status[SEED] = _FIRST_SEED
     K, P, goal, size = gains[:n_u], gains[2 * n_u + d :], work.goals[0], len(start) - n_u
-    _set_up(work, preview, gains, w, inputs, status)
+    _set_up(tables, work, gains, w)
     cost = _warm_start(model, work, start, w, K, P, status)
     planned = cost < math.inf
     if planned:
@@ -130,50 +163,28 @@ def step(
         inputs[GAP, i] = min(max(u, inputs[LEAST, i]), inputs[MOST, i]) - u
         u += dot(K[i], goal, size) - dot(K[i], start, size)
         inputs[WANTED, i] = work.plans[BEST, 0, size + i] if planned else u
-    if not finish(x, preview[0], inputs, status, elapsed):
-        return 0
+    if not finish(tables, x, elapsed):
+        return False
     for i in range(n_u):
         if not inputs[LEAST, i] < inputs[EFFECT, i] < inputs[MOST, i]:
             status[SATURATED] = 1.0
     status[BY_LAST_PLAN] += math.isnan(cost)
     status[BY_SCHEDULED] += not planned
     status[FRESH] = not planned
-    return remember(x, model, preview[0], gains, watch, channels, inputs, status)
+    remember(tables, x)
+    return True
 
 
 @compiled
-def rehearse(
-    rehearsal: Rehearsal,
-    steps: tuple[int, int],
-    course: CourseTables,
-    model: Tables,
-    work: Workspace,
-    preview: Array,
-    gains: Array,
-    watch: Array,
-    channels: Array,
-    inputs: Array,
-    status: Array,
-    dt: float,
-) -> None:
-    """Close the loop of `step` on a stand-in for the plant."""
-    rows, knots, which, inertia = course
-    for t in range(steps[0], steps[1]):
-        if len(rows):
-            seek(rows, knots, which, float(t), preview[0], gains, inertia)
-            look_along(rows, float(t), preview)
-        answered = step(
-            rehearsal[0], model, work, preview, gains, watch, channels, inputs, status, dt
-        )
-        if not (answered and act(rehearsal, t, inputs[COMMAND])):
-            break
+def update(tables: Array, x: Array, elapsed: float) -> int:
+    """Make one cycle, as `Core.update` says."""
+    answered = aim(tables, x, elapsed) and _step(tables, x, elapsed)
+    return conclude(tables, x, elapsed, answered)
 
 
 @compiled
-def look_along(rows: Array, step: float, preview: Array) -> None:
-    """Write a course's terms from `step` on. Its last row goes on after its end."""
-    first, share = int(step), step - int(step)
-    for t in range(len(preview)):
-        now, after = rows[min(first + t, len(rows) - 1)], rows[min(first + t + 1, len(rows) - 1)]
-        for j in range(preview.shape[1]):
-            preview[t, j] = now[j] + share * (after[j] - now[j])
+def rehearse(tables: Array, rehearsal: Rehearsal, dt: float) -> None:
+    """Close the loop of `update` on a stand-in for the plant."""
+    t = 0
+    while update(tables, rehearsal[0], dt) and act_on(rehearsal, t, tables):
+        t += 1

@@ -1,4 +1,4 @@
-"""A model standing in for the plant, so that a law's own compiled step can be run against it."""
+"""A model standing in for the plant, so that the compiled cycle can be run against it."""
 
 import math
 from typing import Any
@@ -11,10 +11,10 @@ from ..models import input_map
 from ..models.dynamics import Dynamics
 from ..models.dynamics_step import advance, predict
 from ..models.input_map import LAGGED, effect_of, send
+from .limiter import COMMAND
+from .tables import LIMITER, matrix
 
 Rehearsal = tuple[Any, ...]
-CourseTables = tuple[Any, ...]
-"""The fields of a `Course`, and the runner's inertia."""
 _OFFSET, _GAIN, _PLAY, _PLAYED, _MAP = range(5)  # rows of the table of inputs
 
 
@@ -62,7 +62,13 @@ def act(rehearsal: Rehearsal, t: int, u: Array) -> bool:
         measured[j] = X[t + 1, j] + noise[(t + 1) % len(noise), j]
     if not inside:
         X[t + 1, 0] = math.nan
-    return inside
+    return inside and t + 1 < len(U)
+
+
+@compiled
+def act_on(rehearsal: Rehearsal, t: int, tables: Array) -> bool:
+    """Like `act`, for the last command of a core."""
+    return act(rehearsal, t, matrix(tables, LIMITER)[COMMAND])
 
 
 @compiled

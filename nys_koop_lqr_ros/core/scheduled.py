@@ -1,51 +1,85 @@
-"""The compiled step of the scheduled law. It allocates nothing.
+"""The cycle of the scheduled law.
 
-    model      the tables of the dynamics without their common dead time; s is theirs
-    terms      the state aimed at, its input, the feed-forward u_ff, and the s aimed at
-    gains      (n_u, …): K, M, Z and J side by side, as `ScheduledLaw` defines them
-    channels   (rows, D + n_u)    the rows below
-    inputs     (rows, n_u)        the rows below, then the commands on their way, oldest first
-
-Few arguments make a quick call: numba checks the type of each one every time.
+MODEL      the three tables of the dynamics without their common dead time; s is theirs
+terms      the state aimed at, its input, the feed-forward u_ff, and the s aimed at
+GAINS      (n_u, …): K, M, Z and J side by side, as `ScheduledLaw` defines them
+CHANNELS   (rows, D + n_u)    the rows below
+INPUTS     (rows, n_u)        the rows below, then the commands on their way, oldest first
 """
-
-import math
 
 from ..base.arrays import Array
 from ..base.jit import compiled, dot
-from ..models.dynamics_step import Tables, advance, expect
+from ..models.dynamics_step import Tables, advance, expect, predict
 from . import estimator
-from .estimator import LOAD, SHOWN, estimate, fade, fall_behind, foresee, show
-from .guards import (
+from . import tables as common
+from .cycle import aim, conclude
+from .estimator import LOAD, SCRATCH, SHOWN, estimate, fade, fall_behind, foresee, show
+from .guards import apply_limits
+from .rehearsal import Rehearsal, act_on
+from .tables import (
+    AGE,
     CORRECTION,
     EFFECT,
+    GAINS,
+    INFORMED,
     LEARNING,
     LEAST,
     MOST,
+    MOVING,
+    RESET,
     ROOM,
-    STARTED,
+    UNSETTLED,
     WANTED,
-    apply_limits,
-    report_state,
+    matrix,
+    shared,
 )
-from .limiter import COMMAND
-from .monitor import MONITOR_PLACES, MOVING, monitor
-from .rehearsal import CourseTables, Rehearsal, act
-from .segments import seek
 
-# Rows of `channels`. PAST is [s, u] with its newest state still to come, and AHEAD is that carried
+MODEL, ARRAYS = common.ARRAYS, common.ARRAYS + 3
+# Rows of CHANNELS. PAST is [s, u] with its newest state still to come, and AHEAD is that carried
 # over the dead time. EXPECTED and DISTURBANCE are worked out in FIRST and ESTIMATE, so that a step
 # which fails leaves no trace. SURPRISE bounds what the observer takes from one sample.
-PAST, AHEAD, NEXT, EXPECTED, DISTURBANCE, FIRST, ESTIMATE, SURPRISE, TRUSTED, CHANNEL_ROWS = (
+PAST, AHEAD, NEXT, EXPECTED, DISTURBANCE, FIRST, ESTIMATE, SURPRISE, TRUSTED_ROW, CHANNEL_ROWS = (
     estimator.CHANNEL_ROWS + i for i in range(10)
 )
 SHARING, GAP, QUEUE = (estimator.INPUT_ROWS + i for i in range(3))
-# Places in `status`. AGE counts the commands since a reset. INFORMED: whether that gave the last.
-# RECOVERS: whether the law is shown the arrears of `estimator_step`.
-STATES, OBSERVER_GAIN, ESTIMATOR_GAIN, RECOVERS, HISTORY, AGE, INFORMED, PLACES = (
-    MONITOR_PLACES + i for i in range(8)
+# Places in STATUS. RECOVERS: whether the law is shown the backlog of `estimator`.
+STATES, OBSERVER_GAIN, ESTIMATOR_GAIN, RECOVERS, HISTORY, PLACES = (
+    common.PLACES + i for i in range(6)
 )
 _RETURN = 0.1  # how fast the inputs go back to their usual shares, relative to the observer
+
+
+@compiled
+def model_of(tables: Array) -> Tables:
+    return matrix(tables, MODEL), matrix(tables, MODEL + 1), matrix(tables, MODEL + 2)
+
+
+@compiled
+def settle(
+    model: Tables, terms: Array, gains: Array, states: int, point: Array, drift: Array
+) -> None:
+    """Complete terms that begin with a state of rest and its input. The last two are scratch.
+
+    The feed-forward cancels the drift that the model has there. Under a predictive law, whose gains
+    have more rows, the target is the equilibrium that the scheduled law would settle at.
+    """
+    d = len(drift)
+    n_u = len(terms) - d - len(point)
+    size, predictive = len(point) - n_u, len(gains) > n_u
+    for j in range(len(point)):
+        point[j] = terms[j % d] if j < states else terms[d + (j - states) % n_u]
+    predict(model, point, drift)
+    for j in range(d):
+        drift[j] -= terms[j]
+    for i in range(n_u):
+        by_drift = gains[n_u + i] if predictive else gains[i][size:]
+        terms[d + n_u + i] = terms[d + i] + dot(by_drift, drift, d)
+    for j in range(size):
+        if predictive and j < states:
+            point[j] += dot(gains[2 * n_u + j % d], drift, d)
+        elif predictive:
+            point[j] = terms[d + n_u + (j - states) % n_u]
+        terms[d + 2 * n_u + j] = point[j]
 
 
 @compiled
@@ -87,21 +121,17 @@ def _correct(w: Array, gains: Array, inputs: Array, size: int, d: int) -> None:
 
 
 @compiled
-def look_ahead(
-    x: Array,
-    model: Tables,
-    terms: Array,
-    gains: Array,
-    channels: Array,
-    inputs: Array,
-    status: Array,
-) -> bool:
+def look_ahead(tables: Array, x: Array) -> None:
     """Update the observer into ESTIMATE, and estimate the state after the dead time into SHOWN."""
+    terms, channels, inputs, status = shared(tables)
+    model, gains = model_of(tables), matrix(tables, GAINS)
     d, n_u, lead, rate = len(x), inputs.shape[1], len(inputs) - QUEUE, status[OBSERVER_GAIN]
     past, ahead, after, w = channels[PAST], channels[AHEAD], channels[NEXT], channels[ESTIMATE]
-    if not math.isfinite(dot(x, x, d)):
-        return False
-    if status[STARTED] == 0:
+    if status[UNSETTLED]:
+        settle(model, terms, gains, int(status[STATES]), after, channels[SCRATCH][:d])
+    for i in range(n_u if status[RESET] else 0):
+        inputs[SHARING, i] = 0.0
+    if status[AGE] == 0:
         _begin(x, terms, gains, channels, inputs, status)
     for j in range(len(past)):
         ahead[j] = x[j] if j < d else past[j]
@@ -117,43 +147,32 @@ def look_ahead(
         advance(model, ahead, after)
         for j in range(d if row == 0 else 0):
             channels[FIRST, j] = after[j]
-    estimate(ahead, w, d, channels, status[ESTIMATOR_GAIN] if status[STARTED] else 1.0)
+    estimate(ahead, w, d, channels, status[ESTIMATOR_GAIN] if status[AGE] else 1.0)
     if status[ESTIMATOR_GAIN] < 1:
         _correct(channels[LOAD], gains, inputs, len(past) - n_u, d)
-    show(ahead, channels, status[STARTED] != 0)
-    return True
+    show(ahead, channels, status[AGE] != 0)
 
 
 @compiled
-def finish(x: Array, terms: Array, inputs: Array, status: Array, elapsed: float) -> bool:
+def finish(tables: Array, x: Array, elapsed: float) -> bool:
     """Like `apply_limits`. A course sets out from the last command, where that is known."""
+    _, _, inputs, status = shared(tables)
     if status[ESTIMATOR_GAIN] < 1:
-        fade(inputs, status[STARTED] == 0, status[INFORMED] * status[MOVING] != 0)
-    return apply_limits(x, terms, inputs, status, elapsed)
+        fade(inputs, status[AGE] == 0, status[INFORMED] * status[MOVING] != 0)
+    return apply_limits(tables, x, elapsed)
 
 
 @compiled
-def remember(
-    x: Array,
-    model: Tables,
-    terms: Array,
-    gains: Array,
-    watch: Array,
-    channels: Array,
-    inputs: Array,
-    status: Array,
-) -> int:
-    """Take x and its command into the memory, and return the monitor's word.
-
-    GAP is what the limits refuse of each input.
-    """
+def remember(tables: Array, x: Array) -> None:
+    """Take x and its command into the memory. GAP is what the limits refuse of each input."""
+    _, channels, inputs, status = shared(tables)
+    model, gains = model_of(tables), matrix(tables, GAINS)
     d, n_u, lead, rate = len(x), inputs.shape[1], len(inputs) - QUEUE, status[OBSERVER_GAIN]
     past, expected, w = channels[PAST], channels[EXPECTED], channels[ESTIMATE]
     size, refused = len(past) - n_u, dot(inputs[GAP], inputs[GAP], n_u) > 0
     for i in range(n_u):  # Once the others have taken over, the gap is lost in rounding.
         u = inputs[EFFECT, i]
         refused |= min(u - inputs[LEAST, i], inputs[MOST, i] - u) < 1e-9
-    report_state(x, terms, channels, status)
     for i in range(n_u):
         if refused:
             inputs[SHARING, i] += rate * dot(gains[i][size + d :], inputs[GAP], n_u)
@@ -171,27 +190,14 @@ def remember(
         foresee(model, channels[AHEAD], d, channels, inputs, status[ESTIMATOR_GAIN])
     if status[RECOVERS]:
         fall_behind(model, d, channels, inputs)
-    status[AGE] += 1
-    memory, trusted = channels[DISTURBANCE, :d], channels[TRUSTED, :d]
-    return monitor(x, terms, watch, channels, inputs, status, memory, trusted)
 
 
 @compiled
-def step(
-    x: Array,
-    model: Tables,
-    terms: Array,
-    gains: Array,
-    watch: Array,
-    channels: Array,
-    inputs: Array,
-    status: Array,
-    elapsed: float,
-) -> int:
-    """Write the command for x into the row COMMAND, as `Runner.step` says."""
-    if not look_ahead(x, model, terms, gains, channels, inputs, status):
-        return 0
-    d, n_u, ahead, error = len(x), inputs.shape[1], channels[SHOWN], channels[NEXT]
+def _step(tables: Array, x: Array, elapsed: float) -> bool:
+    look_ahead(tables, x)
+    terms, channels, inputs, _ = shared(tables)
+    gains, ahead, error = matrix(tables, GAINS), channels[SHOWN], channels[NEXT]
+    d, n_u = len(x), inputs.shape[1]
     size = len(ahead) - n_u
     for j in range(size):
         error[j] = ahead[j] - terms[d + 2 * n_u + j]
@@ -199,30 +205,22 @@ def step(
         correction = inputs[CORRECTION, i] - dot(gains[i], error, size)
         wanted = inputs[WANTED, i] = terms[d + n_u + i] + inputs[SHARING, i] + correction
         inputs[GAP, i] = min(max(wanted, inputs[LEAST, i]), inputs[MOST, i]) - wanted
-    if not finish(x, terms, inputs, status, elapsed):
-        return 0
-    return remember(x, model, terms, gains, watch, channels, inputs, status)
+    if not finish(tables, x, elapsed):
+        return False
+    remember(tables, x)
+    return True
 
 
 @compiled
-def rehearse(
-    rehearsal: Rehearsal,
-    steps: tuple[int, int],
-    course: CourseTables,
-    model: Tables,
-    terms: Array,
-    gains: Array,
-    watch: Array,
-    channels: Array,
-    inputs: Array,
-    status: Array,
-    dt: float,
-) -> None:
-    """Close the loop of `step` on a stand-in for the plant."""
-    rows, knots, which, inertia = course
-    for t in range(steps[0], steps[1]):
-        if len(rows):
-            seek(rows, knots, which, float(t), terms, gains, inertia)
-        answered = step(rehearsal[0], model, terms, gains, watch, channels, inputs, status, dt)
-        if not (answered and act(rehearsal, t, inputs[COMMAND])):
-            break
+def update(tables: Array, x: Array, elapsed: float) -> int:
+    """Make one cycle, as `Core.update` says."""
+    answered = aim(tables, x, elapsed) and _step(tables, x, elapsed)
+    return conclude(tables, x, elapsed, answered)
+
+
+@compiled
+def rehearse(tables: Array, rehearsal: Rehearsal, dt: float) -> None:
+    """Close the loop of `update` on a stand-in for the plant."""
+    t = 0
+    while update(tables, rehearsal[0], dt) and act_on(rehearsal, t, tables):
+        t += 1

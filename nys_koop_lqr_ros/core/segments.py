@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array, rows_at
-from ..base.jit import compiled
 from ..solvers.holding import Hold
 
 
@@ -20,7 +19,7 @@ class Course:
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """A motion that ends at rest, with all that is slow about it done. Taking it over is a copy.
+    """A motion that ends at rest, with all that is slow about it done. It is never changed.
 
     Attributes:
         terms: Those that hold once the `course`, if any, has run out. They begin with the state
@@ -31,7 +30,6 @@ class Segment:
         timed: Whether it is part of a path, which is given up if the robot is blocked.
         deferred: Whether it only comes to rest, and leaves the move to `reference` to the planner.
         start: The law's time at the course's first row. None is that of the next command.
-        epoch: The `Mailbox`'s, for which it was planned.
         afresh: Whether the law is to forget its past as it takes it over.
     """
 
@@ -45,7 +43,6 @@ class Segment:
     timed: bool = False
     deferred: bool = False
     start: float | None = None
-    epoch: int = 0
     afresh: bool = False
 
     def rows(self, time: float, dt: float) -> tuple[Array, float]:
@@ -59,20 +56,3 @@ class Segment:
         """Return the state that is aimed at."""
         rows, step = self.rows(time, dt)
         return rows_at(rows, np.array([step]))[0, : len(self.reference)]
-
-
-@compiled
-def seek(
-    rows: Array, knots: Array, which: Array, step: float, terms: Array, gains: Array, kept: float
-) -> None:
-    """Write the terms and gains of a course at `step`, which is before its last.
-
-    The share `kept` of the old gains stays, so that a change of knot makes no step of the command.
-    """
-    row = min(int(step + 1e-6), len(rows) - 2)  # A sum of periods is off by its rounding.
-    share, knot = step - row, knots[which[row]]
-    for j in range(len(terms)):
-        terms[j] = rows[row, j] + share * (rows[row + 1, j] - rows[row, j])
-    for i in range(len(gains)):
-        for j in range(gains.shape[1]):
-            gains[i, j] = knot[i, j] + kept * (gains[i, j] - knot[i, j])

@@ -33,7 +33,7 @@ def with_estimator(trial: Trial, law: ScheduledLaw) -> ScheduledLaw:
 
 def _allowed(trial: Trial) -> Array:
     """Return each input's RMS acceleration by noise. A position may have the recording's."""
-    problem, measured = trial.problem, trial.commanded_states
+    problem, measured = trial.problem, trial.roles.commanded
     dt, spread = trial.model.dt, trial.model.data.input_scale
     most = NOISE_OF_LIMIT * np.minimum(problem.acceleration_limit, problem.rate_limit / dt)
     # The second difference of white noise is √6 times its size.

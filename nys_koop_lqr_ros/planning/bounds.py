@@ -1,10 +1,11 @@
 """Where the state may be: within state_min and state_max, and near the training data."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, as_finite
 from ..base.errors import NysKoopError
 from ..base.jit import compiled
 from ..data.sampling import DataRange
@@ -25,7 +26,7 @@ class Bounds:
         data: DataRange | None = None,
         max_distance: float = 0.0,
     ) -> None:
-        self._names, self._data = names, data
+        self.names, self._data = names, data
         self._min, self._max = limits
         if (self._min >= self._max).any():
             raise NysKoopError("state_min must be below state_max in every channel.")
@@ -35,11 +36,14 @@ class Bounds:
         if data is not None and max_distance > 0:
             self.low = np.maximum(self.low, data.state_min - max_distance * self.width)
             self.high = np.minimum(self.high, data.state_max + max_distance * self.width)
+        self.hold = partial(_between, self.low, self.high)
+        """Whether a state is inside."""
         self.hold(self.width)  # compiles, so that no state waits for it
 
-    def hold(self, x: Array) -> bool:
-        """Whether `x` is inside."""
-        return bool(_between(self.low, x, self.high))
+    def require(self, x: Array) -> None:
+        """Refuse a target at which the state would be a fault."""
+        if not self.hold(as_finite("it", x)):
+            raise NysKoopError(f"it is {self.explain(x)}")
 
     def well_inside(self, x: Array) -> Array:
         """Return the nearest state with some room around it, as a place to come to rest."""
@@ -59,7 +63,7 @@ class Bounds:
         """Say which channel is outside state_min and state_max, if one is."""
         for i in np.flatnonzero((x < self._min) | (x > self._max)).tolist():
             return (
-                f"outside its limits: {self._names[i]} is {x[i]:.4g}, with state_min "
+                f"outside its limits: {self.names[i]} is {x[i]:.4g}, with state_min "
                 f"{self._min[i]:g} and state_max {self._max[i]:g}"
             )
         return ""
@@ -72,14 +76,14 @@ class Bounds:
         with np.errstate(over="ignore"):
             worst = int(data.distances(x).argmax())
         return (
-            f"far outside the training data: {self._names[worst]} is {x[worst]:.4g}, "
+            f"far outside the training data: {self.names[worst]} is {x[worst]:.4g}, "
             f"and the data spans {data.state_min[worst]:.4g} to {data.state_max[worst]:.4g} "
             "(max_distance)"
         )
 
 
 @compiled
-def _between(low: Array, x: Array, high: Array) -> bool:
+def _between(low: Array, high: Array, x: Array) -> bool:
     """With caches as cold as between messages, NumPy would take longer than the control law."""
     inside = True
     for j in range(len(low)):

@@ -1,7 +1,7 @@
 """One path on its way: how near the plant must stay, and how it ended."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +14,7 @@ from .scaling import Scaled
 ARRIVED, REPLACED, STOPPED = "arrived", "replaced", "stopped"
 OFF_PATH, OFF_GOAL, BLOCKED, FAILED = "left the path", "missed the goal", "blocked", "failed"
 UNANSWERED = "the robot does not answer its commands"
+TOO_FAST = 1.05  # times the commands' limits, from which a lag shows
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,8 @@ class Goal:
         joined: The time from which that motion is the route.
         lagging: Whether some of it is too fast for the limits of the commands.
         outcome: Empty while it is under way, and then one of the words above, with its `reason`.
-        breach: The outcome and the reason that the control thread has seen, to be acted on.
+        breach: The outcome and the reason that `watch` has found, to be acted on.
+        code: The driver's own error code, if that has ended it.
         run: Where repeats are learned from, what is measured along it.
     """
 
@@ -53,6 +55,7 @@ class Goal:
     reason: str = ""
     breach: tuple[str, str] | None = None
     cautions: list[str] = field(default_factory=list)
+    code: int = 0
     run: Run | None = None
 
     @property
@@ -66,15 +69,17 @@ class Goal:
             self.joined = motion.faded
             self._spoil("it was slowed" if scaled.scaling < 1 else "it was interrupted")
 
+    def interrupt(self) -> None:
+        """Note that the law has left the route."""
+        self.motion, self.joined = None, math.inf
+
     def end(self, outcome: str, reason: str) -> None:
         """Note how it has ended."""
         if outcome != ARRIVED:
             self._spoil(f"it did not arrive: {reason or outcome}")
         self.outcome, self.reason = outcome, reason
 
-    def watch(
-        self, time: float, error: Array, states: Sequence[str], answers: Callable[[], bool | None]
-    ) -> None:
+    def watch(self, time: float, error: Array, states: Sequence[str], answers: bool | None) -> None:
         """Judge one state's error. `answers` says whether the robot does, or None if in doubt."""
         over, limits = time - self.scaled.end, self.tolerances
         if self.run is not None and not self.breach:
@@ -85,8 +90,8 @@ class Goal:
         worst = int((np.abs(error) - allowed).argmax())
         if abs(error[worst]) <= allowed[worst]:
             ended = self.motion is not None and self.motion.end <= time <= self.planned
-            if ended and (answering := answers()) is not None:
-                self.breach = (ARRIVED, "") if answering else (BLOCKED, UNANSWERED)
+            if ended and answers is not None:
+                self.breach = (ARRIVED, "") if answers else (BLOCKED, UNANSWERED)
         elif not 0 <= over <= limits.goal_time:
             self.breach = (
                 OFF_PATH if over < 0 else OFF_GOAL,

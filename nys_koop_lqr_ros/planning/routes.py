@@ -11,9 +11,9 @@ from ..base.limits import MAX_PATH_STEPS
 from ..data.angles import centre_within, nearest_turn
 from ..data.channels import joint_and_field, shorten
 from ..models.koopman import KoopmanModel
+from ..solvers.roles import ChannelRoles
 from .bounds import Bounds
 from .motions import Blend, Pace, at_time
-from .shapes import rate_channels
 from .waypoints import Waypoints
 
 AT_REST = 1e-3
@@ -41,6 +41,7 @@ class Router:
         max_distance: float,
         speed: Array | None = None,
         angles: Array | None = None,
+        roles: ChannelRoles | None = None,
     ) -> None:
         self.states, self.bounds, self._data = states, bounds, model.data
         self.angles: list[int] = [] if angles is None else angles.tolist()
@@ -52,17 +53,7 @@ class Router:
                 self._places[name] = channel
                 if field == "position":
                     self._places[joint] = channel
-        fields = [joint_and_field(name, "") for name in states]
-        rates = {
-            self._places[joint]: channel
-            for channel, (joint, field) in enumerate(fields)
-            if field == "velocity" and joint in self._places
-        }
-        if not any(field for _, field in fields):  # only the model can tell
-            for pose, rate in rate_channels(model).items():
-                if not {pose, rate} & {*rates, *rates.values()}:
-                    rates[pose] = rate
-        self.pace = pace = Pace.of(model, rates, speed)
+        self.pace = pace = Pace.of(model, (roles or ChannelRoles.of(model)).speeds, speed)
         slack = POSE_SHARE * (max_distance or math.inf) * model.data.state_width
         low, high = model.data.state_min - slack, model.data.state_max + slack
         self.box = np.array([np.maximum(low, bounds.low), np.minimum(high, bounds.high)])
@@ -154,11 +145,12 @@ class Router:
             if found := self._outside(route, times, box):
                 raise NysKoopError(f"after {found[0] - start:.2f} s it is {found[1]}")
 
-    def require_followed(self, shortfall: Array, poses: Array) -> None:
+    def require_followed(self, shortfall: Array, poses: Array, when: str = "") -> None:
         """Refuse a plan that stays too far from its path in one of these poses."""
-        for j in poses[shortfall[poses] > self.astray[poses]]:
+        if len(astray := poses[shortfall[poses] > self.astray[poses]]):
+            j = astray[0]
             raise NysKoopError(
-                f"commands within the limits would leave {self.name(j)} off by "
+                f"{when}commands within the limits would leave {self.name(j)} off by "
                 f"{shortfall[j]:.3g}. Slow it down"
             )
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..base.errors import NysKoopError
 from ..core.segments import Course, Segment
 from ..models.koopman import KoopmanModel
 from ..solvers.holding import Hold
+from ..solvers.roles import ChannelRoles
 from .planning import Plan, plan_path
 from .shapes import smooth_move
 from .smoothing import SHARE, overload
@@ -44,6 +46,10 @@ class Segmenter:
     Q: Array
     R: Array
     searching: bool  # whether the law finds its own way to a set point, as in a swing-up
+
+    @cached_property
+    def roles(self) -> ChannelRoles:
+        return ChannelRoles.of(self.model)
 
     def rest(self, reference: Array) -> Segment:
         """Return a step to a set point."""

@@ -1,19 +1,23 @@
 """Which set points a law may take, and its way to one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Array, as_finite
+from ..base.arrays import Array
 from ..base.errors import NysKoopError
 from ..core.segments import Segment
 from ..data.angles import centre_within, nearest_turn
 from ..data.channels import shorten
+from ..solvers.roles import ChannelRoles
 from .resting import nearest_rest, without_speed
 from .routes import Router
 from .segmenter import Segmenter
+from .targets import Target
+
+_REMEDY = "Send a reference that it can take"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +25,8 @@ class SetPoints:
     """It changes nothing, so it may run in any thread.
 
     Attributes:
-        kinds: What each state is, as far as its name tells.
+        trained: The reference of a start that has no other; None for the measured pose.
+        measured: Returns the reference for a robot that is to stay in a state.
         designed: The rows [lowest, highest] of the references that the design covers.
         strict: Whether one that calls for caution is refused.
         streams: Whether those that keep coming are followed as one motion.
@@ -30,7 +35,9 @@ class SetPoints:
 
     segmenter: Segmenter
     router: Router
-    kinds: Sequence[str]
+    roles: ChannelRoles
+    trained: Array | None
+    measured: Callable[[Array], Array]
     designed: Array
     strict: bool
     streams: bool
@@ -41,6 +48,26 @@ class SetPoints:
     def dt(self) -> float:
         return self.segmenter.model.dt
 
+    @property
+    def speeds(self) -> Array:
+        """Which states are zero at rest."""
+        return self.roles.is_speed | (np.array(self.roles.state_kinds) == "velocity")
+
+    def heads_for_trained(self, target: Target) -> bool:
+        """Whether a start with no reference heads for the trained one."""
+        return self.trained is not None and not target.strayed
+
+    def objection(self, target: Target) -> str:
+        """Say why a law must not start towards a target; nothing if it may."""
+        if target.unfit:
+            return f"the model cannot take the reference over: {target.unfit}. {_REMEDY}"
+        if self.heads_for_trained(target) and math.isnan(np.fmax.reduce(target.wanted)):
+            if target.refusal:
+                return f"the reference that was sent is refused: {target.refusal}. {_REMEDY}"
+            if outside := self.router.bounds.beyond_limits(target.reference):
+                return f"the trained reference is {outside}. {_REMEDY}"
+        return ""
+
     def way(self, start: Array, reference: Array) -> Segment:
         """Work out the way to `reference`."""
         if self.smooth:
@@ -50,8 +77,14 @@ class SetPoints:
     def rest(self, x: Array) -> Array:
         """Return the state of rest nearest `x`, within the data and the limits."""
         model = self.segmenter.model
-        pose = nearest_rest(model, x, self.kinds).clip(model.data.state_min, model.data.state_max)
-        return without_speed(self.router.bounds.well_inside(pose), self.kinds)
+        pose = nearest_rest(model, x, self.roles.state_kinds).clip(
+            model.data.state_min, model.data.state_max
+        )
+        return without_speed(self.router.bounds.well_inside(pose), self.roles.state_kinds)
+
+    def holding_input(self, x: Array) -> Array:
+        """Return the command that keeps the plant there."""
+        return self.segmenter.rest(self.rest(x)).hold.input
 
     def still(self, reference: Array) -> Array:
         """Return a stream's set point. Its speeds are taken from its poses, and end with them."""
@@ -73,11 +106,6 @@ class SetPoints:
                 reference[i] = last[i] if same else turned
         return reference
 
-    def require_inside(self, reference: Array) -> None:
-        """Refuse a reference at which the state would be a fault."""
-        if not self.router.bounds.hold(as_finite("it", reference)):
-            raise NysKoopError(f"it is {self.router.bounds.explain(reference)}")
-
     def vet(
         self, reference: Array, segment: Segment | None = None, quick: bool = False
     ) -> list[str]:
@@ -85,7 +113,7 @@ class SetPoints:
 
         A `quick` look leaves out whether it can be held.
         """
-        self.require_inside(reference)
+        self.router.bounds.require(reference)
         model, (low, high), cautions = self.segmenter.model, self.designed, []
         slack = 1e-6 * model.data.state_width
         beyond = np.flatnonzero((reference < low - slack) | (reference > high + slack))
@@ -94,6 +122,10 @@ class SetPoints:
             cautions.append(f"it is outside the designed range of references in {names}")
         if not (quick or (segment or self.segmenter.rest(reference)).hold.holdable):
             cautions.append("no command within the limits can hold it")
+        return self.judge(cautions)
+
+    def judge(self, cautions: list[str]) -> list[str]:
+        """Return cautions about a reference, or raise if it must be refused for them."""
         if cautions and self.strict:
             raise NysKoopError(f"{', and '.join(cautions)} (strict_reference)")
         return cautions

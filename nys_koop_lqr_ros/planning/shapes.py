@@ -7,7 +7,7 @@ from ..base.arrays import Array, as_finite, as_floats, per_channel
 from ..base.errors import NysKoopError
 from ..base.limits import MAX_MAGNITUDE, MAX_PLAN_VALUES
 from ..models.koopman import KoopmanModel
-from ..solvers.holding import rate_channels
+from ..solvers.roles import ChannelRoles
 from .waypoints import Curve
 
 BRISK = 1.5  # times the root mean square of the recorded speed, which the log often exceeds
@@ -41,7 +41,7 @@ def smooth_move(
     model: KoopmanModel, start: Array, end: Array, speed: ArrayLike | None = None, least: float = 0
 ) -> Array:
     """Return a minimum-jerk move of at `least` so many seconds. Measured speeds carry over."""
-    dynamics, rates = model.dynamics, rate_channels(model)
+    dynamics, rates = model.dynamics, ChannelRoles.of(model).speeds
     poses, speeds = list(rates), list(rates.values())
     usual = BRISK * dynamics.step_size / model.dt
     allowed = usual if speed is None else per_channel("speed", speed, len(end), finite=False)

@@ -27,6 +27,11 @@ class Target:
     refusal: str = ""
     unfit: str = ""
 
+    @classmethod
+    def initial(cls, trained: Array) -> "Target":
+        """Return it for a law that has been told nothing."""
+        return cls(trained, np.full(len(trained), np.nan))
+
     def at_rest(self, reference: Array) -> "Target":
         """Return it for a law that is coming to rest at `reference`."""
         return replace(self, reference=reference, wanted=reference)

@@ -11,7 +11,7 @@ from ..base.errors import NysKoopError
 from ..base.limits import MAX_RESAMPLED_VALUES, require_within
 from ..core.limiter import Limiter
 from ..data.channels import UNCLEAR, joint_and_field, shorten, vector
-from ..runtime.interface import Interface, named_interface, state_kinds, zero_is_far
+from ..runtime.interface import Interface, message_roles, zero_is_far
 from ..runtime.policy import command_limits, make_policy, state_bounds
 from ..runtime.settings import ExciteSettings
 from .last_seen import LastSeen
@@ -34,6 +34,7 @@ class Excitation:
     """
 
     objection = ""
+    needs_planner = False
 
     def __init__(
         self,
@@ -59,7 +60,6 @@ class Excitation:
             )
         limits = command_limits(settings, inputs)
         self.lower, self.upper = limits[:2]
-        self._limiter = Limiter(limits)
         self._offset, amplitude, self._kp, self._kd, sway = (
             vector(settings, name, inputs, 0)
             for name in ("offset", "amplitude", "kp", "kd", "pose_amplitude")
@@ -102,28 +102,30 @@ class Excitation:
         way = sway * wander(self.steps, n_u, settings.pose_period / dt, settings.seed)
         self.pose_generator = PoseGenerator(way, reach, max(settings.pose_period / dt, 1), timeout)
         self._step = 0
-        self._last = np.zeros(n_u)
         self._visited = np.empty((self.steps if self._holds else 0, 3, n_u))  # q, q̇ and u
         self._rest: Array | None = None
 
+    def borrow(self, limiter: Limiter) -> None:
+        self._limiter = limiter
+
+    def is_ready(self, x: Array) -> bool:
+        return True
+
     def begin(self, x: Array, last_command: Array | None) -> None:
-        self._last = np.zeros(len(self._last)) if last_command is None else last_command
-        self._limiter.start(self._last)
+        self._limiter.start(last_command)
+        last = np.zeros(len(self._offset)) if last_command is None else last_command
         self._offset = np.where(np.isnan(self._offset), x[self._measured], self._offset)
-        self._rest, joints, pose = None, x[self._joints], self._last
+        self._rest = None
+        joints, pose = x[self._joints], last
         if self._holds:
             self._pose = joints if self._pose is None else self._pose
             # The arm may be anywhere by now. Lead it back, from the command that it has.
-            pose = joints + (self._last - self._offset) * self._give * (self._step > 0)
+            pose = joints + (last - self._offset) * self._give * (self._step > 0)
         self.pose_generator.start(joints, pose)
 
     def brake(self, x: Array, last_command: Array | None) -> None:
-        self._last = self._last if last_command is None else last_command
-        self._limiter.start(self._last)
+        self._limiter.start(last_command)
         self._rest = self.holding_input(x) + self._kp * self.policy.bounds.well_inside(x)[self._q]
-
-    def coast(self, speed: Array) -> None:
-        """The supervisor's limits shed it, and a test signal does not mind that."""
 
     def end(self, reason: str) -> None:
         """A test signal has no goal that must hear of it."""
@@ -131,16 +133,16 @@ class Excitation:
     def catch_up(self, x: Array, seconds: float, gap: bool) -> None:
         """A test signal goes on where it was."""
 
-    def command(self, x: Array, elapsed: float) -> Array:
+    def command(self, x: Array, elapsed: float, arrival: tuple[float, int] | None) -> Array:
         u = self._excite(x) if self._rest is None else self._rest
         if self._holds:
             u = u - self._kp * x[self._q] - self._kd * x[self._v]
-        self._last = self._limiter.follow(np.clip(u, self.lower, self.upper), elapsed)
+        u = self._limiter.follow(np.clip(u, self.lower, self.upper), elapsed)
         if self._rest is None and not self.pose_generator.waiting:
             if self._holds:
-                self._visited[self._step % self.steps] = x[self._q], x[self._v], self._last
+                self._visited[self._step % self.steps] = x[self._q], x[self._v], u
             self._step += 1
-        return self._last
+        return u
 
     def predict(self) -> None:
         return None
@@ -170,14 +172,14 @@ def _interface(
     settings: ExciteSettings, states: Sequence[str], inputs: Sequence[str], far: Array, topic: str
 ) -> Interface:
     """Return what the commands are, or raise where a guess could move the robot."""
-    kinds, measured = named_interface(settings, states, inputs)
-    of_states = state_kinds(settings, states)
-    poses = [i for i, kind in enumerate(of_states) if kind in ("position", UNCLEAR)]
+    roles = message_roles(settings, states, inputs)
+    measured = roles.positions
+    poses = [i for i, kind in enumerate(roles.state_kinds) if kind in ("position", UNCLEAR)]
     unnamed = all(joint_and_field(name, "")[1] == "" for name in inputs)
     in_order = unnamed and (measured < 0).all() and len(poses) >= len(inputs)
     if settings.command_interface == "position" and in_order and not settings.displaces:
         measured = np.array(poses[: len(inputs)])
-    interface = Interface(tuple(kinds), measured, far)
+    interface = Interface(roles.input_kinds, measured, far)
     hints = f"{topic} {' '.join(settings.command_channels)}"
     if not settings.offset and interface.are(UNCLEAR).any() and "position" in hints:
         raise NysKoopError(

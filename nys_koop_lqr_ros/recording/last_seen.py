@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..data.channels import shorten
-from ..runtime.incoming.stamps import Dropped
+from ..runtime.states import Dropped
 
 
 class LastSeen:

@@ -7,12 +7,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.constants import LEAST_HORIZON
 from ..control.controller import Controller
-from ..data.channels import kind_by_name
 from ..data.trajectory import Trajectory
 from ..identification.selection.evaluation import Evaluation
 from ..identification.windows import Windows, cut_windows
 from ..models.koopman import KoopmanModel
-from ..solvers.holding import rate_channels
+from ..solvers.roles import ChannelRoles
 
 _FORECASTS = 200  # of the dynamics, at the most: it bounds the time
 _HORIZONS = 2  # their length, in those of its held-out error: enough to see the error grow
@@ -65,8 +64,8 @@ def ranked_states(model: KoopmanModel, controller: Controller | None) -> list[Ar
     Within a group, those come first whose recorded motion costs most. Empty groups are left out.
     """
     weights = controller.problem.Q.diagonal() if controller else np.ones(model.data.sizes[0])
-    speeds = np.array([kind_by_name(name) == "velocity" for name in model.state_names])
-    speeds[list(rate_channels(model).values())] = True
+    roles = ChannelRoles.of(model)
+    speeds = roles.is_speed | (np.array(roles.state_kinds) == "velocity")
     order = np.argsort(-np.where(weights > 0, weights, 1) * model.data.state_std**2, kind="stable")
     ranks = (2 * (weights <= 0) + speeds)[order]
     return [order[ranks == rank] for rank in np.unique(ranks)]

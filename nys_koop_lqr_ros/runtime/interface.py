@@ -9,7 +9,7 @@ from ..base.arrays import Array
 from ..base.errors import NysKoopError
 from ..data.channels import UNCLEAR, joint_and_field, kind_by_name
 from ..models.koopman import KoopmanModel
-from ..solvers.holding import commanded_states
+from ..solvers.roles import ChannelRoles
 from .settings import LoopSettings
 
 FAR = 0.25
@@ -31,28 +31,23 @@ class Interface:
         """Return which inputs are of one of these kinds."""
         return np.array([kind in kinds for kind in self.kinds])
 
-
-def kinds_by_name(*namings: Sequence[str]) -> list[str]:
-    """Return what each channel is, by the first of its names that tells."""
-    told = (map(kind_by_name, names) for names in zip(*namings, strict=True))
-    return [next((kind for kind in each if kind != UNCLEAR), UNCLEAR) for each in told]
+    def of_inputs(self, states: Array) -> Array:
+        """Return for each input the value of the state that measures it, or else zero."""
+        return states[self.measured] * (self.measured >= 0)
 
 
-def state_kinds(settings: LoopSettings, *namings: Sequence[str]) -> list[str]:
-    """Return what each state is. A plain name in a JointState is a position."""
-    if settings.state_type == "joint_state":
-        return [joint_and_field(name, "position")[1] for name in namings[0]]
-    return kinds_by_name(*namings)
+def message_roles(
+    settings: LoopSettings,
+    states: Sequence[str],
+    inputs: Sequence[str],
+    model: KoopmanModel | None = None,
+) -> ChannelRoles:
+    """Return the roles of channels that have these places in the messages.
 
-
-def named_interface(
-    settings: LoopSettings, states: Sequence[str], *namings: Sequence[str]
-) -> tuple[list[str], Array]:
-    """Return the inputs' kinds and measured states, as far as parameters and names tell.
-
-    `namings` are lists of the inputs' names, the one of the message first.
+    The parameters and the messages' types tell the kinds first, and then the names. A plain name in
+    a JointState is a position, or as a command an effort.
     """
-    inputs, chosen = namings[0], settings.command_interface
+    chosen = settings.command_interface
     if settings.incremental and chosen == "position":
         raise NysKoopError("command_interface position and incremental exclude each other.")
     if settings.command_type == "joint_trajectory":
@@ -71,45 +66,18 @@ def named_interface(
     elif settings.command_type != "array":
         kinds = ["velocity"] * len(inputs)
     else:
-        kinds = kinds_by_name(*namings)
-    places = {joint_and_field(name, "position"): i for i, name in enumerate(states)}
-    joints = [(joint_and_field(name, "")[0], "position") for name in inputs]
-    # data[0] of the commands need not be data[0] of the states.
-    named = settings.state_type == "joint_state"
-    pairs = zip(kinds, joints, strict=True)
-    measured = [
-        places.get(joint, -1) if named and kind == "position" else -1 for kind, joint in pairs
-    ]
-    return kinds, np.array(measured)
+        kinds = _kinds_by_name(inputs, model.input_names if model else inputs)
+    if settings.state_type == "joint_state":
+        of_states = [joint_and_field(name, "position")[1] for name in states]
+    else:
+        of_states = _kinds_by_name(states, model.state_names if model else states)
+    return ChannelRoles(states, inputs, model, of_states, kinds)
 
 
-def model_interface(
-    settings: LoopSettings,
-    states: Sequence[str],
-    of_states: Sequence[str],
-    namings: Sequence[Sequence[str]],
-    model: KoopmanModel,
-) -> Interface:
-    """Return the interface of a model, which is asked whatever the names leave open.
-
-    An input whose holding value is a state commands that state. That makes it a position only if
-    the state is known to be one: a velocity loop has the same unit gain.
-    """
-    kinds, measured = named_interface(settings, states, *namings)
-    open_ = [j for j, kind in enumerate(kinds) if kind in (UNCLEAR, "position") and measured[j] < 0]
-    if open_:
-        # Poses are held at rest. Speeds can be held only where no pose is among the states.
-        varied = [kind != "velocity" or "position" not in of_states for kind in of_states]
-        followed = commanded_states(model, np.array(varied))
-        for j in (j for j in open_ if followed[j] >= 0):
-            kind = of_states[followed[j]]
-            if kinds[j] == UNCLEAR and kind != "effort":
-                kinds[j] = kind
-            if kinds[j] == "position" and kind != "velocity":
-                measured[j] = followed[j]
-    return Interface(
-        tuple(kinds), measured, zero_is_far(model.data.input_min, model.data.input_max)
-    )
+def _kinds_by_name(names: Sequence[str], others: Sequence[str]) -> list[str]:
+    """Return what each channel is, by the first of its two names that tells."""
+    pairs = zip(map(kind_by_name, names), map(kind_by_name, others), strict=True)
+    return [other if kind == UNCLEAR else kind for kind, other in pairs]
 
 
 def zero_is_far(low: Array, high: Array) -> Array:

@@ -42,6 +42,13 @@ class Learner:
         """How many paths have a lesson in use."""
         return len(self._repeats.lessons) * self.on
 
+    def warn(self, text: str) -> None:
+        """Add a warning to the news."""
+        self.news.append((True, text))
+
+    def take_news(self) -> list[tuple[bool, str]]:
+        return [self.news.popleft() for _ in range(len(self.news))]
+
     def expect(self, goal: Goal) -> None:
         """Note a goal whose run, if it has one by its end, is to be learned from."""
         if self.on:
@@ -90,7 +97,7 @@ class Learner:
                 self.error, said = outcome.error, f"{said}, whose RMS error is {outcome.error:.3g}"
             self.news.append((False, f"{said}: {outcome.reason}" if outcome.reason else said))
             if outcome.learned and goal.run.notice:
-                self.news.append((True, goal.run.notice))
+                self.warn(goal.run.notice)
 
     def _load(self, model: Path) -> None:
         try:
@@ -103,7 +110,7 @@ class Learner:
         except OtherModel:
             self._foreign = True
             kept = f"Once there is something new, it is kept as {self.file.name}.old"
-            self.news.append((True, f"{self.file} is another model's, and is not used. {kept}"))
+            self.warn(f"{self.file} is another model's, and is not used. {kept}")
         except (NysKoopError, OSError, RuntimeError) as error:
             raise NysKoopError(
                 f"lessons_file {self.file} cannot be used: {error} Give another as lessons_file."

@@ -16,6 +16,8 @@ from ..planning.bounds import Bounds
 from .interface import Interface
 from .settings import LoopSettings
 
+LEAD = 0.05
+"""How far from the last measured pose a position is held, in widths of the pose's range."""
 STALL = 1.0
 """Seconds that the node itself may stand still without a fault, unless state_timeout is set."""
 
@@ -59,13 +61,20 @@ class Policy:
     def upper(self) -> Array:
         return self.limits[1]
 
-    def allows(self, command: Array) -> bool:
-        """Whether a command is finite and within the limits. For so few, lists beat NumPy."""
-        rows = zip(self.lower.tolist(), command.tolist(), self.upper.tolist(), strict=True)
-        for low, u, high in rows:  # noqa: SIM110 (nor is a generator free)
-            if not (low <= u <= high and math.isfinite(u)):
-                return False
-        return True
+    def clipped(self, command: Array) -> Array:
+        """Return the nearest command within the limits of size, sooner than `np.clip` does."""
+        return np.minimum(np.maximum(command, self.lower), self.upper)
+
+    @cached_property
+    def lead(self) -> Array:
+        """How far from the last measured pose each position is held; ∞ for other inputs."""
+        measured = self.interface.measured
+        return np.where(measured < 0, np.inf, LEAD * self.bounds.width[measured])
+
+    @property
+    def needs_holding_input(self) -> bool:
+        """Whether a fault may need the command that keeps the plant where it is."""
+        return self.on_fault == "brake" or bool(np.isnan(self.safe).any())
 
 
 def command_limits(settings: LoopSettings, inputs: Sequence[str]) -> Array:

@@ -1,31 +1,33 @@
 """A node's controller as its user sees it: it takes references, paths and other models."""
 
 import math
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.errors import NysKoopError
+from ..control.controller import Controller
 from ..data.angles import centre_within
 from ..data.channels import shorten
 from ..planning.goals import Goal, Tolerances
-from ..planning.routes import AT_REST
-from ..planning.streams import GAP
+from ..planning.targets import Target
 from ..planning.waypoints import Waypoints
-from .field_law import make_law
-from .incoming.merging import Merger, Reading
-from .model_law import ModelLaw
+from .learner import Learner
 from .settings import ControllerSettings
-from .setup import load_model
-from .succession import inherit, require_fit, require_same_channels, same_states, target_for
-from .supervision.mode import Mode
-from .supervision.supervisor import Supervisor
+from .setup import Setup, load_model
+from .states import Reading
+from .succession import inherited, require_same_channels, same_states, target_for
+from .supervisor import Mode, Supervisor
 
-WINDOW = 1.0
-"""The most seconds that a part of a stream reaches ahead."""
 _SLIGHT = 0.01  # of the speed: a change that is not worth a new plan
 _TO_SAVE = 3.0  # s for which an exit waits for a lesson
+
+JointTolerance = tuple[str, float, float]
+"""A joint's name, and its tolerances of position and velocity: 0 for the usual, −1 for none."""
 
 
 def is_other_scaling(scaling: float, before: float) -> bool:
@@ -33,166 +35,257 @@ def is_other_scaling(scaling: float, before: float) -> bool:
     return scaling != before and (scaling in (0, 1) or abs(scaling - before) > _SLIGHT * before)
 
 
-class Steering:
-    """A model's law under its supervisor. The target of an `earlier` configuration is kept."""
+class Tracking(NamedTuple):
+    """The last state and where it should have been, in the law's channels, at a goal's time."""
 
-    _make_law: Callable[..., ModelLaw] = staticmethod(make_law)
+    time: float
+    wanted: Array
+    state: Array
+
+
+class Feedback(NamedTuple):
+    """How the joints of a path are doing.
+
+    Attributes:
+        positions: The rows [wanted, measured, error], and so are `velocities`, which may be empty.
+        seconds: Since the path's start, by its own time.
+        next_point: The index of the point that comes next.
+    """
+
+    joints: list[str]
+    positions: Array
+    velocities: Array
+    seconds: float
+    next_point: int
+
+
+class Steering(ABC):
+    """A model under a node's parameters, with its supervisor. One thread calls it.
+
+    A `Tracker` follows its targets by feedback, and a `Player` has the driver play them. The target
+    of an `earlier` configuration is kept.
+    """
+
+    supervisor: Supervisor
 
     def __init__(self, settings: ControllerSettings, earlier: "Steering | None" = None) -> None:
-        self.law = law = self._make_law(settings)
-        self.supervisor = self._supervise()
-        self._last_path, self._has_left = -math.inf, False
-        if earlier is not None and same_states(earlier.law, law):
+        self.setup = setup = self._set_up(settings, load_model(settings))
+        self.learner, self._has_left = Learner(settings, setup.controller), False
+        target = Target.initial(setup.controller.core.reference)
+        if earlier is not None and same_states(earlier.setup, setup):
             try:
-                inherit(law, earlier.law)
+                target = inherited(setup, earlier.setup, earlier.target)
             except NysKoopError as error:
-                law.planner.target = replace(target_for(law, earlier.law), unfit=str(error))
-        elif earlier is not None and earlier.law.planner.target.sent:
-            law.warnings.append("The state channels have changed, so the reference is forgotten.")
+                target = replace(target_for(setup, earlier.setup, earlier.target), unfit=str(error))
+        elif earlier is not None and earlier.target.sent:
+            setup.warnings.append("The state channels have changed, so the reference is forgotten.")
+        self._begin(target)
         self._place_angles()
 
     @property
+    @abstractmethod
+    def target(self) -> Target: ...
+
+    @property
+    @abstractmethod
+    def goal(self) -> Goal | None:
+        """The last path, which may have ended."""
+
+    @property
+    @abstractmethod
     def scaling(self) -> float:
         """The share of the speed that is in force."""
-        return self.law.planner.scaling
 
+    @abstractmethod
     def send(self, reading: Reading, now: float | None = None) -> Sequence[str]:
         """Follow a reference and return cautions about it, or raise and keep the last one.
 
         With the steady time `now` of its arrival, it may be part of a stream: then call `tend`.
         """
-        own, cautions = self.law.own_reference(reading)
-        return [*cautions, *self._send(own, now)]
 
-    def _send(self, reading: Reading, now: float | None) -> Sequence[str]:
-        planner, merger = self.law.planner, self.supervisor.merger
-        with self.supervisor.lock:
-            near = (
-                self.law.own(merger.state)
-                if merger.oldest > -math.inf
-                else planner.target.reference
-            )
-        arrival = None if now is None else (now, reading.stamp)
-        cautions = planner.send(reading.values, reading.channels, near, arrival)
-        self._place_angles()
-        return cautions
+    @abstractmethod
+    def refuse(self, reason: str) -> None:
+        """Note that a reference was refused: the trained one is then not what the user wants."""
 
+    @abstractmethod
     def follow(
         self, path: Waypoints, now: float, clock: int, tolerances: Tolerances | None = None
     ) -> Goal:
         """Start a path, or raise and keep the target. `clock` is the time of its stamp, in ns."""
-        if self.supervisor.mode is not Mode.RUNNING:
-            raise NysKoopError(f"the node is not running: its status is {self.supervisor.status}")
-        path.require_sound(clock, AT_REST)
-        law, own = self.law, self.law.own_path(path)
-        goal = law.planner.follow(own, now, clock, tolerances or law.tolerances)
-        law.learner.expect(goal)
-        return goal
 
+    @abstractmethod
     def take(self, path: Waypoints, now: float, clock: int, sent: int = 0) -> Goal | None:
         """Act on a message of the topic of paths, which left its sender at the time `sent`.
 
-        An empty one is a stop. One prompt point is a set point, and a short path that ends at speed
-        or follows closely on another is a window of a stream: MoveIt Servo sends both.
+        An empty one is a stop.
         """
-        law, follows, self._last_path = self.law, now - self._last_path < GAP, now
-        if not len(path.times):
-            self.stop()
-            return None
-        left = path.times[-1] + (path.stamp and (path.stamp - clock) / 1e9)
-        point = len(path.times) == 1 and not left > GAP and (law.points.smooth or follows)
-        going_on = (follows and len(path.times) > 1) or (np.abs(path.values[1, -1]) > AT_REST).any()
-        streams = law.points.streams and self.supervisor.mode is Mode.RUNNING
-        if not (streams and (point or (going_on and left <= WINDOW))):
-            return self.follow(path, now, clock)
-        path.require_sound(clock - round(1e9 * GAP), math.inf)
-        path = law.own_path(path, planned=False)
-        if point:
-            poses = law.router.pace.poses
-            named, _, values = law.router.resolve(path, law.controller.target[poses])
-            self._send(Reading(values[0, 0], path.stamp or sent, poses[named]), now)
-        else:
-            law.planner.send_window(path, now, clock, law.own(self.supervisor.merger.state))
-        return None
 
+    @abstractmethod
     def scale(self, scaling: float) -> bool:
         """Go on at this share of the speed, from 0 to 1. Return whether to call `tend`."""
-        if news := is_other_scaling(scaling, self.scaling):
-            self.law.planner.scaling = scaling
-        return news
 
+    @abstractmethod
     def stop(self) -> None:
         """Slow whatever motion is under way to rest, and hold that pose."""
-        self.law.planner.stop()
 
+    @abstractmethod
     def tend(self, now: float) -> bool:
-        """Keep a path or a stream going, and return whether to call again soon."""
-        return self.law.planner.tend(now) | self.law.learner.tend()
+        """Do the planning that is due, and return whether to call again soon."""
+
+    @abstractmethod
+    def tracking(self) -> Tracking:
+        """Return how the last state stands. The caller holds the supervisor's lock."""
+
+    @abstractmethod
+    def _begin(self, target: Target) -> None:
+        """Make the `supervisor`, and whatever else works with the `setup`."""
+
+    @abstractmethod
+    def _take_over(self, setup: Setup) -> None:
+        """Make another `setup` this one's, with the same target, or raise and keep the old."""
+
+    @property
+    def channels(self) -> tuple[Sequence[str], Sequence[str]]:
+        """The places of the states and of the commands in their messages."""
+        return self.setup.states, self.setup.inputs
+
+    @property
+    def objection(self) -> str:
+        """Why the node must not be activated; empty if it may."""
+        return ""
+
+    @property
+    def blocked(self) -> bool:
+        """Whether the law has found that the robot does not answer its commands."""
+        return self.setup.controller.health == "blocked"
 
     def is_settled(self, goal: Goal) -> bool:
         """Whether a goal's result may be given: a repeat would then have its lesson."""
-        return bool(goal.outcome) and (self._has_left or not self.law.learner.is_due(goal))
+        return bool(goal.outcome) and (self._has_left or not self.learner.is_due(goal))
+
+    def take_news(self) -> list[tuple[bool, str]]:
+        """Return sentences for the log, each with whether it is a warning."""
+        return self.learner.take_news()
+
+    def forget(self) -> int:
+        """Drop all lessons, and return how many paths were known."""
+        return self.learner.forget()
+
+    def introduction(self) -> tuple[list[str], list[str]]:
+        """Return what the log is to say of a model that has been loaded, and to warn of."""
+        controller = self.setup.controller
+        lines = [f"Loaded {self.setup.settings.model}: {controller.model!r}"]
+        if trial := controller.check.on_robot:
+            lines.append(trial.summary)
+        return lines, list(dict.fromkeys(self.setup.warnings))
 
     def leave(self) -> None:
         """Note that nothing will be tended any more, and let a lesson reach its file."""
         self._has_left = True
-        self.law.learner.finish(_TO_SAVE)
-
-    def refuse(self, error: NysKoopError) -> None:
-        """Note that a reference was refused: the trained one is then not what the user wants."""
-        with self.supervisor.lock:
-            planner = self.law.planner
-            planner.target = replace(planner.target, refusal=str(error).rstrip("."))
+        self.learner.finish(_TO_SAVE)
 
     def swap(self, settings: ControllerSettings) -> None:
         """Load `settings.model` and go on with it to the same target, or raise and keep the old."""
-        old, supervisor, mailbox = self.law, self.supervisor, self.law.mailbox
-        if old.planner.under_way:
+        if self.goal and not self.goal.outcome:
             raise NysKoopError(
                 "a path is under way. Wait for its end, or stop it with an empty one."
             )
         controller = load_model(settings)
-        require_same_channels(controller, old)
-        old.learner.finish(_TO_SAVE)  # The new law may read the same file.
-        law = self._make_law(settings, controller, mailbox)
-        law.planner.scaling = old.planner.scaling
-        while self.law is old:
-            with supervisor.lock:
-                view = mailbox.view()
-                if supervisor.active:
-                    require_fit(law, old, supervisor)
-            try:
-                inherit(law, old, running=view.segment is not None)
-            except NysKoopError as error:
-                raise NysKoopError(f"model cannot take the reference over: {error}") from None
-            start = view.state if view.blocked else old.planner.origin(view)
-            start = law.own(old.shown(start))
-            segment = view.segment and law.planner.way(start, law.planner.target.reference)
-            with supervisor.lock:
-                if view.epoch == mailbox.epoch:
-                    self.law = law
-                    supervisor.swap(law)
-                    if segment is not None:
-                        mailbox.state = law.own(old.seen)
-                        law.take_over(segment, supervisor.last)
-                        law.coast(supervisor.limiter.speed)
+        require_same_channels(controller, self.setup)
+        self.learner.finish(_TO_SAVE)  # The new one may read the same file.
+        setup, learner = self._set_up(settings, controller), Learner(settings, controller)
+        self._take_over(setup)
+        self.learner = learner
         self._place_angles()
+
+    def tolerances(
+        self, path: Iterable[JointTolerance], goal: Iterable[JointTolerance], seconds: float
+    ) -> Tolerances:
+        """Return the parameters' tolerances, as those of a goal replace them."""
+        usual = self.setup.tolerances
+        limits = self._overridden(usual.path, path), self._overridden(usual.goal, goal)
+        return Tolerances(*limits, max(seconds, 0) or usual.goal_time)
+
+    def feedback(self, goal: Goal) -> Feedback:
+        with self.supervisor.lock:
+            time, wanted, x = self.tracking()
+        router, named, times = self.setup.router, goal.route.named, goal.route.times
+        poses, rates = router.pace.poses[named], router.pace.rates[named]
+        rows, time = np.array([wanted, x, wanted - x]), goal.scaled.time(time)
+        velocities = rows[:, rates if (rates >= 0).all() else []]
+        index = min(int(np.searchsorted(times, time)), len(times) - 1)
+        return Feedback(
+            [*map(router.name, poses)], rows[:, poses], velocities, time - goal.start, index
+        )
+
+    def shown_target(self) -> Array:
+        """Return where the last state should have been, in the user's channels, under the lock."""
+        return self.setup.controller.codec.decode(self.tracking().wanted)
+
+    def report(self) -> tuple[dict[str, str], dict[str, Any]]:
+        """Return the troubles, by kind, and the figures of the law, its target and its lessons."""
+        controller, learner, troubles = self.setup.controller, self.learner, {}
+        with self.supervisor.lock:
+            time, error = self.tracking().time, self._error()
+        trial = controller.check.on_robot
+        figures = {
+            "health": controller.health,
+            "distance_from_data": controller.distance,
+            "tracking_error": error,
+            "reference": self.describe(),
+            "path": self.goal.describe(time) if self.goal else "none",
+            "speed_scaling": self.scaling,
+            "design_check": controller.check.verdict,
+            "on_robot": trial.summary if trial else "not tried",
+            **controller.fallbacks,
+        }
+        if not self.scaling:
+            troubles["paused"] = "the speed scaling is 0, so all motion is paused"
+        if learner.on:
+            figures |= {"learned_paths": learner.paths, "repeat_error": learner.error}
+        if learner.trouble:
+            troubles["lessons"] = learner.trouble
+        return troubles, figures
 
     def describe(self) -> str:
         """Return the active reference in words."""
-        law, target = self.law, self.law.planner.target
-        measured = not law.to_trained and self.supervisor.mode is not Mode.RUNNING
-        values = law.shown(target.wanted if measured else target.reference)
+        setup, target = self.setup, self.target
+        running = self.supervisor.mode is Mode.RUNNING
+        chosen = running or setup.points.heads_for_trained(target)
+        values = setup.controller.codec.decode(target.reference if chosen else target.wanted)
         if np.isnan(values).all():
             return "the pose measured at the start"
         texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in values]
-        return shorten([" ".join(pair) for pair in zip(law.states, texts, strict=True)], most=32)
+        return shorten([" ".join(pair) for pair in zip(setup.states, texts, strict=True)], most=32)
 
-    def _supervise(self) -> Supervisor:
-        return Supervisor(self.law, Merger(self.law.states), self.law.mailbox.lock)
+    def _error(self) -> float:
+        _, wanted, x = self.tracking()
+        return float(np.linalg.norm(wanted - x))
+
+    def _set_up(self, settings: ControllerSettings, controller: Controller) -> Setup:
+        return Setup(settings, controller)
+
+    def _inherited(self, setup: Setup, running: bool) -> Target:
+        """Return the target for another setup, or raise."""
+        try:
+            return inherited(setup, self.setup, self.target, running)
+        except NysKoopError as error:
+            raise NysKoopError(f"model cannot take the reference over: {error}") from None
 
     def _place_angles(self) -> None:
-        law, merger, data = self.law, self.supervisor.merger, self.law.model.data
-        centre = centre_within(law.planner.target.reference, data.state_min, data.state_max)
+        data = self.setup.model.data
+        centre = centre_within(self.target.reference, data.state_min, data.state_max)
         with self.supervisor.lock:
-            merger.angles, merger.centre = law.angles, centre
+            self.supervisor.states.place_angles(centre, self.setup.angles)
+
+    def _overridden(self, usual: Array, given: Iterable[JointTolerance]) -> Array:
+        router, result = self.setup.router, usual.copy()
+        for name, position, velocity in given:
+            pose = router.channel(name)
+            speed = self.setup.roles.speeds.get(pose, -1)
+            for channel, value in ((pose, position), (speed, velocity)):
+                if not (value >= 0 or value == -1):
+                    raise NysKoopError(f"a tolerance of {name} is {value:g}. Give -1, 0 or more")
+                if value and channel >= 0:
+                    result[channel] = value if value > 0 else np.inf
+        return result

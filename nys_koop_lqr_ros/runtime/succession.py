@@ -1,4 +1,4 @@
-"""What one model's law takes over from another's, and when it may."""
+"""What one model's setup takes over from another's, and when it may."""
 
 import math
 from dataclasses import replace
@@ -9,15 +9,14 @@ from ..base.errors import NysKoopError
 from ..control.controller import Controller
 from ..data.channels import choose_channels, shorten
 from ..planning.targets import Target
-from .model_law import ModelLaw
-from .supervision.mode import STEERING
-from .supervision.supervisor import Supervisor
+from .setup import Setup
+from .supervisor import STEERING, Supervisor
 
 
-def require_same_channels(controller: Controller, old: ModelLaw) -> None:
+def require_same_channels(controller: Controller, old: Setup) -> None:
     """Refuse a model for which the messages would have to be read differently."""
     for kind in ("state_names", "input_names"):
-        theirs, ours = getattr(controller.model, kind), getattr(old.trained, kind)
+        theirs, ours = getattr(controller.model, kind), getattr(old.controller.model, kind)
         if choose_channels(kind, (), theirs) != choose_channels(kind, (), ours):
             raise NysKoopError(
                 f"model has the channels {shorten(theirs)}, but the running one has "
@@ -25,48 +24,48 @@ def require_same_channels(controller: Controller, old: ModelLaw) -> None:
             )
 
 
-def require_fit(law: ModelLaw, old: ModelLaw, supervisor: Supervisor) -> None:
-    """Refuse a model that would misread the robot as it is now."""
-    merger = supervisor.merger
-    ours, theirs = (each.policy.interface.are("position") for each in (old, law))
-    if (ours != theirs).any():
+def require_fit(new: Setup, old: Setup, target: Target, supervisor: Supervisor) -> None:
+    """Refuse a model that would misread the robot as it is now, if the node is active."""
+    x = supervisor.states.state
+    ours, theirs = (each.policy.interface.are("position") for each in (old, new))
+    if supervisor.active and (ours != theirs).any():
         raise NysKoopError(
-            f"model's commands are {law.policy.interface}, but the running one's are "
+            f"model's commands are {new.policy.interface}, but the running one's are "
             f"{old.policy.interface}. Set command_interface, and configure again."
         )
-    if supervisor.mode not in STEERING:
+    if not (supervisor.active and supervisor.mode in STEERING):
         return
-    if not law.policy.bounds.hold(merger.state):
-        outside = law.policy.bounds.explain(merger.state)
+    if not new.policy.bounds.hold(x):
+        outside = new.policy.bounds.explain(x)
         raise NysKoopError(f"model cannot take over: for it, the state is {outside}.")
-    for i in set(old.router.angles) - set(law.router.angles):
-        if max(abs(merger.state[i]), abs(old.planner.target.reference[i])) > math.pi:
+    for i in set(old.router.angles) - set(new.router.angles):
+        if max(abs(x[i]), abs(target.reference[i])) > math.pi:
             raise NysKoopError(
-                f"model does not unwrap {law.states[i]}, which is past half a turn. Turn it "
+                f"model does not unwrap {new.states[i]}, which is past half a turn. Turn it "
                 "back first, or set unwrap_channels."
             )
 
 
-def inherit(law: ModelLaw, old: ModelLaw, running: bool = False) -> None:
-    """Give a new law the old one's target, if it has one, or raise."""
-    target = target_for(law, old)
-    driven_to = law.settings.initial_reference == "trained" and not np.isnan(target.wanted).all()
+def inherited(new: Setup, old: Setup, target: Target, running: bool = False) -> Target:
+    """Return the target that a new setup has after the old one's, or raise."""
+    target, trained = target_for(new, old, target), new.controller.core.reference
+    driven_to = new.settings.initial_reference == "trained" and not np.isnan(target.wanted).all()
     if target.sent or driven_to:
-        law.points.require_inside(target.reference)
-        own = (target.reference == law.controller.reference).all()
-        cautions = [] if own else law.points.vet(target.reference)
-        law.warnings += [f"Keeping the reference, although {caution}." for caution in cautions]
+        new.router.bounds.require(target.reference)
+        cautions = [] if (target.reference == trained).all() else new.points.vet(target.reference)
+        new.warnings += [f"Keeping the reference, although {caution}." for caution in cautions]
     elif not running:
-        target = replace(law.planner.target, refusal=target.refusal)
-    law.planner.target = replace(target, unfit="")
+        target = replace(Target.initial(trained), refusal=target.refusal)
+    return replace(target, unfit="")
 
 
-def target_for(law: ModelLaw, old: ModelLaw) -> Target:
-    """Return the old law's target in the new one's channels, which differ between encoders."""
-    target = old.planner.target
-    reference, wanted = (law.own(old.shown(x)) for x in (target.reference, target.wanted))
+def target_for(new: Setup, old: Setup, target: Target) -> Target:
+    """Return the old setup's target in the new one's channels, which differ between encoders."""
+    decode, encode = old.controller.codec.decode, new.controller.codec.encode
+    reference, wanted = (encode(decode(x)) for x in (target.reference, target.wanted))
     return replace(target, reference=reference, wanted=wanted)
 
 
-def same_states(one: ModelLaw, other: ModelLaw) -> bool:
-    return one.states == other.states or one.trained.state_names == other.trained.state_names
+def same_states(one: Setup, other: Setup) -> bool:
+    names = one.controller.model.state_names, other.controller.model.state_names
+    return one.states == other.states or names[0] == names[1]

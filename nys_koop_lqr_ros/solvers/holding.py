@@ -1,4 +1,4 @@
-"""The plant at rest: the input that holds it, and which states are speeds or are commanded."""
+"""The plant at rest: the input that holds it, and how that changes with the state."""
 
 from dataclasses import dataclass
 
@@ -12,10 +12,8 @@ from .box import solve_box
 _HOLDABLE_MISS = 0.02
 _NEGLIGIBLE_INPUT = 0.002  # so that a plant which needs none gets the paper's law exactly
 _MISS_BY_LIMITS = 0.01  # an input may touch its limit by rounding, and still hold
-_FOLLOWS = 0.25  # how near a state, in its standard deviations, an input that commands it is held
 NO_EFFECT = 3e-3
 """Of the strongest direction of the inputs: below this, one moves nothing at rest."""
-_PROBES = 7  # states at which to compare the holding input with each channel
 AT_REST = 100.0
 """The weight of drift against offset. A drift of 1% of a typical step is then as bad as a whole
 standard deviation of offset, so the point found is an equilibrium for all purposes."""
@@ -82,52 +80,6 @@ def find_hold(model: KoopmanModel, reference: Array, input_limit: Array) -> Hold
 def is_equilibrium(model: KoopmanModel, miss: float) -> bool:
     """Whether a `Hold`'s miss is within the model's error."""
     return miss < _HOLDABLE_MISS + min(model.dynamics.error, 1) / 2
-
-
-def commanded_states(model: KoopmanModel, varied: Array | None = None) -> Array:
-    """Return for each input the state that it commands, as a position does, or −1.
-
-    That is the state which its holding value equals. The channels that are `varied` are tried,
-    with the others at zero. By default they are all but the speeds of others.
-    """
-    data, rng = model.data, np.random.default_rng(0)
-    (d, n_u), scale = data.sizes, data.state_scale
-    if varied is None:
-        varied = ~np.isin(np.arange(d), list(rate_channels(model).values()))
-    sizes = np.linspace(0.5, 1.2, _PROBES) * (-1) ** np.arange(_PROBES)
-    spread = np.column_stack([rng.permutation(sizes) for _ in range(d)]) * scale
-    probes, free = (
-        np.where(varied, data.state_mean + spread, 0.0),
-        np.outer([-1, 1], [np.inf] * n_u),
-    )
-    try:
-        with np.errstate(all="ignore"):
-            inputs = np.array([find_hold(model, probe, free).input for probe in probes])
-    except np.linalg.LinAlgError:
-        return np.full(n_u, -1)
-    misses = np.abs(inputs[:, :, np.newaxis] - probes[:, np.newaxis]) / scale
-    typical = np.where(varied, np.sort(misses, axis=0)[-2], np.inf)  # one probe may be off
-    return np.where(typical.min(axis=1) < _FOLLOWS, typical.argmin(axis=1), -1)
-
-
-def rate_channels(model: KoopmanModel) -> dict[int, int]:
-    """Return, for each channel whose speed per second is measured too, that speed's channel."""
-    data, dt = model.data, model.dt
-    slopes, by_input = resting_slopes(model, data.state_mean, data.input_mean)
-    steps = model.dynamics.step_size[:, np.newaxis]
-    shares, effects = slopes * data.state_scale / steps, by_input * data.input_scale / steps
-    # No input holds the plant still at a speed. One servo that drags another along is not that.
-    unheld = np.linalg.norm(shares - effects @ np.linalg.pinv(effects, 1e-3) @ shares, axis=0)
-    np.fill_diagonal(shares, 0)
-    # Damping within a step makes the slope less than dt, and noise its share of the motion.
-    paired = (shares > 0.5) & (unheld > 0.25) & (slopes > 0.4 * dt) & (slopes < 1.3 * dt)
-    # A true speed is as large as the motion that it measures, and is not itself taken for a pose.
-    sizes = np.hypot(data.state_std, data.state_mean) * dt / steps
-    paired &= (sizes > 0.6) & (sizes < 1.25)
-    paired[paired.any(axis=0)] = False
-    return {
-        int(j): int(np.argmax(shares[j] * paired[j])) for j in np.flatnonzero(paired.any(axis=1))
-    }
 
 
 def resting_slopes(model: KoopmanModel, x: Array, u: Array) -> tuple[Array, Array]:

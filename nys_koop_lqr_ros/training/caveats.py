@@ -10,7 +10,7 @@ from ..base.listing import listing
 from ..control.controller import Controller
 from ..control.verdict import DesignCheck
 from ..data.trajectory import Trajectory
-from ..solvers.holding import rate_channels
+from ..solvers.roles import ChannelRoles
 from .suggestions import TOLERATED, top_speeds
 from .values import spread
 
@@ -34,7 +34,7 @@ def expectation_warnings(
     tolerated = spread("--tolerated-error", flags.get("tolerated_error", np.inf), names, np.inf)
     # A failure has said enough. A speed is judged by its pose, and a field's points not one by one.
     judged = np.full(len(names), check.verdict == "passed" and not model.dynamics.encoded)
-    judged[list(rate_channels(model).values())] = False
+    judged[ChannelRoles.of(model).is_speed] = False
 
     def beyond(expected: list[float] | None, bounds: Array, form: str = "{:.3g}") -> str:
         values = np.zeros(len(names)) if expected is None else np.array(expected)

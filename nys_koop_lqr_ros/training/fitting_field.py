@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.progress import Progress
-from ..control.field_task import FieldTask
+from ..control.field_codec import FieldCodec
 from ..control.problem import Problem
 from ..data.trajectory import Trajectory
 from ..design.order import serves
@@ -65,5 +65,5 @@ class FieldFit:
             return spread(flag_of(name), flags.get(name, np.nan), runs[0].state_names, np.nan)
 
         box = np.array([named("reference_min"), named("reference_max")])
-        task = FieldTask(self.keys, asked.Q, asked.input_limit)
-        return task.problem(asked, named("reference"), box, np.vstack([r.states for r in runs]))
+        recorded = np.vstack([run.states for run in runs])
+        return FieldCodec(self.keys, asked).problem(named("reference"), box, recorded)

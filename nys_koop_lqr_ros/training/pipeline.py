@@ -11,7 +11,6 @@ from ..base.listing import listing
 from ..base.parallel import Mapper
 from ..base.progress import Progress, silent
 from ..control.controller import Controller
-from ..control.encoded import EncodedController
 from ..control.problem import sized_problem
 from ..control.timing import timing_remarks
 from ..data.adequacy import data_warnings, lies_outside, reference_warnings
@@ -112,7 +111,7 @@ def train_on_logs(
         return replace(trained, failure=str(error))
     controller.check = without_false_pass(controller.check, copied)
     if own_model is not model:
-        controller = EncodedController(model, controller)
+        controller = Controller(own_model, controller.law, controller.check, model)
     notes, too_slow = timing_remarks(controller)
     misses = expectation_warnings(controller, runs, flags) + too_slow
     tell(notes, misses)

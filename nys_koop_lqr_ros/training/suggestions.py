@@ -10,7 +10,8 @@ from ..base.arrays import Array
 from ..base.listing import listing
 from ..data.trajectory import Trajectory
 from ..models.koopman import KoopmanModel
-from ..solvers.holding import find_hold, rate_channels
+from ..solvers.holding import find_hold
+from ..solvers.roles import ChannelRoles
 from .designing import RIVALS
 
 _TAIL = 0.1  # of the samples lie beyond each end of the range, so that an overshoot is in the data
@@ -71,7 +72,7 @@ def middle(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> Array:
     tried[(np.abs(tried) < _ABOUT_ZERO * data.state_std) & (low <= 0) & (high >= 0)] = 0
     tried = np.array([_rounded(np.round, state, high - low) for state in tried])
     tried = np.clip(tried, *_inwards(data.state_min, data.state_max))
-    tried[:, list(rate_channels(model).values())] = 0
+    tried[:, ChannelRoles.of(model).is_speed] = 0
     return next((x for x in tried if find_hold(model, x, limit).holdable), tried[0])
 
 
@@ -93,7 +94,7 @@ def references(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> Sug
         return Suggestion(remark=f"No reference is suggested: {why} {record}")
     states = np.vstack([run.states for run in runs])
     ends, misses = _inwards(*np.quantile(states, [_TAIL, 1 - _TAIL], axis=0)), {}
-    poses = sorted(set(range(d)) - set(rate_channels(model).values()))
+    poses = np.flatnonzero(~ChannelRoles.of(model).is_speed).tolist()
     for j in poses:
         holds = [find_hold(model, end, limit) for end in np.where(np.arange(d) == j, ends, rest)]
         if all(hold.equilibrium for hold in holds) and ends[0, j] < ends[1, j]:
@@ -140,7 +141,7 @@ def _tolerated_errors(model: KoopmanModel, runs: list[Trajectory]) -> Array:
     errors = TOLERATED * np.where(
         low < high, np.clip((high - low) / 2, spread / 20, spread), spread
     )
-    errors[list(rate_channels(model).values())] *= 2
+    errors[ChannelRoles.of(model).is_speed] *= 2
     return _two_digits(errors)
 
 

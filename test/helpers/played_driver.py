@@ -6,7 +6,7 @@ from small_robots import DT, LaggingArm
 
 from nys_koop_lqr_ros.planning.motions import at_time
 from nys_koop_lqr_ros.planning.waypoints import Curve
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
+from nys_koop_lqr_ros.runtime.states import Reading
 from nys_koop_lqr_ros.runtime.playing.link import Delivery
 from nys_koop_lqr_ros.runtime.playing.player import Player
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
@@ -95,17 +95,13 @@ class Cell:
             self.x.append(self.arm.x)
             if self.stalled:
                 continue
-            if not self.silent:
-                self.supervisor.receive(
-                    Reading(
-                        self.arm.x + np.append(self.turns, [0, 0]), round(1e9 * self.driver.time)
-                    ),
-                    self.now,
-                )
-            assert self.supervisor.decide(self.now) is None
+            reading = Reading(
+                self.arm.x + np.append(self.turns, [0, 0]), round(1e9 * self.driver.time)
+            )
+            assert self.supervisor.cycle([] if self.silent else [reading], self.now).command is None
             if len(self.x) % 2:
                 self.player.tend(self.now)
-                if (last := self.player.law.learner.worker._last) is not None:
+                if (last := self.player.learner.worker._last) is not None:
                     last.join()  # Plans take no time.
 
     def follow(self, path):
@@ -130,4 +126,4 @@ class Cell:
         return rate <= 2.0 and acceleration <= 10.5
 
     def news(self):
-        return "\n".join(text for _, text in self.player.law.learner.news)
+        return "\n".join(text for _, text in self.player.learner.news)

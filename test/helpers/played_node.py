@@ -4,9 +4,9 @@ import numpy as np
 from small_robots import DT, LaggingArm
 
 from nys_koop_lqr_ros.planning.waypoints import Waypoints
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
+from nys_koop_lqr_ros.runtime.states import Reading
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
-from nys_koop_lqr_ros.runtime.steering import Steering
+from nys_koop_lqr_ros.runtime.tracker import Tracker
 
 POSES, EPOCH = np.arange(2), 100.0
 
@@ -28,36 +28,46 @@ def waves(seconds=4.0, **options):
     return path(times, wave(times), **options)
 
 
+def turn(steering, readings, now, clock=None):
+    """Make a cycle, as the control thread does, beside a planner that takes no time."""
+    cycle = steering.supervisor.cycle(readings, now, clock)
+    if cycle.plan:
+        steering.tend(now)
+        if cycle.command is None:
+            cycle = steering.supervisor.cycle([], now, clock)
+    return cycle
+
+
 class Node:
     """Plays both threads. Each plan of a path takes `slow` steps of the plant."""
 
     def __init__(self, model, slow=3, arm=None, period=DT, **parameters):
         self.settings = ControllerSettings(model=str(model), **parameters)
-        self.steering, self.arm, self.period = Steering(self.settings), arm or LaggingArm(), period
-        self.supervisor, self.law = self.steering.supervisor, self.steering.law
+        self.steering, self.arm, self.period = Tracker(self.settings), arm or LaggingArm(), period
+        self.supervisor = self.steering.supervisor
         self.now, self.x, self.u, self.slow, self.blocked = 0.0, [], [], slow, False
         self.stamped, self.silent, self.stalled, self.sent = True, False, False, []
-        stretches = self.law.planner._stretches
-        prepare = stretches.whole
+        planner, self._planning = self.steering._planner, False
+        prepare = planner._whole
 
         def slowly(*arguments):
+            self._planning = True
             for _ in range(self.slow):
                 self.step()
+            self._planning = False
             return prepare(*arguments)
 
-        stretches.whole = slowly
+        planner._whole = slowly
         self.supervisor.activate()
         self.run(0.5)
 
     def step(self):
         self.now += self.period * (1 + 1e-12)
-        u, answers = None, self.supervisor.counts["commands"]
-        if not (self.silent or self.stalled):
-            self.supervisor.receive(Reading(self.arm.x, self.clock * self.stamped), self.now)
-        if not self.stalled:
-            u = self.supervisor.decide(self.now)
-        if self.supervisor.counts["commands"] != answers:
-            self.steering.law.answered(self.now, self.clock)
+        readings, u = [] if self.silent else [Reading(self.arm.x, self.clock * self.stamped)], None
+        if self._planning:
+            u = self.supervisor.cycle(readings, self.now).command
+        elif not self.stalled:
+            u = turn(self.steering, readings, self.now).command
         self.sent.append(u)
         self.x.append(self.arm.x)
         self.u.append(self.u[-1] if u is None else u)
@@ -93,4 +103,4 @@ class Node:
     def smooth(self):
         """Whether it kept well within the acceleration of its pace, as no jump would."""
         accelerations = np.abs(np.diff(np.array(self.x)[:, 2:], axis=0)) / DT
-        return (accelerations < 0.6 * self.law.router.pace.acceleration).all()
+        return (accelerations < 0.6 * self.steering.setup.router.pace.acceleration).all()

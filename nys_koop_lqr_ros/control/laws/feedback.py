@@ -8,16 +8,16 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.jit import aligned_zeros
 from ...core import feedback as rows
-from ...core.guards import CORRECTION, EFFECT, channel_table
-from ...core.rehearsal import CourseTables, Rehearsal
+from ...core.core import Core
 from ...core.segments import Course, Segment
+from ...core.tables import CORRECTION, CORRECTS
 from ...models.archive import Archive
 from ...models.embedding import at_rest
 from ...models.kernels import BASES, kernel_jacobian
 from ...models.koopman import KoopmanModel
 from ...planning.planning import Plan
-from ...solvers.holding import Hold, find_hold
-from .law import Law, Runner
+from ...solvers.holding import Hold, find_hold, holding_slope
+from .law import BoundLaw, Law
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,8 @@ class FeedbackLaw(Law):
         A[:, :seen] -= B @ (self.state_weights + self.kernel_weights @ slopes)
         return A, B
 
-    def start(self, model: KoopmanModel) -> Runner:
-        return FeedbackRunner(model, self)
+    def start(self, model: KoopmanModel) -> BoundLaw:
+        return BoundFeedback(model, self)
 
     def pack(self, archive: Archive) -> None:
         archive.header["controller"]["hold"] = self.hold
@@ -73,63 +73,44 @@ class FeedbackLaw(Law):
         )
 
 
-class FeedbackRunner(Runner):
-    """It remembers its last command, the delayed states and the integral."""
+class BoundFeedback(BoundLaw):
+    """The feedback law with its model. Its core remembers the delayed states and the integral."""
 
     def __init__(self, model: KoopmanModel, law: FeedbackLaw) -> None:
-        super().__init__(law.problem, model.input_map, rows.INPUT_ROWS, rows.PLACES)
         self._model, self._law = model, law
         lift, (d, n_u) = model.lift, model.data.sizes
         (m, size), inverse = lift.landmarks.shape, 1 / lift.lengthscale
         self._table = aligned_zeros(size + n_u + 1, m)
         self._table[:size, :m] = (lift.landmarks * inverse).T
         self._table[size:-1, :m] = law.kernel_weights
-        self.channels = channels = channel_table(rows.WEIGHTS + 2 * n_u, size, model.data)
-        channels[rows.INVERSE_LENGTHSCALE] = inverse
-        channels[rows.WEIGHTS : rows.WEIGHTS + n_u] = law.state_weights
-        channels[rows.WEIGHTS + n_u :, :d] = law.integral_gain
-        settings = BASES.index(lift.kernel), model.delays, law.integral, model.dt
-        self.status[[rows.BASIS, rows.DELAYS, rows.INTEGRATING, rows.PERIOD]] = settings
-        self.memory, self.trusted = self.inputs[CORRECTION], self.inputs[rows.TRUSTED]
-        self._held = self.input_map.effect(law.holding_input)
-        hold = Hold(law.holding_input, 0, True, True, self._held)
-        self._begin(self._aim(law.problem.reference, hold, self._held))
-
-    def step(self, x: Array, elapsed: float) -> int:
-        return rows.step(
-            x,
-            self._table,
-            self.terms,
-            self._watch,
-            self.channels,
-            self.inputs,
-            self.status,
-            elapsed,
-        )
+        shape = rows.WEIGHTS + 2 * n_u, size
+        self.core = core = Core(model, law.problem.limits, shape, rows.INPUT_ROWS, rows.PLACES)
+        core.channels[rows.INVERSE_LENGTHSCALE] = inverse
+        core.channels[rows.WEIGHTS : rows.WEIGHTS + n_u] = law.state_weights
+        core.channels[rows.WEIGHTS + n_u :, :d] = law.integral_gain
+        settings = BASES.index(lift.kernel), model.delays, law.integral
+        core.status[[rows.BASIS, rows.DELAYS, CORRECTS]] = settings
+        self._held = held = model.input_map.effect(law.holding_input)
+        reference = law.problem.reference
+        self.first = self._aim(reference, Hold(law.holding_input, 0, True, True, held), held)
+        follows = law.hold and model.has_dynamics
+        slope = holding_slope(model, reference, held) if follows else np.zeros((n_u, d))
+        arrays = core.inputs[CORRECTION], core.inputs[rows.TRUSTED_ROW], self._table
+        core.begin(rows, self.first, slope, arrays)
 
     def closed_loop(self) -> tuple[Array, Array]:
         return self._law.closed_loop(self._model)
 
-    def _rehearse(self, rehearsal: Rehearsal, steps: tuple[int, int], course: CourseTables) -> None:
-        memory = self._watch, self.channels, self.inputs, self.status
-        rows.rehearse(rehearsal, steps, self._table, self.terms, *memory, self._model.dt)
-
     def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
-        hold, law = hold or find_hold(self._model, reference, self.limits[:2]), self._law
-        return self._aim(reference, hold, hold.effect if law.hold else self._held)
+        hold = hold or find_hold(self._model, reference, self.limits[:2])
+        return self._aim(reference, hold, hold.effect if self._law.hold else self._held)
 
     def chart(self, plan: Plan, targets: Array, gains: Array | None = None) -> Course:
         delays, d = self._model.delays, targets.shape[1]
         sent = [plan.sent(plan.U, lag) for lag in range(delays + 1)]
         S = np.hstack([plan.S[:, : d * (delays + 1)], *sent[1:]])
         terms = np.hstack([targets, sent[0], self._feedback(S), plan.sent(plan.S)[:, :d]])
-        return Course(terms, self.gains[np.newaxis], np.zeros(len(S), np.int64))
-
-    def reset(self, last_command: Array | None) -> None:
-        super().reset(last_command)
-        d, n_u = self._model.data.sizes
-        past = self.terms[d : d + n_u] if last_command is None else self.inputs[EFFECT]
-        self.channels[rows.STATE] = at_rest(self.terms[:d], past, self._model.delays)
+        return Course(terms, self.first.gains[np.newaxis], np.zeros(len(S), np.int64))
 
     def _aim(self, reference: Array, hold: Hold, u: Array) -> Segment:
         (term,) = self._feedback(at_rest(reference, u, self._model.delays)[np.newaxis])
@@ -138,9 +119,10 @@ class FeedbackRunner(Runner):
 
     def _feedback(self, S: Array) -> Array:
         """Return V k(L, s) + G s for each row, by the step's own arithmetic, so that it cancels."""
-        table = aligned_zeros(
-            *self._table.shape
-        )  # its last row is scratch, which `step` may be using
-        table[:-1], out = self._table[:-1], np.empty((len(S), len(self._law.holding_input)))
-        rows.feedback_of_rows(S, table, self.channels.copy(), self.inputs.copy(), self.status, out)
+        table = aligned_zeros(*self._table.shape)  # A cycle may be using the last row as scratch.
+        table[:-1] = self._table[:-1]
+        out, core = np.empty((len(S), len(self._held))), self.core
+        rows.feedback_of_rows(
+            np.ascontiguousarray(S), table, core.channels.copy(), core.status, out
+        )
         return out

@@ -1,6 +1,6 @@
 """Predictive control: each step plans ahead on the dynamics, within all the limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,12 @@ from ...base.arrays import Array, count
 from ...base.constants import MPC_MOST_WORK
 from ...base.limits import MAX_HORIZON
 from ...core import predictive as rows
-from ...core.rehearsal import CourseTables, Rehearsal
-from ...core.segments import Course, Segment
 from ...models.archive import Archive
 from ...models.koopman import KoopmanModel
-from ...solvers.holding import Hold
 from ...solvers.local import LocalLqr
 from ...solvers.predictive.workspace import make_workspace
-from .law import Law, Runner
-from .scheduled import ScheduledLaw, ScheduledRunner
+from .law import BoundLaw, Law
+from .scheduled import BoundScheduled, ScheduledLaw
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +41,13 @@ class PredictiveLaw(ScheduledLaw):
 
     @property
     def remark(self) -> str:
-        searching = ", and tries other plans while an input is at its limit" * bool(
-            self.challengers
-        )
+        searching = ""
+        if self.challengers:
+            searching = ", and tries other plans while an input is at its limit"
         return f" It plans {self.horizon} steps ahead{searching}." + super().remark
 
-    def start(self, model: KoopmanModel) -> Runner:
-        return PredictiveRunner(model, self)
+    def start(self, model: KoopmanModel) -> BoundLaw:
+        return BoundPredictive(model, self)
 
     def pack(self, archive: Archive) -> None:
         super().pack(archive)
@@ -85,60 +82,27 @@ class PredictiveLaw(ScheduledLaw):
         )
 
 
-class PredictiveRunner(ScheduledRunner):
-    """It also remembers its last plan, from which the next one starts."""
+class BoundPredictive(BoundScheduled):
+    """The predictive law with its model. Its core also remembers its last plan."""
 
-    places = rows.PLACES
+    _law: PredictiveLaw
+    _places = rows.PLACES
 
-    def __init__(self, model: KoopmanModel, law: PredictiveLaw) -> None:
-        super().__init__(model, law)
-        problem, dynamics, *_ = law.problem, *self._tables
+    def _begin(self, arrays: list[Array]) -> None:
+        model, law, problem = self._model, self._law, self._law.problem
         origin = model.shown(np.zeros(len(problem.Q)))
         limits = problem.shown.state_limit + np.outer([1, -1], law.clearance) - origin
         limited = model.encoder.D if model.encoder else np.eye(len(origin))
         costs = problem.Q, law.R, limited, limits, law.penalty
-        work = make_workspace(self._plant, law.horizon, *costs, model.data.input_scale)
-        self._preview = np.tile(self.terms, (law.horizon + 1, 1))
-        self._tables = dynamics, work, self._preview, *self._tables[2:]
+        self.work = make_workspace(self._plant, law.horizon, *costs, model.data.input_scale)
         challengers = law.challengers * np.isfinite(problem.input_limit).all()
-        settings = model.dt, law.iterations, challengers
-        self.status[[rows.PERIOD, rows.ITERATIONS, rows.CHALLENGERS]] = settings
-        self.reset(None)
+        self.core.status[[rows.ITERATIONS, rows.CHALLENGERS]] = law.iterations, challengers
+        self.core.begin(rows, self.first, self.first.gains, [*arrays, *self.work], law.horizon)
 
     @property
     def fallbacks(self) -> dict[str, int]:
-        last_plan, scheduled = (
-            self.status[[rows.BY_LAST_PLAN, rows.BY_SCHEDULED]].astype(int).tolist()
-        )
+        last_plan, scheduled = map(int, self.core.status[[rows.BY_LAST_PLAN, rows.BY_SCHEDULED]])
         return {"fallback_last_plan": last_plan, "fallback_scheduled": scheduled}
-
-    def step(self, x: Array, elapsed: float) -> int:
-        return rows.step(x, *self._tables, elapsed)
-
-    def _rehearse(self, rehearsal: Rehearsal, steps: tuple[int, int], course: CourseTables) -> None:
-        rows.rehearse(rehearsal, steps, course, *self._tables, self._model.dt)
-
-    def _settle(self, reference: Array, hold: Hold, gains: Array) -> Segment:
-        """Aim at the equilibrium that the scheduled law would settle at."""
-        segment, plant = super()._settle(reference, hold, gains), self._plant
-        d, n_u = self._model.data.sizes
-        u, s = segment.hold.effect, segment.terms[d + 2 * n_u :]
-        drift = plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
-        by_input, by_state = np.split(segment.gains[n_u : 2 * n_u + d, :d] @ drift, [n_u])
-        settled = plant.at_rest(reference + by_state, u + by_input)
-        return replace(segment, terms=np.concatenate([reference, u, u + by_input, settled]))
-
-    def aim(self, segment: Segment) -> None:
-        super().aim(segment)
-        self._preview[:], self.status[rows.FRESH] = segment.terms, segment.course is None
-
-    def seek(self, course: Course, step: float, on_it: bool = False) -> None:
-        super().seek(course, step, on_it)
-        rows.look_along(course.terms, step, self._preview)
-
-    def reset(self, last_command: Array | None) -> None:
-        super().reset(last_command)
-        self.status[[rows.FRESH, rows.SEED]] = 1, 20_000_003
 
     def _more_gains(self, local: LocalLqr, M: Array, width: int) -> Array:
         """Return how w shifts the settled input and state, and P."""

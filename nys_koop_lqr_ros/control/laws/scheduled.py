@@ -9,10 +9,10 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.constants import SETTLES_ALONE, SURPRISE
 from ...core import scheduled as rows
+from ...core.core import Core
 from ...core.estimator import noise_share
-from ...core.guards import channel_table
-from ...core.rehearsal import CourseTables, Rehearsal
 from ...core.segments import Course, Segment
+from ...core.tables import CORRECTS, INERTIA
 from ...models.archive import Archive
 from ...models.koopman import KoopmanModel
 from ...planning.planning import KNOT_SPACING, Plan
@@ -20,7 +20,7 @@ from ...solvers.holding import NO_EFFECT, Hold, find_hold, holding_slope
 from ...solvers.local import LocalLqr, local_lqr, without_dead_time
 from ...solvers.riccati import spectral_radius
 from ..problem import weight
-from .law import Law, Runner
+from .law import BoundLaw, Law
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class ScheduledLaw(Law):
 
     observer_gain: float  # g
     R: Array  # K is the LQR for Q and this, which is the problem's R unless the gain is backed off
-    estimator_gain: float  # β of `estimator_step`, which makes ŝ and w smooth; 1 for no estimator
+    estimator_gain: float  # β of `core.estimator`, which makes ŝ and w smooth; 1 for no estimator
     path_R: Array  # plans weigh their commands by this, which lies between the two
 
     designs: ClassVar[tuple[str, ...]] = ("scheduled",)
@@ -81,8 +81,8 @@ class ScheduledLaw(Law):
     def path_weight(self) -> Array:
         return self.path_R
 
-    def start(self, model: KoopmanModel) -> Runner:
-        return ScheduledRunner(model, self)
+    def start(self, model: KoopmanModel) -> BoundLaw:
+        return BoundScheduled(model, self)
 
     def pack(self, archive: Archive) -> None:
         archive.header["controller"]["observer_gain"] = self.observer_gain
@@ -107,61 +107,54 @@ class ScheduledLaw(Law):
         return cls(**shared, **gains, R=R, path_R=path_R)
 
 
-class ScheduledRunner(Runner):
-    """It remembers past states, the commands on their way and the disturbance."""
+class BoundScheduled(BoundLaw):
+    """The scheduled law with its model.
 
-    places = rows.PLACES
+    Its core remembers past states, the commands on their way and the disturbance.
+    """
+
+    _places = rows.PLACES
 
     def __init__(self, model: KoopmanModel, law: ScheduledLaw) -> None:
         self._model, self._law, (d, n_u) = model, law, model.data.sizes
         self._plant, lead = plant, _ = without_dead_time(model.dynamics)
-        super().__init__(law.problem, plant.input_map, rows.QUEUE + lead, self.places)
-        self.channels = channel_table(rows.CHANNEL_ROWS, plant.size + n_u, model.data)
-        self.channels[rows.SURPRISE, :d] = SURPRISE * plant.step_size
-        settings = d * (plant.delays + 1), law.observer_gain, model.dynamics.history
-        self.status[[rows.STATES, rows.OBSERVER_GAIN, rows.HISTORY]] = settings
-        self.status[rows.ESTIMATOR_GAIN] = gain = law.estimator_gain
-        self.smoothing, self.inertia = noise_share(gain) ** -2 - 1, 1.0 - gain
-        self._begin(self.prepare(law.problem.reference))
-        self._solved, self._asked = self.first, -np.inf
-        self.memory, self.trusted = (self.channels[k, :d] for k in (rows.DISTURBANCE, rows.TRUSTED))
-        memory = self._watch, self.channels, self.inputs, self.status
-        self._tables: tuple[Any, ...] = plant.for_step(), self.terms, self.gains, *memory
-        self.set_limits(self.limits)
+        self._states, gain = d * (plant.delays + 1), law.estimator_gain
+        shape, limits = (rows.CHANNEL_ROWS, plant.size + n_u), law.problem.limits
+        self.core = core = Core(model, limits, shape, rows.QUEUE + lead, self._places)
+        core.channels[rows.SURPRISE, :d] = SURPRISE * plant.step_size
+        settings = self._states, law.observer_gain, model.dynamics.history
+        core.status[[rows.STATES, rows.OBSERVER_GAIN, rows.HISTORY]] = settings
+        core.status[[rows.ESTIMATOR_GAIN, INERTIA, CORRECTS]] = gain, 1.0 - gain, 1
+        self.smoothing = noise_share(gain) ** -2 - 1
+        self.first = self._solved = self.prepare(law.problem.reference)
+        self._asked = -np.inf
+        memory = core.channels[rows.DISTURBANCE, :d], core.channels[rows.TRUSTED_ROW, :d]
+        self._begin([*memory, *plant.for_step()])
+        self.set_limits(limits)
+
+    def _begin(self, arrays: list[Array]) -> None:
+        self.core.begin(rows, self.first, self.first.gains, arrays)
 
     def set_limits(self, limits: Array) -> None:
         super().set_limits(limits)
         if np.isfinite(limits[3]).any():
             closed, B = self.closed_loop()
             alone = spectral_radius(closed + B @ self.first.gains[: B.shape[1], : len(B)])
-            self.status[rows.RECOVERS] = alone < min(spectral_radius(closed), 1) ** (
-                1 / SETTLES_ALONE
-            )
+            settles = alone < min(spectral_radius(closed), 1) ** (1 / SETTLES_ALONE)
+            self.core.status[rows.RECOVERS] = settles
 
     @property
     def correction_spans(self) -> Array:
         (d, n_u), plant, law = self._model.data.sizes, self._plant, self._law
-        M, passed = (
-            self.first.gains[:n_u, plant.size :][:, :d],
-            law.observer_gain * law.estimator_gain,
-        )
+        M = self.first.gains[:n_u, plant.size :][:, :d]
+        passed = law.observer_gain * law.estimator_gain
         ripple = passed * np.linalg.norm(M * plant.noise, axis=1)
         return np.array([ripple, 2 * np.abs(M @ plant.friction).sum(axis=1)])
-
-    def step(self, x: Array, elapsed: float) -> int:
-        return rows.step(x, *self._tables, elapsed)
-
-    def watch_with(self, watch: Array) -> None:
-        super().watch_with(watch)
-        self._tables = *self._tables[:-4], watch, *self._tables[-3:]
 
     def closed_loop(self) -> tuple[Array, Array]:
         u = self.first.hold.effect
         A, B = self._plant.linearize(self._plant.at_rest(self.first.reference, u), u)
         return A - B @ self.first.gains[: len(u), : len(A)], B
-
-    def _rehearse(self, rehearsal: Rehearsal, steps: tuple[int, int], course: CourseTables) -> None:
-        rows.rehearse(rehearsal, steps, course, *self._tables, self._model.dt)
 
     def prepare(self, reference: Array, hold: Hold | None = None) -> Segment:
         hold = hold or find_hold(self._model, reference, self.limits[:2])
@@ -170,13 +163,13 @@ class ScheduledRunner(Runner):
 
     def prepare_next(self, reference: Array) -> Segment | None:
         """Near the last one that was solved for, the gains stay, and J gives the holding input."""
-        age, known, (d, n_u) = self.status[rows.AGE], self._solved, self._model.data.sizes
+        age, known, (d, n_u) = self.core.age, self._solved, self._model.data.sizes
         follows, self._asked = 0 < age - self._asked <= 2, age
         if not (follows and self._model.data.distances(reference).max() <= 0):
             return None
         way = reference - known.reference
         effect = known.hold.effect + known.gains[:n_u, -d:] @ way
-        u = self.input_map.command(effect)
+        u = self._model.input_map.command(effect)
         near = np.abs(way / self._model.data.state_scale).max() < KNOT_SPACING / 2
         if near and (np.clip(u, *self.limits[:2]) == u).all():
             return self._settle(reference, replace(known.hold, input=u, effect=effect), known.gains)
@@ -184,25 +177,17 @@ class ScheduledRunner(Runner):
         return self._solved
 
     def _settle(self, reference: Array, hold: Hold, gains: Array) -> Segment:
-        u, s = hold.effect, self._plant.at_rest(reference, hold.effect)
-        drift = self._plant.predict(s[np.newaxis], u[np.newaxis])[0] - reference
-        feedforward = u + gains[: len(u), len(s) : len(s) + len(drift)] @ drift
-        return Segment(reference, hold, np.concatenate([reference, u, feedforward, s]), gains)
+        point, gains = np.empty(self._plant.size + len(hold.effect)), np.ascontiguousarray(gains)
+        terms = np.concatenate([reference, hold.effect, point])
+        drift = np.empty(len(reference))
+        rows.settle(self._plant.for_step(), terms, gains, self._states, point, drift)
+        return Segment(reference, hold, terms, gains)
 
     def chart(self, plan: Plan, targets: Array, gains: Array | None = None) -> Course:
         U, S = plan.sent(plan.U), plan.sent(plan.S)
         if gains is None:
             gains = np.array([self._gains(plan.S[t], plan.U[t]) for t in plan.knots])
         return Course(np.hstack([targets, U, U, S]), gains, plan.sent(plan.which))
-
-    def reset(self, last_command: Array | None) -> None:
-        super().reset(last_command)
-        self.status[[rows.AGE, rows.INFORMED]] = 0, last_command is not None
-        self.inputs[rows.SHARING] = 0
-
-    def give_back(self) -> None:
-        super().give_back()
-        self.status[[rows.AGE, rows.INFORMED]] = 0
 
     def _gains(self, s: Array, u: Array) -> Array:
         """Return [K, M, Z, J] at one point."""

@@ -1,4 +1,4 @@
-"""Running a law's own compiled step on a plausible plant, as the node would on the real one."""
+"""Running the compiled cycle on a plausible plant, as the node would on the real one."""
 
 from contextlib import suppress
 from functools import cached_property
@@ -8,8 +8,7 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.constants import NEAR, OUTSIDE, RESTING_STEPS, RUNAWAY, SETTLED
 from ...base.errors import NysKoopError
-from ...control.laws.law import Law, Runner
-from ...core.limiter import RATE, SPEED
+from ...control.laws.law import BoundLaw, Law
 from ...core.rehearsal import Rehearsal, make_rehearsal, send_all
 from ...core.segments import Segment
 from ...models.koopman import KoopmanModel
@@ -38,7 +37,7 @@ class Loops:
         typical = np.sqrt(np.mean(offsets**2, axis=0) * np.diag(Q)).max() or 1.0
         self._weights = np.sqrt(np.diag(Q)) / typical
         # A pose that rests has no speed, whatever a model that is slightly off makes of that.
-        for pose, speed in trial.rates.items():
+        for pose, speed in trial.roles.speeds.items():
             self._weights[speed] *= Q[pose, pose] == 0
         self._typical_cost = np.mean(np.sum(offsets @ Q * offsets, axis=1)) or 1.0
 
@@ -50,7 +49,7 @@ class Loops:
     def close(self, case: Case, steps: int = 0) -> tuple[Array, Array]:
         """Return the true states and the commands. A run that was given up stays where it was."""
         rehearsal = self._rehearsal(case, steps or self.steps + len(self._targets(case)))
-        self._runner.rehearse(rehearsal, self._segment(case), self._last_command(case))
+        self._bound.core.rehearse(rehearsal, self._segment(case), self._last_command(case))
         return self._ended(rehearsal)
 
     def run(self, case: Case) -> Loop:
@@ -71,11 +70,12 @@ class Loops:
 
     def roughness_at_rest(self) -> Array:
         """Return the RMS acceleration that noise gives each command, were there no limit on it."""
-        model, move, runner = self.trial.model, self.trial.moves[0], self._runner
+        model, move, limiter = self.trial.model, self.trial.moves[0], self._bound.core.limiter
         self._segment(move)  # within the limits
-        limits, runner.inputs[RATE:SPEED] = runner.inputs[RATE:SPEED].copy(), np.inf
+        limits = limiter.limits
+        limiter.set_limits(np.vstack([limits[:2], np.inf * limits[2:]]))
         U = self.close(move.from_rest(move.reference, move.hold), RESTING_STEPS)[1]
-        runner.inputs[RATE:SPEED] = limits
+        limiter.set_limits(limits)
         return np.sqrt(np.mean(np.diff(U[len(U) // 4 :], 2, axis=0) ** 2, axis=0)) / model.dt**2
 
     def diverged(self, X: Array) -> bool:
@@ -83,7 +83,7 @@ class Loops:
         return bool(self.trial.model.data.distances(X[len(X) // 2 :]).max() >= OUTSIDE)
 
     @cached_property
-    def _runner(self) -> Runner:
+    def _bound(self) -> BoundLaw:
         return self.law.start(self._own)
 
     def _segment(self, case: Case) -> Segment:
@@ -94,16 +94,16 @@ class Loops:
         return known[key]
 
     def _prepare(self, case: Case) -> Segment:
-        law, runner, start, reference = self.law, self._runner, case.start, case.reference
-        segmenter = Segmenter(self._own, runner, law.problem.Q, law.path_weight, law.steps)
+        law, bound, start, reference = self.law, self._bound, case.start, case.reference
+        segmenter = Segmenter(self._own, bound, law.problem.Q, law.path_weight, law.steps)
         with suppress(NysKoopError):  # Where no way can be planned, it steps.
             if case.way == MOVE:
                 return segmenter.move(start, reference)
             if case.way == PATH:
                 return segmenter.along(smooth_move(self._own, start, reference))
         if np.array_equal(reference, law.problem.reference):
-            return runner.first
-        return runner.prepare(reference, case.hold if self._own is self.trial.model else None)
+            return bound.first
+        return bound.prepare(reference, case.hold if self._own is self.trial.model else None)
 
     def _targets(self, case: Case) -> Array:
         """Return the state that is aimed at in each step of the move. A step has none."""
@@ -112,7 +112,7 @@ class Loops:
 
     def _last_command(self, case: Case) -> Array | None:
         """The node knows the command before a start only after a move, or if that is a position."""
-        positions = self.trial.commanded_states
+        positions = self.trial.roles.commanded
         if not case.rests and (positions < 0).all():
             return None
         held = self.trial.model.input_map.command(case.past_inputs[0])

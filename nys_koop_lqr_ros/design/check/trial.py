@@ -32,9 +32,10 @@ from ...data.sampling import has_smooth_input, squared_changes
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.koopman import KoopmanModel
-from ...solvers.holding import commanded_states, find_hold, rate_channels
+from ...solvers.holding import find_hold
 from ...solvers.local import local_lqr
 from ...solvers.riccati import NotStabilizable
+from ...solvers.roles import ChannelRoles
 from .cases import MOVE, PATH, Case
 from .outcomes import Loop
 
@@ -58,14 +59,8 @@ class Trial:
     """The runs of each law's verdict."""
 
     @cached_property
-    def commanded_states(self) -> Array:
-        """For each input the state that it commands, as a position does, or −1."""
-        return commanded_states(self.model)
-
-    @cached_property
-    def rates(self) -> dict[int, int]:
-        """The channel that measures each channel's speed, where one does."""
-        return rate_channels(self.model)
+    def roles(self) -> ChannelRoles:
+        return ChannelRoles.of(self.model)
 
     @cached_property
     def beyond(self) -> float:
@@ -93,7 +88,7 @@ class Trial:
         ways = []
         for k, move in enumerate(self.moves[:PLANNED]):
             pose = np.where(
-                np.isin(np.arange(len(move.start)), [*self.rates.values()]), 0, move.start
+                np.isin(np.arange(len(move.start)), [*self.roles.speeds.values()]), 0, move.start
             )
             hold = find_hold(self.model, pose, self.problem.input_limit)
             move = move.from_rest(pose, hold) if hold.holdable else move
@@ -138,7 +133,7 @@ class Trial:
         model, problem = self.model, self.problem
         width = model.data.input_max - model.data.input_min
         travel = max(width / problem.rate_limit + 2 * np.sqrt(width / problem.acceleration_limit))
-        for pose, speed in self.rates.items():
+        for pose, speed in self.roles.speeds.items():
             way = max(abs(move.start[pose] - move.reference[pose]) for move in self.moves)
             travel = max(travel, way / max(np.abs(self.problem.state_limit[:, speed]).min(), 1e-12))
         steps = max(SETTLING_TIMES * self.settling(problem.R), PACES * model.dynamics.horizon)

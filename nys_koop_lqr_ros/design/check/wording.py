@@ -16,7 +16,8 @@ from ...control.laws.law import Law
 from ...control.problem import Problem
 from ...control.verdict import DesignCheck
 from ...models.koopman import KoopmanModel
-from ...solvers.holding import rate_channels, resting_slopes
+from ...solvers.holding import resting_slopes
+from ...solvers.roles import ChannelRoles
 from .outcomes import Loop
 from .trial import Trial
 
@@ -155,7 +156,7 @@ def expectations(check: DesignCheck, model: KoopmanModel, problem: Problem) -> s
     if not (check.errors and check.peak_speeds and check.peak_commands and check.gain_margin):
         return ""
     poses = np.diag(problem.shown.Q) > 0
-    poses[[] if model.encoder else list(rate_channels(model).values())] = False
+    poses[[] if model.encoder else ChannelRoles.of(model).is_speed] = False
     poses |= not poses.any()
 
     def worst(values: list[float], names: tuple[str, ...], among: Array | bool = True) -> str:

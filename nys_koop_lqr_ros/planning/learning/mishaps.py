@@ -8,6 +8,7 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.constants import LEAST_MOVE, LONGEST_GAP, NOISE_SPAN, PULL, STRAYED
 from ...models.koopman import KoopmanModel
+from ...solvers.roles import speeds_along
 from ..routes import ASTRAY
 from .runs import Run
 
@@ -65,7 +66,7 @@ class Inspector:
         surprise = wanted + errors - expected
         if self._fell_behind(expected * self.weights, surprise * self.weights, first):
             return "it was slowed"
-        poses = ~_speeds(wanted, self.model.dt)  # A speed that rings may well stand, or stray.
+        poses = ~speeds_along(wanted, self.model.dt)  # A ringing speed may well stand, or stray.
         if (self._stood_still(expected, wanted + errors) & poses).any():
             return "it was blocked or held back"
         most = np.maximum(STRAYED * expected.std(axis=0), ASTRAY * self._width)
@@ -113,11 +114,3 @@ class Inspector:
             left.append(np.linalg.norm(target - basis @ fit))
         typical_lag = -fit[0] * np.linalg.norm(stretch) / np.linalg.norm(speed)
         return bool(typical_lag > self.ramp / 4 and left[1] < _EXPLAINED * left[0])
-
-
-def _speeds(path: Array, dt: float) -> Array:
-    """Return which channels are the speeds of others, where neither name nor model has told."""
-    means, slopes = (path[1:] + path[:-1]) / 2, np.diff(path, axis=0) / dt
-    sizes = (means**2).sum(axis=0)
-    apart = sizes + (slopes**2).sum(axis=0)[:, np.newaxis] - 2 * slopes.T @ means
-    return (apart < 1e-2 * sizes).any(axis=0)

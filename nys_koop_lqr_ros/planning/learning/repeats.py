@@ -9,7 +9,8 @@ from ...base.arrays import Array
 from ...base.constants import LEAST_PERIOD
 from ...base.errors import NysKoopError
 from ...data.channels import joint_and_field
-from ...solvers.holding import find_hold, holding_slope, rate_channels
+from ...solvers.holding import find_hold, holding_slope
+from ...solvers.roles import ChannelRoles
 from ..motions import Pace, least
 from ..planning import Plan
 from ..segmenter import Segmenter
@@ -43,7 +44,9 @@ class Repeats:
     def __init__(self, segmenter: Segmenter, state_limit: Array) -> None:
         self._segmenter, self._model, self._state_limit = segmenter, segmenter.model, state_limit
         model, weights = segmenter.model, np.sqrt(np.diag(segmenter.Q))
-        rates = rate_channels(model) | _rates_by_name(model.state_names)
+        # Saved lessons have a column for each channel, so only a JointState's names may count here.
+        kinds = [joint_and_field(name, "other")[1] for name in model.state_names]
+        rates = ChannelRoles(model.state_names, model.input_names, model, kinds).speeds
         speeds = [rate for pose, rate in rates.items() if weights[pose] > 0]
         self.channels = np.setdiff1d(np.flatnonzero(weights), speeds)
         self._pace, self._weights = Pace.of(model, rates), weights[self.channels]
@@ -193,13 +196,3 @@ class Repeats:
                 f"{wanted[row, j]:.4g}, with {low[j]:g} to {high[j]:g} allowed. With no feedback "
                 "nothing else keeps that limit, so keep the path within it."
             )
-
-
-def _rates_by_name(names: tuple[str, ...]) -> dict[int, int]:
-    """Like `rate_channels`, which misses a speed that a model of a springy joint hardly uses."""
-    places = {joint_and_field(name, ""): channel for channel, name in enumerate(names)}
-    return {
-        channel: places[joint, "velocity"]
-        for (joint, field), channel in places.items()
-        if field == "position" and (joint, "velocity") in places
-    }

@@ -3,7 +3,6 @@
 import gc
 import sys
 import time
-from collections import Counter
 from threading import Lock
 
 import numpy as np
@@ -13,13 +12,10 @@ from ...base.arrays import Array
 from ...base.errors import NysKoopError
 from ...data.angles import angle_channels
 from ...data.channels import shorten
-from ...runtime.incoming.cadence import Cadence
-from ...runtime.incoming.intake import Intake
-from ...runtime.incoming.merging import Merger
-from ...runtime.incoming.watchdog import why_overdue
-from ...runtime.interface import Interface, named_interface
+from ...runtime.interface import Interface, message_roles
 from ...runtime.policy import STALL, command_limits, make_policy, state_bounds
-from ...runtime.supervision.rivals import QUIET
+from ...runtime.publishers import QUIET
+from ...runtime.states import Event, Reading, StateStream
 from ..messages.readers import READERS
 from ..messages.writers import make_writer
 from ..nodes.control_thread import JOINT_STATE_DEPTH
@@ -47,46 +43,49 @@ class TopicRobot:
         self._graph, self._wiring, node = graph, wiring, graph.node
         self.dt, self.state_names, self.input_names = wiring.dt, wiring.states, wiring.inputs
         settings, states, inputs = wiring.settings, wiring.states, wiring.settings.command_channels
-        kinds, self._measured = named_interface(settings, states, inputs)
+        roles = message_roles(settings, states, inputs)
+        self._interface = Interface(roles.input_kinds, roles.positions, np.zeros(len(inputs), bool))
         self.policy = make_policy(
             settings,
             self.dt,
             inputs,
             command_limits(settings, inputs),
             state_bounds(settings, states),
-            Interface(tuple(kinds), self._measured, np.zeros(len(inputs), bool)),
+            self._interface,
             fixed_rate=False,
             decimate=True,
         )
-        self._merger = Merger(
-            states, wiring.centre, angle_channels(settings.unwrap_channels, states)
+        angles = angle_channels(settings.unwrap_channels, states)
+        self._states = StateStream(
+            states, self.policy, wiring.centre, angles, predicts=False, keeps_turns=True
         )
-        self._intake = Intake(self._merger, Counter())
         self._reader = READERS[settings.state_type](states, True)
         writer = make_writer(settings, inputs, len(states))
-        self._outbox = Outbox(node, settings, writer, self._merger, wiring.command_topic)
+        self._outbox = Outbox(node, settings, writer, self._states, wiring.command_topic)
         self._inbox = Inbox(node, self._reader.message_type, wiring.state_topic, JOINT_STATE_DEPTH)
         self._ticks = Inbox(node, Clock, "/clock", 1) if wiring.simulated else None
         self._clock: float | None = None
-        self.lock, self.engaged, self.cadence = Lock(), False, Cadence(self.dt)
+        self.lock, self.engaged = Lock(), False
         self._driver = Driver(node, settings, self._outbox, self)
         self.time = self._longest_wait = self._began = self._chores = 0.0
-        self._complaint = self._rival = self._failure = ""
+        self._complaint = self._other = self._failure = ""
         self._turns: Array | None = None
         self._patience = STALL + 3 * self.dt  # more than the node's, as the commands wait too
         sys.setswitchinterval(SWITCH_INTERVAL)
 
+    @property
+    def period(self) -> float | None:
+        return self._states.period
+
     def wait_for_turn(self) -> None:
         """Return once the topics are connected, or raise if another publisher commands."""
         outbox, topic = self._outbox, self._wiring.command_topic
-        if not self._graph.wait(
-            lambda: outbox.publisher.get_subscription_count() > outbox.listener.listening
-        ):
+        if not self._graph.wait(lambda: outbox.subscribers > 0):
             raise NysKoopError(
                 f"Nothing takes the commands on {topic}. Check the subscriber's QoS."
             )
-        if outbox.listener.listen()[0]:
-            self._graph.wait(self._find_rival, QUIET[0])
+        if outbox.listen()[0]:
+            self._graph.wait(self._find_other, QUIET[0])
         self._require_alone()
         for inbox in filter(None, (self._inbox, self._ticks)):
             inbox.wait(PATIENCE)
@@ -98,14 +97,11 @@ class TopicRobot:
         self._require_alone()
         gc.freeze()  # A search of all that training has left would take many periods.
         self._inbox.take_with_details(raw=True)
-        if self._turns is not None:
-            self._merger.centre = self._merger.state
-        self._merger.forget()
-        self._intake.take()
-        self._began, self.cadence = self.time + self.dt, Cadence(self.dt)
+        self._states.forget()
+        self._began = self.time + self.dt
         state = self._next_state()
         if self._turns is None:  # They stay, so that a joint that wraps gets no step.
-            self._turns = self._merger.turns[self._measured] * (self._measured >= 0)
+            self._turns = self._interface.of_inputs(self._states.turns)
         return state
 
     def step(self, u: Array) -> Array:
@@ -142,66 +138,58 @@ class TopicRobot:
         """Wait until the robot has the last command, and leave its topics."""
         self._outbox.flush()
         self._driver.close()
-        self._outbox.listener.close()
-        self._graph.node.destroy_publisher(self._outbox.publisher)
+        self._outbox.close()
         for inbox in filter(None, (self._inbox, self._ticks)):
             inbox.close()
 
     def _next_state(self) -> Array:
-        merger, cadence, end = self._merger, self.cadence, time.monotonic() + self._patience
-        self._intake.last_drop = ""
-        while True:
-            self._inbox.wait(max(min(end, cadence.deferred) - time.monotonic(), 0.0))
+        states, now, drops = self._states, time.monotonic(), self._states.drops
+        end, event = now + self._patience, Event.NOTHING
+        while event is not Event.CORRUPT and now <= end:
+            self._inbox.wait(states.wake_in(time.monotonic(), end - time.monotonic()))
             now = time.monotonic()
-            news, trouble = self._receive(now)
-            whole = news and merger.oldest > -np.inf and not trouble
-            due = whole and cadence.on_state(merger, self.policy, now, self._clock) is not None
-            if early := not whole and now >= cadence.deferred:
-                cadence.use_early_state(self.policy, now)
-            if due or early:
-                self.time = self._began + cadence.pacer.time
-                return merger.state
-            if trouble or now > end:
-                break
-        cause = why_overdue(merger, self._patience, now).removesuffix(" (state_timeout)")
-        if dropped := self._intake.last_drop:
-            cause += f", and the last message was dropped because {dropped}"
+            states.receive(self._readings(), now, self._clock)
+            event = states.poll(now)
+            due = event is Event.STATE and states.accept(now, self._clock) is not None
+            if due or event is Event.EARLY:
+                self.time = self._began + states.time
+                return states.state
+        cause = states.why_overdue(self._patience, now)
+        if event is Event.CORRUPT:
+            cause = states.reason
+        elif states.drops > drops:
+            cause += f", and the last message was dropped because {states.last_drop}"
+        simulation = ", and that the simulation runs" if self._wiring.simulated else ""
         self._failure = (
-            f"The states on {self._wiring.state_topic} have failed: {trouble or cause}. Check the "
-            f"robot's driver{', and that the simulation runs' * self._wiring.simulated}."
+            f"The states on {self._wiring.state_topic} have failed: {cause}. Check the "
+            f"robot's driver{simulation}."
         )
         raise NysKoopError(self._failure)
 
-    def _receive(self, now: float) -> tuple[bool, str]:
-        """Take the messages in, and return whether they are news, and any lasting glitch."""
+    def _readings(self) -> list[Reading | NysKoopError]:
+        """Take the simulated time in, and return the messages that have come."""
         for tick in self._ticks.take() if self._ticks else ():
             self._clock = tick.clock.sec + tick.clock.nanosec / 1e9
-        for message in self._inbox.take():
-            try:
-                if (reading := self._reader.read(message)) is not None:
-                    self._intake.add(reading, self.policy, now, self._clock, predicting=True)
-            except NysKoopError as error:
-                self._intake.drop(error)
-        news, trouble = self._intake.take()
-        return news and self._merger.stalest > now - self._patience, trouble
+        readings = map(self._reader.try_reading, self._inbox.take())
+        return [reading for reading in readings if reading is not None]
 
     def _do_chores(self) -> None:
         self._graph.executor.spin_once(timeout_sec=0)
         troubles = self._driver.troubles()
         self._complaint = troubles.get("complaint", self._complaint)
         if "goal" in troubles:
-            self._rival = "A goal was sent to the action of the robot's controller"
-        self._find_rival()
+            self._other = "A goal was sent to the action of the robot's controller"
+        self._find_other()
 
-    def _find_rival(self) -> bool:
-        if self._outbox.listener.listen()[1]:
+    def _find_other(self) -> bool:
+        if self._outbox.listen()[1]:
             topic = self._wiring.command_topic
             peers = self._graph.node.get_publishers_info_by_topic(topic)
             names = [peer.node_name for peer in peers]
             names.remove(NAME)
-            self._rival = f"Another publisher commands on {topic}: {shorten(names) or 'now gone'}"
-        return bool(self._rival)
+            self._other = f"Another publisher commands on {topic}: {shorten(names) or 'now gone'}"
+        return bool(self._other)
 
     def _require_alone(self) -> None:
-        if self._rival:
-            raise NysKoopError(f"{self._rival}. The robot is left to it. Stop it, and start again.")
+        if self._other:
+            raise NysKoopError(f"{self._other}. The robot is left to it. Stop it, and start again.")

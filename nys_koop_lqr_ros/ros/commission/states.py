@@ -16,7 +16,7 @@ from ...base.arrays import Array
 from ...base.errors import NysKoopError
 from ...data.channels import joint_and_field, shorten, without_topics
 from ...data.message_fields import JOINT_FIELDS
-from ...runtime.incoming.pacing import nominal_period
+from ...runtime.periods import nominal_period
 from ..messages.readers import READERS
 from .flags import MANUAL, Flags, nearest, only
 from .graph import Graph

@@ -8,7 +8,7 @@ from ...base.arrays import Array
 from ...base.errors import NysKoopError
 from ...data.channels import joint_and_field, shorten
 from ...data.trajectory import Trajectory
-from ...runtime.incoming.pacing import thinned_period
+from ...runtime.periods import thinned_period
 from ...runtime.settings import LoopSettings
 from .box import fit_box
 from .controllers import find_target, input_names, target_warnings

@@ -24,7 +24,7 @@ from ...data.channels import (
     shorten,
 )
 from ...data.message_fields import EULER_NAMES, JOINT_FIELDS, euler_angles
-from ...runtime.incoming.merging import Reading
+from ...runtime.states import Reading
 
 _FIELD = attrgetter("name", "offset", "datatype")
 
@@ -44,6 +44,13 @@ class Reader:
     def read(self, message: Any) -> Reading | None:
         """Return None for a message about something else; raise for a malformed one."""
         raise NotImplementedError
+
+    def try_reading(self, message: Any) -> Reading | NysKoopError | None:
+        """Like `read`, but return the error of a message that cannot be read."""
+        try:
+            return self.read(message)
+        except NysKoopError as error:
+            return error
 
     def read_reference(self, message: Any) -> Reading | None:
         """Like `read`, but a reference may leave out what is to stay as it is."""

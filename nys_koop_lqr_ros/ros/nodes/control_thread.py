@@ -6,12 +6,11 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
-from ...base.arrays import Array
 from ...base.errors import NysKoopError
-from ...runtime.incoming.sources import SourceWatch
 from ...runtime.settings import LoopSettings
-from ...runtime.supervision.rivals import Rivals
-from ...runtime.supervision.supervisor import Supervisor
+from ...runtime.sources import SourceWatch
+from ...runtime.states import Reading
+from ...runtime.supervisor import Cycle, Sample, Supervisor
 from ..messages.readers import JointReader, Reader
 from ..messages.writers import Writer
 from ..startup.process import Process
@@ -27,9 +26,9 @@ POLL = 0.01  # s between two looks at a node that is stopping
 
 
 class Loop:
-    """Converts messages, asks the supervisor and publishes.
+    """The control thread's loop: it converts messages, asks the supervisor and publishes.
 
-    `answered` runs after each command of the law for a measured state, or each that it watches.
+    It calls `sampled` for each sample, under the supervisor's lock, and `plan` to wake a planner.
     """
 
     def __init__(
@@ -39,18 +38,19 @@ class Loop:
         supervisor: Supervisor,
         reader: Reader,
         writer: Writer,
-        answered: Callable[[], None],
+        sampled: Callable[[Sample], None],
+        plan: Callable[[], None] = lambda: None,
     ) -> None:
         self.settings, self.supervisor, self.reader = settings, supervisor, reader
-        self._node, self._answered, self._clock = node, answered, node.get_clock()
-        self._lock = supervisor.lock
+        self._node, self._clock = node, node.get_clock()
+        self._sampled, self._plan = sampled, plan
+        self._lock, self._writer = supervisor.lock, writer
         self._open, self._halting = True, False
-        self.simulated = bool(node.get_parameter("use_sim_time").value)
-        self.latencies: deque[float] = deque(maxlen=1000)
-        self.sources: SourceWatch | None = None
-        """Set while the state topic has several publishers."""
-        self.outbox = Outbox(node, settings, writer, supervisor.merger)
-        supervisor.rivals = Rivals(self.outbox.listener, settings.allow_other_publishers)
+        self._simulated = bool(node.get_parameter("use_sim_time").value)
+        self._latencies: deque[float] = deque(maxlen=1000)
+        self._sources: SourceWatch | None = None  # while the state topic has several publishers
+        self.outbox = Outbox(node, settings, writer, supervisor.states)
+        supervisor.listen(self.outbox, settings.allow_other_publishers)
         depth = JOINT_STATE_DEPTH if isinstance(reader, JointReader) else 1
         self.inbox = Inbox(node, reader.message_type, "~/measured_state", depth)
 
@@ -61,7 +61,7 @@ class Loop:
     def activate(self) -> None:
         with self._lock:
             if not self._halting:
-                self.outbox.writer.restart()
+                self._writer.restart()
                 self.supervisor.activate()
 
     def deactivate(self) -> None:
@@ -72,14 +72,14 @@ class Loop:
         while supervisor.stopping:
             time.sleep(POLL)
             with self._lock:
-                self.outbox.send(supervisor.wind_down(time.monotonic()))
+                self._decide([], time.monotonic())
 
     def reset(self) -> str | None:
         """Forget old stamps, clear a latched fault, and return what it was."""
         with self._lock:
             fault = self.supervisor.fault
             if fault is not None:
-                self.outbox.writer.restart()
+                self._writer.restart()
             self.supervisor.reset()
         return fault
 
@@ -95,59 +95,57 @@ class Loop:
         """Halt, and leave the graph."""
         self.halt()
         self.inbox.close()
-        self.outbox.listener.close()
-        self._node.destroy_publisher(self.outbox.publisher)
+        self.outbox.close()
+
+    def use_sim_time(self, simulated: bool) -> None:
+        self._simulated = simulated
+
+    def take_latencies(self) -> list[float]:
+        """Return the seconds from each state to its command since the last call, in order."""
+        with self._lock:
+            return sorted(self._latencies.pop() for _ in range(len(self._latencies)))
+
+    def disputed(self, several: bool, now: float) -> list[int]:
+        """Return the channels on which the states' publishers disagree, if there are `several`."""
+        with self._lock:
+            watch = self._sources or SourceWatch(self.supervisor.policy.bounds.width)
+            self._sources = watch if several else None
+            return watch.disputed(now) if several else []
 
     def _run(self) -> None:
         for warning in request_realtime(self.settings):
             self._node.get_logger().warning(warning)
-        supervisor, patience = self.supervisor, IDLE
+        wake_in = IDLE
         while self._open:
-            self.inbox.wait(patience)
+            self.inbox.wait(wake_in)
             with self._lock:
-                known = supervisor.fault
-                self._turn()
-                fault = supervisor.fault
-                patience = min(supervisor.next_decision(time.monotonic()), IDLE)
-                done = f"Applied on_fault: {supervisor.policy.on_fault}"
-                commanded = supervisor.counts["starts"]
-            if fault is not known:
-                idle = "The path is stopped" if self.settings.plays else "Nothing was commanded"
-                self._node.get_logger().error(
-                    f"Fault: {fault}. {done if commanded else idle}. Call ~/reset to go on."
-                )
+                cycle = self._turn()
+            if cycle.fault:
+                self._node.get_logger().error(f"Fault: {cycle.fault}. Call ~/reset to go on.")
+            wake_in = min(cycle.wake_in, IDLE)
 
-    def _turn(self) -> None:
-        supervisor, now = self.supervisor, time.monotonic()
-        # Until /clock is first heard, simulated time reads zero and says nothing.
-        clock = (self._clock.now().nanoseconds / 1e9 or None) if self.simulated else None
+    def _turn(self) -> Cycle:
+        now, readings = time.monotonic(), list[Reading | NysKoopError]()
         for message, details in self.inbox.take_with_details():
-            try:
-                reading = self.reader.read(message)
-            except NysKoopError as error:
-                supervisor.intake.drop(error)
-                continue
-            if reading is not None:
-                supervisor.receive(reading, now, clock)
-                if self.sources is not None:
-                    self.sources.add(reading, details.get("publication_sequence_number"), now)
-        counts = supervisor.counts
-        answers, starts, watched = counts["commands"], counts["starts"], counts["watched"]
-        command = supervisor.decide(now, clock)
-        if counts["watched"] != watched:
-            self._answered()
-        elif counts["commands"] == answers or command is None:
-            self.outbox.send(command)
-        else:
-            self._answer(command, now)
-        if counts["starts"] != starts:
-            supervisor.excuse(time.monotonic())
+            if (reading := self.reader.try_reading(message)) is not None:
+                readings.append(reading)
+            if self._sources is not None and isinstance(reading, Reading):
+                self._sources.add(reading, details.get("publication_sequence_number"), now)
+        return self._decide(readings, now)
 
-    def _answer(self, command: Array, now: float) -> None:
+    def _decide(self, readings: list[Reading | NysKoopError], now: float) -> Cycle:
+        # Until /clock is first heard, simulated time reads zero and says nothing.
+        clock = (self._clock.now().nanoseconds / 1e9 or None) if self._simulated else None
+        cycle = self.supervisor.cycle(readings, now, clock)
         try:
-            self.outbox.send(command, self.supervisor.merger.state)
+            self.outbox.send(cycle.command, cycle.sample.state if cycle.sample else None)
         except NysKoopError as error:
-            self.outbox.send(self.supervisor.trip(str(error).rstrip("."), now))
-        else:
-            self.latencies.append(time.monotonic() - now)
-            self._answered()
+            cycle = self.supervisor.fail(str(error).rstrip("."), now)
+            self.outbox.send(cycle.command)
+        if cycle.kind == "commands":
+            self._latencies.append(time.monotonic() - now)
+        if cycle.sample:
+            self._sampled(cycle.sample)
+        if cycle.plan:
+            self._plan()
+        return cycle

@@ -13,11 +13,11 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from ...base.errors import NysKoopError
-from ...control.monitor import BLOCKED
 from ...data.channels import shorten
 from ...runtime.playing.player import Player
 from ...runtime.settings import ControllerSettings
 from ...runtime.steering import Steering
+from ...runtime.tracker import Tracker
 from ..messages.readers import READERS
 from ..messages.writers import make_writer
 from ..startup.process import Process
@@ -26,7 +26,7 @@ from .control_thread import Loop
 from .diagnosis import IGNORED, unmatched_publisher
 from .driver_link import DriverLink
 from .loop_node import LoopNode
-from .paths import PathDesk
+from .paths import PathServer
 from .tracking import TrackingTopics
 
 ANNOUNCE_EVERY = 0.9  # s between two lines of the log about a reference that keeps changing
@@ -46,7 +46,7 @@ class ControllerNode(LoopNode):
     def __init__(self, process: Process) -> None:
         super().__init__("koopman_controller", process)
         self._tracking = TrackingTopics(self)
-        self._paths = PathDesk(self, lambda: self._steering)
+        self._paths = PathServer(self, lambda: self._steering, self._announce_blockage)
         with suppress(ImportError):  # of control_msgs
             from .path_action import PathAction
 
@@ -57,13 +57,13 @@ class ControllerNode(LoopNode):
 
     def build(self, settings: ControllerSettings) -> Loop:
         plays, earlier = settings.plays, self._earlier
-        steering = Player(settings, self._link, earlier) if plays else Steering(settings, earlier)
-        law = steering.law
-        reader = READERS[settings.state_type](law.states, bool(settings.state_channels))
-        writer = make_writer(settings, law.inputs, len(law.states))
-        self._settings, self._steering, self._earlier = settings, steering, steering
-        self._tracking.name(law.states)
-        self._answers = self._saturated = 0
+        steering = Player(settings, self._link, earlier) if plays else Tracker(settings, earlier)
+        states, inputs = steering.channels
+        reader = READERS[settings.state_type](states, bool(settings.state_channels))
+        writer = make_writer(settings, inputs, len(states))
+        self._settings = settings
+        self._steering = self._earlier = steering
+        self._tracking.follow(steering)
         self._blocked, self._stops = False, deque[float](maxlen=STOPS)
         self._said, self._said_at = "", -math.inf
         self._announce_model()
@@ -71,13 +71,21 @@ class ControllerNode(LoopNode):
         self._references = subscribe(
             self, reader.message_type, "~/reference", self._on_reference, 10
         )
-        loop = Loop(self, settings, steering.supervisor, reader, writer, self._answered)
+        loop = Loop(
+            self,
+            settings,
+            steering.supervisor,
+            reader,
+            writer,
+            self._tracking.publish,
+            self._paths.plan,
+        )
         if plays:
             self._link.connect(loop.outbox)
         return loop
 
     def before_activation(self) -> None:
-        if reason := self._steering.law.objection:
+        if reason := self._steering.objection:
             raise NysKoopError(f"{reason}.")
 
     def stop(self) -> None:
@@ -93,6 +101,7 @@ class ControllerNode(LoopNode):
             self._steering.tend(time.monotonic())  # stops a path while there is a way to the driver
 
     def release(self) -> None:
+        self._steering.tend(time.monotonic())  # ends a path that the deactivation has cut short
         self._steering.leave()
         self.destroy_subscription(self._references)
         if self._scalings is not None:
@@ -107,17 +116,12 @@ class ControllerNode(LoopNode):
 
     def examine(self, loop: Loop) -> tuple[dict[str, str], dict[str, Any]]:
         troubles, figures = super().examine(loop)
-        law, controller = self._steering.law, self._steering.law.controller
-        with loop.supervisor.lock:
-            saturation = self._saturated / max(self._answers, 1)
-            self._answers = self._saturated = 0
-            distance, error, health = controller.distance, law.error, controller.health
-        if health == BLOCKED and loop.supervisor.status == "running":
+        own_troubles, own_figures = self._steering.report()
+        self._announce_blockage()
+        if self._blocked and loop.supervisor.status == "running":
             troubles["blocked"] = _BLOCKED
         if len(stops := self._stops) == stops.maxlen and time.monotonic() - stops[0] < STOPS_WITHIN:
             troubles["ignored"] = f"the robot keeps stopping. {IGNORED}"
-        if not law.planner.scaling:
-            troubles["paused"] = "the speed scaling is 0, so all motion is paused"
         for kind, subscription in (
             ("reference", self._references),
             ("path", self._paths.inbox.subscription),
@@ -128,43 +132,22 @@ class ControllerNode(LoopNode):
                 troubles[kind] = mismatch
         if self._settings.plays:
             figures["driver"] = self._link.route
-            troubles.pop("rivals", None)
+            troubles.pop("publishers", None)
             if troubles.pop("commands", None) and (absence := self._link.absence):
                 troubles["commands"] = absence
-        if (learner := law.learner).on:
-            figures |= {"learned_paths": learner.paths, "repeat_error": learner.error}
-            if learner.trouble:
-                troubles["lessons"] = learner.trouble
-        goal = law.planner.goal
         self._announce_reference()
-        return troubles, figures | {
-            "health": health,
-            "saturation": saturation,
-            "distance_from_data": distance,
-            "tracking_error": error,
-            "reference": self._steering.describe(),
-            "path": goal.describe(law.mailbox.time) if goal else "none",
-            "speed_scaling": law.planner.scaling,
-            "path_refused": self._paths.refusal,
-            "model": self._settings.model,
-            "design_check": controller.check.verdict,
-            "on_robot": trial.summary if (trial := controller.check.on_robot) else "not tried",
-            **controller.fallbacks,
-        }
+        figures |= {"path_refused": self._paths.refusal, "model": self._settings.model}
+        return troubles | own_troubles, figures | own_figures
 
-    def _answered(self) -> None:
-        law, stamp = self._steering.law, self._steering.supervisor.merger.timeline.stamp
-        self._answers += 1
-        self._saturated += law.controller.saturated
-        self._tracking.publish(law, stamp)
-        law.answered(time.monotonic(), stamp)
-        if law.mailbox.blocked != self._blocked:
-            self._blocked = law.mailbox.blocked
-            if self._blocked:
-                self._stops.append(time.monotonic())
-                self.warn("blocked", _BLOCKED)
-            else:
-                self.get_logger().info("The robot answers again.")
+    def _announce_blockage(self) -> None:
+        if self._steering.blocked == self._blocked:
+            return
+        self._blocked = not self._blocked
+        if self._blocked:
+            self._stops.append(time.monotonic())
+            self.warn("blocked", _BLOCKED)
+        else:
+            self.get_logger().info("The robot answers again.")
 
     def _on_reference(self, message: Any, waited: float, sent: int) -> None:
         now = time.monotonic() - waited
@@ -176,8 +159,8 @@ class ControllerNode(LoopNode):
                 raise NysKoopError(f"it gives none of {shorten(self.loop.reader.channels)}")
             cautions = self._steering.send(reading._replace(stamp=reading.stamp or sent), now)
         except NysKoopError as error:
-            self._steering.refuse(error)
-            outcome = "will not start" if self._steering.law.objection else "kept the last"
+            self._steering.refuse(str(error).rstrip("."))
+            outcome = "will not start" if self._steering.objection else "kept the last"
             self.warn("refused", f"refused a reference, and {outcome}: {error}".rstrip("."))
             return
         self._paths.wake()
@@ -189,7 +172,7 @@ class ControllerNode(LoopNode):
         try:
             if self.loop is None:
                 raise NysKoopError("The node is not configured.")
-            response.message = f"Forgot {self._steering.law.learner.forget()} path(s)."
+            response.message = f"Forgot {self._steering.forget()} path(s)."
             response.success = True
         except NysKoopError as error:
             response.message = str(error)
@@ -210,11 +193,10 @@ class ControllerNode(LoopNode):
             self._paths.wake()
 
     def _announce_model(self) -> None:
-        law = self._steering.law
-        self.get_logger().info(f"Loaded {law.settings.model}: {law.trained!r}")
-        if trial := law.controller.check.on_robot:
-            self.get_logger().info(trial.summary)
-        for warning in dict.fromkeys(law.warnings):
+        lines, warnings = self._steering.introduction()
+        for line in lines:
+            self.get_logger().info(line)
+        for warning in warnings:
             self.get_logger().warning(warning)
         self._paths.announce(self._steering)
         self._announce_reference()

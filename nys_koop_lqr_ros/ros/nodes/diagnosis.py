@@ -9,13 +9,12 @@ from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 from ...data.channels import shorten
-from ...runtime.incoming.pacing import uneven_steps
-from ...runtime.incoming.sources import SourceWatch
-from ...runtime.supervision.mode import Mode
+from ...runtime.periods import uneven_steps
+from ...runtime.supervisor import Report
 from .control_thread import Loop
 
 GRACE = 1.5  # s that discovery may take before a missing peer is worth a word
-CONFLICTS = ("rivals", "sources")
+CONFLICTS = ("publishers", "sources")
 """The kinds of trouble that matter in a fault too, since they may be its cause."""
 IGNORED = (
     "Its driver may be ignoring commands that change too fast: lower command_rate_limit and "
@@ -37,11 +36,12 @@ class Diagnosis:
         loop, now = self._loop, time.monotonic()
         supervisor = loop.supervisor
         with supervisor.lock:
-            counts, period = supervisor.counts.copy(), supervisor.cadence.pacer.period
-            own = loop.outbox.listener.listening
-            subscribers = max(loop.outbox.publisher.get_subscription_count() - own, 0)
-            latencies = sorted(loop.latencies)
-            loop.latencies.clear()
+            report, subscribers, own = (
+                supervisor.report(),
+                loop.outbox.subscribers,
+                loop.outbox.listening,
+            )
+        counts, period, latencies = report.counts, report.period, loop.take_latencies()
         new, seconds = counts - self._before, max(now - self._time, 1e-3)
         self._before, self._time = counts, now
         figures = {
@@ -51,39 +51,38 @@ class Diagnosis:
             "latency_median_us": 1e6 * latencies[len(latencies) // 2] if latencies else 0.0,
             "latency_max_us": 1e6 * latencies[-1] if latencies else 0.0,
             "command_subscribers": subscribers,
-            "command_publishers": self._node.count_publishers(loop.outbox.publisher.topic_name),
+            "command_publishers": self._node.count_publishers(loop.outbox.topic),
             "command_interface": supervisor.policy.interface,
             "commands": counts["commands"],
             "dropped_malformed": counts["malformed"],
             "dropped_out_of_order": counts["out_of_order"],
             "dropped_wild": counts["wild"],
             "dropped_hidden": counts["hidden"],
-            "visible": supervisor.merger.visible,
+            "visible": report.visible,
             "repeated_stamps": counts["repeated"],
             "predicted_states": counts["predicted"],
             "faults": counts["faults"],
         }
-        troubles = {"rivals": self._other_publishers(), "sources": self._other_sources(now)}
-        objection = supervisor.commander.objection or supervisor.barred
-        if objection and supervisor.status == "waiting":
+        troubles = {"publishers": self._other_publishers(), "sources": self._other_sources(now)}
+        if (objection := report.objection) and supervisor.status == "waiting":
             troubles[objection] = f"not starting: {objection}"
         if new["predicted"]:
             troubles["late"] = f"the model stood in for {new['predicted']} late or missed state(s)"
         if new["repeated"] > 1 and not new["states"]:
             troubles["frozen"] = "states are coming, but their stamp is frozen"
         if dropped := new["malformed"] + new["out_of_order"] + new["wild"] + new["hidden"]:
-            reason = supervisor.intake.last_drop
+            reason = report.last_drop
             troubles["dropped"] = f"dropped {dropped} state message(s), the last because {reason}"
         if supervisor.running and now - self._started > GRACE:
             if not new["commands"] and not dropped:
-                troubles["silence"] = self._why_silent()
+                troubles["silence"] = self._why_silent(report)
             elif new["commands"] and period is not None:
                 troubles["rate"] = self._wrong_rate(period)
             troubles["commands"] = self._unheard(subscribers, own)
         return {kind: text for kind, text in troubles.items() if text}, figures
 
     def _other_publishers(self) -> str:
-        node, topic = self._node, self._loop.outbox.publisher.topic_name
+        node, topic = self._node, self._loop.outbox.topic
         if not self._loop.supervisor.active or node.count_publishers(topic) < 2:
             return ""
         names = [peer.node_name for peer in node.get_publishers_info_by_topic(topic)]
@@ -93,11 +92,7 @@ class Diagnosis:
 
     def _other_sources(self, now: float) -> str:
         loop, topic = self._loop, self._loop.inbox.subscription.topic_name
-        several = self._node.count_publishers(topic) > 1
-        with loop.supervisor.lock:
-            width = loop.supervisor.policy.bounds.width
-            loop.sources = (loop.sources or SourceWatch(width)) if several else None
-            disputed = loop.sources.disputed(now) if loop.sources else []
+        disputed = loop.disputed(self._node.count_publishers(topic) > 1, now)
         if not disputed:
             return ""
         names = [peer.node_name for peer in self._node.get_publishers_info_by_topic(topic)]
@@ -107,20 +102,20 @@ class Diagnosis:
             f"{shorten(names)}: stop the one that is not the robot"
         )
 
-    def _why_silent(self) -> str:
+    def _why_silent(self, report: Report) -> str:
         loop = self._loop
         subscription, supervisor = loop.inbox.subscription, loop.supervisor
         topic = subscription.topic_name
-        if supervisor.mode is Mode.PAUSED:
+        if report.paused:
             return "simulated time is paused"
         if not self._node.count_publishers(topic):
             return f"no publisher on {topic}. Start the robot, or remap ~/measured_state"
         if mismatch := unmatched_publisher(self._node, subscription):
             return mismatch
-        missing = np.flatnonzero(np.isinf(supervisor.merger.arrivals)).tolist()
+        missing = np.flatnonzero(np.isinf(report.arrivals)).tolist()
         if missing and (reason := loop.reader.explain_missing(missing)):
             return reason
-        ages = time.monotonic() - supervisor.merger.arrivals
+        ages = time.monotonic() - report.arrivals
         late = np.flatnonzero(ages > min(supervisor.policy.timeout, 3 * supervisor.policy.dt + 1))
         if 0 < len(late) < len(ages):
             return f"no recent value of {shorten([loop.reader.channels[i] for i in late.tolist()])}"

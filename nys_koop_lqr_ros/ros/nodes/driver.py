@@ -15,7 +15,6 @@ from rclpy.parameter import parameter_value_to_python
 
 from ...data.channels import joint_and_field
 from ...runtime.driver import ASKED, DriverSettings
-from ...runtime.incoming.cadence import Cadence
 from ...runtime.policy import Policy
 from ...runtime.settings import LoopSettings
 from ..messages.writers import ArrayWriter, TrajectoryWriter
@@ -31,9 +30,12 @@ class Run(Protocol):
     """What commands the robot: a node's supervisor, or the robot that is being commissioned."""
 
     policy: Policy
-    cadence: Cadence
     engaged: bool
     lock: Lock
+
+    @property
+    def period(self) -> float | None:
+        """The seconds between two states, once that is known."""
 
 
 class Driver:
@@ -41,7 +43,7 @@ class Driver:
 
     def __init__(self, node: Node, settings: LoopSettings, outbox: Outbox, run: Run) -> None:
         self._node, self._settings, self._writer, self._run = node, settings, outbox.writer, run
-        self._topic = outbox.publisher.topic_name
+        self._topic = outbox.topic
         self._name = name = self._topic.rpartition("/")[0]
         self._values: dict[str, Any] = {}
         self._asked = self._complained = self._overruled = -math.inf
@@ -59,7 +61,7 @@ class Driver:
         run, writer, now = self._run, self._writer, time.monotonic()
         settings, found = DriverSettings(self._name, self._values), {}
         if isinstance(writer, TrajectoryWriter):
-            timing = run.policy.dt, run.cadence.pacer.period
+            timing = run.policy.dt, run.period
             if not self._settings.plays:
                 found["ramp"] = settings.ramp_trouble(self._settings.command_duration, *timing)
             found["joints"] = settings.joint_trouble(writer.message.joint_names, True)

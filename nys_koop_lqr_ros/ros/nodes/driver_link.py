@@ -21,7 +21,7 @@ class DriverLink:
     def connect(self, outbox: Outbox) -> None:
         """Take the command topic. The action is the one beside it, unless that is the node's."""
         self._outbox, node = outbox, self._node
-        name = f"{outbox.publisher.topic_name.rpartition('/')[0]}/follow_joint_trajectory"
+        name = f"{outbox.topic.rpartition('/')[0]}/follow_joint_trajectory"
         if self._action is None and name != node.resolve_topic_name("~/follow_joint_trajectory"):
             with suppress(ImportError):  # of control_msgs
                 from .driver_action import DriverAction
@@ -41,7 +41,7 @@ class DriverLink:
             return ""
         server = "" if self._action is None else f", and nothing serves {self._action.name}"
         return (
-            f"there is no driver: nothing subscribes to {self._outbox.publisher.topic_name}"
+            f"there is no driver: nothing subscribes to {self._outbox.topic}"
             f"{server}. Start it, or remap ~/commands to its topic"
         )
 

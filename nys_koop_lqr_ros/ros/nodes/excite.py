@@ -15,10 +15,10 @@ from ...data.channels import array_indices, choose_channels, point_fields, with_
 from ...recording.excitation import Excitation
 from ...recording.log import Recording
 from ...recording.response import responds
-from ...runtime.incoming.merging import Merger
 from ...runtime.policy import policy_warnings
 from ...runtime.settings import ExciteSettings
-from ...runtime.supervision.supervisor import Supervisor
+from ...runtime.states import StateStream
+from ...runtime.supervisor import CommandSupervisor, Sample
 from ..messages.readers import READERS
 from ..messages.writers import make_writer
 from ..startup.process import Process
@@ -58,13 +58,13 @@ class ExciteNode(LoopNode):
         writer = make_writer(settings, inputs, len(states))
         # A position command must be on the turn that the robot counts.
         centre = None if law.policy.interface.are("position").any() else np.zeros(len(states))
-        merger = Merger(states, centre, angle_channels(settings.unwrap_channels, states))
-        self._supervisor = Supervisor(law, merger)
-        self._cadence = self._supervisor.cadence
+        angles = angle_channels(settings.unwrap_channels, states)
+        stream = StateStream(states, law.policy, centre, angles, keeps_turns=True)
+        self._supervisor = CommandSupervisor(law, stream)
         self._recording = Recording(law.steps, settings.dt, *columns, law.pose_generator.coasting)
         self._poses = law.pose_generator
         self._announced = 0
-        return Loop(self, settings, self._supervisor, reader, writer, self._answered)
+        return Loop(self, settings, self._supervisor, reader, writer, self._record)
 
     def examine(self, loop: Loop) -> tuple[dict[str, str], dict[str, Any]]:
         if loop.supervisor.fault is not None:
@@ -74,10 +74,10 @@ class ExciteNode(LoopNode):
         poses = self._poses
         deaf = poses.still > poses.timeout if poses.waiting else responds(self._recording) is False
         if loop.supervisor.running and deaf:
-            waits = ", so the node waits at its pose and records nothing" * poses.waiting
+            waits = ", so the node waits at its pose and records nothing" if poses.waiting else ""
             troubles["response"] = (
                 f"the plant is not responding to the commands{waits}. Check that the controller on "
-                f"{loop.outbox.publisher.topic_name} is active and the drives are on, or raise "
+                f"{loop.outbox.topic} is active and the drives are on, or raise "
                 "amplitude"
             )
         if self._recording.dropped > max(self._recording.rows, 2 * poses.timeout):
@@ -110,18 +110,15 @@ class ExciteNode(LoopNode):
                 self.get_logger().error(f"{error} Writing the whole log to {self._output}.")
                 self._recording.save(self._output)
 
-    def _answered(self) -> None:
-        supervisor, recording = self._supervisor, self._recording
-        x, u = supervisor.merger.state, supervisor.last
-        supervisor.merger.centre = x  # A restart goes on with the angles on these turns.
-        if supervisor.cadence is not self._cadence:  # a restart, after which time counts anew
-            self._cadence = supervisor.cadence
+    def _record(self, sample: Sample) -> None:
+        recording, x = self._recording, sample.state
+        if sample.first:  # after which time counts anew
             recording.keep()
             recording.cut()
-        assert u is not None
-        if (hidden := supervisor.merger.hidden) is not None:
-            x = np.where(hidden, np.nan, x)
-        self._poses.record(recording, x, u, self._cadence.pacer.time)
+        assert sample.command is not None
+        if sample.hidden is not None:
+            x = np.where(sample.hidden, np.nan, x)
+        self._poses.record(recording, x, sample.command, sample.time)
         if recording.full:
             self.process.finish()
 

@@ -141,7 +141,7 @@ class LoopNode(LifecycleNode):
             self.loop.activate()
             self.get_logger().info(
                 f"Active: {self.loop.inbox.subscription.topic_name} -> "
-                f"{self.loop.outbox.publisher.topic_name}. Commands: "
+                f"{self.loop.outbox.topic}. Commands: "
                 f"{self.loop.supervisor.policy.interface}."
             )
 
@@ -181,7 +181,7 @@ class LoopNode(LifecycleNode):
             return SetParametersResult(successful=False, reason=str(error))
         for parameter in parameters:
             if parameter.name == "use_sim_time" and self.loop is not None:
-                self.loop.simulated = parameter.value is True
+                self.loop.use_sim_time(parameter.value is True)
         return SetParametersResult(successful=True)
 
     def _on_reset(self, request: Any, response: Any) -> Any:

@@ -25,11 +25,16 @@ _LAGGING = (
 )
 
 
-class PathDesk:
-    """Takes paths in, and keeps them going. It runs in the executor's thread."""
+class PathServer:
+    """The inbox of paths, and the timer of all planning. It runs in the executor's thread.
 
-    def __init__(self, node: LoopNode, steering: Callable[[], Steering]) -> None:
-        self._node, self._steering = node, steering
+    It calls `tended` after each turn of the planner.
+    """
+
+    def __init__(
+        self, node: LoopNode, steering: Callable[[], Steering], tended: Callable[[], None]
+    ) -> None:
+        self._node, self._steering, self._tended = node, steering, tended
         read_serialized(serialize_message(JointTrajectory()))  # compiles
         topic = JointTrajectory, "~/trajectory", QUEUE
         self.inbox = BulkInbox(node, topic, read_serialized, self._on_trajectory)
@@ -37,11 +42,16 @@ class PathDesk:
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = node.create_timer(TEND_EVERY, self._tend, clock=steady)
         self._timer.cancel()
+        self.plan = node.create_guard_condition(self._plan).trigger
+        """Has the planner called at once. Any thread may call it."""
         self._followed: Goal | None = None
         self.refusal = ""
         """Why the last path was refused, if it was."""
-        self.action: Callable[[], bool] = lambda: False
-        """Tends the action's goals, and returns whether any is left."""
+        self._action: Callable[[], bool] = lambda: False
+
+    def also_tend(self, action: Callable[[], bool]) -> None:
+        """Take what tends the action's goals, and returns whether any is left."""
+        self._action = action
 
     @property
     def steering(self) -> Steering:
@@ -76,9 +86,8 @@ class PathDesk:
 
     def announce(self, steering: Steering) -> None:
         """Log the news of learning and of the driver."""
-        news, logger = steering.law.learner.news, self._node.get_logger()
-        while news:
-            warning, text = news.popleft()
+        logger = self._node.get_logger()
+        for warning, text in steering.take_news():
             if warning:
                 logger.warning(f"{text.rstrip('.')}.")
             else:
@@ -100,6 +109,10 @@ class PathDesk:
         except NysKoopError as error:
             self.refuse(error)
 
+    def _plan(self) -> None:
+        self.wake()
+        self._tend()
+
     def _tend(self) -> None:
         steering, goal = self._steering(), self._followed
         try:
@@ -108,11 +121,12 @@ class PathDesk:
             busy = True
             self._node.warn("stream", f"stopped following the set points: {error}".rstrip("."))
         self.announce(steering)
+        self._tended()
         if goal is not None and goal.lagging:
             self._node.warn("lagging", _LAGGING)
         if goal is not None and goal.outcome:
             self._followed = None
             if goal.outcome not in (ARRIVED, REPLACED, STOPPED):
                 self._node.get_logger().error(f"Gave up the path: {goal.reason}.")
-        if not (self.action() or busy):
+        if not (self._action() or busy):
             self._timer.cancel()

@@ -1,17 +1,17 @@
 """The topics on which a controller shows how well it follows."""
 
-from collections.abc import Sequence
-
+import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
-from ...runtime.model_law import ModelLaw
+from ...runtime.steering import Steering
+from ...runtime.supervisor import Sample
 from ..messages.writers import channel_writer
 
 
 class TrackingTopics:
-    """Each is filled only while it has a subscriber."""
+    """The publishers of a steering's error. Each is filled only while it has a subscriber."""
 
     def __init__(self, node: Node) -> None:
         self._clock, self._norm = node.get_clock(), Float64()
@@ -21,19 +21,19 @@ class TrackingTopics:
             for name in ("reference", "state", "error")
         ]
 
-    def name(self, channels: Sequence[str]) -> None:
-        """Take the channels of a new configuration."""
-        self._writer = channel_writer(channels)
+    def follow(self, steering: Steering) -> None:
+        """Take a new configuration."""
+        self._steering, self._writer = steering, channel_writer(steering.channels[0])
 
-    def publish(self, law: ModelLaw, stamp: int) -> None:
-        """Show the state that was just answered, under its `stamp` in ns or else the node's."""
-        x = law.seen
+    def publish(self, sample: Sample) -> None:
+        """Show a state, under its stamp or else the node's."""
+        x, stamp = sample.state, sample.stamp
         if self._norms.get_subscription_count():
-            self._norm.data = law.error
+            self._norm.data = float(np.linalg.norm(self._steering.shown_target() - x))
             self._norms.publish(self._norm)
         for index, publisher in enumerate(self._publishers):
             if publisher.get_subscription_count():
-                target, header = law.shown(law.target), self._writer.message.header
+                target, header = self._steering.shown_target(), self._writer.message.header
                 stamp = stamp or self._clock.now().nanoseconds
                 header.stamp.sec, header.stamp.nanosec = divmod(
                     min(stamp, 2**31 * 10**9 - 1), 10**9

@@ -1,6 +1,7 @@
 """Sending commands to the driver, calling them off, and hearing what becomes of them."""
 
 from dataclasses import dataclass
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from ...base.arrays import Array
 from ...data.channels import joint_and_field
 from ...planning.waypoints import Curve, Waypoints
+from ..setup import Setup
 from .link import Delivery, Link
-from .played_law import PlayedLaw
 from .playhead import Playhead
 
 _ON_ITS_WAY, _PER_VALUE = 0.1, 1e-5  # s that a message may take, and more for each position in it
@@ -30,16 +31,16 @@ class Parcel:
 
 
 class Dispatcher:
-    """Only `pack` may be called from a second thread.
+    """What the driver has been sent. Only `pack` may be called from a second thread.
 
     Attributes:
         head: Of what the driver was last sent, unless it has dropped that.
         stamps: Whether its trajectories have a stamp. Without, the driver starts each as it comes.
     """
 
-    def __init__(self, link: Link, law: PlayedLaw) -> None:
-        self.link, self._setting, self._lock = link, law.settings.command_stamp, law.mailbox.lock
-        self._joints = tuple(joint_and_field(name, "position")[0] for name in law.inputs)
+    def __init__(self, link: Link, setup: Setup, lock: Lock) -> None:
+        self.link, self._setting, self._lock = link, setup.settings.command_stamp, lock
+        self._joints = tuple(joint_and_field(name, "position")[0] for name in setup.inputs)
         self._deliveries: list[Delivery] = []
         self._has_feedback = False
         self.head: Playhead | None = None
@@ -85,19 +86,29 @@ class Dispatcher:
         self.head = Playhead(parcel.commands, parcel.origin, time, reading, rate)
         return self.head
 
-    def stop(self, law: PlayedLaw, time: float, x: Array, on_track: bool) -> None:
+    def stop(self, setup: Setup, time: float, x: Array, on_track: bool) -> None:
         """Replace the commands by ones that slow to rest `on_track`, or else hold the pose of x.
 
         A driver may have dropped them without a word. A stop on their track would then be a jump.
         """
         if (head := self.head) is None:
             return
-        policy, ramp, begin = law.policy, law.router.pace.ramp, head.time(time)
+        policy, ramp, begin = setup.policy, setup.router.pace.ramp, head.time(time)
         if on_track:
             self.send(self.pack(head.braked(time, policy, ramp)), time, begin, head.rate)
         else:
             commands = head.held(time, policy, ramp, x)
             self.send(self.pack(commands, commands.times[0] - begin), time, begin, head.rate)
+
+    def rescale(self, time: float, rate: float) -> None:
+        """Note that the driver goes on at another rate from the robot's `time`."""
+        if self.head is not None:
+            with self._lock:
+                self.head.rescale(time, rate)
+
+    def forget(self) -> None:
+        """Note that the driver has no commands any more."""
+        self.head = None
 
     def cancel(self) -> None:
         """Leave the stop to the driver."""

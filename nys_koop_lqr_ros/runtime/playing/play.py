@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...base.arrays import Array
-from ...planning.goals import BLOCKED, UNANSWERED, Goal
+from ...planning.goals import BLOCKED, TOO_FAST, UNANSWERED, Goal
 from ...planning.learning.runs import Run
 from ...planning.motions import at_time
 from ...planning.routes import Router
-from ...planning.stretches import TOO_FAST
 from ...planning.waypoints import Waypoints
 from .playhead import Playhead
 
@@ -25,28 +24,24 @@ def has_moved(router: Router, before: Array, x: Array) -> bool:
 
 @dataclass(eq=False, kw_only=True)
 class Play(Goal):
-    """It waits for the robot's rest, is planned, and is then handed over.
+    """A goal that waits for the robot's rest, is planned, and is then handed over.
 
     Attributes:
         ahead: The seconds from the robot's clock to the node's, or 0 if they agree.
         head: Where the driver has got to, once it has the commands.
         scaling: The speed scaling that those are planned for.
-        wanted: The state that the last measured one should have been.
         planned_run: It becomes the `run` at the end, when the driver's clock is known best.
         is_near: Whether the robot is on the path, which shows that the driver is playing it.
         is_played: Whether the driver has come to the commands' end.
-        code: The driver's own error code, if that has ended it.
     """
 
     path: Waypoints
     ahead: float = 0.0
     head: Playhead | None = None
     scaling: float = 1.0
-    wanted: Array | None = None
     planned_run: Run | None = None
     is_near: bool = True
     is_played: bool = False
-    code: int = 0
     planned: float = math.inf
     _seen: list[tuple[float, Array]] = field(default_factory=list)
     _moved: tuple[Array, Array] | None = None  # the state and the wanted one at its last move
@@ -55,18 +50,18 @@ class Play(Goal):
         """Note the plan that has been handed over."""
         self.planned_run, self.lagging = run, run.overload > TOO_FAST
 
-    def see(self, time: float, x: Array, router: Router) -> float:
-        """Judge the state of the robot's `time` on the wanted path, and return the path's time."""
+    def wanted(self, time: float, router: Router) -> tuple[float, Array]:
+        """Return the path's time at the robot's `time`, and its state."""
         assert self.head is not None
-        reading, poses = self.head.time(time), router.pace.poses
-        motion = at_time(self.route, reading) * [[1], [self.head.rate]]
-        self.wanted = wanted = router.pace.states(motion[:, np.newaxis])[0]
+        motion = at_time(self.route, reading := self.head.time(time)) * [[1], [self.head.rate]]
+        return reading, router.pace.states(motion[:, np.newaxis])[0]
+
+    def see(self, time: float, x: Array, router: Router) -> None:
+        """Judge the state of the robot's `time` on the wanted path."""
+        (reading, wanted), poses = self.wanted(time, router), router.pace.poses
         error, goal = wanted - x, self.tolerances.goal
         near = np.where(np.isfinite(goal), goal, router.astray)[poses]
-
-        def answers() -> bool | None:
-            return bool((np.abs(error[poses]) <= near).all()) if self.is_played else None
-
+        answers = bool((np.abs(error[poses]) <= near).all()) if self.is_played else None
         self.watch(reading, error, router.states, answers)
         self._seen.append((time, x))
         self.is_near = bool((np.abs(error) <= router.astray)[poses].all())
@@ -74,7 +69,6 @@ class Play(Goal):
             self._moved = x, wanted
         elif (np.abs(wanted - self._moved[1]) > _LEFT_BEHIND * router.astray)[poses].any():
             self.breach = self.breach or (BLOCKED, UNANSWERED)
-        return max(reading, 0.0)
 
     def fill(self, lead_in: float) -> None:
         """Give the run, which began `lead_in` s before the path, its states."""

@@ -95,7 +95,7 @@ class Playhead:
         """Return the pose of x, due when a cubic from the present command can be there."""
         begin, measured, scale = self.time(time), policy.interface.measured, self.rate or 1.0
         command, speed = at_time(self.commands, begin)
-        pose = np.clip(np.where(measured < 0, command, x[measured]), policy.lower, policy.upper)
+        pose = policy.clipped(np.where(measured < 0, command, x[measured]))
         way, speed, (rate, most) = np.abs(pose - command), scale * np.abs(speed), policy.limits[2:]
         # Its acceleration is at most 6 way / T² + 4 speed / T.
         gently = (2 * speed + np.sqrt(4 * speed**2 + 6 * way * most.clip(max=MAX_MAGNITUDE))) / most

@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from ...base.arrays import Array
-from .merging import Reading
+from ..base.arrays import Array
+from .states import Reading
 
 MEMORY = 5.0
 """Seconds within which two disagreements count."""

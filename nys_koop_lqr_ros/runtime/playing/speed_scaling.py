@@ -9,8 +9,8 @@ SLOWEST = 0.05
 """The least scaling that is planned for, since planning takes longer the slower a path is."""
 
 
-class Speed:
-    """Whichever of the two has changed last is believed."""
+class SpeedScaling:
+    """The share of a path's speed. Whichever of the two has changed last is believed."""
 
     def __init__(self) -> None:
         self.scaling = self._told = 1.0

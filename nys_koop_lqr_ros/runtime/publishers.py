@@ -8,8 +8,6 @@ import math
 import random
 from typing import Protocol
 
-from .mode import BRAKED, READY, Mode
-
 QUIET = 1.5, 2.0
 """Seconds of silence before a start, drawn from this span so that two nodes do not start as one."""
 HEAD_START = 100
@@ -30,31 +28,33 @@ class Listener(Protocol):
     def listen(self) -> tuple[int, list[int]]:
         """Return how many others can publish, and the numbers, or 0, of their new messages."""
 
-    def close(self) -> None:
-        """Stop listening, which would cost each command time."""
+    def stop_listening(self) -> None:
+        """Do so, since it would cost each command time."""
 
     def report_yielding(self) -> None:
         """Tell the user that the plant is left to another."""
 
 
-class Rivals:
-    """`allowed`: whether the node may command beside them."""
+class OtherPublishers:
+    """The other publishers on the command topic. `allowed`: whether to command beside them."""
 
     def __init__(self, listener: Listener, allowed: bool) -> None:
         self.listener, self.allowed = listener, allowed
+        self.watching = False
+        """Whether it has looked since it was closed."""
         self._others: int | None = None
         self._heard = self._since = self._looked = -math.inf
         self._number = 0  # that of the first message heard from another, by its publisher's count
         self._quiet = random.uniform(*QUIET)
 
-    def have_the_plant(self, now: float, mode: Mode, copying: bool, dt: float) -> bool:
-        """Whether the node must give way. `copying`: it is still repeating its safe command."""
-        if mode is Mode.RUNNING:
-            return self._was_there_first(now, dt)
+    def take_over(self, now: float, starting: bool, copying: bool) -> bool:
+        """Whether a node that is not running must give way.
+
+        It may be `starting`, or `copying`: repeating its safe command, with no brake to follow.
+        """
         appeared, heard = self._look(now)
         # A newcomer's first command may leave before it can be heard. A copy would undo it.
-        undoing = appeared and copying and mode not in BRAKED
-        return undoing or (heard and not (self.allowed and mode in READY))
+        return (appeared and copying) or (heard and not (self.allowed and starting))
 
     def _look(self, now: float) -> tuple[bool, bool]:
         """Return whether a publisher has appeared since the last look, and whether one has sent."""
@@ -64,10 +64,10 @@ class Rivals:
             self._since = now
         if numbers:
             self._heard, self._number = now, self._number or numbers[0]
-        self._looked = now
+        self._looked, self.watching = now, True
         return before is not None and self._others > max(before, 0), bool(numbers)
 
-    def _was_there_first(self, now: float, dt: float) -> bool:
+    def were_there_first(self, now: float, dt: float) -> bool:
         """Whether a controller that DDS was slow to discover has commanded for longer."""
         sent = self.listener.sent
         if self.allowed or sent * dt > DISCOVERY:
@@ -91,5 +91,5 @@ class Rivals:
 
     def close(self) -> None:
         """Forget who was there."""
-        self._others, self._number = None, 0
-        self.listener.close()
+        self._others, self._number, self.watching = None, 0, False
+        self.listener.stop_listening()

@@ -1,0 +1,48 @@
+"""A stream of set points that a caller gives between commands, with no planner beside it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..core.core import Core
+from ..planning.motions import Pace
+from ..planning.segmenter import Segmenter
+from ..planning.streams import Arrival, Stream
+
+
+class StreamFollower:
+    """Keeps a core in pursuit of one stream, from the segment that it is on."""
+
+    def __init__(self, core: Core, segmenter: Segmenter) -> None:
+        self._core, self._segmenter, roles = core, segmenter, segmenter.roles
+        self._pace = pace = Pace.of(segmenter.model, roles.speeds)
+        pace.limit(roles.commanded, *segmenter.law.limits[2:])
+        anywhere = np.outer([-1, 1], np.full(len(pace.poses), np.inf))
+        self._stream = Stream(segmenter, pace, anywhere)
+
+    def add(self, reference: Array) -> None:
+        """Take in the set point for the next command."""
+        self._reference = self._pace.at_rest(reference)
+        arrival = Arrival(self._core.time + self._pace.dt)
+        self._stream.add(arrival, reference[np.newaxis, self._pace.poses], True)
+        self._pursue()
+
+    def tend(self) -> bool:
+        """Go on where no set point has come, and return whether the stream lasts.
+
+        Once it is over, the core moves to the last set point.
+        """
+        core, time = self._core, self._core.time
+        if self._stream.is_over(time):
+            start = core.snapshot().segment.target(time, self._pace.dt)
+            core.load(replace(self._segmenter.move(start, self._reference), start=time))
+            return False
+        if self._stream.wants_plan(time):
+            self._pursue()
+        return True
+
+    def _pursue(self) -> None:
+        present = self._core.snapshot()
+        if segment := self._stream.pursue(present.time, present.segment):
+            self._core.load(replace(segment, reference=self._reference))

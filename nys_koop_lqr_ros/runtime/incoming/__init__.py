@@ -1,1 +1,0 @@
-"""What comes in: states, their stamps, their rate and the time that they tell."""

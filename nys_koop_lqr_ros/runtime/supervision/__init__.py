@@ -1,1 +1,0 @@
-"""When to command, when to stop, and what to leave behind."""
