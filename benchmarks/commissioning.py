@@ -17,9 +17,9 @@ import numpy as np
 
 from nys_koop_lqr_ros import NysKoopError, commission
 from nys_koop_lqr_ros.base.progress import silent
-from nys_koop_lqr_ros.plants.generated.plant import GeneratedPlant
-from nys_koop_lqr_ros.plants.generated.scoring import score
 
+from .generated.plant import GeneratedPlant
+from .generated.scoring import score
 from .reporting import print_table
 
 HELD_OUT = 1400, 1559

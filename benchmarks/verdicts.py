@@ -26,8 +26,9 @@ def judged(changes: list[str], seed: int) -> tuple[str, bool, float]:
         setattr(constants, name, ast.literal_eval(value))
     # These copy the constants as they are imported.
     from nys_koop_lqr_ros import Controller, NysKoopError, train
-    from nys_koop_lqr_ros.plants.generated.plant import GeneratedPlant
-    from nys_koop_lqr_ros.plants.generated.scoring import score
+
+    from .generated.plant import GeneratedPlant
+    from .generated.scoring import score
 
     warnings.simplefilter("ignore")
     plant = GeneratedPlant(seed)

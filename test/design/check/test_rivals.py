@@ -7,8 +7,8 @@ import pytest
 import systems
 from scipy.signal import lfilter
 
+from benchmarks.generated.plant import GeneratedPlant
 from nys_koop_lqr_ros import Controller, Trajectory, check, design_lqr, train
-from nys_koop_lqr_ros.plants.generated.plant import GeneratedPlant
 
 TASK = {"q": 400, "reference_min": -0.5, "reference_max": 0.5, "input_limit": 1}
 

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from ...base.arrays import Array
-from ...base.jit import compiled, within
-from ...data.trajectory import Trajectory
-from ..plant import Plant, Task
+from nys_koop_lqr_ros.base.arrays import Array
+from nys_koop_lqr_ros.base.jit import compiled, within
+from nys_koop_lqr_ros.data.trajectory import Trajectory
+from nys_koop_lqr_ros.plants.plant import Plant, Task
+
 from .traits import SPAN, Traits
 
 _FINE = 0.0005  # s, the longest step of the integration

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Array
-from ...base.errors import NysKoopError
-from ...control.controller import Controller
-from ...design.check.outcomes import chatter
+from nys_koop_lqr_ros.base.arrays import Array
+from nys_koop_lqr_ros.base.errors import NysKoopError
+from nys_koop_lqr_ros.control.controller import Controller
+from nys_koop_lqr_ros.design.check.outcomes import chatter
+
 from .plant import GeneratedPlant
 from .traits import SPAN
 

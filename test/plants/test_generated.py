@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.generated.plant import GeneratedPlant
+from benchmarks.generated.scoring import score
+from benchmarks.generated.traits import KINDS, Traits
 from nys_koop_lqr_ros import check, load, train
-from nys_koop_lqr_ros.plants.generated.plant import GeneratedPlant
-from nys_koop_lqr_ros.plants.generated.scoring import score
-from nys_koop_lqr_ros.plants.generated.traits import KINDS, Traits
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
