@@ -8,43 +8,35 @@ import numpy as np
 
 from ..base.arrays import count, positive
 from ..base.errors import NysKoopError, require_choice
-from ..control.laws import LAWS
 from ..plants import make_plant, names_a_plant
 from ..training.designing import RIVALS
-from ..training.values import INPUT_FLAGS, STATE_FLAGS, Value, parse_value
+from ..training.flags import FLAGS
+from ..training.values import Value, parse_value
 
-DEFAULTS = {"estimator": "nystrom", "seed": 0, "design": "auto"}
-CHOICES = {
-    "estimator": ("nystrom", "exact", "splines"),
-    "tune": ("forecast", "grid", "none"),
-    "design": ("auto", *LAWS, "none"),
-}
-_LEAST = {"landmarks": 0, "delays": 0, "polish": 0, "seed": 0, "horizon": 1, "mpc_horizon": 1}
-_POSITIVE = ("regularization", "linear_regularization", "dt")
-_SWITCHES = ("include_state", "integral")
 _WORDS = dict.fromkeys(("1", "true", "t", "yes", "y", "on"), True)
 _WORDS |= dict.fromkeys(("0", "false", "f", "no", "n", "off"), False)
 
 
 def checked_flag(name: str, value: Any) -> Any:
     """Return a keyword's value as plain numbers, from those or from their text."""
-    if name in STATE_FLAGS + INPUT_FLAGS:
+    takes = FLAGS[name].takes if name in FLAGS else str
+    if takes is list:
         try:
             return parse_reference(value) if name == "reference" else parse_value(value)
         except NysKoopError as error:
             raise NysKoopError(f"{name}: {error}") from None
-    if name in _LEAST:
+    if isinstance(takes, int):
         with suppress(ValueError):
             value = int(value) if isinstance(value, str) else value
-        return count(name, value, _LEAST[name])
-    if name in _POSITIVE:
+        return count(name, value, takes)
+    if takes is float or name == "dt":
         return positive(name, value)
-    if name in _SWITCHES:
+    if takes is bool:
         if not isinstance(value, str | int | np.bool_) or str(value).lower() not in _WORDS:
             raise NysKoopError(f"{name} must be True or False, not {value!r}.")
         return _WORDS[str(value).lower()]
-    if name in CHOICES:
-        require_choice(name, value, CHOICES[name])
+    if isinstance(takes, tuple):
+        require_choice(name, value, takes)
     return value
 
 

@@ -9,17 +9,11 @@ from contextlib import contextmanager
 from dataclasses import fields
 
 from ..base.errors import NysKoopError
-from ..identification.koopman.settings import Settings
 from ..logs.options import DataOptions
-from ..training.designing import DESIGN_FLAGS
+from ..training.flags import FLAGS
 
 DATA_KEYWORDS = tuple(field.name for field in fields(DataOptions))
-KEYWORDS = (
-    *DATA_KEYWORDS,
-    *(field.name for field in fields(Settings)),
-    *DESIGN_FLAGS,
-    *("estimator", "centers", "latency", "tune", "report", "scheduler"),
-)
+KEYWORDS = (*DATA_KEYWORDS, *FLAGS)
 """The flags of `nys-koop train` that a config file and `train` share."""
 
 _OTHER_KEYWORDS = ("config", "output", "span", "speed", "acceleration", "input_start")

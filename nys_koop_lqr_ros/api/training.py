@@ -15,9 +15,10 @@ from ..logs.dataset import plan_logs
 from ..logs.options import DataOptions
 from ..models.koopman import KoopmanModel
 from ..training.config import nearest_flag, read_config
+from ..training.flags import DEFAULTS
 from ..training.streaming import Source
 from .job import complaint, run_training
-from .keywords import DEFAULTS, checked_flag, without_overruled
+from .keywords import checked_flag, without_overruled
 from .messages import DATA_KEYWORDS, KEYWORDS, naming_keywords, tell
 from .reading import Paths, as_logs
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
+from ..api.messages import KEYWORDS
 from ..base.errors import NysKoopError
 from ..training.config import read_config
-from .train_options import train_flags
 
 _LOGS = "nys_koop.configured_logs"
 
@@ -15,7 +15,7 @@ def _apply(context: click.Context, _: click.Parameter, path: str | None) -> None
     if path is None:
         return
     own = {parameter.name: parameter for parameter in context.command.params}
-    known = {*map(str, own), *train_flags()}  # one file serves every command
+    known = {*map(str, own), *KEYWORDS, "data", "output"}  # one file serves every command
     values = read_config(path, known - {"config"})
     if isinstance(values.get("data"), str):
         values["data"] = [values["data"]]

@@ -5,8 +5,9 @@ from typing import Any
 import click
 
 from ..data.adequacy import data_warnings
+from ..logs.options import DataOptions
 from .config import config_option, configured_logs
-from .data_options import data_options, split_options
+from .data_options import data_options
 from .terminal import progress_bars, tell
 
 
@@ -31,7 +32,7 @@ def convert(data: tuple[str, ...], output: str, **flags: Any) -> None:
         raise click.UsageError("Missing argument 'DATA...': give the logs to convert.")
     if data == configured:
         flags["input_data"] = flags["input_data"] or input_data
-    options, _ = split_options(flags)
+    options = DataOptions.from_settings(flags)
     require_outputs(plan_logs(data, options), output)
     with progress_bars() as progress:
         dataset = read_dataset(data, options, progress)

@@ -1,23 +1,20 @@
 """The flags that say how to read logs, shared by train, evaluate and convert."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
-from typing import Any, TypeVar
+from dataclasses import replace
+from functools import reduce
+from typing import Any
 
 import click
 
+from ..base.errors import NysKoopError
+from ..data.trajectory import same_period
 from ..logs.options import DECIMAL_MARKS, TICKS_PER_SECOND, DataOptions
 
-Command = TypeVar("Command", bound=Callable[..., Any])
 
-
-class _Names(click.ParamType):
-    """Comma-separated names, or a list of them from a YAML file."""
-
-    name = "names"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        return value if isinstance(value, list | tuple) else str(value)
+def combined(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Return one decorator that adds click's options in this order."""
+    return lambda command: reduce(lambda done, option: option(done), reversed(options), command)
 
 
 class Files(click.Option):
@@ -49,7 +46,7 @@ class _Definitions(Files):
     endings = (".msg", ".idl")
 
 
-_LAYOUT_OPTIONS = (
+layout_options = combined(
     click.option(
         "--time",
         metavar="NAME",
@@ -79,13 +76,20 @@ _LAYOUT_OPTIONS = (
         help="A package folder or .msg files, for bags that hold no definitions. May be repeated.",
     ),
 )
-_SIGNAL_OPTIONS = (
+# A flag that is not given arrives as None, or as () for paths.
+data_options = combined(
     click.option(
         "--state",
-        type=_Names(),
+        type=click.UNPROCESSED,
+        metavar="NAMES",
         help="The state channels: names, wildcards (* and ?), topics or fields, comma-separated.",
     ),
-    click.option("--input", type=_Names(), help="The command channels, named in the same way."),
+    click.option(
+        "--input",
+        type=click.UNPROCESSED,
+        metavar="NAMES",
+        help="The command channels, named in the same way.",
+    ),
     click.option(
         "--input-data",
         cls=Files,
@@ -102,27 +106,19 @@ _SIGNAL_OPTIONS = (
     click.option(
         "--skip", type=float, metavar="S", help="Seconds to drop from the start of each recording."
     ),
-    click.option("--unwrap", type=_Names(), help="States that are angles and jump by 2π."),
+    click.option(
+        "--unwrap",
+        type=click.UNPROCESSED,
+        metavar="NAMES",
+        help="States that are angles and jump by 2π.",
+    ),
+    layout_options,
 )
 
 
-def layout_options(command: Command) -> Command:
-    """Add the flags that say how a log is laid out."""
-    for option in reversed(_LAYOUT_OPTIONS):
-        command = option(command)
-    return command
-
-
-def data_options(command: Command) -> Command:
-    """Add every data flag. One that is not given arrives as None, or as () for paths."""
-    command = layout_options(command)
-    for option in reversed(_SIGNAL_OPTIONS):
-        command = option(command)
-    return command
-
-
-def split_options(values: Mapping[str, Any]) -> tuple[DataOptions, dict[str, Any]]:
-    """Return the data flags among a command's `values`, and the rest."""
-    ours = {field.name for field in fields(DataOptions)}
-    rest = {name: value for name, value in values.items() if name not in ours}
-    return DataOptions.from_settings(values), rest
+def options_for(model: Any, flags: Mapping[str, Any], **defaults: Any) -> DataOptions:
+    """Return the data flags that are given, else `defaults`, else those of the model's training."""
+    if not same_period(flags["dt"] or model.dt, model.dt):
+        raise NysKoopError(f"The model runs at dt = {model.dt:g} s. Leave --dt out.")
+    given = {name: value for name, value in flags.items() if value not in (None, ())}
+    return replace(DataOptions.from_settings(model.settings | defaults | given), dt=model.dt)

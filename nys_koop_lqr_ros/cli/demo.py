@@ -142,10 +142,10 @@ def _commission(name: str, plant: Plant, options: dict[str, Any], folder: Path) 
 
 def _draw(plant: Plant, drawing: Any, model: Path, table: Path) -> None:
     """Write the figure as a table for `simulate --trajectory`, follow it, and plot the traces."""
+    from ..api.paths.simulated import run_path
+    from ..api.paths.table import read_path
     from ..control.loading import load_controller
     from ..report.traces import save_traces
-    from .path_file import read_path
-    from .path_runs import run_path
 
     joints = drawing.poses.shape[1]
     header = ",".join(["time", *plant.state_names[:joints]])

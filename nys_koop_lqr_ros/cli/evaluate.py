@@ -1,17 +1,14 @@
 """nys-koop evaluate"""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ..base.errors import NysKoopError
-from ..data.trajectory import same_period
-from ..logs.options import DataOptions
 from .config import config_option
-from .data_options import data_options
+from .data_options import data_options, options_for
 from .terminal import note, progress_bars, tell
 
 
@@ -50,10 +47,7 @@ def evaluate(
 
     loaded = load(model_file)
     model, controller = (loaded.model, loaded) if isinstance(loaded, Controller) else (loaded, None)
-    if not same_period(flags["dt"] or model.dt, model.dt):
-        raise NysKoopError(f"The model runs at dt = {model.dt:g} s. Leave --dt out.")
-    given = {name: value for name, value in flags.items() if value not in (None, ())}
-    options = replace(DataOptions.from_settings(model.settings | given), dt=model.dt)
+    options = options_for(model, flags)
     if report and Path(report).resolve() == Path(model_file).resolve():
         raise NysKoopError(f"{report} is the model. Write the report to another file.")
     require_outputs(plan_logs(logs, options), report)

@@ -9,9 +9,11 @@ from typing import Any
 
 import click
 
+from ..base.listing import printable
 from ..logs.channels import BOOKKEEPING, TIMING
-from .data_options import layout_options, split_options
-from .terminal import note, warn
+from ..logs.options import DataOptions
+from .data_options import layout_options
+from .terminal import tell
 
 
 @click.command()
@@ -28,23 +30,23 @@ def inspect(file: str, as_json: bool, **flags: Any) -> None:
     from ..logs.survey import survey
 
     if is_model(Path(file)):
-        from .model_summary import print_model
+        from ..control.loading import describe
+        from ..report.summary import summary_lines
 
-        print_model(file, as_json)
+        click.echo(
+            json.dumps(describe(file), indent=2) if as_json else "\n".join(summary_lines(file))
+        )
         return
-    first, *others = plan_logs([file], split_options(flags)[0])
+    first, *others = plan_logs([file], DataOptions.from_settings(flags))
     found = survey(first) | {"other_logs": [log.name for log in others]}
     if as_json:
         click.echo(json.dumps(found, indent=2))
         return
     for line in _lines(found):
-        click.echo("".join(sign if sign.isprintable() else "?" for sign in line))
-    for message in found["notes"]:
-        note(message)
+        click.echo(printable(line))
     if others:
-        note(f"This is the first of {len(others) + 1} logs in {file}.")
-    for message in found["warnings"]:
-        warn(message)
+        found["notes"].append(f"This is the first of {len(others) + 1} logs in {file}.")
+    tell(found["notes"], found["warnings"])
 
 
 def _lines(found: dict[str, Any]) -> Iterator[str]:

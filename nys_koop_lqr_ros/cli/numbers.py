@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from ..api.keywords import parse_reference
 from ..base.errors import NysKoopError
 from ..training.values import parse_value
 
@@ -23,10 +22,3 @@ class Numbers(click.ParamType):
             return self._parse(value)
         except NysKoopError as error:
             self.fail(str(error), param, ctx)
-
-
-class State(Numbers):
-    """Numbers for the states, or a plant's name or file, which stands for its task's target."""
-
-    def __init__(self) -> None:
-        super().__init__(parse_reference)

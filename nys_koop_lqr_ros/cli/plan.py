@@ -1,14 +1,12 @@
 """nys-koop plan"""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from ..base.errors import NysKoopError, require_choice
-from ..logs.options import DataOptions
-from .data_options import Files, data_options
+from .data_options import Files, data_options, options_for
 from .terminal import note, progress_bars, tell, warn
 
 
@@ -43,12 +41,11 @@ def plan(
     """
     from ..api.job import require_outputs
     from ..api.judging import matched_runs
+    from ..api.paths.planned import PlannedPath
+    from ..api.paths.table import read_path
     from ..control.loading import load_controller
-    from ..data.trajectory import same_period
     from ..logs.dataset import plan_logs
     from ..logs.writer import write_commands
-    from .path_file import read_path
-    from .planned_path import PlannedPath
 
     if plot and not after:
         raise click.UsageError(
@@ -67,10 +64,7 @@ def plan(
         raise NysKoopError(
             f"{model_file} has an encoder, as a cloth's has. Plan for it with Controller.plan."
         )
-    if not same_period(flags["dt"] or model.dt, model.dt):
-        raise NysKoopError(f"The model runs at dt = {model.dt:g} s. Leave --dt out.")
-    given = {name: value for name, value in flags.items() if value not in (None, ())}
-    options = replace(DataOptions.from_settings(model.settings | {"skip": 0} | given), dt=model.dt)
+    options = options_for(model, flags, skip=0)
     logs = plan_logs(after, options) if after else []
     require_outputs(logs, output, plot)
     if controller.check.verdict == "failed":
@@ -90,8 +84,11 @@ def plan(
         )
     commands, baseline = path.run.commands, path.sent_early()
     write_commands(commands, model.dt, model.input_names, output)
-    if caution := path.caution():
-        warn(caution)
+    if path.too_fast:
+        warn(
+            "The path is too fast for the commands' limits of rate and acceleration, so the robot "
+            "will lag behind it. Slow it down."
+        )
     for number, run in enumerate(path.runs, 1):
         click.echo(f"Run {number}, {run.describe()}")
     if baseline is not None:

@@ -9,8 +9,8 @@ from ..plants import PLANTS, make_plant
 from ..plants.plant import Plant
 from ..runtime.parameters import specs
 from ..runtime.plant_settings import PlantOptions
-from .data_options import Command
-from .terminal import warn
+from .data_options import combined
+from .terminal import tell
 
 _METAVARS = {
     "dt": "S",
@@ -22,16 +22,23 @@ _METAVARS = {
 }
 
 
-def plant_options(command: Command) -> Command:
-    """Add --plant, as `name`, and the plants' options, which arrive as text or None."""
-    for name, spec in reversed(specs(PlantOptions).items()):
-        metavar = "|".join(spec.choices) or _METAVARS.get(name, "V" if spec.is_list else "KG")
-        meaning = spec.description.replace("auto:", "Default:").replace("Empty:", "Default:")
-        command = click.option(f"--{name.replace('_', '-')}", metavar=metavar, help=meaning)(
-            command
+# --plant arrives as `name`, and the plants' options as text or None.
+plant_options = combined(
+    click.option(
+        "--plant",
+        "name",
+        metavar="PLANT",
+        help=f"An MJCF or URDF file, or one of {', '.join(PLANTS)}.",
+    ),
+    *(
+        click.option(
+            f"--{name.replace('_', '-')}",
+            metavar="|".join(spec.choices) or _METAVARS.get(name, "V" if spec.is_list else "KG"),
+            help=spec.description.replace("auto:", "Default:").replace("Empty:", "Default:"),
         )
-    meaning = f"An MJCF or URDF file, or one of {', '.join(PLANTS)}."
-    return click.option("--plant", "name", metavar="PLANT", help=meaning)(command)
+        for name, spec in specs(PlantOptions).items()
+    ),
+)
 
 
 def chosen_plant(argument: str | None, flag: str | None, default: str | None = None) -> str:
@@ -46,6 +53,5 @@ def chosen_plant(argument: str | None, flag: str | None, default: str | None = N
 def open_plant(name: str, options: Mapping[str, Any]) -> Plant:
     """Return the plant, having passed on its notes."""
     plant = make_plant(name, **options)
-    for message in plant.notes:
-        warn(message)
+    tell([], list(plant.notes))
     return plant

@@ -8,21 +8,32 @@ from typing import Any
 import click
 import numpy as np
 
+from ..api.keywords import parse_reference
 from ..base.errors import NysKoopError
 from ..data.channels import joint_and_field, shorten
 from ..data.trajectory import same_period
 from ..plants.closed_loop import close_loop, quadratic_cost, without_gaps
 from ..plants.plant import Plant
 from ..runtime.plant_settings import parse_options
-from .numbers import State
+from .numbers import Numbers
 from .plant_options import chosen_plant, open_plant, plant_options
 from .terminal import warn
 
 
 @click.command()
 @click.argument("model_file", metavar="MODEL")
-@click.option("--start", type=State(), metavar="V", help="The first state. Default: the plant's.")
-@click.option("--reference", type=State(), metavar="V", help="The target. Default: the model's.")
+@click.option(
+    "--start",
+    type=Numbers(parse_reference),
+    metavar="V",
+    help="The first state. Default: the plant's.",
+)
+@click.option(
+    "--reference",
+    type=Numbers(parse_reference),
+    metavar="V",
+    help="The target. Default: the model's.",
+)
 @click.option("--trajectory", metavar="FILE", help="A table of times and positions to follow.")
 @click.option("--steps", type=click.IntRange(1, 10**6), metavar="N", help="Default: the task's.")
 @click.option("--plot", metavar="FILE.png", help="Also draw the run.")
@@ -95,8 +106,8 @@ def _follow(
     plot: str | None,
     as_json: bool,
 ) -> None:
-    from .path_file import read_path
-    from .path_runs import run_path
+    from ..api.paths.simulated import run_path
+    from ..api.paths.table import read_path
 
     done = run_path(controller, plant, read_path(file), start, steps)
     rms, largest = done.errors(done.reached)

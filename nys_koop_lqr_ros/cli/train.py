@@ -7,9 +7,9 @@ from click.core import ParameterSource
 
 from ..api.keywords import without_overruled
 from ..base.errors import NysKoopError
+from ..logs.options import DataOptions
 from .config import config_option
-from .data_options import data_options, split_options
-from .model_summary import print_model
+from .data_options import data_options
 from .terminal import progress_bars, tell, warn
 from .train_options import train_options
 
@@ -37,14 +37,15 @@ def train(data: tuple[str, ...], **given: Any) -> None:
     # Imported here so that --help stays quick.
     from ..api.job import complaint, run_training
     from ..logs.dataset import plan_logs
+    from ..report.summary import summary_lines
 
     context = click.get_current_context()
     data = data or (context.default_map or {}).get("data", ())  # click 8.0 does not look there
     if not data:
         raise click.UsageError("Missing argument 'DATA...': give the logs to train on.")
-    options, rest = split_options(given)
-    typed = [n for n in rest if context.get_parameter_source(n) is ParameterSource.COMMANDLINE]
-    flags = without_overruled({n: value for n, value in rest.items() if value is not None}, typed)
+    options = DataOptions.from_settings(given)
+    typed = [n for n in given if context.get_parameter_source(n) is ParameterSource.COMMANDLINE]
+    flags = without_overruled({n: value for n, value in given.items() if value is not None}, typed)
     logs = plan_logs(data, options)
     with progress_bars() as progress:
         trained = run_training(logs, options, flags, tell, progress)
@@ -52,7 +53,7 @@ def train(data: tuple[str, ...], **given: Any) -> None:
     for name in ("output", "report"):
         if name in flags:
             click.echo(f"Wrote {flags[name]}")
-    print_model(flags["output"], False, trained.suggested.flags, trained.suggested.remark)
+    click.echo("\n".join(summary_lines(flags["output"], trained.suggested)))
     if fault := complaint(trained, flags):
         if not trained.controller or trained.controller.check.verdict == "failed":
             raise NysKoopError(fault)

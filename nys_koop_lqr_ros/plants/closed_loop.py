@@ -29,8 +29,7 @@ def without_gaps(plant: Plant, run: Trajectory, start: ArrayLike | None = None) 
     """Return a run whose hidden points are where they truly were, by running the plant again."""
     if not np.isnan(run.states).any():
         return run
-    plant.reset(start)
-    truth = [plant.truth, *(plant.truth for _ in map(plant.step, run.inputs[: run.steps]))]
+    truth = plant.true_states(start, run.inputs[: run.steps])
     return replace(run, states=np.where(np.isnan(run.states), truth, run.states))
 
 

@@ -140,6 +140,11 @@ class Plant(ABC):
         """Reset to `start` and record the response to `inputs`."""
         return self.trajectory([self.reset(start), *map(self.step, inputs)], inputs)
 
+    def true_states(self, start: ArrayLike | None, inputs: Array) -> Array:
+        """Like `replay`, returning only the states, without the noise and gaps of measuring."""
+        self.reset(start)
+        return np.array([self.truth, *(self.truth for _ in map(self.step, inputs))])
+
     @abstractmethod
     def _advance(self, u: Array) -> Array:
         """Return the state one period after `self.state`."""

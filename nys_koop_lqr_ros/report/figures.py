@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..base.arrays import Array
-from ..base.listing import listing
+from ..base.listing import listing, printable
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory
 from ..design.check.loops import Loops
@@ -20,8 +20,7 @@ _MODEL, _LINEAR, _DATA = "tab:blue", "tab:orange", "0.15"
 
 def as_text(name: str) -> str:
     """Keep a name from a user's file from being read as mathematics, or hidden from a legend."""
-    shown = "".join(sign if sign.isprintable() else "?" for sign in name)
-    shown = shown if len(shown) <= 44 else f"…{shown[-43:]}"
+    shown = printable(name if len(name) <= 44 else f"…{name[-43:]}")
     return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 

@@ -9,7 +9,7 @@ import yaml
 
 from ..base.errors import NysKoopError
 from ..logs.decoding import read_text
-from .values import INPUT_FLAGS, STATE_FLAGS
+from .flags import FLAGS
 
 
 def read_config(path: str, known: Collection[str]) -> dict[str, Any]:
@@ -48,7 +48,9 @@ def _read_yaml(path: str) -> dict[str, Any]:
         name = str(key.value).strip().lower().lstrip("-").replace("-", "_")
         if name in values:
             raise NysKoopError(f"{_place(path, key)}: {name} is set twice.")
-        by_name = isinstance(value, yaml.MappingNode) and name in STATE_FLAGS + INPUT_FLAGS
+        by_name = (
+            isinstance(value, yaml.MappingNode) and name in FLAGS and FLAGS[name].takes is list
+        )
         values[name] = (_by_name if by_name else _as_typed)(path, name, value)
     return values
 

@@ -13,12 +13,6 @@ from ..control.laws.feedback import FeedbackLaw
 from ..control.problem import sized_problem
 from .values import flag_of, positive_sizes, spread
 
-DESIGN_FLAGS = (
-    *("design", "q", "r", "tolerated_error", "available_command"),
-    *("reference", "reference_min", "reference_max", "state_min", "state_max"),
-    *("input_limit", "input_min", "input_max", "rate_limit", "acceleration_limit"),
-    *("integral", "mpc_horizon"),
-)
 AS_PUBLISHED = ("none", *FeedbackLaw.designs)
 """The designs that get no input map and no encoder, so that they stay the paper's."""
 RIVALS = (("q", "tolerated_error"), ("r", "available_command"))

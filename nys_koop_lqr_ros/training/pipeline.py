@@ -21,8 +21,9 @@ from ..design.choice import design_checked
 from ..logs.options import DataOptions
 from ..models.koopman import KoopmanModel
 from .caveats import expectation_warnings, without_false_pass
-from .designing import AS_PUBLISHED, DESIGN_FLAGS, problem_arguments, unreferenced
+from .designing import AS_PUBLISHED, problem_arguments, unreferenced
 from .fitting import fit
+from .flags import DESIGN_FLAGS
 from .streaming import Source, survey_logs
 from .suggestions import Suggestion, middle, suggest
 from .values import as_setting, flag_of, matching, spread

@@ -14,14 +14,6 @@ from ..logs.channels import Catalogue, Channel, UnknownChannelError
 
 Value = float | list[Any] | dict[str, float]
 
-STATE_FLAGS = (
-    *("lengthscale", "q", "tolerated_error"),
-    *("reference", "reference_min", "reference_max", "state_min", "state_max"),
-)
-INPUT_FLAGS = (
-    *("latency", "r", "available_command"),
-    *("input_limit", "input_min", "input_max", "rate_limit", "acceleration_limit"),
-)
 _PLACES = ("--reference", "--reference-min", "--reference-max", "--start")
 
 

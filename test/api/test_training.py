@@ -15,7 +15,7 @@ import nys_koop_lqr_ros
 from nys_koop_lqr_ros import KoopmanModel, NysKoopError, evaluate, load, read_logs, train
 from nys_koop_lqr_ros.api.messages import DATA_KEYWORDS, KEYWORDS, in_keywords
 from nys_koop_lqr_ros.cli.main import main
-from nys_koop_lqr_ros.cli.train_options import train_flags
+from nys_koop_lqr_ros.cli.train import train as train_command
 from nys_koop_lqr_ros.logs.writer import write_table
 
 RUNS = systems.record(systems.linear)
@@ -121,7 +121,8 @@ def test_the_errors_and_warnings_of_reading_name_its_keywords(tmp_path):
 def test_every_flag_is_a_keyword_with_its_own_line_in_the_docstring():
     reading, training = (set(inspect.signature(f).parameters) for f in (read_logs, train))
     assert reading == {*DATA_KEYWORDS, "paths", "progress"}
-    assert {*KEYWORDS, "data", "output"} == train_flags() <= {*training, *reading, "data"}
+    flags = {parameter.name for parameter in train_command.params} - {"config"}
+    assert {*KEYWORDS, "data", "output"} == flags <= {*training, *reading, "data"}
     for name in ("read_logs", "train", "check", "evaluate", "identify", "load"):
         function = getattr(nys_koop_lqr_ros, name)
         described = re.findall(

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from nys_koop_lqr_ros.cli.path_file import in_spelling_of, read_path
+from nys_koop_lqr_ros.api.paths.table import in_spelling_of, read_path
 
 STATES = [f"/js:{j}/{field}" for field in ("position", "velocity") for j in ("hip", "left_knee")]
 POINTS = [

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from nys_koop_lqr_ros.api.paths.table import read_path
 from nys_koop_lqr_ros.cli.main import main
-from nys_koop_lqr_ros.cli.path_file import read_path
 
 
 def run(*arguments, status=0):

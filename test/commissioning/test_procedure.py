@@ -4,8 +4,8 @@ from live_robots import Bellows, Servos
 
 from nys_koop_lqr_ros import NysKoopError, commission, load, read_logs
 from nys_koop_lqr_ros.base.progress import silent
-from nys_koop_lqr_ros.cli.model_summary import print_model
 from nys_koop_lqr_ros.commissioning import attempts
+from nys_koop_lqr_ros.report.summary import summary_lines
 
 LIMITS = {"span": 0.4, "speed": 1.0, "acceleration": 5.0}
 
@@ -41,7 +41,7 @@ def test_an_arm_gets_a_proven_controller_within_its_room(tmp_path, monkeypatch, 
     assert f"Verdict: passed. {trial.summary}" in said
     assert load(folder / "model.npz").check == controller.check
     assert trial.summary in (folder / "report.html").read_text()
-    print_model(str(folder / "model.npz"), False)
+    print(*summary_lines(str(folder / "model.npz")))
     assert f"Verdict passed. {trial.summary}" in " ".join(capsys.readouterr().out.split())
     assert read_logs(folder / "log.csv")[0].input_names == tuple(robot.input_names)
 

@@ -19,6 +19,7 @@ from ...models.embedding import embedded_size
 from ...models.kernels import KERNELS
 from ..landmarks import SAMPLINGS
 
+CENTERS = ("box", "data")
 SCALINGS = ("none", "standard")
 
 

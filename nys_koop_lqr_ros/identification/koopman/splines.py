@@ -14,10 +14,8 @@ from ...models.embedding import at_rest
 from ...models.koopman import KoopmanModel
 from .estimator import fit_model
 from .regression import Basis, make_basis
-from .settings import Settings
+from .settings import CENTERS, Settings
 from .sums import accumulate
-
-CENTERS = ("box", "data")
 
 
 def identify_splines(

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from ..api.keywords import DEFAULTS
 from ..identification.koopman.settings import Settings
+from ..training.flags import DEFAULTS
 from ..training.values import flag_of
 
 _LONGEST = 200  # characters: about two lines of a terminal

@@ -1,16 +1,16 @@
-"""Printing what a model file holds."""
+"""What a model file holds, in words."""
 
-import json
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
-import click
-
-from ..base.arrays import Array
-from ..base.listing import listing
+from ..base.listing import listing, printable
+from ..control.encoded import KEYS, keys_of
+from ..control.laws.feedback import FeedbackLaw
+from ..control.loading import describe
 from ..models.archive import read_archive
 from ..models.dynamics import KERNEL
+from ..training.suggestions import Suggestion
 from .channel_tables import channel_tables
 from .flag_lines import as_flag, settings_line
 
@@ -18,37 +18,26 @@ Rows = Iterator[tuple[str, str | list[str]]]
 """Labels, each with a text to wrap, or with lines that must stay as they are."""
 
 
-def print_model(
-    path: str, as_json: bool, suggested: Mapping[str, Array] | None = None, remark: str = ""
-) -> None:
-    """Print the file's header, as JSON or in words, with any suggestion. The verdict comes last."""
-    from ..control.loading import describe
-
+def summary_lines(path: str, suggested: Suggestion | None = None) -> Iterator[str]:
+    """Yield the file's header in words, with any suggestion. The verdict comes last."""
     header = describe(path)
-    if as_json:
-        click.echo(json.dumps(header, indent=2))
-        return
     rows = [*_model_rows(header, path), *_design_rows(header, path)]
-    if suggested:
-        flags = [as_flag(name, value.tolist()) for name, value in suggested.items()]
+    if suggested and suggested.flags:
+        flags = [as_flag(name, value.tolist()) for name, value in suggested.flags.items()]
         lines = [*(f"{flag} \\" for flag in flags[:-1]), flags[-1]]
         rows.append(("Suggested", ["From the data, and not applied. To use them, add:", *lines]))
-    if remark:
-        rows.append(("" if suggested else "Suggested", remark))
+    if suggested and suggested.remark:
+        rows.append(("" if suggested.flags else "Suggested", suggested.remark))
     if header["controller"]:
         rows += _check_rows(header["controller"]["check"])
     for label, text in rows:
         lines = text if isinstance(text, list) else textwrap.wrap(text, 88, break_on_hyphens=False)
         for index, line in enumerate(lines):
-            shown = "".join(sign if sign.isprintable() else "?" for sign in line)
-            click.echo(f"{'' if index else label:<11} {shown}".rstrip())
+            yield f"{'' if index else label:<11} {printable(line)}".rstrip()
 
 
 def _model_rows(header: dict[str, Any], path: str) -> Rows:
     """The model that the law rests on comes first."""
-    from ..control.encoded import KEYS
-    from ..control.laws.feedback import FeedbackLaw
-
     law = header["controller"]
     for label, names in (("States", header["state_names"]), ("Inputs", header["input_names"])):
         # A controller's tables name the channels, so here a few show their full spelling.
@@ -118,8 +107,6 @@ def _check_rows(check: dict[str, Any]) -> Rows:
 
 
 def _dynamics(header: dict[str, Any], path: str) -> str:
-    from ..control.encoded import KEYS, keys_of
-
     if "sample_steps" in header:
         return "not fitted yet. The file holds a sample of the data for that."
     with read_archive(path) as archive:
@@ -129,14 +116,11 @@ def _dynamics(header: dict[str, Any], path: str) -> str:
         friction = ", friction" * ("one_step_friction" in archive.arrays)
         friction += ", an input map" * ("input_map" in archive.arrays)
     kind = f"{KERNEL} with {landmarks} landmarks" if landmarks else "linear"
-    kind, saved, dt = (
-        f"{kind}{friction}, {header['delays']} delays",
-        header["one_step"],
-        header["dt"],
-    )
+    kind += f"{friction}, {header['delays']} delays"
+    saved = header["one_step"]
     text = f"held-out error {100 * saved['error']:.3g}% of the motion"
     if "latency" not in saved:
         return f"{kind}; {text}"
-    low, high = (f"{1000 * dt * pick(saved['latency']):.4g}" for pick in (min, max))
+    low, high = (f"{1000 * header['dt'] * pick(saved['latency']):.4g}" for pick in (min, max))
     latency = low if low == high else f"{low} to {high}"
     return f"{kind}, latency {latency} ms; {text}, {saved['horizon']} steps ahead"

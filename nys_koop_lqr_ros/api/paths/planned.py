@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..control.controller import Controller
-from ..data.trajectory import Trajectory
-from ..planning.learning.finding import as_logged, find_starts
-from ..planning.learning.repeats import Outcome
-from ..planning.shapes import time_grid
-from ..planning.stretches import TOO_FAST
-from ..planning.waypoints import Waypoints
-from ..solvers.holding import commanded_states
-from .path_routes import make_route, make_router, refusing, sent_early
+from ...base.arrays import Array
+from ...control.controller import Controller
+from ...data.trajectory import Trajectory
+from ...planning.learning.finding import as_logged, find_starts
+from ...planning.learning.repeats import Outcome
+from ...planning.shapes import time_grid
+from ...planning.stretches import TOO_FAST
+from ...planning.waypoints import Waypoints
+from ...solvers.holding import commanded_states
+from .routes import default_router, make_route, refusing, sent_early
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class PlannedPath:
         self._weights = np.sqrt(np.diag(controller.law.problem.Q))[repeats.channels]
         servos = commanded_states(model)
         self._servos = servos if (servos >= 0).all() else None
-        self._router = router = make_router(controller, self._servos)
+        router = default_router(controller)
         route = make_route(controller, router, path, None)
         self._wanted = wanted = router.pace.states(route.at(time_grid(model, route.end)))
         self.run = repeats.plan(wanted, None)
@@ -69,12 +69,10 @@ class PlannedPath:
                     self.run = repeats.plan(self._wanted, None)
         return len(self.runs) - before
 
-    def caution(self) -> str:
-        """Say so if the commands cannot keep up with the path."""
-        return (self.run.overload > TOO_FAST) * (
-            "The path is too fast for the commands' limits of rate and acceleration, so the robot "
-            "will lag behind it. Slow it down."
-        )
+    @property
+    def too_fast(self) -> bool:
+        """Whether the commands cannot keep up with the path."""
+        return self.run.overload > TOO_FAST
 
     def sent_early(self) -> tuple[float, float] | None:
         """For servos, return the model's error with the path merely sent early, and by what."""

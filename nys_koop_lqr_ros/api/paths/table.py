@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.errors import NysKoopError
-from ..data.channels import without_topics
-from ..logs.channels import UNIT, Catalogue, Channel, normalize_name
-from ..logs.formats import open_tables, read_failures
-from ..logs.options import DataOptions
-from ..logs.streams import Remarks
-from ..logs.tables.table_clock import is_time_name
-from ..logs.timed_table import TimedTable
-from ..planning.waypoints import Waypoints
+from ...base.errors import NysKoopError
+from ...data.channels import without_topics
+from ...logs.channels import UNIT, Catalogue, Channel, normalize_name
+from ...logs.formats import open_tables, read_failures
+from ...logs.options import DataOptions
+from ...logs.streams import Remarks
+from ...logs.tables.table_clock import is_time_name
+from ...logs.timed_table import TimedTable
+from ...planning.waypoints import Waypoints
 
 _ORDERS = {"position": 0, "velocity": 1, "acceleration": 2}
 _LAYOUT = "It needs a header with `time` and a column for each joint, and a row for each point."

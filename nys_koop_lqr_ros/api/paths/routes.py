@@ -6,32 +6,29 @@ from itertools import count
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..base.errors import NysKoopError
-from ..control.controller import Controller
-from ..data.channels import choose_channels
-from ..planning.motions import Route
-from ..planning.routes import AT_REST, Router
-from ..planning.tables import lengthened
-from ..planning.waypoints import Waypoints
-from ..runtime.policy import state_bounds
-from ..runtime.settings import ControllerSettings
-from .path_file import in_spelling_of
+from ...base.arrays import Array
+from ...base.errors import NysKoopError
+from ...control.controller import Controller
+from ...data.channels import without_topics
+from ...planning.motions import Route
+from ...planning.routes import AT_REST, Router
+from ...planning.tables import lengthened
+from ...planning.waypoints import Waypoints
+from ...runtime.settings import ControllerSettings
+from ...runtime.setup import Setup
+from .table import in_spelling_of
 
 _LEAD_STEP = 0.01  # s between the leads that are tried
 _USUAL_LEAD = 0.2  # s up to which all are, and from there on for as long as the error falls
 
 
-def make_router(controller: Controller, servos: Array | None) -> Router:
-    """`servos` are the states that the inputs command, if they are positions."""
-    model, settings = controller.model, ControllerSettings()
-    states = choose_channels("states", (), model.state_names)
-    bounds = state_bounds(settings, states, model.data, settings.max_distance)
-    router = Router(model, states, bounds, settings.max_distance)
-    router.limit_states(controller.law.problem.state_limit)
-    if servos is not None:
-        router.limit_commands(servos, controller.segmenter.law.limits)
-    return router
+def default_router(controller: Controller) -> Router:
+    """Return the router of a node with default parameters, whatever the controller's verdict."""
+    inputs = without_topics(controller.model.input_names)
+    # Commands for several topics may share their names, which no one message could hold.
+    places = () if len(set(inputs)) == len(inputs) else [f"data[{j}]" for j in range(len(inputs))]
+    settings = ControllerSettings(allow_failed_model=True, command_channels=tuple(places))
+    return Setup(settings, controller).router
 
 
 @contextmanager

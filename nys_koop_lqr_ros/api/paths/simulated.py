@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.arrays import Array
-from ..control.controller import Controller
-from ..control.encoded import EncodedController
-from ..control.named_path import keys_along
-from ..data.channels import joint_and_field
-from ..data.trajectory import Trajectory
-from ..planning.routes import AT_REST
-from ..planning.waypoints import Curve, Waypoints
-from ..plants.closed_loop import close_loop, without_gaps
-from ..plants.plant import Plant
-from .path_file import in_spelling_of
-from .path_routes import make_route, make_router, refusing, sent_early
+from ...base.arrays import Array
+from ...control.controller import Controller
+from ...control.encoded import EncodedController
+from ...control.named_path import keys_along
+from ...data.channels import joint_and_field
+from ...data.trajectory import Trajectory
+from ...planning.routes import AT_REST
+from ...planning.waypoints import Curve, Waypoints
+from ...plants.closed_loop import close_loop, without_gaps
+from ...plants.plant import Plant
+from .routes import default_router, make_route, refusing, sent_early
+from .table import in_spelling_of
 
 SETTLE = 0.5  # s that a run goes on after its path
 
@@ -47,24 +47,22 @@ def run_path(
 ) -> PathRun:
     """Follow a path from the state `start`, by the rules of a node with default parameters."""
     whole, asked, first, controller = controller, path, start, controller.inner
-    model, servos = controller.model, None
+    model = controller.model
     if isinstance(whole, EncodedController):
         with refusing():
             path.require_sound(0, AT_REST)
             asked = in_spelling_of(model.shown_names, path)
             first = whole.task.at_rest(whole.task.encoder.encode(start))
             path = keys_along(asked, [model.shown_names], whole.task, controller.segmenter, first)
-    if plant.commands_positions:
-        joints = [joint_and_field(n, "")[0].rpartition(":")[2] for n in plant.input_names]
-        servos = np.array([plant.state_names.index(f"{joint}/position") for joint in joints])
-    router = make_router(controller, servos)
+    router = default_router(controller)
     pace, route = router.pace, make_route(controller, router, path, first)
     length = round((route.end + SETTLE) / model.dt) + 1
     times = model.dt * np.arange(max(length, steps or 0) + 1)
     wanted = pace.states(route.at(times))
     controller.follow(times[: length + 1], wanted[: length + 1])
     whole.reset(plant.holding_command(start))
-    wanted, reached = wanted[: (steps or length) + 1], []
+    wanted = wanted[: (steps or length) + 1]
+    reached = []
 
     def law(x: Array) -> Array:
         reached.append(plant.truth)
@@ -78,16 +76,13 @@ def run_path(
         due = np.flatnonzero(times[: len(wanted)] >= asked.times[0])
         wanted[np.ix_(due, named)] = Curve.smooth(asked.times, asked.values).at(times[due])[0]
     done = PathRun(without_gaps(plant, run, start), named, wanted, np.array(reached))
-    if servos is None:
+    if not plant.commands_positions:
         return done
+    joints = [joint_and_field(n, "")[0].rpartition(":")[2] for n in plant.input_names]
+    servos = [plant.state_names.index(f"{joint}/position") for joint in joints]
 
     def play(commands: Array) -> Array:
-        plant.reset(start)
-        states = np.tile(plant.truth, (len(wanted), 1))
-        for row, command in zip(states[1:], commands, strict=False):
-            plant.step(command)
-            row[:] = plant.truth
-        return states
+        return plant.true_states(start, commands[: len(wanted) - 1])
 
     early, lead = sent_early(play, wanted[:, servos], lambda x: done.errors(x)[0], model.dt)
     return replace(done, plain=play(wanted[1:, servos]), early=early, lead=lead)
