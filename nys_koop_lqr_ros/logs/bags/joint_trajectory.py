@@ -139,35 +139,18 @@ def reference(
 
 def _spline(knots: Array, values: Array, time: Array) -> Array:
     """Return the FIELDS at each time, from their `values` at the `knots`."""
+    from ...data.curve import Curve  # It loads numba, which other logs do without.
+
     final = values[-1].copy()
     final[1:] = np.nan_to_num(final[1:])
     result = np.tile(final, (len(time), 1))
     piece = np.maximum(np.searchsorted(knots, time, "right") - 1, 0)
     moving = piece < len(knots) - 1
     piece = piece[moving]
-    a, b, span = values[piece].T, values[piece + 1].T, knots[piece + 1] - knots[piece]
-    share = (time[moving] - knots[piece]) / span
-    found = a + share * (b - a)  # efforts, and whatever comes without positions
-    powers = _hermite(*(end[:3] * [span**0, span, span**2] for end in (a, b)))
-    for order in range(3):
-        exponents = np.arange(len(powers))[:, np.newaxis]
-        curve = (powers * share**exponents).sum(axis=0)
-        found[order] = np.where(np.isfinite(b[0]), curve / span**order, found[order])
-        powers = (exponents * powers)[1:]
-    result[moving] = found.T
+    a, b = values[piece], values[piece + 1]
+    share = (time[moving] - knots[piece]) / np.diff(knots)[piece]
+    found = a + share[:, np.newaxis] * (b - a)  # efforts, and whatever comes without positions
+    curve = Curve(knots, values.T[:3, :, np.newaxis].copy()).at(time[moving].clip(knots[0]), 3)
+    found[:, :3] = np.where(np.isfinite(b[:, :1]), curve[:, :, 0].T, found[:, :3])
+    result[moving] = found
     return result
-
-
-def _hermite(a: Array, b: Array) -> Array:
-    """Return the six coefficients of curves on [0, 1] with the ends' values and derivatives."""
-    (p, v, c), (q, w, d) = a, b
-    rise, zero = q - p, np.zeros_like(p)
-    line = [p, rise, zero, zero, zero, zero]
-    cubic = [p, v, 3 * rise - 2 * v - w, v + w - 2 * rise, zero, zero]
-    quintic = [
-        *(p, v, c / 2),
-        10 * rise - 6 * v - 4 * w - (3 * c - d) / 2,
-        -15 * rise + 8 * v + 7 * w + (3 * c - 2 * d) / 2,
-        6 * rise - 3 * (v + w) - (c - d) / 2,
-    ]
-    return np.where(np.isnan(v + w), line, np.where(np.isnan(c + d), cubic, quintic))
