@@ -7,7 +7,7 @@ from itertools import groupby
 from ..base.atomic import PathLike
 from ..base.progress import Progress, silent
 from ..data.trajectory import Trajectory
-from ..logs.dataset import plan_logs
+from ..logs.dataset import joined, read_each
 from ..logs.options import DataOptions
 from ..training.streaming import InMemory
 from .messages import naming_keywords, tell
@@ -80,21 +80,14 @@ def read_logs(
         NysKoopError: A log cannot be read, or lacks a channel.
     """
     options = DataOptions.from_settings(locals())
-    logs, runs = plan_logs(paths, options), []
-    notes: list[str] = []
-    cautions: list[str] = []
-    like: tuple = ()
-    for done, log in enumerate(logs):
-        progress("Reading", done, len(logs))
-        found = log.read(*like)
-        first = found.runs[0]
-        like = like or (first.dt, (first.state_names, first.input_names))
-        origin = _Origin(options, first.state_names + first.input_names)
-        runs += [LoggedTrajectory(**vars(run), origin=origin) for run in found.runs]
-        notes, cautions = notes + found.notes, cautions + found.warnings
-    progress("Reading", len(logs), len(logs))
-    tell(list(dict.fromkeys(notes)), list(dict.fromkeys(cautions)))
-    return list(runs)
+    parts = read_each(paths, options, progress)
+    runs: list[Trajectory] = []
+    for part in parts:
+        origin = _Origin(options, part.runs[0].state_names + part.runs[0].input_names)
+        runs += [LoggedTrajectory(**vars(run), origin=origin) for run in part.runs]
+    whole = joined(parts)
+    tell(whole.notes, whole.warnings)
+    return runs
 
 
 def as_logs(runs: list[Trajectory]) -> tuple[list[InMemory], DataOptions]:

@@ -62,3 +62,8 @@ def rows_at(table: Array, steps: Array) -> Array:
     return table[row] + (steps - row)[:, np.newaxis] * (
         table[np.minimum(row + 1, len(table) - 1)] - table[row]
     )
+
+
+def rounded(values: ArrayLike, digits: int = 4) -> Array:
+    """Return values with so many significant digits, short enough to stand in a flag."""
+    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in np.ravel(values)])

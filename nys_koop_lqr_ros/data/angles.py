@@ -1,8 +1,6 @@
 """Which states are angles, and on which turn a wrapped value lies."""
 
 import math
-import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
 
@@ -11,6 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
 from .channels import shorten, without_unit
+from .spelling import normalize_name
 
 
 def angle_channels(patterns: Sequence[str], *namings: Sequence[str]) -> Array | None:
@@ -47,16 +46,11 @@ def _readings(pattern: str, namings: Sequence[Sequence[str]]) -> Iterator[set[in
     yield {i for i, name in places if name == pattern}
     ending = f"*[.:/]{pattern.lower()}"
     yield {i for i, name in places if fnmatchcase(f".{name}".lower(), ending)}
-    typed = _plain(pattern.rstrip(":./")).replace("[", "[[]")
+    typed = normalize_name(pattern.rstrip(":./")).replace("[", "[[]")
     for below in ("", "[:.[]*", "/*"):
         yield {
             i
             for i, name in places
             for spelling in (name, without_unit(name), name.partition(":")[2])
-            if fnmatchcase(_plain(spelling), typed + below)
+            if fnmatchcase(normalize_name(spelling), typed + below)
         }
-
-
-def _plain(name: str) -> str:
-    words = re.split(r"[\s_]+", unicodedata.normalize("NFKC", name).strip().casefold())
-    return "_".join(words).lstrip("/")

@@ -54,18 +54,6 @@ def design_checked(
     require_horizon(mpc_horizon)
     runs = sample(runs, seed).runs
     trial = plan_trial(model, problem, runs, seed)
-    return _best(trial, design, runs, integral, mpc_horizon, progress)
-
-
-def _best(
-    trial: Trial,
-    design: str,
-    runs: list[Trajectory],
-    integral: bool,
-    mpc_horizon: int | None,
-    progress: Progress,
-) -> Controller:
-    model, problem = trial.model, trial.problem
     names = (("mpc",) if problem.has_state_limits else _AUTO) if design == "auto" else (design,)
     tried: list[tuple[Loops, DesignCheck]] = []
     remarks, errors = [], []

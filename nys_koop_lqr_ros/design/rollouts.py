@@ -11,7 +11,7 @@ from ..control.scenarios import Scenarios
 from ..models.kernel_batch import Tables, kernel_tables, packed, padded
 from ..models.kernels import kernel_matrix
 from ..models.koopman import KoopmanModel
-from .rollout_kernels import FREE, backward, forward
+from .rollout_kernels import backward, forward
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +24,6 @@ class Rollouts:
     weighted_error: Array  # (H, d, n): Q (x − r)
     weighted_input: Array  # (H, n_u, n): R (u − u_ref)
     cost: Array  # (n,)
-
-    @property
-    def saturation(self) -> float:
-        """The share of steps in which a limit cut some input."""
-        return float((self.mode[1:] != FREE).any(axis=1).mean())
 
 
 class ClosedLoop:

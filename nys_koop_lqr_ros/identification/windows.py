@@ -19,18 +19,18 @@ class Windows:
     states: Array  # (H, n, d), what was recorded after each input
     valid: Array  # (H, n)
 
-    def squared_error(self, forecast: Array, scale: Array | float = 1.0) -> Array:
+    def squared_error(self, forecast: Array) -> Array:
         """Return (H, n, d) squared errors: 0 in the padding, infinite where a forecast blew up."""
         with np.errstate(over="ignore", invalid="ignore"):
-            squared = ((forecast - self.states) / scale) ** 2
+            squared = (forecast - self.states) ** 2
         squared[np.isnan(squared)] = np.inf
         squared[~self.valid] = 0
         return squared
 
-    def mean_squared_error(self, forecast: Array, scale: Array | float = 1.0) -> float:
+    def mean_squared_error(self, forecast: Array) -> float:
         """Return the mean over every forecast step and channel."""
         with np.errstate(over="ignore"):
-            total = self.squared_error(forecast, scale).sum()
+            total = self.squared_error(forecast).sum()
         return float(total / (self.valid.sum() * self.states.shape[2]))
 
 

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from dataclasses import dataclass, replace
 from ..base.errors import NysKoopError
 from ..base.limits import MAX_CHANNELS, require_within
 from ..base.listing import listing
+from ..data.spelling import normalize_name
 
 POINT_FIELDS = {
     "positions": "position",
@@ -73,12 +73,6 @@ def role_of(path: str, others: Collection[str]) -> str | None:
         return "--state"
     commanded = (newer or point) in ("reference", "points[0]") and field == "positions"
     return "--input" if commanded else None
-
-
-def normalize_name(name: str) -> str:
-    """Return a name as it is compared: without letter case, outer slash or odd spacing."""
-    plain = unicodedata.normalize("NFKC", name).casefold().strip().lstrip("/")
-    return re.sub(r"[\s_]+", "_", plain)
 
 
 def wildcard(pattern: str) -> str:

@@ -46,19 +46,18 @@ class Log:
         """The log's path, for messages."""
         return self.files.name
 
-    def read(
-        self, dt: float | None = None, names: tuple[Sequence[str], Sequence[str]] | None = None
-    ) -> Dataset:
-        """Return the log's episodes, at `dt`, else at the options' period, else at its own.
+    def read(self, like: Trajectory | None = None) -> Dataset:
+        """Return the log's episodes, at the options' period or else at its own.
 
-        `names` are the state and input names of an earlier log, whose order this one then takes.
+        With an episode of an earlier log, they are `like` that in period and order of channels.
         """
         remarks = Remarks()
         if self.files.warning:
             remarks.warn(self.files.warning)
-        dt = dt or self.options.dt
+        dt = like.dt if like else self.options.dt
+        names: Names = (like.state_names, like.input_names) if like else (None, None)
         with read_failures(self.name):
-            recording = self._record(dt, names or (None, None), remarks)
+            recording = self._record(dt, names, remarks)
         for role, given, found in (
             ("States", self.options.state, recording.state_names),
             ("Inputs", self.options.input, recording.input_names),
@@ -137,17 +136,25 @@ def plan_logs(paths: PathLike | Iterable[PathLike], options: DataOptions) -> lis
 def read_dataset(
     paths: PathLike | Iterable[PathLike], options: DataOptions, progress: Progress = silent
 ) -> Dataset:
+    """Return the episodes of all the logs."""
+    return joined(read_each(paths, options, progress))
+
+
+def read_each(
+    paths: PathLike | Iterable[PathLike], options: DataOptions, progress: Progress
+) -> list[Dataset]:
     """Read every log, at the period and in the channel order of the first."""
     logs = plan_logs(paths, options)
     parts: list[Dataset] = []
     for log in logs:
         progress("Reading", len(parts), len(logs))
-        if parts:
-            first = parts[0].runs[0]
-            parts.append(log.read(first.dt, (first.state_names, first.input_names)))
-        else:
-            parts.append(log.read())
+        parts.append(log.read(parts[0].runs[0] if parts else None))
     progress("Reading", len(logs), len(logs))
+    return parts
+
+
+def joined(parts: Sequence[Dataset]) -> Dataset:
+    """Return one dataset, with each remark once."""
     return Dataset(
         [run for part in parts for run in part.runs],
         list(dict.fromkeys(note for part in parts for note in part.notes)),

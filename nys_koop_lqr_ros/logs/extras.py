@@ -34,6 +34,8 @@ def damage_in(source: object) -> Iterator[None]:
         ) from None
 
 
-def require_values(source: object, amount: int, fix: str = "Split the file.") -> None:
+def require_values(source: object, amount: int) -> None:
     """Refuse to read too many values. A packed file can hold far more than its size shows."""
-    require_within(f"values in {source}", amount, MAX_RESAMPLED_VALUES, 8.0 * amount, fix)
+    require_within(
+        f"values in {source}", amount, MAX_RESAMPLED_VALUES, 8.0 * amount, "Split the file."
+    )

@@ -13,7 +13,8 @@ from pathlib import Path
 
 from ..base.errors import NysKoopError
 from ..base.listing import listing
-from .channels import Catalogue, UnknownChannelError, normalize_name, wildcard
+from ..data.spelling import normalize_name
+from .channels import Catalogue, UnknownChannelError, wildcard
 from .discovery import TIME_WORDS, LogFiles, varying_parts
 from .magic import is_bag
 from .options import DataOptions

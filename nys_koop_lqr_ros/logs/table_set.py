@@ -8,7 +8,8 @@ from dataclasses import replace
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
 from ..base.listing import listing
-from .channels import Catalogue, Channel, normalize_name
+from ..data.spelling import normalize_name
+from .channels import Catalogue, Channel
 from .joining import Columns
 from .options import DataOptions
 from .streams import Remarks

@@ -21,7 +21,7 @@ class DriverRules:
 
     def __init__(self, plant: Plant, max_step: float, max_acceleration: float) -> None:
         self._plant, self._max_step, self._max_acceleration = plant, max_step, max_acceleration
-        self.ignored, self.stop = 0, ""
+        self.ignored = 0
         self.release()
 
     def release(self) -> None:

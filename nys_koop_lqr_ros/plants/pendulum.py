@@ -35,9 +35,6 @@ class Pendulum(Plant):
         steps=200,
     )
 
-    def __init__(self) -> None:
-        self.reset()
-
     def _advance(self, u: Array) -> Array:
         angle, rate, h = (
             math.atan2(self.state[1], self.state[0]),

@@ -69,6 +69,9 @@ class Plant(ABC):
     notes: tuple[str, ...] = ()
     """What a user should know of how the plant was made."""
 
+    def __init__(self) -> None:
+        self.reset()
+
     @property
     def truth(self) -> Array:
         """The state without the noise of measuring it."""
@@ -158,9 +161,6 @@ class ContinuousPlant(Plant):
     """A plant ẋ = f(x, u), integrated by one classical Runge-Kutta step per period."""
 
     dt = 0.01
-
-    def __init__(self) -> None:
-        self.reset()
 
     @abstractmethod
     def derivative(self, x: Array, u: Array) -> Array:

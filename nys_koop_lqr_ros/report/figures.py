@@ -1,11 +1,13 @@
 """The report's figures."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..base.arrays import Array
+from ..base.atomic import PathLike, atomic_write
 from ..base.listing import listing, printable
 from ..control.controller import Controller
 from ..data.trajectory import Trajectory
@@ -22,6 +24,12 @@ def as_text(name: str) -> str:
     """Keep a name from a user's file from being read as mathematics, or hidden from a legend."""
     shown = printable(name if len(name) <= 44 else f"…{name[-43:]}")
     return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    """Write a picture in the format of its suffix, by default PNG."""
+    with atomic_write(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:].lower() or "png", dpi=110)
 
 
 def _shown(groups: list[Array], count: int) -> Array:

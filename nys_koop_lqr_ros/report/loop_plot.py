@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..base.atomic import PathLike, atomic_write
+from ..base.atomic import PathLike
 from ..base.errors import require_choice
 from ..data.message_fields import JOINT_FIELDS
 from ..data.trajectory import Trajectory
-from .figures import as_text
+from .figures import as_text, save_figure
 
 _MOST_LINES = 20  # in one panel: ten colours, solid and then dashed
 _LEGEND_ROWS = 10
@@ -59,8 +59,7 @@ def save_loop_plot(run: Trajectory, target: ArrayLike, path: PathLike, title: st
         if (lines := len(axes.get_legend_handles_labels()[0])) <= _MOST_LINES:
             columns = 1 + (lines > _LEGEND_ROWS)
             axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncol=columns, fontsize="small")
-    with atomic_write(path) as stream:
-        figure.savefig(stream, format=kind, dpi=110)
+    save_figure(figure, path)
 
 
 def _by_field(names: Sequence[str], other: str) -> dict[str, dict[int, str]]:

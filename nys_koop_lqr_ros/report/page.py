@@ -62,7 +62,14 @@ def write_report(
             drawn[f"{name} forecasts"] = figures.forecasts(whose, made, order)
             drawn[f"{name} growth"] = figures.error_growth(whose, made, order[0])
 
-    draw("koopman", subjects.koopman_forecasts(evaluation), model.A, controller)
+    draw(
+        "koopman",
+        subjects.Forecasts(
+            evaluation.windows, evaluation.forecast, evaluation.linear_forecast, "linear"
+        ),
+        model.A,
+        controller,
+    )
     own = controller.inner.model if controller else model
     runs = own.encoder.encode_runs(mended(own.encoder.field, runs)) if own.encoder else runs
     if controller and (own.encoder or controller.law.design not in FeedbackLaw.designs):

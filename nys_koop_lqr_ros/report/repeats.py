@@ -1,7 +1,6 @@
 """The errors of a path's runs."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib import cm
@@ -9,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..base.arrays import Array
-from ..base.atomic import PathLike, atomic_write
-from .figures import as_text
+from ..base.atomic import PathLike
+from .figures import as_text, save_figure
 
 _MOST_LABELS = 12
 
@@ -40,5 +39,4 @@ def save_repeats(
     overall.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     for axes in (along, overall):
         axes.grid(alpha=0.3)
-    with atomic_write(path) as stream:
-        figure.savefig(stream, format=Path(path).suffix.lstrip(".").lower(), dpi=110)
+    save_figure(figure, path)

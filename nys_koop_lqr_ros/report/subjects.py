@@ -9,7 +9,6 @@ from ..base.constants import LEAST_HORIZON
 from ..control.controller import Controller
 from ..data.channels import kind_by_name
 from ..data.trajectory import Trajectory
-from ..identification.selection.evaluation import Evaluation
 from ..identification.windows import Windows, cut_windows
 from ..models.koopman import KoopmanModel
 from ..solvers.holding import rate_channels
@@ -26,11 +25,6 @@ class Forecasts:
     model: Array
     rival: Array
     rival_name: str
-
-
-def koopman_forecasts(evaluation: Evaluation) -> Forecasts:
-    """Return the Koopman model's, beside the linear baseline's."""
-    return Forecasts(evaluation.windows, evaluation.forecast, evaluation.linear_forecast, "linear")
 
 
 def dynamics_forecasts(model: KoopmanModel, runs: list[Trajectory]) -> Forecasts | None:

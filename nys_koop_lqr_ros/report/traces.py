@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..base.arrays import Array
-from ..base.atomic import PathLike, atomic_write
+from ..base.atomic import PathLike
+from .figures import save_figure
 
 _MOMENTS = 5  # at which both the wanted place and the tool are marked
 
@@ -34,5 +35,4 @@ def save_traces(wanted: Array, traces: Mapping[str, Array], path: PathLike) -> N
         axes.set(title=f"{title}: {error:.1f} mm RMS", xlabel="cm", aspect="equal")
         axes.legend(loc="upper right", fontsize="small", frameon=False)
     panels[0].set_ylabel("cm")
-    with atomic_write(path) as stream:
-        figure.savefig(stream, format="png", dpi=110)
+    save_figure(figure, path)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array
 from ..base.atomic import atomic_write
 from ..base.progress import Progress, silent
+from ..report.figures import save_figure
 
 
 @dataclass(frozen=True)
@@ -118,8 +119,7 @@ def save_result(result: Result, full: bool, folder: Path, name: str) -> None:
         "rows": rows,
         "notes": result.notes,
     }
-    with atomic_write(picture) as stream:
-        result.figure.savefig(stream, format="png", dpi=110)
+    save_figure(result.figure, picture)
     with atomic_write(table) as stream:
         stream.write(json.dumps(summary, indent=2, ensure_ascii=False).encode() + b"\n")
     with atomic_write(page) as stream:

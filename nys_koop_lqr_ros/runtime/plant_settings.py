@@ -57,11 +57,8 @@ class PlantOptions:
 
     def given(self) -> dict[str, Any]:
         """Return the options that are set, for `make_plant`."""
-        values = {name: getattr(self, name) for name in specs(PlantOptions)}
-        return {name: value for name, value in values.items() if value != _DEFAULTS[name]}
-
-
-_DEFAULTS = vars(PlantOptions())
+        unset = vars(PlantOptions())
+        return {name: getattr(self, name) for name in unset if getattr(self, name) != unset[name]}
 
 
 def parse_options(texts: Mapping[str, str | None]) -> dict[str, Any]:

@@ -30,7 +30,7 @@ def expectation_warnings(
 ) -> list[str]:
     """Name the states that the check expects to end far off, or to outrun the recording."""
     model, check, found = controller.model, controller.check, []
-    names, unlimited = model.state_names, np.full(len(model.state_names), np.inf)
+    names = model.state_names
     tolerated = spread("--tolerated-error", flags.get("tolerated_error", np.inf), names, np.inf)
     # A failure has said enough. A speed is judged by its pose, and a field's points not one by one.
     judged = np.full(len(names), check.verdict == "passed" and not model.dynamics.encoded)
@@ -43,14 +43,14 @@ def expectation_warnings(
 
     if worse := beyond(check.errors, tolerated):
         found.append(f"The check expects a final error above --tolerated-error in {worse}.")
-    large = np.where(judged & np.isinf(tolerated), TOLERATED * model.data.state_scale, unlimited)
+    large = np.where(judged & np.isinf(tolerated), TOLERATED * model.data.state_scale, np.inf)
     if adrift := beyond(check.errors, large):
         found.append(
             f"The check expects a large final error in {adrift}. If that matters, give those "
             "states more weight, by --tolerated-error or --q, and a reference they can rest at."
         )
     # The node moves any other law at the recorded speeds.
-    recorded = np.where(judged & controller.law.steps, top_speeds(runs), unlimited)
+    recorded = np.where(judged & controller.law.steps, top_speeds(runs), np.inf)
     if fast := beyond(check.peak_speeds, recorded, "{:.3g} per second, recorded {:.3g}"):
         found.append(
             f"The check expects speeds beyond any in the log, where the model is a guess: {fast}. "

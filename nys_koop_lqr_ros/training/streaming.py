@@ -28,7 +28,7 @@ class InMemory:
 
     runs: list[Trajectory]
 
-    def read(self, *like: object) -> Dataset:
+    def read(self, like: Trajectory | None = None) -> Dataset:
         """Return them. They have their period and their order of channels already."""
         return Dataset(self.runs, [], [])
 
@@ -45,7 +45,7 @@ class Survey:
     episodes: int
     notes: list[str]
     warnings: list[str]
-    sources: list[Source | list[Trajectory]]
+    sources: list[Source]
 
 
 def survey_logs(
@@ -90,26 +90,23 @@ def identify_logs(
 
 def all_runs(survey: Survey) -> list[Trajectory]:
     """Return every episode at once, for the estimators that cannot stream."""
-    return [run for source in survey.sources for run in _runs(survey.sample.runs[0], source)]
+    return [run for source in survey.sources for run in source.read(survey.sample.runs[0]).runs]
 
 
 def _survey(like: Trajectory | None, seed: int, keep: bool, job: tuple[int, Source]) -> Survey:
     index, log = job
-    found = log.read(like.dt, (like.state_names, like.input_names)) if like else log.read()
+    found = log.read(like)
     runs = as_runs(found.runs)
     kept = sample(runs, (seed, index))
     return Survey(
-        measure(runs), kept, len(runs), found.notes, found.warnings, [runs if keep else log]
+        measure(runs),
+        kept,
+        len(runs),
+        found.notes,
+        found.warnings,
+        [InMemory(runs) if keep else log],
     )
 
 
-def _runs(like: Trajectory, source: Source | list[Trajectory]) -> list[Trajectory]:
-    if isinstance(source, list):
-        return source
-    return source.read(like.dt, (like.state_names, like.input_names)).runs
-
-
-def _sums(
-    like: Trajectory, features: Features, progress: Progress, source: Source | list[Trajectory]
-) -> Sums:
-    return accumulate(features, _runs(like, source), progress)
+def _sums(like: Trajectory, features: Features, progress: Progress, source: Source) -> Sums:
+    return accumulate(features, source.read(like).runs, progress)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, rounded
 from ..base.listing import listing
 from ..data.trajectory import Trajectory
 from ..models.koopman import KoopmanModel
@@ -51,13 +51,13 @@ def suggest(
     commanded = _commanded(runs)
     servos = commanded >= 0
     if servos.any() and "rate_limit" not in flags:
-        found["rate_limit"] = _two_digits(np.where(servos, top_speeds(runs)[commanded], np.inf))
+        found["rate_limit"] = rounded(np.where(servos, top_speeds(runs)[commanded], np.inf), 2)
     if not any(flags.keys() & set(rivals) for rivals in RIVALS):
         found["tolerated_error"] = errors = _tolerated_errors(model, runs)
         if servos.any() or not (np.isfinite(given_limit).all() and (limit[0] < limit[1]).all()):
             # A servo goes where it is told, and needs no more correction than its error.
             sizes = np.where(limit[0] < limit[1], (limit[1] - limit[0]) / 2, data.input_scale)
-            found["available_command"] = np.where(servos, errors[commanded], _two_digits(sizes))
+            found["available_command"] = np.where(servos, errors[commanded], rounded(sizes, 2))
     return Suggestion(found, task.remark)
 
 
@@ -69,7 +69,7 @@ def middle(model: KoopmanModel, runs: list[Trajectory], limit: Array) -> Array:
     recorded = nearest[np.linspace(0, len(states) // 2, _RECORDED).astype(int)]
     tried = np.vstack([median, data.state_mean, states[recorded]])
     tried[(np.abs(tried) < _ABOUT_ZERO * data.state_std) & (low <= 0) & (high >= 0)] = 0
-    tried = np.array([_rounded(np.round, state, high - low) for state in tried])
+    tried = np.array([_to_width(np.round, state, high - low) for state in tried])
     tried = np.clip(tried, *_inwards(data.state_min, data.state_max))
     tried[:, list(rate_channels(model).values())] = 0
     return next((x for x in tried if find_hold(model, x, limit).holdable), tried[0])
@@ -141,7 +141,7 @@ def _tolerated_errors(model: KoopmanModel, runs: list[Trajectory]) -> Array:
         low < high, np.clip((high - low) / 2, spread / 20, spread), spread
     )
     errors[list(rate_channels(model).values())] *= 2
-    return _two_digits(errors)
+    return rounded(errors, 2)
 
 
 def _commanded(runs: list[Trajectory]) -> Array:
@@ -153,17 +153,12 @@ def _commanded(runs: list[Trajectory]) -> Array:
     return np.array(found)
 
 
-def _two_digits(values: Array) -> Array:
-    return np.array([float(f"{value:.2g}") for value in values])
-
-
 def _inwards(low: Array, high: Array) -> Array:
     """Return the rows [low, high] as short numbers, which lie inside them."""
-    return np.array([_rounded(np.ceil, low, high - low), _rounded(np.floor, high, high - low)])
+    return np.array([_to_width(np.ceil, low, high - low), _to_width(np.floor, high, high - low)])
 
 
-def _rounded(to_whole: Callable[[Array], Array], values: Array, widths: Array) -> Array:
+def _to_width(to_whole: Callable[[Array], Array], values: Array, widths: Array) -> Array:
     """Round each value at the second or third digit of its width: by under 4% of that."""
     unit = 10 ** np.floor(np.log10(np.where(widths > 0, widths, 1) / 25))
-    rounded = np.where(widths > 0, to_whole(np.round(values / unit, 6)) * unit, values)
-    return np.array([float(f"{value:.12g}") + 0 for value in rounded])
+    return rounded(np.where(widths > 0, to_whole(np.round(values / unit, 6)) * unit, values), 12)

@@ -7,6 +7,7 @@ import systems
 from nys_koop_lqr_ros import Controller, NysKoopError, design_lqr, design_refined, identify
 from nys_koop_lqr_ros.control.scenarios import draw_scenarios
 from nys_koop_lqr_ros.design.objective import Objective
+from nys_koop_lqr_ros.design.rollout_kernels import FREE
 from nys_koop_lqr_ros.design.rollouts import ClosedLoop
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop, quadratic_cost
@@ -36,7 +37,8 @@ def test_the_adjoint_is_the_finite_difference(kernel, delays, limits):
 
     numeric = [(cost(gain + h) - cost(gain - h)) / 2e-5 for h in 1e-5 * np.eye(gain.size)]
     np.testing.assert_allclose(gradient[0], numeric, atol=1e-3 * np.abs(numeric).max())
-    saturation = ClosedLoop(model, objective.law(gain)).run(scenarios, 25).saturation
+    modes = ClosedLoop(model, objective.law(gain)).run(scenarios, 25).mode[1:]
+    saturation = (modes != FREE).any(axis=1).mean()
     assert (0 < saturation < 1) == bool(limits)
 
 

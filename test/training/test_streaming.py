@@ -11,7 +11,7 @@ from nys_koop_lqr_ros.identification.koopman.settings import Settings
 from nys_koop_lqr_ros.logs.dataset import plan_logs
 from nys_koop_lqr_ros.logs.options import DataOptions
 from nys_koop_lqr_ros.logs.writer import write_table
-from nys_koop_lqr_ros.training.streaming import identify_logs, survey_logs
+from nys_koop_lqr_ros.training.streaming import InMemory, identify_logs, survey_logs
 
 RUNS = systems.record(systems.pendulum, episodes=60, steps=30, dt=0.02)
 SETTINGS = Settings(landmarks=20, delays=1, regularization=1e-5)
@@ -44,7 +44,7 @@ def assert_same(model, expected):
 def test_logs_read_one_at_a_time_give_the_model_of_all_at_once(paths, kept_values, monkeypatch):
     monkeypatch.setattr("nys_koop_lqr_ros.training.streaming._KEPT_VALUES", kept_values)
     survey = survey_logs(plan_logs(paths, DataOptions()), 0)
-    assert isinstance(survey.sources[-1], list) == bool(kept_values)
+    assert isinstance(survey.sources[-1], InMemory) == bool(kept_values)
     assert_same(identify_logs(survey, SETTINGS), identify(RUNS, **vars(SETTINGS)))
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...base.errors import NysKoopError
 from ...data.channels import without_topics
-from ...logs.channels import UNIT, Catalogue, Channel, normalize_name
+from ...data.spelling import normalize_name
+from ...logs.channels import UNIT, Catalogue, Channel
 from ...logs.formats import open_tables, read_failures
 from ...logs.options import DataOptions
 from ...logs.streams import Remarks

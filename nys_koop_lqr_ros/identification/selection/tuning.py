@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...base.arrays import rounded
 from ...base.errors import NysKoopError
 from ...base.parallel import Mapper
 from ...base.progress import Progress, silent
@@ -85,7 +86,10 @@ class _Search:
         spread = at_rest(data.state_std, data.input_std, settings.delays)
         if settings.scaling == "standard":
             spread = spread / at_rest(data.state_scale, data.input_scale, settings.delays)
-        return replace(settings, lengthscale=_rounded(factor * (np.linalg.norm(spread) or 1.0)))
+        # Three digits, so that the printed setting is the exact one.
+        return replace(
+            settings, lengthscale=rounded(factor * (np.linalg.norm(spread) or 1.0), 3).item()
+        )
 
 
 @one_blas_thread()
@@ -213,8 +217,3 @@ def _finish(search: _Search, best: Score, linear: Score | None) -> Tuned:
     settings = replace(best.settings, polish=search.given.get("polish", best.settings.polish))
     linear_rmse = linear.rmse if linear and np.isfinite(linear.rmse) else None
     return Tuned(settings, best.rmse, linear_rmse)
-
-
-def _rounded(value: Any) -> float:
-    """Keep three digits, so that the printed setting is the exact one."""
-    return float(f"{value:.3g}")

@@ -8,7 +8,8 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
 from ...base.listing import listing
-from ..channels import Catalogue, Channel, Names, UnknownChannelError, in_order, normalize_name
+from ...data.spelling import normalize_name
+from ..channels import Catalogue, Channel, Names, UnknownChannelError, in_order
 from ..clocks import ReceivedStream, make_segments
 from ..discovery import LogFiles
 from ..options import DataOptions

@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from ..channels import normalize_name
+from ...data.spelling import normalize_name
 from .table_clock import is_time_name
 from .variables import Variable
 

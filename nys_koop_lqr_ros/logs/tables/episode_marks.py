@@ -7,7 +7,8 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
-from ..channels import Catalogue, Channel, normalize_name
+from ...data.spelling import normalize_name
+from ..channels import Catalogue, Channel
 from ..options import DataOptions
 from ..streams import Remarks
 from .table import Table

@@ -13,7 +13,8 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
 from ...base.listing import listing
-from ..channels import Channel, normalize_name
+from ...data.spelling import normalize_name
+from ..channels import Channel
 from ..extras import damage_in, library, require_values
 from ..streams import Remarks
 from .table import Labels, Table

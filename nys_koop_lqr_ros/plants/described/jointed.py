@@ -5,7 +5,7 @@ from itertools import compress
 import mujoco
 import numpy as np
 
-from ...base.arrays import Array
+from ...base.arrays import Array, rounded
 from ...base.errors import NysKoopError
 from ..plant import Task
 from .description import Description
@@ -15,7 +15,7 @@ from .linkage import Linkage
 from .options import Options
 from .physics import Physics, finish_model
 from .recording import Hold, balancing_hold, hold_rate, jitter, pd_hold, tour
-from .robot import RUN, Recorder, Robot, rounded
+from .robot import RUN, Recorder, Robot
 from .roles import Roles
 
 DT = 0.01  # s

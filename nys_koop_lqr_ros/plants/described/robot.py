@@ -82,8 +82,3 @@ class Robot(Plant):
     @abstractmethod
     def _recorder(self, steps: int, rng: np.random.Generator) -> Recorder:
         """Return the law under which an episode is recorded."""
-
-
-def rounded(values: ArrayLike, digits: int = 4) -> Array:
-    """Return values short enough to stand in a flag."""
-    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in np.ravel(values)])

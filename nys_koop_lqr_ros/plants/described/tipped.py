@@ -7,14 +7,14 @@ import mujoco
 import numpy as np
 from scipy.linalg import qr
 
-from ...base.arrays import Array
+from ...base.arrays import Array, rounded
 from ...base.errors import NysKoopError, require_choice
 from ..plant import Task
 from .description import Description
 from .options import Options
 from .physics import Physics, finish_model
 from .recording import jitter, tour
-from .robot import RUN, Recorder, Robot, rounded
+from .robot import RUN, Recorder, Robot
 from .roles import Roles
 
 DT = 0.02  # s
