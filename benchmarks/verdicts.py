@@ -2,16 +2,21 @@
 
 python -m benchmarks.verdicts [FIRST LAST] [NAME=VALUE...]
 
-Seeds below 1160 are for development. NAME=VALUE changes an entry of `constants.py` for this run.
+Seeds below 1160 are for development. NAME=VALUE changes a constant for this run: one of
+`constants.py`, or of a module of `data`, `identification` or `design`.
 """
 
 import ast
 import multiprocessing
+import pkgutil
 import sys
 import warnings
 from collections import Counter
 from functools import partial
+from importlib import import_module
+from itertools import chain
 
+from nys_koop_lqr_ros import data, design, identification
 from nys_koop_lqr_ros.base import constants
 
 from .reporting import print_table
@@ -19,11 +24,25 @@ from .reporting import print_table
 HELD_OUT = 1160, 1319
 
 
+def change_constants(changes: list[str]) -> None:
+    """Set the shared constants first, since modules copy those as they are imported."""
+    pairs = (change.partition("=") for change in changes)
+    values = {name: ast.literal_eval(value) for name, _, value in pairs}
+    shared = values.keys() & vars(constants).keys()
+    vars(constants).update({name: values[name] for name in shared})
+    folders = (data, identification, design)
+    found = (pkgutil.walk_packages(each.__path__, f"{each.__name__}.") for each in folders)
+    modules = [import_module(module.name) for module in chain.from_iterable(found)]
+    for name in values.keys() - shared:
+        owners = [module for module in modules if name in vars(module)]
+        if len(owners) != 1:
+            raise ValueError(f"{name} is a constant of {len(owners)} modules, and not of one.")
+        setattr(owners[0], name, values[name])
+
+
 def judged(changes: list[str], seed: int) -> tuple[str, bool, float]:
     """Return the verdict, whether the controller works, and its error on the path."""
-    for name, _, value in (change.partition("=") for change in changes):
-        getattr(constants, name)
-        setattr(constants, name, ast.literal_eval(value))
+    change_constants(changes)
     # These copy the constants as they are imported.
     from nys_koop_lqr_ros import Controller, NysKoopError, train
 

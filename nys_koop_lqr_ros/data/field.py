@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.constants import FEW_STEPS, FIELD_RATIO, FIELD_SHARE, LEAST_FIELD, MODES, SHAPE_DOUBT
+from ..base.constants import FEW_STEPS, LEAST_FIELD
 from .field_step import SYSTEM, Tables, fill_rows
 
+FIELD_RATIO, FIELD_SHARE = 5, 0.8  # moving channels for each direction, and what those must hold
+MODES = (2, 2, 3, 4, 4, 6, 8, 12, 16, 24, 32, 32)  # in each round of the fit, up to a quarter of d
+SHAPE_DOUBT = 0.1  # of a field's spread: an error beyond which the seen points do not tell it
 _SPARE = 6  # channels beyond those that fix a shape: two points, so that a wrong one is outvoted
 _REACH = 20.0  # of the widest standard deviation: some five widths of the recorded range
 _SPANS = (4, 16, 64)  # steps over which to compare the motions of channels, the first that is

@@ -5,13 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.constants import MORE_RUNGS, NOISE_OF_LIMIT, NOISE_OF_SPREAD, SLOWEST_ESTIMATOR
+from ..base.constants import MORE_RUNGS
 from ..control.laws.scheduled import ScheduledLaw
 from ..core.estimator import noise_share
 from ..planning.motions import Pace
 from ..planning.smoothing import SHARE
 from .check.loops import Loops
 from .check.trial import Trial
+
+NOISE_OF_LIMIT = 0.5  # of a limit of rate or acceleration: the most that noise may use
+NOISE_OF_SPREAD = 0.1  # and of a command's spread. Without it, thrusters need 15 times the R.
+SLOWEST_ESTIMATOR = 0.05  # s: a longer time constant would hide a load from the law
 
 
 def with_estimator(trial: Trial, law: ScheduledLaw) -> ScheduledLaw:

@@ -3,11 +3,13 @@
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.constants import AS_PROMISED, PACES
+from ..base.constants import PACES
 from ..data.sampling import DataRange
 from ..models.dynamics import Dynamics
 from ..solvers.local import local_lqr
 from ..solvers.riccati import NotStabilizable
+
+AS_PROMISED = 0.15  # how far a loop on the best model may be from that on a model that serves
 
 
 def serves(data: DataRange, Q: Array, R: Array, own: Dynamics, truth: Dynamics) -> bool:

@@ -4,16 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.constants import (
-    MPC_CLEARANCE,
-    MPC_HORIZONS,
-    MPC_ITERATIONS,
-    MPC_LONGER,
-    MPC_YIELD,
-    PLANNED,
-    ROUGH_MODEL,
-    TIE,
-)
+from ..base.constants import PLANNED, ROUGH_MODEL, TIE
 from ..base.errors import NysKoopError
 from ..base.limits import MAX_HORIZON
 from ..base.progress import Progress
@@ -22,6 +13,12 @@ from ..control.laws.predictive import PredictiveLaw
 from ..control.laws.scheduled import ScheduledLaw
 from .check.loops import Loops
 from .check.trial import Trial
+
+MPC_ITERATIONS = 4  # in a step. Few serve, since a plan is improved again at the next.
+MPC_HORIZONS = 12, 20  # steps, the least and the most of the first that is tried
+MPC_LONGER = (1.5, 2.5, 4, 6)  # times that, where it does not serve
+MPC_CLEARANCE = 0.4  # times the model error, in standard deviations: what it misses in a few steps
+MPC_YIELD = 0.2  # a state so many standard deviations beyond its limit costs like a large error
 
 
 def require_horizon(horizon: int | None) -> None:

@@ -7,16 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, count
-from ..base.constants import (
-    REFINED_FIRST_STEP,
-    REFINED_HELD_OUT,
-    REFINED_ITERATIONS,
-    REFINED_NO_GAIN,
-    REFINED_PATIENCE,
-    REFINED_PULL,
-    REFINED_ROUNDS,
-    REFINED_STARTS,
-)
 from ..base.errors import NysKoopError
 from ..base.progress import Progress, silent
 from ..base.threads import one_blas_thread
@@ -32,6 +22,13 @@ from ..models.koopman import KoopmanModel
 from ..solvers.local import local_lqr
 from .integral import with_integral
 from .objective import Objective
+
+REFINED_STARTS, REFINED_HELD_OUT = 96, 64  # the time grows with both; the second say when to stop
+REFINED_ROUNDS, REFINED_ITERATIONS = 3, 20  # each round weighs the rollouts anew
+REFINED_PATIENCE = 8  # iterations that gain nothing held out
+REFINED_PULL = 1e-3  # toward the round's first gain: it fixes the directions that no rollout sees
+REFINED_FIRST_STEP = 0.3  # L-BFGS begins with a unit step, which this shrinks lest the loop diverge
+REFINED_NO_GAIN = 0.999  # the share of its cost that a round may leave and yet be the last
 
 
 def design_refined(

@@ -7,18 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.constants import (
-    ALIKE,
-    CAUTIONS,
-    FEW_MOVES,
-    FEW_RUNS,
-    LATE_STEPS,
-    LEAST_HORIZON,
-    MARGINS,
-    MORE_RUNGS,
-    OBSERVERS,
-    SHARED_CAUTION,
-)
+from ..base.constants import FEW_MOVES, FEW_RUNS, LATE_STEPS, LEAST_HORIZON, MORE_RUNGS
 from ..base.progress import Progress
 from ..base.threads import one_blas_thread
 from ..control.laws.scheduled import ScheduledLaw
@@ -30,6 +19,12 @@ from .check.outcomes import Loop
 from .check.trial import Trial
 from .check.wording import leaves_the_data, model_doubt
 from .estimator import with_estimator
+
+CAUTIONS = (0.0, 0.5, 1, 2, 4, 8, 16, *(4.0**n for n in range(3, 9)))  # down to no feedback
+SHARED_CAUTION = 0.2  # of the mean, given to every input: enough to curb those that hardly act
+OBSERVERS = (3.0, 1.5, 0.75, 0.25)  # gains per horizon. Quick ones follow better, and bear less.
+MARGINS = 1.0, 1.5  # the steps of latency and the factor of gain that a design has to bear
+SPARE_COST = 1.1  # times the cost or the harm: what a quicker observer or a bolder law may add
 
 
 @one_blas_thread()
@@ -112,7 +107,9 @@ def _quickest(ladder: _Ladder, caution: float, cases: list[Case]) -> ScheduledLa
         (caution, observer) for observer in OBSERVERS[2:]
     ]
     quicker = (ladder.law(*each) for each in tries)
-    worth = (law for law in quicker if _cost_if_calm(ladder, law, cases) <= ALIKE * least < np.inf)
+    worth = (
+        law for law in quicker if _cost_if_calm(ladder, law, cases) <= SPARE_COST * least < np.inf
+    )
     return next(worth, ladder.law(caution))
 
 
@@ -127,7 +124,7 @@ def _least_harmful(ladder: _Ladder) -> ScheduledLaw:
             if (harm := max(harm, run.distance + run.unrest)) > least:
                 break
         # Of laws that end alike, the bolder is nearer to what was asked.
-        best, least = (law, harm / ALIKE) if harm < least else (best, least)
+        best, least = (law, harm / SPARE_COST) if harm < least else (best, least)
     return best
 
 

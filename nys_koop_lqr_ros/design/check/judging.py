@@ -5,18 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.constants import (
-    FEW_MOVES,
-    FEW_RUNS,
-    GAIN_MARGINS,
-    LATE_SECONDS,
-    LATE_STEPS,
-    LATENCY_MARGINS,
-    NEAR,
-    OUTSIDE,
-    PASSING_SHARE,
-    SETTLED,
-)
+from ...base.constants import FEW_MOVES, FEW_RUNS, LATE_SECONDS, LATE_STEPS, NEAR, OUTSIDE, SETTLED
 from ...base.threads import one_blas_thread
 from ...control.verdict import DesignCheck
 from .cases import PATH, Case
@@ -33,6 +22,9 @@ from .wording import (
     steps_remark,
 )
 
+PASSING_SHARE = 0.98  # of the runs: a start or two may lie where the data is thin
+LATENCY_MARGINS = (0.5, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # steps, to report
+GAIN_MARGINS = (1.1, 1.25, 1.5, 2, 2.5, 3, 4, 6, 8)  # factors, to report
 PASSING = ("converges", "settles_near")
 
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import CALM, CHATTER_SECONDS, NEAR, RESTLESS, SETTLED
+from ...base.constants import CALM, NEAR, RESTLESS, SETTLED
 from .cases import Case
+
+CHATTER_SECONDS = 0.1  # slower changes of a command are no chatter
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,15 +3,7 @@
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import (
-    BESIDE,
-    FAR_INPUT,
-    OUTSIDE,
-    OWN_BY_ERROR,
-    POOR_MODEL,
-    PRECISE_MODEL,
-    ROUNDING,
-)
+from ...base.constants import OUTSIDE, POOR_MODEL, PRECISE_MODEL
 from ...control.laws.law import Law
 from ...control.problem import Problem
 from ...control.verdict import DesignCheck
@@ -19,6 +11,12 @@ from ...models.koopman import KoopmanModel
 from ...solvers.holding import rate_channels, resting_slopes
 from .outcomes import Loop
 from .trial import Trial
+
+BESIDE = 0.1  # of the data's width: a reference this near counts as recorded
+FAR_INPUT = 3.0  # half widths of the recorded commands, from which unlimited ones are guesswork
+# An input's effect is known from the part of it that the state does not explain. That part must
+# exceed rounding in the log, and move the plant by more than the model's own error could.
+ROUNDING, OWN_BY_ERROR = 0.003, 0.25
 
 
 def leaves_the_data(trial: Trial, law: Law | None = None) -> bool:

@@ -5,15 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import (
-    DIRECTIONS,
-    DRAFT,
-    LANDMARKS,
-    PER_DIRECTION,
-    PRODUCTS,
-    SOME_STEPS,
-    SPANS,
-)
+from ...base.constants import DRAFT, LANDMARKS, PRODUCTS, SOME_STEPS, SPANS
 from ...base.progress import Progress, silent
 from ...base.threads import one_blas_thread
 from ...data.field import fit_field, is_field
@@ -28,6 +20,8 @@ from .latency import find_latency
 from .regressors import Frame, Regressors
 from .validation import control_horizon
 
+DIRECTIONS = (2, 3, 4, 6, 8, 12, 16)  # the sizes of the encoded state to try
+PER_DIRECTION = 0.1  # the power of their number that weighs the error: twice as many must gain 7%
 _DELAYS = 1  # of the models that compare encoders: points have no speeds but by their past
 
 

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import MOST_STEPS, STRETCH
+from ...base.constants import MOST_STEPS
 from ...base.errors import NysKoopError
 from ...base.progress import Progress, silent
 from ...base.threads import one_blas_thread
@@ -19,6 +19,8 @@ from .noise import error_by_noise, sensor_noise
 from .regressors import Frame
 from .search import CANDIDATES, search
 from .validation import Validation
+
+STRETCH = 2.0  # a fit to 4 folds of 5 lies half a standard error from the fit to all
 
 
 @one_blas_thread()

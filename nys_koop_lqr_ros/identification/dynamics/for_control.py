@@ -8,16 +8,7 @@ from functools import partial
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import (
-    ALIKE,
-    AS_WELL,
-    CLEARLY,
-    DEEPER,
-    EXACT_MODEL,
-    FOR_PATHS,
-    RUNAWAY,
-    SOME_STEPS,
-)
+from ...base.constants import AS_WELL, CLEARLY, EXACT_MODEL, RUNAWAY, SOME_STEPS
 from ...base.progress import Progress, silent
 from ...base.threads import one_blas_thread
 from ...data.sampling import DataRange, has_smooth_input, thin
@@ -32,6 +23,11 @@ from .regressors import Frame
 from .rivals import best_of_each_order, find_rivals, structures_for, with_play
 from .simulation import Simulations
 from .structures import Fitted, Structures
+
+FOR_PATHS = 1.5  # times the best score: forecasts beyond it are too poor to plan paths by
+DEEPER = 0.15  # of the mean slope: one rival has no effect at all where the map is flatter
+SHARPER = 1.1  # times the best score, within which the latency of single steps is taken
+UNRESOLVED = 1.1  # the highest order beats all others by this, if a higher one may be needed
 
 Serves = Callable[[Dynamics, Dynamics], bool]
 """Whether a law that is designed on the first model does on the second what it promises."""
@@ -59,7 +55,7 @@ def fit_for_control(
         plain = fit_dynamics(runs, data, 0, progress, latency, encoded)
     structures = structures_for(plain, runs, frame, latency is None)
     fits = best_of_each_order(structures) if structures else []
-    if structures and structures.own.score < ALIKE * fits[0].score:
+    if structures and structures.own.score < SHARPER * fits[0].score:
         fits[0] = structures.own  # whose latency may be a fraction, and differ between inputs
 
     def with_delays(delays: int) -> Dynamics:
@@ -78,7 +74,7 @@ def fit_for_control(
         dynamics = dynamics if dynamics.error < AS_WELL * plain.error else with_delays(0)
     if dynamics is not plain:
         structures = structures_for(dynamics, runs, frame, latency is None)
-    unresolved = len(fits) > 1 and ALIKE * fits[-1].score < min(f.score for f in fits[:-1])
+    unresolved = len(fits) > 1 and UNRESOLVED * fits[-1].score < min(f.score for f in fits[:-1])
     dynamics = replace(dynamics, unresolved=unresolved)
     return _with_rivals(dynamics, structures, runs, frame, input_map)
 
@@ -97,7 +93,7 @@ def _latency(
     found = int(find_latency(thin(runs, SOME_STEPS, 0), frame, delays)[0]) if delays else lag
     if found in structures.latencies and abs(found - lag) <= 2:
         sharp = structures.fit(replace(best.structure, latency=found))
-        lag = found if sharp.score <= ALIKE * best.score else lag
+        lag = found if sharp.score <= SHARPER * best.score else lag
     return np.full(frame.data.sizes[1], float(lag))
 
 

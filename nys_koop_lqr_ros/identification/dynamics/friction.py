@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import FRICTION_GAIN, FRICTION_SLOPE, FRICTION_WIDTHS, MANY_STEPS
+from ...base.constants import MANY_STEPS
 from ...data.sampling import thin
 from ...data.trajectory import Trajectory
 from ..ridge import ridge
 from .regressors import Regressors
+
+FRICTION_WIDTHS = (0.015, 0.04, 0.1, 0.2)  # of a speed's spread: where the force has flipped
+FRICTION_SLOPE = 0.5  # the share of a slow speed that friction may take in a step, or it chatters
+FRICTION_GAIN = 0.005  # the share of a channel's squared error that its friction must explain
 
 
 def friction_speeds(regressors: Regressors, runs: list[Trajectory]) -> Array:

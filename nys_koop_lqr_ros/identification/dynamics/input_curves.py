@@ -11,26 +11,22 @@ from functools import cache
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import (
-    ACTUATOR_LAGS,
-    COARSE_KNOTS,
-    FEW_STEPS,
-    FLATTEST,
-    LANDMARKS,
-    LEAST_HORIZON,
-    MAP_AHEAD,
-    MAP_EVIDENCE,
-    MAP_LAGS,
-    MAP_ROUNDS,
-    MAP_SMOOTHING,
-    TIE,
-)
+from ...base.constants import FEW_STEPS, LANDMARKS, LEAST_HORIZON, TIE
 from ...data.sampling import cut, thin
 from ...data.trajectory import Trajectory
 from ...models.input_map import KNOTS, InputMap, lagged
 from ..ridge import ridge
 from .regressors import Frame, Regressors
 from .validation import control_horizon
+
+# The map is fitted to blocks of steps, of which eight make a horizon.
+MAP_LAGS, MAP_AHEAD = 12, 5  # blocks. One block ahead, sensor noise hides the curve.
+MAP_ROUNDS = 6  # of Gauss and Newton
+MAP_SMOOTHING = 10.0  # a unit change of slope from piece to piece costs the error of so many rows
+MAP_EVIDENCE = 0.004  # the held-out gain in the logarithm of the error, times the curve's bend
+COARSE_KNOTS = 8  # they tell quickly whether an input has a curve at all
+FLATTEST = 0.02  # of the mean slope: a dead zone keeps so much, so that the curve has an inverse
+ACTUATOR_LAGS = (0, 0.7, 1.2, 2, 3.2, 5, 8)  # blocks. Without its lag, a valve hunts for ever.
 
 
 def find_input_map(

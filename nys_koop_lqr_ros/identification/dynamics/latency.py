@@ -5,21 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import (
-    LATENCY_APART,
-    LATENCY_COLUMNS,
-    LATENCY_SECONDS,
-    LATENCY_STEPS,
-    ONSET,
-    SOME_STEPS,
-    TIE,
-)
+from ...base.constants import SOME_STEPS, TIE
 from ...base.limits import MAX_LATENCY
 from ...data.trajectory import Trajectory
 from ...models.embedding import as_arrived, lag_weights, long_enough
 from ..ridge import ridge
 from .regressors import Frame, Regressors
 
+LATENCY_STEPS, LATENCY_SECONDS = 60, 0.36  # what one search covers, and what is covered at any rate
+LATENCY_COLUMNS = 700  # lags times inputs
+LATENCY_APART = 10  # steps by which one input's may differ from the others'
+ONSET = 0.1  # the share of all that the inputs explain, at which a lag has begun to act
 _FRACTIONS = np.arange(-1, 1.01, 0.1)
 
 

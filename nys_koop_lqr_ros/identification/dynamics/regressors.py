@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...base.arrays import Array
-from ...base.constants import FEW_STEPS, KERNEL_DELAYS, REACH
+from ...base.constants import FEW_STEPS
 from ...data.sampling import DataRange, batches, safe_scale
 from ...data.trajectory import Trajectory
 from ...models.dynamics import BLIND, KERNEL, Dynamics
@@ -18,6 +18,9 @@ from ...models.embedding import at_rest, draw_states, embed
 from ...models.kernels import inverse_root, kernel_matrix
 from ..landmarks import pivoted_cholesky
 from ..ridge import ridge
+
+REACH = 0.25  # of the data's width: a kernel is trusted so far outside it
+KERNEL_DELAYS = 1  # a pose and a speed. With more, the kernel is wild where a loop leaves the log.
 
 
 @dataclass(frozen=True, eq=False)

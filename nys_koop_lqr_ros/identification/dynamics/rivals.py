@@ -8,13 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import ALIKE, AS_WELL, ORDERS, PLAYS, RIVALS, TIE, WIDEST
+from ...base.constants import AS_WELL, TIE
 from ...base.jit import compiled_allocating, within
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from .latency import find_latency
 from .regressors import Frame
 from .structures import Fitted, Structure, Structures
+
+ORDERS = (0, 1, 2, 4, 8, 12, 20)  # the delays to try, each about twice the last
+WIDEST = 300  # columns of past states and inputs, and likewise of latencies
+# With no rivals, 7 of 47 passes fail on generated plants; with them, none of 43.
+RIVALS = 6  # of other orders and latencies
+PLAYS = (0, 0.015, 0.03, 0.06, 0.12, 0.24)  # of a command's spread, for the rival with play
+NEARER = 1.1  # by which the last latency must beat the shortest, for a search to start from it
+DISTINCT = 0.1  # of the response to a pulse: the least by which a rival differs from the others
 
 
 def structures_for(
@@ -48,7 +56,9 @@ def best_of_each_order(structures: Structures) -> list[Fitted]:
             structures.fit(Structure(order, lag, order + 1))
             for lag in (latency, structures.latencies[0])
         )
-        best = _descend(structures, (near if ALIKE * near.score < short.score else short).structure)
+        best = _descend(
+            structures, (near if NEARER * near.score < short.score else short).structure
+        )
         fits.append(_furthest(structures, best, order, TIE * best.score))
         latency = fits[-1].structure.latency
     return fits
@@ -95,7 +105,7 @@ def find_rivals(structures: Structures) -> list[Dynamics]:
     own, *others = (fitted.response.ravel() for fitted in (structures.own, *fits))
     nearest = np.linalg.norm(others - own, axis=1)
     chosen: list[int] = []
-    while len(chosen) < RIVALS and nearest.max() > (ALIKE - 1) * np.linalg.norm(own):
+    while len(chosen) < RIVALS and nearest.max() > DISTINCT * np.linalg.norm(own):
         chosen.append(int(nearest.argmax()))
         nearest = np.minimum(nearest, np.linalg.norm(others - others[chosen[-1]], axis=1))
     return [structures.dynamics(fits[k]) for k in chosen]

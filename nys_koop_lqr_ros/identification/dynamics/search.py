@@ -6,21 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import (
-    DRAFT,
-    EXACT_MODEL,
-    LANDMARKS,
-    LEAST_RELEVANCE,
-    NONLINEAR,
-    PRODUCTS,
-    SPANS,
-    TIE,
-)
+from ...base.constants import DRAFT, EXACT_MODEL, LANDMARKS, PRODUCTS, SPANS, TIE
 from ...models.embedding import draw_states
 from .friction import friction_speeds
 from .regressors import Regressors
 from .validation import Candidate, Validation
 
+NONLINEAR = 0.6  # of the error before: a kernel that cuts it so far is worth shorter lengthscales
+LEAST_RELEVANCE = 0.03  # so that a channel which was wrongly dropped can come back
 CANDIDATES = 8  # about as many as are tried
 
 

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import FEW_STEPS, FOLLOWS, PACES, SETTLED, UNSEEN
+from ...base.constants import FEW_STEPS, PACES, SETTLED, UNSEEN
 from ...data.sampling import DataRange, cut, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.embedding import embed_at, long_enough
+
+FOLLOWS = 0.5  # of the states' spread: the error of a long simulation that shows a stable plant
 
 
 class Simulations:

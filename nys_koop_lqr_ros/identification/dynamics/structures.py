@@ -11,13 +11,16 @@ from functools import cached_property
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.constants import DETOUR, FOLDS, FORECASTS, MANY_STEPS, SPANS, STRUCTURE_VALUES
+from ...base.constants import FOLDS, FORECASTS, MANY_STEPS, SPANS
 from ...data.sampling import cut, thin
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.embedding import embed_at, long_enough
 from ..ridge import ridge
 from .regressors import Frame, running_means
+
+STRUCTURE_VALUES = 1_500_000  # in the table of all those columns
+DETOUR = 0.4  # times the logarithm of a step response's detour, by which a score is raised
 
 
 @dataclass(frozen=True)

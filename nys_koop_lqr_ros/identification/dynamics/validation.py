@@ -13,18 +13,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from ...base.arrays import Array
-from ...base.constants import (
-    AS_WELL,
-    FEW_STEPS,
-    FOLDS,
-    FORECASTS,
-    LEAST_HORIZON,
-    LINEAR_PENALTY,
-    MOST_HORIZON,
-    PENALTIES,
-    PENALTY_GAIN,
-    TIE,
-)
+from ...base.constants import AS_WELL, FEW_STEPS, FOLDS, FORECASTS, LEAST_HORIZON, MOST_HORIZON, TIE
 from ...data.sampling import DataRange, folds, safe_scale
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
@@ -33,6 +22,9 @@ from .parallel import side_by_side
 from .regressors import Equations, Frame, Regressors
 from .simulation import Simulations
 
+PENALTIES = (1e0, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9, 1e-11, 1e-13)  # the heaviest first
+LINEAR_PENALTY = 1e-7  # at most, so that a heavy penalty leaves the linear model and not none
+PENALTY_GAIN = 0.99  # of the least squared error, for which a lighter penalty is taken
 _WORST = 1e6  # the score of a model that overflows: finite, so that it compares and saves
 
 
