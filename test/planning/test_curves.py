@@ -25,6 +25,8 @@ def test_points_are_joined_by_lines_cubics_or_quintics(fields):
     known = BPoly.from_derivatives(TIMES, VALUES[:fields].swapaxes(0, 1))
     found = Curve(TIMES, first(fields)).at(GRID)
     np.testing.assert_allclose(found, [known(GRID), known(GRID, 1)], atol=1e-9)
+    accelerations = Curve(TIMES, first(fields)).at(GRID, 3)[2]
+    np.testing.assert_allclose(accelerations, known(GRID, 2), atol=1e-8)
 
 
 def test_positions_alone_get_a_spline_from_rest_to_rest_with_its_peaks():
