@@ -8,7 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
-from ..base.atomic import atomic_write
+from ..base.atomic import atomic_write, create_folder
 from ..base.errors import NysKoopError
 from ..plants import PLANTS, make_plant
 from ..plants.closed_loop import quadratic_cost
@@ -73,12 +73,7 @@ def demo(
     if commission and not simulated.commands_positions:
         raise NysKoopError("--commission shows an arm that takes positions. Try arm6.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes end too
-    try:
-        output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise NysKoopError(
-            f"Cannot create {output}: {error.strerror}. Choose another -o."
-        ) from None
+    create_folder(output)
     if commission:
         context.exit(_commission(name, simulated, options, output / f"{stem}_commissioned"))
     data, model, log, plot, animation = (
@@ -142,10 +137,10 @@ def _commission(name: str, plant: Plant, options: dict[str, Any], folder: Path) 
 
 def _draw(plant: Plant, drawing: Any, model: Path, table: Path) -> None:
     """Write the figure as a table for `simulate --trajectory`, follow it, and plot the traces."""
+    from ..api.paths.simulated import run_path
+    from ..api.paths.table import read_path
     from ..control.loading import load_controller
     from ..report.traces import save_traces
-    from .path_file import read_path
-    from .path_runs import run_path
 
     joints = drawing.poses.shape[1]
     header = ",".join(["time", *plant.state_names[:joints]])

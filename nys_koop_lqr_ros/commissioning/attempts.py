@@ -88,7 +88,7 @@ def train_and_try(
         if controller is None or len(attempts) > 1 or not attempt.fault:
             caution *= _BACK_OFF * getattr(controller and controller.law, "backoff", 1.0)
         if controller and attempt.fault:
-            few = controller.inner.model.delays < _FEW_DELAYS
+            few = controller.codec.model.delays < _FEW_DELAYS
             settings.setdefault("delays", _FEW_DELAYS if few else _MANY_DELAYS)
     best = min(reversed(attempts), key=lambda each: each.rank)  # of failures, the gentlest
     if (controller := best.trained.controller) is None:

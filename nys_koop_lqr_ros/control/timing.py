@@ -16,12 +16,8 @@ def slowest_step(controller: Controller) -> float:
 
     Each step counts by its quickest repeat, so a stall of the machine is not taken for work.
     """
-    controller = controller.inner
-    twin, dynamics, data = (
-        Controller(controller.model, controller.law),
-        controller.model.dynamics,
-        controller.model.data,
-    )
+    model = controller.codec.model
+    twin, dynamics, data = Controller(model, controller.law), model.dynamics, model.data
     far = np.abs(data.state_min - twin.reference) > np.abs(data.state_max - twin.reference)
     start = np.clip(
         data.state_mean + np.where(far, -1, 1) * data.state_std, *twin.law.problem.state_limit

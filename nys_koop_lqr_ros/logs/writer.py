@@ -9,12 +9,11 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
-from pathlib import Path
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.atomic import PathLike, append_whole, atomic_write
+from ..base.atomic import PathLike, atomic_write
 from ..data.trajectory import Trajectory, as_runs
 
 _LEADING = ["episode", "time"]
@@ -34,18 +33,13 @@ def write_table(runs: Trajectory | Iterable[Trajectory], path: PathLike) -> None
     csv.writer(header, lineterminator="\n").writerow([*_LEADING, *map(_escape, names)])
     with atomic_write(path) as stream:
         stream.write(header.getvalue().encode(errors="replace"))
-        stream.writelines(_blocks(runs, 0))
+        stream.writelines(_blocks(runs))
 
 
-def append_table(runs: list[Trajectory], path: Path, episodes: int) -> None:
-    """Add episodes, all or none, to a table of `write_table` that holds so many."""
-    append_whole(path, b"".join(_blocks(runs, episodes)))
-
-
-def _blocks(runs: list[Trajectory], first_episode: int) -> Iterator[bytes]:
+def _blocks(runs: list[Trajectory]) -> Iterator[bytes]:
     marked = len(runs[0].input_names)
     size = max(1, _BLOCK // (len(runs[0].state_names) + marked))
-    for episode, run in enumerate(runs, first_episode):
+    for episode, run in enumerate(runs):
         for first in range(0, len(run.states), size):
             steps = np.arange(first, min(first + size, len(run.states)))
             inputs = run.inputs[np.minimum(steps, len(run.inputs) - 1)]

@@ -69,6 +69,9 @@ class Plant(ABC):
     notes: tuple[str, ...] = ()
     """What a user should know of how the plant was made."""
 
+    def __init__(self) -> None:
+        self.reset()
+
     @property
     def truth(self) -> Array:
         """The state without the noise of measuring it."""
@@ -140,6 +143,11 @@ class Plant(ABC):
         """Reset to `start` and record the response to `inputs`."""
         return self.trajectory([self.reset(start), *map(self.step, inputs)], inputs)
 
+    def true_states(self, start: ArrayLike | None, inputs: Array) -> Array:
+        """Like `replay`, returning only the states, without the noise and gaps of measuring."""
+        self.reset(start)
+        return np.array([self.truth, *(self.truth for _ in map(self.step, inputs))])
+
     @abstractmethod
     def _advance(self, u: Array) -> Array:
         """Return the state one period after `self.state`."""
@@ -153,9 +161,6 @@ class ContinuousPlant(Plant):
     """A plant ẋ = f(x, u), integrated by one classical Runge-Kutta step per period."""
 
     dt = 0.01
-
-    def __init__(self) -> None:
-        self.reset()
 
     @abstractmethod
     def derivative(self, x: Array, u: Array) -> Array:

@@ -27,7 +27,7 @@ def check_controller(
     The controller's own dynamics would not do. A file does not hold their plausible alternatives,
     and `runs` may show a plant that has changed since.
     """
-    model, law, settings = controller.inner.model, controller.law, controller.model.settings
+    model, law, settings = controller.codec.model, controller.law, controller.model.settings
     data, kept = measure(runs), sample(runs, seed).runs
     copied, latency = copy_warning(kept), settings.get("latency")
     if latency is not None:

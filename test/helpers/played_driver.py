@@ -6,10 +6,10 @@ from small_robots import DT, LaggingArm
 
 from nys_koop_lqr_ros.planning.motions import at_time
 from nys_koop_lqr_ros.planning.waypoints import Curve
-from nys_koop_lqr_ros.runtime.states import Reading
 from nys_koop_lqr_ros.runtime.playing.link import Delivery
 from nys_koop_lqr_ros.runtime.playing.player import Player
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
+from nys_koop_lqr_ros.runtime.states import Reading
 
 LIMITS = {"command_rate_limit": (2.0,), "command_acceleration_limit": (10.0,)}
 

@@ -4,8 +4,8 @@ import numpy as np
 from small_robots import DT, LaggingArm
 
 from nys_koop_lqr_ros.planning.waypoints import Waypoints
-from nys_koop_lqr_ros.runtime.states import Reading
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
+from nys_koop_lqr_ros.runtime.states import Reading
 from nys_koop_lqr_ros.runtime.tracker import Tracker
 
 POSES, EPOCH = np.arange(2), 100.0
