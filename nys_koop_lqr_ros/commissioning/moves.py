@@ -81,8 +81,7 @@ class Moves:
         levels = brought_to(levels, 0.0, fade)
         levels = np.vstack([levels[fade:], np.zeros((fade, len(size)))])
         left = (_USED - np.c_[[*self.shares]]) * self.room.limits[2:]
-        limiter = Limiter(np.vstack([-size, size, left]))
-        return np.array([limiter.follow(level, self.dt) for level in levels])
+        return Limiter(np.vstack([-size, size, left])).follow(levels, self.dt)
 
 
 def _between(start: Array, end: Array, steps: int) -> Array:

@@ -21,8 +21,7 @@ from ..solvers.holding import Hold, find_hold, is_equilibrium
 from .codec import Codec
 from .problem import Problem
 
-SLACK = 3.0
-"""Times what is usual: a point's residual, or how far a plan may stray."""
+_SLACK = 3.0  # residuals by which a point may lie beyond the designed range
 _SAME = 1e-3  # standard deviations: how exactly the nearest shape is found
 _UNWEIGHTED = 1e-3  # of the mean weight, for a point that is named and has none
 _HANGING = 0.03  # of the named points' weight: how much a path keeps the free ones as at rest
@@ -85,7 +84,7 @@ class FieldCodec(Codec):
         keys, cautions = self.held(reference, last), []
         bounds.require(np.where(np.isnan(reference), self.decode(keys), reference))
         low, high = self._asked.reference_range
-        beyond = np.fmax(low - reference, reference - high) > SLACK * self.encoder.field.residual
+        beyond = np.fmax(low - reference, reference - high) > _SLACK * self.encoder.field.residual
         if beyond.any():
             names = shorten([bounds.names[j] for j in np.flatnonzero(beyond).tolist()])
             cautions.append(f"it is outside the designed range of references in {names}")

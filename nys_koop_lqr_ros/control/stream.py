@@ -16,8 +16,8 @@ class StreamFollower:
 
     def __init__(self, core: Core, segmenter: Segmenter) -> None:
         self._core, self._segmenter, roles = core, segmenter, segmenter.roles
-        self._pace = pace = Pace.of(segmenter.model, roles.speeds)
-        pace.limit(roles.commanded, *segmenter.law.limits[2:])
+        limits = roles.commanded, segmenter.law.limits[2:]
+        self._pace = pace = Pace.of(segmenter.model, roles.speeds).limited(*limits)
         anywhere = np.outer([-1, 1], np.full(len(pace.poses), np.inf))
         self._stream = Stream(segmenter, pace, anywhere)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
-from ..base.jit import compiled, within
+from ..base.jit import compiled, compiled_unlocked, within
 
 COMMAND, LOWER, UPPER, RATE, ACCELERATION, SPEED, GOAL, KNOWN, ROWS = range(9)
 """The rows of a table with a column for each input. GOAL is what was last wanted.
@@ -49,10 +49,12 @@ def _stoppable(way: float, bend: float) -> float:
     return way / (later + 1) + bend * later / 2
 
 
-@compiled
-def _limit_all(table: Array, wanted: Array, elapsed: float) -> None:
-    for i in range(len(wanted)):
-        limit(table, i, wanted[i], elapsed)
+@compiled_unlocked
+def _limit_rows(table: Array, rows: Array, elapsed: float) -> None:
+    for t in range(len(rows)):
+        for i in range(rows.shape[1]):
+            limit(table, i, rows[t, i], elapsed)
+            rows[t, i] = table[COMMAND, i]
 
 
 @compiled
@@ -79,7 +81,7 @@ class Limiter:
     def __init__(self, limits: Array) -> None:
         self.table = np.zeros((ROWS, limits.shape[1]))
         self.set_limits(limits)
-        _limit_all(self.table, np.zeros(limits.shape[1]), 0.0)  # compiles
+        self.follow(np.zeros(limits.shape[1]), 0.0)  # compiles
         self.start(None)
 
     @property
@@ -118,11 +120,12 @@ class Limiter:
         self.table[KNOWN] *= known
 
     def follow(self, wanted: Array, elapsed: float) -> Array:
-        """Return the next command."""
-        if not all(map(math.isfinite, wanted.tolist())):
+        """Return the next command, or for rows of wanted ones the next so many."""
+        commands = np.array(wanted, float, order="C")
+        if not math.isfinite(commands.sum()):
             raise NysKoopError("a command is not finite")
-        _limit_all(self.table, np.array(wanted, float), float(elapsed))
-        return self.table[COMMAND].copy()
+        _limit_rows(self.table, commands.reshape(-1, self.table.shape[1]), float(elapsed))
+        return commands
 
     def has_reached(self, wanted: Array) -> bool:
         """Whether the commands have come to rest at `wanted`."""

@@ -1,6 +1,6 @@
 """Wanted states as functions of time, and how one takes over from another without a jump."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -39,17 +39,21 @@ class Pace:
         typical = model.dynamics.step_size[poses] / model.dt
         given = np.full(len(poses), np.inf) if speed is None else speed[poses]
         usual, top = (np.where(np.isfinite(given), given, k * typical) for k in (BRISK, _TOP))
-        paired, ramp = np.array([rates.get(j, -1) for j in poses]), _RAMP_STEPS * model.dt
-        recorded, ramp = _TOP * typical, max(_RAMP, ramp)
+        paired = np.array([rates.get(j, -1) for j in poses])
+        recorded, ramp = _TOP * typical, max(_RAMP, _RAMP_STEPS * model.dt)
         return cls(model.dt, poses, paired, recorded, usual, top, recorded / ramp, ramp)
 
-    def limit(self, measured: Array, rate: Array, acceleration: Array) -> None:
-        """Keep the poses that inputs command, as `measured` says, within those inputs' limits."""
-        for place, pose in enumerate(self.poses):
-            for i in np.flatnonzero(measured == pose):
-                for speeds in (self.usual, self.top):
-                    speeds[place] = min(speeds[place], SHARE * rate[i])
-                self.acceleration[place] = min(self.acceleration[place], SHARE * acceleration[i])
+    def least(self, measured: Array, limits: Array) -> Array:
+        """Return for each pose the least of some rows of limits, of the inputs that command it."""
+        return np.where(measured == self.poses[:, np.newaxis], limits[:, np.newaxis], np.inf).min(
+            axis=2
+        )
+
+    def limited(self, measured: Array, limits: Array) -> "Pace":
+        """Return it within the rows [rate, acceleration] of the inputs that command its poses."""
+        rate, most = SHARE * self.least(measured, limits)
+        usual, top = np.minimum([self.usual, self.top], rate)
+        return replace(self, usual=usual, top=top, acceleration=np.minimum(self.acceleration, most))
 
     def states(self, motion: Array) -> Array:
         """Return the states (n, d) of poses and their speeds (2, n, poses)."""

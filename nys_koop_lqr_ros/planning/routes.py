@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..base.arrays import Array
 from ..base.errors import NysKoopError
 from ..base.limits import MAX_PATH_STEPS
 from ..data.angles import centre_within, nearest_turn
-from ..data.channels import joint_and_field, shorten
+from ..data.channels import shorten
 from ..models.koopman import KoopmanModel
 from ..solvers.roles import ChannelRoles
 from .bounds import Bounds
@@ -21,11 +22,17 @@ AT_REST = 1e-3
 POSE_SHARE = 0.1
 """The share of max_distance by which a path's poses may leave the data. Speeds may use it all."""
 ASTRAY = 0.05  # widths of a pose's range between a plan or a plant and its target
+_FREE_POINTS = 3.0  # times as far may a field's keys stray
+_OUTWARDS = np.array([[-1], [1]])
 _CHUNK = 8192  # steps checked at once
 
 
 class Router:
-    """Knows a model's poses by name, and where they may go.
+    """The names of a model's poses, and where and how fast they may go.
+
+    Poses keep within `bounds` and near the data, within the `limits` of the positions that command
+    them, and within the [lower, upper] states that a predictive law is `planned` within. The points
+    of a field, by their own names or their `aliases`, stand for the keys that they follow most.
 
     Attributes:
         box: The least and the greatest value of each pose on a path.
@@ -37,50 +44,39 @@ class Router:
         self,
         model: KoopmanModel,
         states: Sequence[str],
+        aliases: Sequence[str],
+        roles: ChannelRoles,
+        angles: Array | None,
         bounds: Bounds,
         max_distance: float,
-        speed: Array | None = None,
-        angles: Array | None = None,
-        roles: ChannelRoles | None = None,
+        speed: Array | None,
+        limits: Array,
+        planned: Array,
     ) -> None:
         self.states, self.bounds, self._data = states, bounds, model.data
         self.angles: list[int] = [] if angles is None else angles.tolist()
         self.astray, self._distance = ASTRAY * bounds.width, max(max_distance, 1.0)
         self._places: dict[str, int] = {}
+        if encoder := model.encoder:
+            self._places = dict(
+                zip([*encoder.names, *aliases], [*encoder.nearest_keys] * 2, strict=True)
+            )
+            # The codec judges the named points, and the free ones may swing further.
+            self.astray[:] = _FREE_POINTS * self.astray.max()
         for names in (model.state_names, states):
             for channel, name in enumerate(names):
-                joint, field = joint_and_field(name, "")
-                self._places[name] = channel
-                if field == "position":
-                    self._places[joint] = channel
-        self.pace = pace = Pace.of(model, (roles or ChannelRoles.of(model)).speeds, speed)
+                self._places[name] = self._places[name.removesuffix("/position")] = channel
+        pace = Pace.of(model, roles.speeds, speed).limited(roles.positions, limits[2:])
+        top = np.where(pace.rates < 0, np.inf, np.abs(planned).min(axis=0)[pace.rates])
+        self.pace, self._planned = replace(pace, top=np.minimum(pace.top, top)), planned
+        self._commands = pace.least(roles.positions, limits[:2] * _OUTWARDS) * _OUTWARDS
         slack = POSE_SHARE * (max_distance or math.inf) * model.data.state_width
         low, high = model.data.state_min - slack, model.data.state_max + slack
-        self.box = np.array([np.maximum(low, bounds.low), np.minimum(high, bounds.high)])
-        self.box = self.box[:, pace.poses]
-        self._planned = np.outer([-1, 1], np.full(len(states), np.inf))
-        self._commands = np.outer([-1, 1], np.full(len(pace.poses), np.inf))
+        box = np.array([np.maximum(low, bounds.low), np.minimum(high, bounds.high)])
+        self.box = box[:, pace.poses].clip(*self._commands).clip(*planned[:, pace.poses])
         # As max_distance allows a measured speed, whose range is twice the top speed.
         fastest = (1 + 2 * (max_distance or math.inf)) * pace.recorded
         self._fastest = np.where(pace.rates < 0, fastest, np.inf)
-
-    def limit_commands(self, measured: Array, limits: Array) -> None:
-        """Keep the states that position commands stand for within those commands' limits."""
-        self.pace.limit(measured, *limits[2:])
-        for place, pose in enumerate(self.pace.poses):
-            for j in np.flatnonzero(measured == pose):
-                self._commands[:, place] = limits[:2, j]
-        self.box = np.clip(self.box, *self._commands)
-
-    def limit_states(self, limits: Array) -> None:
-        """Keep within the [lower, upper] states that a predictive law plans within."""
-        self._planned, self.box = limits, np.clip(self.box, *limits[:, self.pace.poses])
-        rates, top = self.pace.rates, np.abs(limits).min(axis=0)
-        self.pace.top[:] = np.minimum(self.pace.top, np.where(rates < 0, np.inf, top[rates]))
-
-    def also_call(self, places: dict[str, int]) -> None:
-        """Let more names stand for states."""
-        self._places = places | self._places
 
     def channel(self, name: str) -> int:
         """Return the state that a joint or a channel's name stands for."""

@@ -1,7 +1,6 @@
 """The commander of koopman_excite."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -81,11 +80,11 @@ class Excitation:
             self._offset[self._servos] = np.nan if self._pose is None else self._pose[self._servos]
         elif settings.hold_pose and not self._holds:
             raise NysKoopError("For positions, offset and hold_pose are the same. Leave one out.")
+        field = settings.state_type == "point_cloud" and len(states) >= LEAST_FIELD
+        rules = limits, state_bounds(settings, states), interface
         self.policy = make_policy(
-            settings, dt, inputs, limits, state_bounds(settings, states), interface, fixed_rate=True
+            settings, dt, inputs, *rules, fixed_rate=True, fill=LastSeen(states) if field else None
         )
-        if settings.state_type == "point_cloud" and len(states) >= LEAST_FIELD:
-            self.policy = replace(self.policy, fill=LastSeen(states))
         if self.policy.on_fault == "brake" and not self._holds:
             raise NysKoopError("on_fault brake needs a PD hold. Set kp and kd.")
         self._signal = amplitude * make_signal(

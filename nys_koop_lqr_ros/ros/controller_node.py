@@ -1,15 +1,10 @@
 """The koopman_controller executable."""
 
-from ..base.garbage import importing
-from .startup.process import node_process
+from .startup.process import run_node
 
 
 def main() -> None:
-    with node_process() as process:
-        with importing():
-            from .nodes.controller import ControllerNode
-
-        process.run(ControllerNode)
+    run_node("controller", "ControllerNode")
 
 
 if __name__ == "__main__":

@@ -1,15 +1,10 @@
 """The koopman_excite executable."""
 
-from ..base.garbage import importing
-from .startup.process import node_process
+from .startup.process import run_node
 
 
 def main() -> None:
-    with node_process() as process:
-        with importing():
-            from .nodes.excite import ExciteNode
-
-        process.run(ExciteNode)
+    run_node("excite", "ExciteNode")
 
 
 if __name__ == "__main__":

@@ -1,15 +1,10 @@
 """The koopman_plant executable."""
 
-from ..base.garbage import importing
-from .startup.process import node_process
+from .startup.process import run_node
 
 
 def main() -> None:
-    with node_process() as process:
-        with importing():
-            from .nodes.plant import PlantNode
-
-        process.run(PlantNode)
+    run_node("plant", "PlantNode")
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ class Policy:
     decimate: bool
     steady: float
     slowest: float
-    fill: Callable[[Array], tuple[Array, float]] | None = None
+    fill: Callable[[Array], tuple[Array, float]] | None
 
     @cached_property
     def lower(self) -> Array:
@@ -115,6 +115,7 @@ def make_policy(
     *,
     fixed_rate: bool,
     decimate: bool = False,
+    fill: Callable[[Array], tuple[Array, float]] | None = None,
 ) -> Policy:
     """Return the rules for a law of period `dt`. One of `fixed_rate` is valid at no other."""
     fixed_rate = fixed_rate or settings.displaces
@@ -133,19 +134,22 @@ def make_policy(
     if settings.on_fault == "auto":
         safe[interface.are(UNCLEAR) & interface.far_from_zero] = np.nan
     steady = dt * (1 + settings.rate_tolerance)
+    # A driver that plays does not wait for this node, whose own standstill is then never a fault.
+    stall = math.inf if settings.plays else STALL if settings.state_timeout is None else 0.0
     return Policy(
         dt,
         limits,
         bounds,
         interface,
         timeout=timeout or math.inf,
-        stall=STALL if settings.state_timeout is None else 0.0,
+        stall=stall,
         on_fault=mode,
         safe=safe,
         held=held & (mode in ("auto", "hold", "brake")),
-        decimate=fixed_rate or decimate,
+        decimate=fixed_rate or decimate or settings.plays,
         steady=steady,
-        slowest=steady if fixed_rate else math.inf,
+        slowest=steady if fixed_rate and not settings.plays else math.inf,
+        fill=fill,
     )
 
 

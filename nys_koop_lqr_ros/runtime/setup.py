@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
 from ..control.controller import Controller
-from ..control.field_codec import SLACK, FieldCodec
+from ..control.field_codec import FieldCodec
 from ..control.field_states import TOO_FEW, FieldStates
 from ..control.loading import load_controller
 from ..control.timing import timing_remarks
@@ -62,17 +62,18 @@ class Setup:
         unwrapped = own.unwrap_channels or model.settings.get("unwrap") or ()
         self.angles = angle_channels(unwrapped, own.state_channels, model.state_names)
         self.roles = message_roles(own, own.state_channels, self.inputs, model)
-        self._set_policy(own)
+        self._set_policy(field)
         self._set_moves(own, field)
-        if field:
-            self._take_points(field)
         controller.warm_up()
+        if settings.plays:
+            _require_playable(settings, controller)
 
-    def _set_policy(self, settings: ControllerSettings) -> None:
-        controller, model = self.controller, self.model
+    def _set_policy(self, field: FieldCodec | None) -> None:
+        settings, controller, model = self.settings, self.controller, self.model
         limits = command_limits(settings, model.input_names)
         far = zero_is_far(model.data.input_min, model.data.input_max)
-        interface = Interface(self.roles.input_kinds, self.roles.positions, far)
+        # A key is no gripper, so it does not measure a command.
+        measured = np.full(len(far), -1) if field else self.roles.positions
         try:
             controller.tighten(*limits)
         except NysKoopError as error:
@@ -82,15 +83,22 @@ class Setup:
                 "The design was not checked under command_acceleration_limit, which can make a "
                 "brisk law swing. Train with that --acceleration-limit."
             )
+        points = controller.model
         self.policy = make_policy(
             settings,
             model.dt,
             model.input_names,
             controller.segmenter.law.limits,
-            state_bounds(settings, model.state_names, model.data, settings.max_distance),
-            interface,
+            state_bounds(
+                settings,
+                self.states if field else points.state_names,
+                points.data,
+                settings.max_distance,
+            ),
+            Interface(self.roles.input_kinds, measured, far),
             fixed_rate=controller.fixed_rate,
             decimate=settings.decimate,
+            fill=partial(_filled, FieldStates(model, controller.reference)) if field else None,
         )
         if not np.isfinite([controller.lower, controller.upper]).all():
             self.warnings.append(
@@ -108,16 +116,18 @@ class Setup:
         smooth = usual if settings.move == "auto" else settings.move == "smooth"
         names = self.model.state_names
         speed = vector(settings, "move_speed", names, 0) if settings.move_speed else None
-        bounds, distance = self.policy.bounds, settings.max_distance
-        self.router = Router(self.model, states, bounds, distance, speed, self.angles, self.roles)
-        self.router.limit_commands(self.policy.interface.measured, self.policy.limits)
-        self.router.limit_states(controller.law.problem.state_limit)
+        problem, distance = controller.law.problem, settings.max_distance
+        bounds = state_bounds(settings, names, self.model.data, distance)
+        namings = states, self.states, self.roles, self.angles
+        limits = self.policy.limits, problem.state_limit
+        self.router = Router(self.model, *namings, bounds, distance, speed, *limits)
         allowed = (self._tolerance(settings, name) for name in ("path_tolerance", "goal_tolerance"))
         self.tolerances = Tolerances(next(allowed), next(allowed), settings.goal_time)
-        problem, streams = controller.law.problem, settings.move != "step"
+        # A field's references are judged in its points.
+        designed = problem.reference_range + (np.array([[-np.inf], [np.inf]]) if field else 0)
         trained = problem.reference if settings.initial_reference == "trained" else None
         measured = field.at_rest if field else partial(without_speed, kinds=self.roles.state_kinds)
-        rules = problem.reference_range.copy(), settings.strict_reference, streams, smooth, speed
+        rules = designed, settings.strict_reference, settings.move != "step", smooth, speed
         self.points = SetPoints(
             controller.segmenter, self.router, self.roles, trained, measured, *rules
         )
@@ -139,20 +149,6 @@ class Setup:
                 changes[name] = tuple(values[keys] if name.startswith("state") else least)
         return replace(self.settings, **changes)
 
-    def _take_points(self, field: FieldCodec) -> None:
-        """Have states, references and paths judged in a field's points, and not in its keys."""
-        points, nearest = self.controller.model, field.encoder.nearest_keys
-        names = *points.state_names, *self.states
-        self.router.also_call(dict(zip(names, [*nearest] * 2, strict=True)))
-        # The codec has judged the named points, and the free ones may swing further.
-        self.router.astray[:] = SLACK * self.router.astray.max()
-        self.points.designed[:] = [[-np.inf], [np.inf]]
-        # A key is no gripper, so it does not measure a command.
-        interface = replace(self.policy.interface, measured=np.full(len(self.inputs), -1))
-        bounds = state_bounds(self.settings, self.states, points.data, self.settings.max_distance)
-        fill = partial(_filled, FieldStates(self.model, self.controller.reference))
-        self.policy = replace(self.policy, bounds=bounds, interface=interface, fill=fill)
-
     def _judge(self) -> list[str]:
         check, path = self.controller.check, self.settings.model
         if check.verdict == "unchecked":
@@ -171,3 +167,21 @@ def _filled(field: FieldStates, x: Array) -> tuple[Array, float]:
     if not share:
         raise Dropped("hidden", TOO_FEW)
     return shape, share
+
+
+def _require_playable(settings: ControllerSettings, controller: Controller) -> None:
+    if settings.command_type != "joint_trajectory":
+        raise NysKoopError(
+            "path_mode planned hands trajectories to the robot's driver, but command_type is "
+            f"{settings.command_type}. Set that to joint_trajectory, or path_mode to feedback."
+        )
+    if controller.codec.model.encoder:
+        raise NysKoopError(
+            "path_mode cannot be planned for a model with an encoder, as a cloth's. Set it to "
+            "feedback."
+        )
+    try:
+        controller.repeats.require_stable()
+    except NysKoopError as error:
+        raise NysKoopError(f"path_mode cannot be planned: {error}") from None
+    controller.repeats.warm_up()

@@ -106,7 +106,9 @@ class StateStream:
         self._predicts, self._keeps_turns = predicts, keeps_turns
         self._timelines: dict[bytes, _Timeline] = defaultdict(_Timeline)
         self._timeline = _Timeline()  # that of the last stamped message
-        self._watchdog = _Watchdog()
+        self._clock: float | None = None
+        self._clock_moved = -math.inf
+        self._looked = self._next_look = math.inf  # the last poll, and when the next was due
         self._messages = 0  # that have held a whole state with a new stamp
         self._rewound = False  # Simulated time has jumped back, and the stamps have yet to.
         self.counts: Counter[str] = Counter()
@@ -114,6 +116,7 @@ class StateStream:
         self.hidden: Array | None = None
         self.reason = self.last_drop = ""
         self.place_angles(centre, angles)
+        self._fed, self._fed_clock, self._excused = math.inf, 0.0, 0.0
         self.forget()
 
     def place_angles(self, centre: Array | None, angles: Array | None) -> None:
@@ -153,8 +156,11 @@ class StateStream:
         self, readings: Iterable[Reading | NysKoopError], now: float, clock: float | None
     ) -> bool:
         """Take messages in, or why they could not be read. Return whether time has jumped back."""
-        if jumped := self._watchdog.follow(now, clock):
-            self._rewound = True
+        jumped = clock is not None and self._clock is not None and clock < self._clock
+        if clock != self._clock:
+            self._clock, self._clock_moved = clock, now
+        if jumped:
+            self._rewound, self._fed_clock = True, clock or 0.0
             self.restart()
         for reading in readings:
             if isinstance(reading, NysKoopError):
@@ -163,52 +169,56 @@ class StateStream:
             if self._rewound and 0 < reading.stamp < self._timeline.stamp:
                 self._rewound, jumped = False, True
                 self.forget()
-            self._add(reading, now, clock)
+            self._add(reading, now)
         return jumped
 
     def poll(self, now: float) -> Event:
         """Return what is to be acted on. Call it again within `wake_in`."""
-        policy, cadence = self._policy, self._cadence
+        timeout, clock = self._policy.timeout, self._clock
         self.news, self._news = self._news, False
         if self._glitch:
             self.reason, self._glitch = self._glitch, ""
             return Event.CORRUPT
-        overdue = self._watchdog.look(now, policy)
-        if overdue is Event.LOST:
-            self.reason = f"{self.why_overdue(policy.timeout, now)} (state_timeout)"
-            return overdue
-        if self.news and self.is_whole and now - self._stalest <= policy.timeout:
+        asleep = self._excused + now - self._looked
+        if now - self._next_look > OVERSLEPT and asleep < self._policy.stall:
+            self._excused = asleep
+        overdue = now - self._fed - self._excused > timeout
+        if overdue and (clock is None or clock - self._fed_clock > timeout):
+            self.reason = f"{self.why_overdue(timeout, now)} (state_timeout)"
+            return Event.LOST
+        if self.news and self.is_whole and now - self._stalest <= timeout:
             return Event.STATE
-        return overdue if overdue is Event.PAUSED else cadence.poll(now)
+        paused = overdue and now - self._clock_moved > timeout
+        return Event.PAUSED if paused else self._cadence.poll(now)
 
-    def accept(self, now: float, clock: float | None) -> float | None:
+    def accept(self, now: float) -> float | None:
         """Return the seconds that the answer to a new STATE accounts for, or None for no answer."""
         if self._keeps_turns:
             self._centre = self.state
         arrival = self._stamp, self._timeline.stamp > 0, self._oldest, self._messages
-        return self._cadence.accept(*arrival, now, clock)
+        return self._cadence.accept(*arrival, now, self._clock)
 
     def correction(self, elapsed: float) -> tuple[float, bool]:
         """Return the seconds that a law is to skip before this state, and whether it missed any."""
         return self._cadence.correction(elapsed)
 
-    def start_timeout(self) -> None:
-        """Count the timeout from the present state. It does not run before this."""
-        self._watchdog.feed(self._stalest)
+    def renew_timeout(self) -> None:
+        """Count the timeout from the present state, if that is newer or it is not running."""
+        if self._stalest > self._fed or self._fed == math.inf:
+            self.time_out_from(self._stalest)
 
-    def stop_timeout(self) -> None:
-        self._watchdog.stop()
-
-    def excuse(self, now: float) -> None:
-        """Do not hold the time until now against the states."""
-        if self._watchdog.fed is not None:
-            self._watchdog.feed(now)
+    def time_out_from(self, now: float) -> None:
+        """Count the timeout from this time. It does not run from infinity, as at first."""
+        self._fed, self._fed_clock = now, self._clock or 0.0
+        self._excused = 0.0  # the seconds of the node's own standstill since
 
     def wake_in(self, now: float, at_most: float) -> float:
         """Return the seconds that a poll can wait if no message comes, and count on one by then."""
-        left = self._watchdog.time_left(now, self._policy)
+        left = self._fed + self._excused + self._policy.timeout - now
+        if left < 0 and self._clock is not None:
+            left = self._policy.timeout / 4
         seconds = max(min(at_most, left, self._cadence.due - now), 0.0)
-        self._watchdog.sleep(now, seconds)
+        self._looked, self._next_look = now, now + seconds
         return seconds
 
     @property
@@ -256,10 +266,10 @@ class StateStream:
         """When each channel last came with a new stamp, or with none."""
         return np.maximum(self._part_renewals, self._stalest)
 
-    def _add(self, reading: Reading, now: float, clock: float | None) -> None:
+    def _add(self, reading: Reading, now: float) -> None:
         before = self.state
         try:
-            renewed = self._merge(reading, now, clock)
+            renewed = self._merge(reading, now, self._clock)
         except Dropped as error:
             self._drop(error)
             if error.persists:
@@ -562,55 +572,3 @@ class _Cadence:
                 f"states come every {self.period:.3g} s, too slowly for a loop that must run "
                 f"every {self._dt:.3g} s"
             )
-
-
-class _Watchdog:
-    """A timer of the states' absence, on steady and on simulated time. It runs once it is fed."""
-
-    def __init__(self) -> None:
-        self.clock: float | None = None
-        self._clock_moved = -math.inf
-        self.stop()
-
-    def stop(self) -> None:
-        """Wait for a first state again."""
-        self.fed: float | None = None
-        self._fed_clock = self._excused = 0.0
-        self._looked = self._next_look = math.inf
-
-    def feed(self, arrival: float) -> None:
-        """Note when the stalest channel was last renewed."""
-        if self.fed is None or arrival > self.fed:
-            self.fed, self._fed_clock, self._excused = arrival, self.clock or 0.0, 0.0
-
-    def follow(self, now: float, clock: float | None) -> bool:
-        """Note the simulated time, and return whether it has jumped back."""
-        if clock == self.clock:
-            return False
-        back = clock is not None and self.clock is not None and clock < self.clock
-        if back:
-            self._fed_clock = clock or 0.0
-        self.clock, self._clock_moved = clock, now
-        return back
-
-    def sleep(self, now: float, seconds: float) -> None:
-        """Note that the next look is meant to come within `seconds`."""
-        self._looked, self._next_look = now, now + seconds
-
-    def look(self, now: float, policy: Policy) -> Event:
-        if self.fed is None:
-            return Event.NOTHING
-        if now - self._next_look > OVERSLEPT and self._excused + now - self._looked < policy.stall:
-            self._excused += now - self._looked
-        if now - self.fed - self._excused <= policy.timeout:
-            return Event.NOTHING
-        if self.clock is None or self.clock - self._fed_clock > policy.timeout:
-            return Event.LOST
-        return Event.PAUSED if now - self._clock_moved > policy.timeout else Event.NOTHING
-
-    def time_left(self, now: float, policy: Policy) -> float:
-        """Return the seconds until a look could find something."""
-        if self.fed is None or policy.timeout == math.inf:
-            return math.inf
-        left = self.fed + self._excused + policy.timeout - now
-        return policy.timeout / 4 if left < 0 and self.clock is not None else left

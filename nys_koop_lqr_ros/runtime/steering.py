@@ -10,7 +10,6 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
-from ..control.controller import Controller
 from ..data.angles import centre_within
 from ..data.channels import shorten
 from ..planning.goals import Goal, Tolerances
@@ -36,11 +35,11 @@ def is_other_scaling(scaling: float, before: float) -> bool:
 
 
 class Tracking(NamedTuple):
-    """The last state and where it should have been, in the law's channels, at a goal's time."""
+    """The last state as it was `seen`, and where it was `wanted`, in the law's channels."""
 
     time: float
     wanted: Array
-    state: Array
+    seen: Array
 
 
 class Feedback(NamedTuple):
@@ -69,16 +68,16 @@ class Steering(ABC):
     supervisor: Supervisor
 
     def __init__(self, settings: ControllerSettings, earlier: "Steering | None" = None) -> None:
-        self.setup = setup = self._set_up(settings, load_model(settings))
+        self.setup = setup = Setup(settings, load_model(settings))
         self.learner, self._has_left = Learner(settings, setup.controller), False
-        target = Target.initial(setup.controller.core.reference)
+        target, self._cautions = Target.initial(setup.controller.core.reference), list[str]()
         if earlier is not None and same_states(earlier.setup, setup):
             try:
-                target = inherited(setup, earlier.setup, earlier.target)
+                target, self._cautions = inherited(setup, earlier.setup, earlier.target)
             except NysKoopError as error:
                 target = replace(target_for(setup, earlier.setup, earlier.target), unfit=str(error))
         elif earlier is not None and earlier.target.sent:
-            setup.warnings.append("The state channels have changed, so the reference is forgotten.")
+            self._cautions = ["The state channels have changed, so the reference is forgotten."]
         self._begin(target)
         self._place_angles()
 
@@ -177,7 +176,7 @@ class Steering(ABC):
         lines = [f"Loaded {self.setup.settings.model}: {controller.model!r}"]
         if trial := controller.check.on_robot:
             lines.append(trial.summary)
-        return lines, list(dict.fromkeys(self.setup.warnings))
+        return lines, list(dict.fromkeys(self.setup.warnings + self._cautions))
 
     def leave(self) -> None:
         """Note that nothing will be tended any more, and let a lesson reach its file."""
@@ -193,7 +192,7 @@ class Steering(ABC):
         controller = load_model(settings)
         require_same_channels(controller, self.setup)
         self.learner.finish(_TO_SAVE)  # The new one may read the same file.
-        setup, learner = self._set_up(settings, controller), Learner(settings, controller)
+        setup, learner = Setup(settings, controller), Learner(settings, controller)
         self._take_over(setup)
         self.learner = learner
         self._place_angles()
@@ -208,7 +207,8 @@ class Steering(ABC):
 
     def feedback(self, goal: Goal) -> Feedback:
         with self.supervisor.lock:
-            time, wanted, x = self.tracking()
+            time, wanted, seen = self.tracking()
+        x = self.setup.controller.codec.encode(seen)
         router, named, times = self.setup.router, goal.route.named, goal.route.times
         poses, rates = router.pace.poses[named], router.pace.rates[named]
         rows, time = np.array([wanted, x, wanted - x]), goal.scaled.time(time)
@@ -226,12 +226,12 @@ class Steering(ABC):
         """Return the troubles, by kind, and the figures of the law, its target and its lessons."""
         controller, learner, troubles = self.setup.controller, self.learner, {}
         with self.supervisor.lock:
-            time, error = self.tracking().time, self._error()
+            time, wanted, seen = self.tracking()
         trial = controller.check.on_robot
         figures = {
             "health": controller.health,
             "distance_from_data": controller.distance,
-            "tracking_error": error,
+            "tracking_error": float(np.linalg.norm(controller.codec.decode(wanted) - seen)),
             "reference": self.describe(),
             "path": self.goal.describe(time) if self.goal else "none",
             "speed_scaling": self.scaling,
@@ -258,19 +258,13 @@ class Steering(ABC):
         texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in values]
         return shorten([" ".join(pair) for pair in zip(setup.states, texts, strict=True)], most=32)
 
-    def _error(self) -> float:
-        _, wanted, x = self.tracking()
-        return float(np.linalg.norm(wanted - x))
-
-    def _set_up(self, settings: ControllerSettings, controller: Controller) -> Setup:
-        return Setup(settings, controller)
-
     def _inherited(self, setup: Setup, running: bool) -> Target:
         """Return the target for another setup, or raise."""
         try:
-            return inherited(setup, self.setup, self.target, running)
+            target, self._cautions = inherited(setup, self.setup, self.target, running)
         except NysKoopError as error:
             raise NysKoopError(f"model cannot take the reference over: {error}") from None
+        return target
 
     def _place_angles(self) -> None:
         data = self.setup.model.data

@@ -46,17 +46,18 @@ def require_fit(new: Setup, old: Setup, target: Target, supervisor: Supervisor) 
             )
 
 
-def inherited(new: Setup, old: Setup, target: Target, running: bool = False) -> Target:
-    """Return the target that a new setup has after the old one's, or raise."""
+def inherited(
+    new: Setup, old: Setup, target: Target, running: bool = False
+) -> tuple[Target, list[str]]:
+    """Return the target that a new setup has after the old one's, with warnings, or raise."""
     target, trained = target_for(new, old, target), new.controller.core.reference
     driven_to = new.settings.initial_reference == "trained" and not np.isnan(target.wanted).all()
-    if target.sent or driven_to:
-        new.router.bounds.require(target.reference)
-        cautions = [] if (target.reference == trained).all() else new.points.vet(target.reference)
-        new.warnings += [f"Keeping the reference, although {caution}." for caution in cautions]
-    elif not running:
-        target = replace(Target.initial(trained), refusal=target.refusal)
-    return replace(target, unfit="")
+    if not (target.sent or driven_to):
+        kept = target if running else Target.initial(trained)
+        return replace(kept, refusal=target.refusal, unfit=""), []
+    new.router.bounds.require(target.reference)
+    cautions = [] if (target.reference == trained).all() else new.points.vet(target.reference)
+    return replace(target, unfit=""), [f"Keeping the reference, although {c}." for c in cautions]
 
 
 def target_for(new: Setup, old: Setup, target: Target) -> Target:

@@ -16,7 +16,7 @@ from ..base.arrays import Array
 from ..base.errors import NysKoopError
 from ..core.limiter import Limiter
 from .handover import RecentSteps, SafeCommand, starting_command
-from .policy import Policy
+from .policy import STALL, Policy
 from .publishers import Listener, OtherPublishers
 from .states import Event, Reading, StateStream
 
@@ -224,7 +224,7 @@ class Supervisor(ABC):
 
     def _resume(self) -> None:
         self.states.forget()
-        self.states.stop_timeout()
+        self.states.time_out_from(math.inf)
         self.mode = Mode.WAITING
 
     def _latch(self, reason: str) -> None:
@@ -278,12 +278,10 @@ class CommandSupervisor(Supervisor):
             self._interrupt()
         if self._others and (self.mode is not Mode.RUNNING or self._others.watching):
             self._watch_others(self._others, now)
-        if self._planning:
-            states.excuse(now)
         event, command = states.poll(now), None
         if self.mode is not Mode.IDLE:
             try:
-                command = self._act(event, now, clock)
+                command = self._act(event, now)
             except NysKoopError as error:
                 command = self._trip(str(error).rstrip("."), now)
         elif states.news and self._safe.moved_away(states.state):
@@ -310,12 +308,12 @@ class CommandSupervisor(Supervisor):
         wake_in = self.states.wake_in(now, PLAN_POLL if self._planning else self._safe.due - now)
         return Cycle(command, kind, sample, fault, wake_in, self._commander.needs_planner)
 
-    def _act(self, event: Event, now: float, clock: float | None) -> Array | None:
+    def _act(self, event: Event, now: float) -> Array | None:
         states, dt = self.states, self.policy.dt
         if event is Event.LOST or event is Event.CORRUPT:
             return self._trip(states.reason, now, brake=event is Event.LOST)
         if event is Event.STATE or self._planning:
-            elapsed = states.accept(now, clock) if self._may_answer(now) else None
+            elapsed = states.accept(now) if self._may_answer(now) else None
             return None if elapsed is None else self._command(states.state, elapsed, now, True)
         if event is Event.EARLY:
             return self._command(states.state, dt, now, True)
@@ -343,10 +341,12 @@ class CommandSupervisor(Supervisor):
             self._interrupt(Mode.TO_BRAKE)
         if self.mode is Mode.WAITING and not self._commander.is_ready(states.state):
             self._planning = True
+            if not waited:  # A plant that is under this node's command cannot wait for ever.
+                states.time_out_from(now + STALL if self.engaged else math.inf)
             return False
-        states.start_timeout()
         if waited:
-            states.excuse(now)
+            states.time_out_from(now)
+        states.renew_timeout()
         return True
 
     def _command(self, x: Array, elapsed: float, now: float, measured: bool) -> Array | None:
@@ -426,7 +426,7 @@ class CommandSupervisor(Supervisor):
     def _leave_safe(self, now: float, mode: Mode) -> Array | None:
         self._interrupt(mode)
         if mode is not Mode.PAUSED:
-            self.states.stop_timeout()
+            self.states.time_out_from(math.inf)
         if not self.engaged or (last := self._limiter.last) is None:
             return None
         if self.policy.on_fault == "silent":
@@ -459,7 +459,7 @@ class CommandSupervisor(Supervisor):
         self._recent.clear()
         self._disengage()
         self._interrupt(None if self.running else Mode.IDLE)
-        self.states.stop_timeout()
+        self.states.time_out_from(math.inf)
 
     def _disengage(self) -> None:
         """What the robot then does is unknown, as it is before a first command."""

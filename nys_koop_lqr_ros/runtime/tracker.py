@@ -116,8 +116,9 @@ class Tracker(Steering):
 
     def tracking(self) -> Tracking:
         core = self.setup.controller.core
-        x = self.setup.controller.codec.encode(self._commander.seen)
-        return Tracking(core.time, self._planner.wanted(core.time, core.target), x)
+        return Tracking(
+            core.time, self._planner.wanted(core.time, core.target), self._commander.seen
+        )
 
     def report(self) -> tuple[dict[str, str], dict[str, Any]]:
         troubles, figures = super().report()
@@ -125,9 +126,6 @@ class Tracker(Steering):
             counted = self._commander.saturated, self.supervisor.report().counts["commands"]
         (saturated, commands), self._counted = np.subtract(counted, self._counted), counted
         return troubles, figures | {"saturation": float(saturated / max(commands, 1))}
-
-    def _error(self) -> float:
-        return float(np.linalg.norm(self.shown_target() - self._commander.seen))
 
     def _take_over(self, setup: Setup) -> None:
         supervisor, old = self.supervisor, self._planner

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import yaml
+from nys_koop_lqr_ros.runtime.supervision.handover import starting_command
 
 from nys_koop_lqr_ros import NysKoopError
 from nys_koop_lqr_ros.base.resources import config_file
@@ -16,7 +17,6 @@ from nys_koop_lqr_ros.recording.response import responds
 from nys_koop_lqr_ros.recording.signals import make_signal
 from nys_koop_lqr_ros.runtime.parameters import build_settings
 from nys_koop_lqr_ros.runtime.settings import ExciteSettings
-from nys_koop_lqr_ros.runtime.supervision.handover import starting_command
 
 
 def excitation(states=("q", "v"), inputs=("u",), **values):

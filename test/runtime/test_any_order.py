@@ -15,17 +15,17 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
+from nys_koop_lqr_ros.runtime.incoming.merging import Reading
+from nys_koop_lqr_ros.runtime.supervision.handover import COPIES, LEAD, REPEAT
+from nys_koop_lqr_ros.runtime.supervision.mode import BRAKED
+from nys_koop_lqr_ros.runtime.supervision.supervisor import BRAKING
 from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
 from nys_koop_lqr_ros.core import guards
 from nys_koop_lqr_ros.planning.waypoints import Waypoints
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
 from nys_koop_lqr_ros.runtime.steering import Steering
-from nys_koop_lqr_ros.runtime.supervision.handover import COPIES, LEAD, REPEAT
-from nys_koop_lqr_ros.runtime.supervision.mode import BRAKED
-from nys_koop_lqr_ros.runtime.supervision.supervisor import BRAKING
 
 DT, LOW, HIGH, RATE, CONSTANT = 0.01, -0.7, 0.6, 5.0, 0.1
 inside = st.floats(-0.55, 0.55)

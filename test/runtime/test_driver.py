@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import yaml
+from nys_koop_lqr_ros.runtime.incoming.pacing import uneven_steps
 
 from nys_koop_lqr_ros.base.resources import config_file
 from nys_koop_lqr_ros.plants import make_plant
@@ -10,7 +11,6 @@ from nys_koop_lqr_ros.plants.driver_rules import DriverRules
 from nys_koop_lqr_ros.recording.excitation import Excitation
 from nys_koop_lqr_ros.recording.log import Recording
 from nys_koop_lqr_ros.runtime.driver import DriverSettings
-from nys_koop_lqr_ros.runtime.incoming.pacing import uneven_steps
 from nys_koop_lqr_ros.runtime.parameters import build_settings
 from nys_koop_lqr_ros.runtime.settings import ExciteSettings
 

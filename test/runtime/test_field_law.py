@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from played_node import Node, path
 from rope import DT, NAMES, TASK, TIP, Rope, hanging, recorded, rope_controller
 
 from nys_koop_lqr_ros import NysKoopError, train
 from nys_koop_lqr_ros.identification.dynamics import encoding
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
 
 CLOUD = {"state_type": "point_cloud"}

@@ -1,9 +1,9 @@
 """The ROS-free core of the controller, on a plant with an input map."""
 
 import numpy as np
+from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from systems import Valve, valve_controller
 
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
 from nys_koop_lqr_ros.runtime.steering import Steering
 

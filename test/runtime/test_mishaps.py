@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from played_node import POSES, Node, path, wave, waves
 from small_robots import DT, LaggingArm, save_controller, servo
-
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 
 
 def top_speed(node, since):

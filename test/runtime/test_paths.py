@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from played_node import POSES, Node, path, wave, waves
 from small_robots import DT, LaggingArm, link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError, load
 from nys_koop_lqr_ros.design.choice import design_checked
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 
 
 @pytest.mark.parametrize(("start", "slow"), [(None, 3), (None, 12), (1.2, 3), (0.3, 3)])

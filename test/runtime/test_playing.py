@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numba.core import event
+from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from played_driver import Cell, Driver
 from played_node import path, wave, waves
 from small_robots import DT, link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from nys_koop_lqr_ros.runtime.steering import Steering
 
 ROUTES = pytest.mark.parametrize("action", [True, False], ids=["action", "topic"])

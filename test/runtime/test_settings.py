@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 import yaml
+from nys_koop_lqr_ros.runtime.model_law import ModelLaw
 
 from nys_koop_lqr_ros import NysKoopError, load
 from nys_koop_lqr_ros.control.verdict import RobotTrial
 from nys_koop_lqr_ros.data.angles import angle_channels
 from nys_koop_lqr_ros.ros.isolation import on_loopback, private_environment
 from nys_koop_lqr_ros.runtime.grippers import Grippers
-from nys_koop_lqr_ros.runtime.model_law import ModelLaw
 from nys_koop_lqr_ros.runtime.parameters import build_settings, specs
 from nys_koop_lqr_ros.runtime.plant_settings import PlantSettings
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings, ExciteSettings, LoopSettings

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from played_node import POSES, Node, path, wave, waves
 from small_robots import DT, LaggingArm
 
 from nys_koop_lqr_ros import Controller, NysKoopError, design_lqr, identify, load
 from nys_koop_lqr_ros.control.laws.predictive import PredictiveLaw
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 
 RATE, ACCELERATION = 1.5, 6.0
 LIMITS = {"command_rate_limit": (RATE,), "command_acceleration_limit": (ACCELERATION,)}

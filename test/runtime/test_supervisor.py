@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import load
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
 from nys_koop_lqr_ros.runtime.steering import Steering
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
-from ...base.jit import compiled_unlocked
 from ...base.limits import MAX_PATH_STEPS
-from ...core.limiter import COMMAND, GOAL, LOWER, ROWS, SPEED, limit
+from ...core.limiter import Limiter
 from ...models.input_map import InputMap, lagged
 from ...models.koopman import KoopmanModel
 from ..motions import Pace
@@ -36,13 +35,11 @@ def commands_for(
     commands = lengthened(np.clip(commands, *limits[:2]), _checked(max(len(commands), steps + 3)))
     commands = np.clip(commands + offset * fading(np.arange(len(commands)), steps), *limits[:2])
     commands[0] = np.clip(present, *limits[:2]) if repeat else commands[0]
-    table = np.zeros((ROWS, len(commands[0])))
-    table[LOWER:SPEED], table[[COMMAND, GOAL]] = limits, np.clip(present, *limits[:2])
-    parts, last, rows = [commands], commands[-1].copy(), len(commands)
-    _limit_rows(table, commands, model.dt)
+    limiter = Limiter(limits)
+    limiter.start(np.clip(present, *limits[:2]))
+    parts, last, rows = [limiter.follow(commands, model.dt)], commands[-1], len(commands)
     while (parts[-1][-3:] != last).any():  # The limits have held them back.
-        parts.append(np.tile(last, (rows, 1)))
-        _limit_rows(table, parts[-1], model.dt)
+        parts.append(limiter.follow(np.tile(last, (rows, 1)), model.dt))
         _checked(rows * len(parts))
     commands = np.vstack(parts)
     moving = np.flatnonzero((commands != last).any(axis=1))
@@ -79,11 +76,3 @@ def _checked(steps: float) -> int:
             "the units of the limits and of the present command."
         )
     return math.ceil(steps)
-
-
-@compiled_unlocked
-def _limit_rows(table: Array, commands: Array, dt: float) -> None:
-    for t in range(len(commands)):
-        for i in range(commands.shape[1]):
-            limit(table, i, commands[t, i], dt)
-            commands[t, i] = table[COMMAND, i]

@@ -150,7 +150,7 @@ class TopicRobot:
             now = time.monotonic()
             states.receive(self._readings(), now, self._clock)
             event = states.poll(now)
-            due = event is Event.STATE and states.accept(now, self._clock) is not None
+            due = event is Event.STATE and states.accept(now) is not None
             if due or event is Event.EARLY:
                 self.time = self._began + states.time
                 return states.state

@@ -94,7 +94,7 @@ class TrajectoryWriter(Writer):
         self.set_duration(duration)
 
     def set_duration(self, seconds: float) -> None:
-        due = self.message.points[0].time_from_start
+        self.duration, due = seconds, self.message.points[0].time_from_start
         due.sec, due.nanosec = divmod(round(seconds * 1e9), 10**9)
 
     def write(self, values: Array, state: Array | None = None) -> bool:

@@ -81,7 +81,7 @@ class ControllerNode(LoopNode):
             self._paths.plan,
         )
         if plays:
-            self._link.connect(loop.outbox)
+            self._link.connect(loop.outbox, writer, settings.command_frame)
         return loop
 
     def before_activation(self) -> None:

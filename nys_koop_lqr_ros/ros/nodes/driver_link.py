@@ -7,7 +7,7 @@ from rclpy.node import Node
 
 from ...planning.waypoints import Waypoints
 from ...runtime.playing.link import Delivery
-from ..messages.trajectories import nanoseconds, set_nanoseconds, write_trajectory
+from ..messages.trajectories import set_nanoseconds, write_trajectory
 from .outbox import Outbox
 
 
@@ -18,22 +18,24 @@ class DriverLink:
         self._node = node
         self._action: Any = None
 
-    def connect(self, outbox: Outbox) -> None:
+    def connect(self, outbox: Outbox, writer: Any, frame: str) -> None:
         """Take the command topic. The action is the one beside it, unless that is the node's."""
-        self._outbox, node = outbox, self._node
+        self._outbox, self._writer, self._frame = outbox, writer, frame
         name = f"{outbox.topic.rpartition('/')[0]}/follow_joint_trajectory"
-        if self._action is None and name != node.resolve_topic_name("~/follow_joint_trajectory"):
+        if self._action is None and name != self._node.resolve_topic_name(
+            "~/follow_joint_trajectory"
+        ):
             with suppress(ImportError):  # of control_msgs
                 from .driver_action import DriverAction
 
-                self._action = DriverAction(node, name)
+                self._action = DriverAction(self._node, name)
 
     @property
     def route(self) -> str:
         """Which of the two is in use."""
         if self._action is not None and self._action.is_ready:
             return "action"
-        return "topic" if self._outbox.publisher.get_subscription_count() else "none"
+        return "topic" if self._outbox.subscribers else "none"
 
     @property
     def absence(self) -> str:
@@ -48,11 +50,11 @@ class DriverLink:
     @property
     def ramps(self) -> bool:
         """As the command writer has been told, by the driver's parameters or the node's."""
-        return nanoseconds(self._outbox.writer.message.points[0].time_from_start) > 0
+        return self._writer.duration > 0
 
     def prepare(self, trajectory: Waypoints) -> Any:
         message = write_trajectory(trajectory)
-        message.header.frame_id = self._outbox.writer.message.header.frame_id
+        message.header.frame_id = self._frame
         return message
 
     def send(self, message: Any, stamp: int, first: int) -> Delivery:

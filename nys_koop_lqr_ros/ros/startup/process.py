@@ -8,11 +8,13 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 from ...base.errors import NysKoopError
+from ...base.garbage import importing
 
 NO_ROS = (
     "ROS 2 is not available ({error}). Source your ROS installation, or where there is none: "
@@ -89,15 +91,16 @@ class Process:
             _handle_signals(signal.SIG_IGN)
 
 
-@contextmanager
-def node_process() -> Iterator[Process]:
-    """Yield the process, and exit with its status, or with a message and no traceback."""
+def run_node(module: str, name: str) -> None:
+    """Run a class of a module in `nodes`. Exit with its status, or a message and no traceback."""
     # A pool of BLAS threads would only compete with the control thread.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _handle_signals(lambda *_: os._exit(0))
     process = Process()
     try:
-        yield process
+        with importing():
+            node = getattr(import_module(f"..nodes.{module}", __package__), name)
+        process.run(node)
     except NysKoopError as error:
         sys.exit(f"Error: {error}")
     except ImportError as error:

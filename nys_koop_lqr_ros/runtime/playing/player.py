@@ -12,7 +12,6 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
-from ...control.controller import Controller
 from ...planning.goals import ARRIVED, FAILED, REPLACED, STOPPED, Goal, Tolerances
 from ...planning.progress import SAME_CLOCK
 from ...planning.routes import AT_REST
@@ -98,27 +97,6 @@ class Player(Steering):
         self._job: Future[Draft] | None = None  # the plan that is being worked out
         self._origin = self.supervisor.last.state  # from which a first plan sets out
         self._rest: _Rest | None = None  # A robot that is still there goes on from that.
-
-    def _set_up(self, settings: ControllerSettings, controller: Controller) -> Setup:
-        if settings.command_type != "joint_trajectory":
-            raise NysKoopError(
-                "path_mode planned hands trajectories to the robot's driver, but command_type is "
-                f"{settings.command_type}. Set that to joint_trajectory, or path_mode to feedback."
-            )
-        if controller.codec.model.encoder:
-            raise NysKoopError(
-                "path_mode cannot be planned for a model with an encoder, as a cloth's. Set it to "
-                "feedback."
-            )
-        setup = Setup(settings, controller)
-        try:
-            controller.repeats.require_stable()
-        except NysKoopError as error:
-            raise NysKoopError(f"path_mode cannot be planned: {error}") from None
-        controller.repeats.warm_up()
-        # The driver does not wait for this node, so the node's own standstill is never a fault.
-        setup.policy = replace(setup.policy, stall=math.inf, decimate=True, slowest=math.inf)
-        return setup
 
     def _begin(self, target: Target) -> None:
         setup, self._target = self.setup, target

@@ -122,7 +122,7 @@ def _going_on(rows: Array, first: float, step: float, policy: Policy) -> Curve:
     limiter.start(rows[0])
     limited = [limiter.follow(rows[1], dt)]
     limiter.set_limits(policy.limits)
-    limited += [limiter.follow(row, dt) for row in rows[2:]]
+    limited.extend(limiter.follow(rows[2:], dt))
     while not limiter.has_reached(rows[-1]):
         limited.append(limiter.follow(rows[-1], dt))
     return through(np.array(limited), first, step, (limited[1] - rows[0]) / (2 * step))

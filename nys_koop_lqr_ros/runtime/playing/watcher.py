@@ -72,8 +72,8 @@ class Watcher(Supervisor):
             self._trip(f"the state is {self.policy.bounds.explain(states.state)}")
         elif event is Event.STATE:
             first, self.mode, self._barred = self.mode is not Mode.RUNNING, Mode.RUNNING, ""
-            states.start_timeout()
-            if states.accept(now, clock) is not None:
+            states.renew_timeout()
+            if states.accept(now) is not None:
                 self._see(now, clock)
                 sample = self._sample(first)
         return self._result(sample, known, now)
@@ -109,7 +109,7 @@ class Watcher(Supervisor):
 
     def _stop(self, now: float, brake: bool) -> None:
         self._interrupt(Mode.IDLE)
-        self.states.stop_timeout()
+        self.states.time_out_from(math.inf)
 
     def _interrupt(self, mode: Mode) -> None:
         self.mode, self.interruption = mode, self.fault or "the node stopped watching"
