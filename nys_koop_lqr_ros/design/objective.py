@@ -8,11 +8,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.constants import OUTSIDE, POOR_MODEL, PRECISE_MODEL, UNSEEN
 from ..control.laws.feedback import FeedbackLaw
-from ..control.scenarios import Scenarios
 from ..models.embedding import at_rest
 from ..models.kernels import kernel_matrix
 from ..models.koopman import KoopmanModel
 from .rollouts import ClosedLoop
+from .scenarios import Scenarios
 
 REFINED_FLOOR = 1e-4  # of a feature direction's share of the signal: what is below is not amplified
 LEAST_OWN_ERROR = 0.05  # of the squared error is laid to the model, whatever noise could explain

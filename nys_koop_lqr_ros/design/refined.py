@@ -13,7 +13,6 @@ from ..base.threads import one_blas_thread
 from ..control.controller import Controller
 from ..control.laws.feedback import FeedbackLaw
 from ..control.problem import Problem, make_problem
-from ..control.scenarios import Scenarios, draw_scenarios, settling_steps, split_runs
 from ..data.sampling import sample
 from ..data.trajectory import Trajectory, as_runs, same_period
 from ..identification.dynamics.encoding import fit_any_dynamics
@@ -22,6 +21,7 @@ from ..models.koopman import KoopmanModel
 from ..solvers.local import local_lqr
 from .integral import with_integral
 from .objective import Objective
+from .scenarios import Scenarios, draw_scenarios, settling_steps, split_runs
 
 REFINED_STARTS, REFINED_HELD_OUT = 96, 64  # the time grows with both; the second say when to stop
 REFINED_ROUNDS, REFINED_ITERATIONS = 3, 20  # each round weighs the rollouts anew

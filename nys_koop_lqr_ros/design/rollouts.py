@@ -7,11 +7,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.constants import OUTSIDE
 from ..control.laws.feedback import FeedbackLaw
-from ..control.scenarios import Scenarios
 from ..models.kernel_batch import Tables, kernel_tables, packed, padded
 from ..models.kernels import kernel_matrix
 from ..models.koopman import KoopmanModel
 from .rollout_kernels import backward, forward
+from .scenarios import Scenarios
 
 
 @dataclass(frozen=True, eq=False)

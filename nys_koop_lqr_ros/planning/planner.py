@@ -65,6 +65,7 @@ class View(NamedTuple):
     state: Array
     moment: Moment
     segment: Segment | None  # None while the node is not running
+    starting: bool
     core: Snapshot
 
 
@@ -216,8 +217,8 @@ class Planner:
     def tend(self, now: float) -> bool:
         """See to a start, a path, a stream or a robot that is held. Return whether to call soon."""
         stream, view = self._stream, self.look()
-        if (x := self._progress.request) is not None and view.segment is None:
-            self._start(x, view.epoch[0])
+        if view.starting and view.segment is None:
+            self._start(view.state, view.epoch[0])
         self._tend_motion()
         if stream.live and stream.is_over(self._present(now)):
             self.send(self.target.reference, None, self.target.reference, None)
@@ -233,7 +234,9 @@ class Planner:
             core, progress = self._core.snapshot(), self._progress
             segment = core.segment if self.started == progress.run else None
             epoch = progress.run, core.epoch
-            view = View(epoch, core.time, progress.state, progress.moment, segment, core)
+            view = View(
+                epoch, core.time, progress.state, progress.moment, segment, progress.starting, core
+            )
         if view.epoch != self.epoch:
             self._interrupted(view)
         self._judge_steps()

@@ -47,7 +47,7 @@ class Progress:
         state: The last one, and `moment` the time of the last that was measured.
         steps: A queue, which the planner empties.
         run: It rises whenever the node stops commanding, for the `reason` of a fault or for none.
-        request: The state from which this run is to start, once one has come.
+        starting: Whether this run has asked for its start, which is to be from `state`.
     """
 
     state: Array
@@ -55,4 +55,4 @@ class Progress:
     steps: deque[Step] = field(default_factory=deque)
     run: int = 0
     reason: str = ""
-    request: Array | None = None
+    starting: bool = False

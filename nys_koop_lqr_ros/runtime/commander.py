@@ -48,7 +48,7 @@ class ModelCommander:
     @property
     def needs_planner(self) -> bool:
         progress, planner = self._progress, self.planner
-        starts = progress.request is not None and planner.started != progress.run
+        starts = progress.starting and planner.started != progress.run
         return starts or planner.epoch != (progress.run, self._core.epoch)
 
     def borrow(self, limiter: Limiter) -> None:
@@ -65,8 +65,7 @@ class ModelCommander:
         progress, (run, failure) = self._progress, self.planner.failure
         if run == progress.run:
             raise NysKoopError(failure)
-        if progress.request is None:
-            progress.state = progress.request = self._codec.encode(x)
+        progress.state, progress.starting = self._codec.encode(x), True
         return self.planner.started == progress.run
 
     def begin(self, x: Array, last_command: Array | None) -> None:
@@ -83,9 +82,9 @@ class ModelCommander:
 
     def end(self, reason: str) -> None:
         progress = self._progress
-        if progress.request is not None or self.planner.started == progress.run:
+        if progress.starting or self.planner.started == progress.run:
             progress.run += 1
-            progress.request, progress.reason = None, reason
+            progress.starting, progress.reason = False, reason
 
     def catch_up(self, x: Array, seconds: float, gap: bool) -> None:
         core, planner, before = self._core, self.planner, self._core.target

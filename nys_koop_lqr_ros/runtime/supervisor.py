@@ -331,6 +331,8 @@ class CommandSupervisor(Supervisor):
         waited, self._planning = self._planning, False
         if self.mode is Mode.WAITING or self.mode is Mode.PAUSED:
             if self.objection:
+                if waited:  # The robot may be elsewhere by the time that it is lifted.
+                    self._interrupt()
                 return False
             self.mode = Mode.WAITING
         if not states.inside and not (self.mode in BRAKED and bounds.near(states.state)):

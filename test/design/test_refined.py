@@ -5,10 +5,10 @@ import pytest
 import systems
 
 from nys_koop_lqr_ros import Controller, NysKoopError, design_lqr, design_refined, identify
-from nys_koop_lqr_ros.control.scenarios import draw_scenarios
 from nys_koop_lqr_ros.design.objective import Objective
 from nys_koop_lqr_ros.design.rollout_kernels import FREE
 from nys_koop_lqr_ros.design.rollouts import ClosedLoop
+from nys_koop_lqr_ros.design.scenarios import draw_scenarios
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop, quadratic_cost
 

@@ -20,13 +20,6 @@ from ...base.constants import (
     TARGETS,
 )
 from ...control.problem import Problem
-from ...control.scenarios import (
-    draw_references,
-    draw_scenarios,
-    held_in,
-    settling_steps,
-    split_runs,
-)
 from ...core.segments import Segment
 from ...data.sampling import has_smooth_input, squared_changes
 from ...data.trajectory import Trajectory
@@ -36,6 +29,7 @@ from ...solvers.holding import find_hold
 from ...solvers.local import local_lqr
 from ...solvers.riccati import NotStabilizable
 from ...solvers.roles import ChannelRoles
+from ..scenarios import draw_references, draw_scenarios, held_in, settling_steps, split_runs
 from .cases import MOVE, PATH, Case
 from .outcomes import Loop
 

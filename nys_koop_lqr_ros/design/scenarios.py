@@ -6,6 +6,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.constants import LONGEST_RUN
+from ..control.field_codec import FieldCodec
+from ..control.problem import Problem
 from ..data.sampling import folds
 from ..data.trajectory import Trajectory
 from ..models.embedding import draw_states, long_enough
@@ -13,8 +15,6 @@ from ..models.koopman import KoopmanModel
 from ..solvers.held_states import nearest_held, within_box
 from ..solvers.holding import Hold, find_hold
 from ..solvers.local import LocalLqr
-from .field_codec import FieldCodec
-from .problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
