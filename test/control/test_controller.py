@@ -104,14 +104,14 @@ def test_the_step_allocates_nothing_and_is_compiled_once(tmp_path):
 from numba.core.runtime import rtsys
 import numpy as np
 import nys_koop_lqr_ros
-from nys_koop_lqr_ros.control.laws.feedback_step import step
+from nys_koop_lqr_ros.core.feedback import update
 c = nys_koop_lqr_ros.load({str(tmp_path / "m.npz")!r})
 frozen = np.ones(2)
 frozen.flags.writeable = False
 before = rtsys.get_allocation_stats().alloc
 for x in (np.ones(2), np.ones(4)[::2], np.ones(2, "f4"), np.ones(2, ">f8"), frozen, [1, 1]):
     c.command(x, 1)
-print(rtsys.get_allocation_stats().alloc - before, len(step.signatures))
+print(rtsys.get_allocation_stats().alloc - before, len(update.signatures))
 """
     assert run_python(code, NUMBA_NRT_STATS="1").split() == ["0", "1"]
 
@@ -122,13 +122,13 @@ def test_it_caches_on_disk_and_works_where_it_cannot(tmp_path):
         f"import nys_koop_lqr_ros as n; print(n.load({str(tmp_path / 'm.npz')!r}).command([1, 0]))"
     )
     cached = run_python(run, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
-    assert list((tmp_path / "cache").rglob("feedback_step.step*.nbi"))
+    assert list((tmp_path / "cache").rglob("feedback.update*.nbi"))
     # Permissions do not bind root, so every folder is made to fail numba's test of it instead.
     read_only = (
         "import tempfile\n"
         "def refuse(*_, **__): raise PermissionError('read-only file system')\n"
         "tempfile.TemporaryFile = refuse\n"
     )
-    report = "\nfrom nys_koop_lqr_ros.control.laws.feedback_step import step"
-    report += "; print(step.stats.cache_path)"
+    report = "\nfrom nys_koop_lqr_ros.core.feedback import update"
+    report += "; print(update.stats.cache_path)"
     assert run_python(read_only + run + report) == cached + "None\n"

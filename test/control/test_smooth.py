@@ -95,7 +95,7 @@ def test_a_stream_is_followed_with_no_lag_and_ends_at_its_last_point(design):
 def test_set_points_at_every_step_share_their_gains_and_lose_nothing_by_it():
     quick, exact = copy(limited("scheduled")), copy(limited("scheduled"))
     exact.set_reference = lambda reference: exact.aim(exact.prepare(reference))
-    solves, solve = [], quick._runner._gains
-    quick._runner._gains = lambda *point: solves.append(point) or solve(*point)
+    solves, solve = [], quick._bound._gains
+    quick._bound._gains = lambda *point: solves.append(point) or solve(*point)
     assert follow_stream(quick) == pytest.approx(follow_stream(exact), abs=5e-4)
     assert len(solves) < 25

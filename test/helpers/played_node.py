@@ -33,7 +33,7 @@ def turn(steering, readings, now, clock=None):
     cycle = steering.supervisor.cycle(readings, now, clock)
     if cycle.plan:
         steering.tend(now)
-        if cycle.command is None:
+        if cycle.command is None and not cycle.fault:
             cycle = steering.supervisor.cycle([], now, clock)
     return cycle
 
@@ -89,6 +89,16 @@ class Node:
 
     def follow(self, waypoints):
         return self.steering.follow(waypoints, self.now, self.clock)
+
+    @property
+    def tracking(self):
+        """The last state, where it should have been, and the law's time."""
+        return self.steering.tracking()
+
+    @property
+    def figures(self):
+        """Those of the diagnostics."""
+        return self.steering.report()[1]
 
     def since(self, start):
         """Return the times from `start`, and the states."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import yaml
+from exciting import make_excitation
 
 from nys_koop_lqr_ros import NysKoopError
 from nys_koop_lqr_ros.base.resources import config_file
@@ -14,14 +15,14 @@ from nys_koop_lqr_ros.recording.excitation import Excitation
 from nys_koop_lqr_ros.recording.log import Recording
 from nys_koop_lqr_ros.recording.response import responds
 from nys_koop_lqr_ros.recording.signals import make_signal
+from nys_koop_lqr_ros.runtime.handover import starting_command
 from nys_koop_lqr_ros.runtime.parameters import build_settings
 from nys_koop_lqr_ros.runtime.settings import ExciteSettings
-from nys_koop_lqr_ros.runtime.supervision.handover import starting_command
 
 
 def excitation(states=("q", "v"), inputs=("u",), **values):
     settings = build_settings(ExciteSettings, {"amplitude": 1, "duration": 5} | values)
-    return Excitation(settings, states, inputs)
+    return make_excitation(settings, states, inputs)
 
 
 @pytest.mark.parametrize("kind", ["random", "multisine", "chirp"])
@@ -41,9 +42,9 @@ def test_the_example_configs_explore_their_plant_within_the_state_limits(config,
         build_settings(ExciteSettings, sections["/**"]["ros__parameters"] | own),
         make_plant(name),
     )
-    law = Excitation(settings, settings.state_channels, settings.command_channels)
+    law = make_excitation(settings, settings.state_channels, settings.command_channels)
     law.begin(plant.reset(), None)
-    run = close_loop(plant, lambda x: law.command(x, plant.dt), steps=law.steps)
+    run = close_loop(plant, lambda x: law.command(x, plant.dt, None), steps=law.steps)
     assert all(map(law.policy.bounds.hold, run.states))
     assert np.ptp(run.states, axis=0).min() > (0.4 if name == "arm" else 1)
     assert name != "arm" or (np.abs(run.states).max(axis=0) < [0.5, 0.5, 1.5, 1.5]).all()
@@ -53,7 +54,7 @@ def test_the_example_configs_explore_their_plant_within_the_state_limits(config,
         assert law.holding_input(x) == pytest.approx(plant.gravity_torque(x), abs=1.0)
         law.brake(plant.reset(x), None)
         for _ in range(300):
-            plant.step(law.command(plant.state, plant.dt))
+            plant.step(law.command(plant.state, plant.dt, None))
         assert plant.state == pytest.approx([0.25, -0.15, 0, 0], abs=0.1)
 
 
@@ -66,8 +67,8 @@ def test_the_hold_pairs_joints_by_name_and_keeps_to_the_limits():
     law = excitation(states, inputs, amplitude=0, kp=2, kd=1, hold_pose=[1, 0], **limits)
     x = np.array([0.5, 1.0, 0.0, 0.25])
     law.begin(np.array([0.0, 0.0, 1.0, 0.0]), None)
-    assert law.command(x, 1.0).tolist() == [1.5, -2.25]
-    assert law.command(np.array([0.0, 9.0, -9.0, 0.0]), 1.0).tolist() == [4.5, -5]
+    assert law.command(x, 1.0, None).tolist() == [1.5, -2.25]
+    assert law.command(np.array([0.0, 9.0, -9.0, 0.0]), 1.0, None).tolist() == [4.5, -5]
 
 
 @pytest.mark.parametrize(
@@ -93,10 +94,10 @@ def test_bad_settings_are_refused_by_name(values):
 def test_positions_fade_in_from_the_measured_pose_and_wander_around_it():
     states, inputs = ("b/position", "a/position"), ("a/position", "b/position")
     law, x = excitation(states, inputs, amplitude=0.1, pose_amplitude=0.2), np.array([-2.0, 1.5])
-    law.begin(x, starting_command(law, x, None))
-    sent = [law.command(x, 0.01)]
+    law.begin(x, starting_command(law.policy, x, None, law.holding_input))
+    sent = [law.command(x, 0.01, None)]
     for _ in range(500):
-        sent.append(law.command(sent[-1][::-1], 0.01))
+        sent.append(law.command(sent[-1][::-1], 0.01, None))
     sent = np.array(sent)
     assert sent[0].tolist() == [1.5, -2]
     assert 0.1 < np.abs(sent - sent[0]).max() <= 0.3
@@ -131,7 +132,7 @@ def test_a_plant_that_ignores_a_pd_hold_is_told_from_one_that_lags(signal, gain,
     law.begin(x, None)
     for step in range(500):
         measured = x + noise * rng.normal(size=2)
-        sent.append(law.command(measured, 0.01)[0])
+        sent.append(law.command(measured, 0.01, None)[0])
         recording.add(measured, sent[-1], 0.01 * step)
         x = x + 0.01 * gain * np.array([x[1], 5 * sent[-3]])
         assert step != 100 or responds(recording) is None

@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 import pytest
+from exciting import make_excitation
 from small_robots import DT
 
-from nys_koop_lqr_ros.recording.excitation import Excitation
 from nys_koop_lqr_ros.recording.log import Recording
 from nys_koop_lqr_ros.runtime.parameters import build_settings
 from nys_koop_lqr_ros.runtime.settings import ExciteSettings
@@ -18,13 +18,13 @@ WANDERING = {"pose_amplitude": 0.6, "pose_period": 1.0}
 def record(takes=lambda t: True, lag=0.08, latency=3, play=0.0, free=(1, 1), **values):
     """Return the log, and each step's time, pose, command and whether the driver took that."""
     values = {"amplitude": 0.02, "duration": 12, "min_frequency": 3} | values
-    law = Excitation(build_settings(ExciteSettings, values), JOINTS, JOINTS)
+    law = make_excitation(build_settings(ExciteSettings, values), JOINTS, JOINTS)
     log = Recording(law.steps, DT, (*JOINTS, "taken"), ("c", "d"), law.pose_generator.coasting)
     rng, x, queue, steps = np.random.default_rng(0), HOME, deque([HOME] * latency), []
     law.begin(x, x)
     while not log.full and len(steps) < 4000:
         time, seen = DT * len(steps), x + 2e-4 * rng.normal(size=2)
-        u = law.command(seen, DT)
+        u = law.command(seen, DT, None)
         law.pose_generator.record(log, np.append(seen, takes(time)), u, time)
         steps.append((time, x, u, takes(time)))
         queue.append(u if takes(time) else queue[-1])

@@ -11,7 +11,6 @@ from ros_rig import array, joints
 
 # isort: split
 import rclpy
-from nys_koop_lqr_ros.runtime.incoming.pacing import nominal_period, thinned_period
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
@@ -24,6 +23,7 @@ from nys_koop_lqr_ros.ros.commission.description import read_description
 from nys_koop_lqr_ros.ros.commission.flags import Flags, nearest
 from nys_koop_lqr_ros.ros.commission.robot import TopicRobot
 from nys_koop_lqr_ros.ros.commission.wiring import find_wiring
+from nys_koop_lqr_ros.runtime.periods import nominal_period, thinned_period
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
 
 

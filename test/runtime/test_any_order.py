@@ -15,17 +15,18 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
+from played_node import turn
 from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.core import guards
+from nys_koop_lqr_ros.core import tables
 from nys_koop_lqr_ros.planning.waypoints import Waypoints
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
+from nys_koop_lqr_ros.runtime.handover import COPIES, REPEAT
+from nys_koop_lqr_ros.runtime.policy import LEAD
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
-from nys_koop_lqr_ros.runtime.steering import Steering
-from nys_koop_lqr_ros.runtime.supervision.handover import COPIES, LEAD, REPEAT
-from nys_koop_lqr_ros.runtime.supervision.mode import BRAKED
-from nys_koop_lqr_ros.runtime.supervision.supervisor import BRAKING
+from nys_koop_lqr_ros.runtime.states import Reading
+from nys_koop_lqr_ros.runtime.supervisor import BRAKED, BRAKING
+from nys_koop_lqr_ros.runtime.tracker import Tracker
 
 DT, LOW, HIGH, RATE, CONSTANT = 0.01, -0.7, 0.6, 5.0, 0.1
 inside = st.floats(-0.55, 0.55)
@@ -45,6 +46,7 @@ class Node(RuleBasedStateMachine):
         self.plant = 0.0  # the command that the rate limit counts from
         self.owed = False  # whether a law's command is the last that the robot has
         self.states = self.safe_copies = 0
+        self.due = math.inf  # when the next cycle is, if no message comes
 
     @initialize(
         model=st.integers(0, 3),
@@ -72,7 +74,7 @@ class Node(RuleBasedStateMachine):
             initial_reference=first,
         )
         self.position, self.simulated, self.clock = position, simulated, 50.0
-        self.steering = Steering(self.settings)
+        self.steering = Tracker(self.settings)
         self.supervisor.activate()
         self.stream(steps, 1, np.zeros(2))
 
@@ -80,38 +82,39 @@ class Node(RuleBasedStateMachine):
     def supervisor(self):
         return self.steering.supervisor
 
+    @property
+    def core(self):
+        return self.steering.setup.controller.core
+
     def decide(self, reading=None):
         supervisor, clock = self.supervisor, self.clock if self.simulated else None
-        before, self.under_last = supervisor.counts.copy(), supervisor.last is not None
-        if reading is not None:
-            supervisor.receive(reading, self.now, clock)
-        u = supervisor.decide(self.now, clock)
-        new = supervisor.counts - before
-        if new["commands"]:
-            self.steering.law.answered(self.now, supervisor.merger.timeline.stamp)
+        before, self.under_last = supervisor.report().counts, self.core.limiter.last is not None
+        cycle = turn(self.steering, [] if reading is None else [reading], self.now, clock)
+        new, self.due = supervisor.report().counts - before, self.now + cycle.wake_in
+        assert cycle.wake_in >= 0 and bool(cycle.fault) == bool(new["faults"])
         with suppress(NysKoopError):
             self.steering.tend(self.now)
         self.states += new["states"] + new["repeated"]
-        self.take(u, {"commands", "predicted", "braked"} & set(new), new["starts"])
+        self.take(cycle.command, "" if cycle.kind == "safe" else cycle.kind, new["starts"])
 
-    def take(self, u, steered=(), first=False):
+    def take(self, u, steered="", first=False):
         supervisor, mode = self.supervisor, self.settings.on_fault
         if mode == "silent" and not supervisor.engaged:
             self.plant, self.owed = 0.0, False
         if u is None:
             return
-        assert self.states and supervisor.counts["starts"]
+        assert self.states and supervisor.report().counts["starts"]
         assert u.shape == (1,) and math.isfinite(u[0]) and LOW <= u[0] <= HIGH
         if steered:
-            assert supervisor.running or (steered == {"braked"} and mode == "brake")
+            assert supervisor.running or (steered == "braked" and mode == "brake")
             if first and self.position:
-                pose, near = supervisor.merger.state[0], LEAD * supervisor.policy.bounds.width[0]
+                pose, near = supervisor.states.state[0], LEAD * supervisor.policy.bounds.width[0]
                 led_on = self.under_last and abs(self.plant - pose) <= near
                 self.plant = self.plant if led_on else np.clip(pose, LOW, HIGH)
             assert abs(u[0] - self.plant) <= self.rate * DT + 1e-12
-            self.pose = None if "predicted" in steered else supervisor.merger.state[0]
+            self.pose = None if steered == "predicted" else supervisor.states.state[0]
         else:
-            safe = supervisor.fallback.command[0]
+            safe = supervisor._safe.command[0]
             assert mode != "silent" and self.is_safe(safe)
             assert abs(u[0] - safe) <= max(abs(self.plant - safe) - self.rate * DT, 0) + 1e-12
             assert abs(u[0] - self.plant) <= self.rate * DT + 1e-12
@@ -133,7 +136,7 @@ class Node(RuleBasedStateMachine):
     def wait(self, seconds):
         """Let time pass, waking whenever the supervisor asks to."""
         end = self.now + seconds
-        while (step := self.supervisor.next_decision(self.now) + 1e-7) < end - self.now:
+        while (step := max(self.due - self.now, 0) + 1e-7) < end - self.now:
             self.now, self.clock = self.now + step, self.clock + step
             self.decide()
         self.now, self.clock = end, self.clock + end - self.now
@@ -177,12 +180,12 @@ class Node(RuleBasedStateMachine):
 
     @rule(values=st.one_of(pairs, st.tuples(st.floats(), st.floats()).map(np.array)), which=parts)
     def reference(self, values, which):
-        before = self.steering.law.planner.target.reference
+        before = self.steering.target.reference
         try:
             self.steering.send(Reading(values if which is None else values[which], 0, which))
         except NysKoopError as error:
-            self.steering.refuse(error)
-            assert (self.steering.law.planner.target.reference == before).all()
+            self.steering.refuse(str(error))
+            assert (self.steering.target.reference == before).all()
 
     @rule(pose=inside, seconds=st.sampled_from([0.0, 0.4, 3.0]), stop=st.booleans())
     def path(self, pose, seconds, stop):
@@ -207,15 +210,15 @@ class Node(RuleBasedStateMachine):
     @rule(model=st.integers(0, 3))
     def swap(self, model):
         before, underway = (
-            self.steering.law.planner.target.reference,
+            self.steering.target.reference,
             self.supervisor.status == "running",
         )
         try:
             self.steering.swap(replace(self.settings, model=str(self.models[model])))
         except NysKoopError:
-            assert (self.steering.law.planner.target.reference == before).all()
+            assert (self.steering.target.reference == before).all()
         else:
-            assert not underway or self.steering.law.controller.reference == pytest.approx(before)
+            assert not underway or self.steering.setup.controller.reference == pytest.approx(before)
 
     @rule()
     def reset(self):
@@ -236,11 +239,12 @@ class Node(RuleBasedStateMachine):
     @rule()
     def deactivate(self):
         self.take(self.supervisor.deactivate(self.now))
+        self.due = self.now  # Whoever deactivates goes on with cycles.
 
     @rule()
     def configure_again(self):
         self.stop()
-        self.steering = Steering(self.settings, self.steering)
+        self.steering = Tracker(self.settings, self.steering)
         self.plant, self.states = 0.0, 0
         self.supervisor.activate()
 
@@ -257,7 +261,6 @@ class Node(RuleBasedStateMachine):
     def a_fault_or_a_stop_leaves_the_safe_command_or_the_brake_at_work(self):
         supervisor = self.supervisor
         assert supervisor.running or supervisor.mode in BRAKED or not self.owed
-        assert supervisor.next_decision(self.now) >= 0
 
     def teardown(self):
         if hasattr(self, "steering") and self.supervisor.policy.timeout < math.inf:
@@ -297,18 +300,18 @@ class NodeWithRobot(Node):
         )
         self.position, self.simulated, self.clock, self.rate = True, False, 50.0, rate
         self.x, self.held, self.speed, self.restarted = np.array([0.3, 0.0]), 0.3, 1.0, False
-        self.steering = Steering(self.settings)
+        self.steering = Tracker(self.settings)
         self.supervisor.activate()
         self.stream(25, 1)
 
-    def take(self, u, steered=(), first=False):
-        before, pose = self.plant, self.supervisor.merger.state[0]
+    def take(self, u, steered="", first=False):
+        before, pose = self.plant, self.supervisor.states.state[0]
         super().take(u, steered, first)
         if u is None:
             return
-        self.held, controller = u[0], self.steering.law.controller
-        if "commands" in steered:
-            terms, lead = controller._runner.terms, controller._inputs[guards.LEAD, 0]
+        self.held, core = u[0], self.core
+        if steered == "commands":
+            terms, lead = core.tables[tables.PREVIEW][0], core.inputs[tables.LEAD, 0]
             planned, gap = abs(terms[2] - terms[0]), abs(u[0] - np.clip(pose, LOW, HIGH))
             closing = gap <= abs(before - pose) and self.rate < math.inf
             assert planned < lead and (gap <= lead + planned + 1e-9 or closing)

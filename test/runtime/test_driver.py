@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 import yaml
+from exciting import make_excitation
 
 from nys_koop_lqr_ros.base.resources import config_file
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.driver_rules import DriverRules
-from nys_koop_lqr_ros.recording.excitation import Excitation
 from nys_koop_lqr_ros.recording.log import Recording
 from nys_koop_lqr_ros.runtime.driver import DriverSettings
-from nys_koop_lqr_ros.runtime.incoming.pacing import uneven_steps
 from nys_koop_lqr_ros.runtime.parameters import build_settings
+from nys_koop_lqr_ros.runtime.periods import uneven_steps
 from nys_koop_lqr_ros.runtime.settings import ExciteSettings
 
 JAZZY, HUMBLE = "interpolate_from_desired_state", "open_loop_control"
@@ -60,9 +60,11 @@ def record(rules, plant, **changes):
     sections = yaml.safe_load(config_file("example_position_arm.yaml").read_text(encoding="utf-8"))
     shared, own = (sections[key]["ros__parameters"] for key in ("/**", "/**/koopman_excite"))
     settings = build_settings(ExciteSettings, shared | own | {"duration": 10} | changes)
-    law = Excitation(settings, settings.state_channels, settings.command_channels)
+    law = make_excitation(settings, settings.state_channels, settings.command_channels)
     law.begin(plant.state, plant.truth[:6])
-    return np.array([rules.step(law.command(plant.state, plant.dt)) for _ in range(law.steps)])
+    return np.array(
+        [rules.step(law.command(plant.state, plant.dt, None)) for _ in range(law.steps)]
+    )
 
 
 def test_the_example_recording_is_gentle_and_keeps_the_drivers_rules():

@@ -5,8 +5,8 @@ import pytest
 from small_robots import link, save_controller, servo
 
 from nys_koop_lqr_ros.planning.resting import nearest_rest
-from nys_koop_lqr_ros.runtime.model_law import ModelLaw
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
+from nys_koop_lqr_ros.runtime.tracker import Tracker
 
 
 def half_gain(x, u):
@@ -34,16 +34,16 @@ def half_gain(x, u):
 )
 def test_names_decide_and_then_the_model(tmp_path, step, state, command, parameters, kind):
     path = save_controller(tmp_path / "m.npz", step, [state], [command], 1.5, 0.5, reference=1.5)
-    law = ModelLaw(ControllerSettings(model=str(path), **parameters))
-    assert law.policy.interface.kinds == (kind,)
-    assert law.policy.held.tolist() == [kind == "position"]
-    assert any("Zero is far" in each for each in law.warnings) == (kind == "unclear")
+    setup = Tracker(ControllerSettings(model=str(path), **parameters)).setup
+    assert setup.policy.interface.kinds == (kind,)
+    assert setup.policy.held.tolist() == [kind == "position"]
+    assert any("Zero is far" in each for each in setup.warnings) == (kind == "unclear")
     if kind == "position" and step is servo:
-        assert law.policy.interface.measured.tolist() == [0]
+        assert setup.policy.interface.measured.tolist() == [0]
 
 
 def test_the_model_finds_a_pose_at_rest_where_names_do_not(tmp_path):
     path = save_controller(tmp_path / "m.npz", link, ["x1", "x2"], ["u"])
-    model = ModelLaw(ControllerSettings(model=str(path))).model
+    model = Tracker(ControllerSettings(model=str(path))).setup.model
     rest = nearest_rest(model, np.array([0.6, 2.0]), ["unclear"] * 2)
     assert rest == pytest.approx([0.6, 0], abs=0.02)

@@ -34,12 +34,12 @@ def test_lessons_survive_a_restart_in_their_own_file_until_they_are_forgotten(mo
     plain = Cell(model)
     assert error_of_a_run(plain) == pytest.approx(first) and model.read_bytes() == before
     with pytest.raises(NysKoopError, match="learn_repeats is false"):
-        plain.player.law.learner.forget()
+        plain.player.learner.forget()
 
     goal = cell.follow(waves())
     cell.run(1)
-    assert cell.player.law.learner.forget() == 1
-    assert cell.finish(goal) == "arrived" and not cell.player.law.learner.paths
+    assert cell.player.learner.forget() == 1
+    assert cell.finish(goal) == "arrived" and not cell.player.learner.paths
     assert error_of_a_run(Cell(model, learn_repeats=True)) == pytest.approx(first)
 
 
@@ -59,13 +59,13 @@ def test_another_models_lessons_are_set_aside_and_not_lost(model, tmp_path):
     error_of_a_run(cell)
     assert (tmp_path / "arm.lessons.npz.old").read_bytes() == theirs
     cell.player.swap(replace(cell.settings))
-    assert cell.player.law.learner.paths == 1 and error_of_a_run(cell) < 0.005
+    assert cell.player.learner.paths == 1 and error_of_a_run(cell) < 0.005
 
 
 def test_a_file_that_cannot_be_written_is_a_trouble_and_learning_goes_on(model, tmp_path):
     (folder := tmp_path / "lessons").mkdir()
     cell = Cell(model, learn_repeats=True, lessons_file=str(folder / "l.npz"))
-    learner = cell.player.law.learner
+    learner = cell.player.learner
     folder.rmdir()
     first = error_of_a_run(cell)
     assert "not saved" in learner.trouble
@@ -84,15 +84,15 @@ def test_repeats_improve_a_path_under_feedback_too(model):
                 goal = node.follow(waves(start=(start := node.now + 0.5)))
                 while not node.steering.is_settled(goal):
                     node.run(0.1)
-                    node.law.learner.finish(60)
+                    node.steering.learner.finish(60)
                 times, x = node.since(start)
                 yield np.sqrt(np.mean((x[:, :2] - wave(times))[times <= 4] ** 2))
             goal = node.follow(waves())
             node.run(1)
             node.steering.take(path([], names=()), node.now, node.clock)
             node.run(0.1)
-            node.law.learner.finish(60)
-        assert "Learned nothing" in node.law.learner.news[-1][1] and not compiled.buffer
+            node.steering.learner.finish(60)
+        assert "Learned nothing" in node.steering.learner.news[-1][1] and not compiled.buffer
 
     first, *_ = errors(4)
     (restarted,) = errors(1)

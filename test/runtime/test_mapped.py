@@ -1,23 +1,23 @@
 """The ROS-free core of the controller, on a plant with an input map."""
 
 import numpy as np
+from played_node import turn
 from systems import Valve, valve_controller
 
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
-from nys_koop_lqr_ros.runtime.steering import Steering
+from nys_koop_lqr_ros.runtime.states import Reading
+from nys_koop_lqr_ros.runtime.tracker import Tracker
 
 
 def test_a_valve_is_moved_to_set_points_and_along_a_stream(tmp_path):
     valve_controller().save(path := tmp_path / "model.npz")
-    steering, valve = Steering(ControllerSettings(model=str(path))), Valve()
+    steering, valve = Tracker(ControllerSettings(model=str(path))), Valve()
     x, rows = valve.reset(0.1), []
     steering.supervisor.activate()
     for step in range(1, 700):
         now = step * valve.dt * (1 + 1e-12)
         wanted = -0.3 if now < 6 else -0.3 + 0.2 * (1 - np.cos(now - 6))
-        steering.supervisor.receive(Reading(x, 0), now)
-        u = steering.supervisor.decide(now)
+        u = turn(steering, [Reading(x, 0)], now).command
         if step == 50 or now > 6:
             steering.send(Reading(np.array([wanted]), 0, np.arange(1)), now)
         steering.tend(now)

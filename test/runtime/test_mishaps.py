@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from played_node import POSES, Node, path, wave, waves
+from played_node import POSES, Node, path, turn, wave, waves
 from small_robots import DT, LaggingArm, save_controller, servo
 
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
+from nys_koop_lqr_ros.runtime.states import Reading
 
 
 def top_speed(node, since):
@@ -27,9 +27,9 @@ def test_the_path_of_a_blocked_arm_is_aborted_and_the_arm_then_stays(arm_model, 
     goal = node.follow(waves())
     node.run(after)
     pose, since = freeze(node, 5)
-    assert goal.outcome == node.law.controller.health == "blocked"
+    assert goal.outcome == node.steering.setup.controller.health == "blocked"
     node.run(2)
-    assert node.law.controller.health == "ok" and node.supervisor.status == "running"
+    assert node.steering.setup.controller.health == "ok" and node.supervisor.status == "running"
     assert np.abs(np.array(node.x)[since:, :2] - pose).max() < 0.04
     goal = node.follow(path([1], [[0.2, 0.2]]))
     node.run(1.5)
@@ -68,11 +68,11 @@ def test_after_a_stall_the_arm_rejoins_its_path_smoothly(arm_model, seconds, rob
         node.arm.step(node.u[-1])
     node.step()
     wanted = wave([min(node.now - start, 12)])[0]
-    assert node.law.target[:2] == pytest.approx(wanted, abs=0.004)
-    assert node.law.error >= np.linalg.norm(node.x[-1][:2] - wanted) - 0.004
+    assert node.tracking.wanted[:2] == pytest.approx(wanted, abs=0.004)
+    assert node.figures["tracking_error"] >= np.linalg.norm(node.x[-1][:2] - wanted) - 0.004
     node.run(3)
     assert node.x[-1][:2] == pytest.approx(wave([min(node.now - start, 12)])[0], abs=0.004)
-    assert top_speed(node, since) < node.law.router.pace.top.max()
+    assert top_speed(node, since) < node.steering.setup.router.pace.top.max()
     assert goal.outcome == ("arrived" if seconds > 9 else "")
 
 
@@ -103,14 +103,13 @@ def test_a_faulted_node_does_not_pull_a_restarted_robot_back(arm_model, away):
     node = Node(arm_model)
     for _ in range(200):
         node.now += DT
-        node.supervisor.decide(node.now)
+        turn(node.steering, [], node.now)
     assert node.supervisor.status == "fault"
     arm, sent = LaggingArm((away, 0)), []
     for step in range(100):  # Its driver listens before it publishes.
         node.now += DT
-        if step > 20:
-            node.supervisor.receive(Reading(arm.x, node.clock), node.now)
-        sent.append(node.supervisor.decide(node.now))
+        readings = [Reading(arm.x, node.clock)] if step > 20 else []
+        sent.append(turn(node.steering, readings, node.now).command)
     assert all(u is None for u in sent)
 
 

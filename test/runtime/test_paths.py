@@ -7,7 +7,7 @@ from small_robots import DT, LaggingArm, link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError, load
 from nys_koop_lqr_ros.design.choice import design_checked
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
+from nys_koop_lqr_ros.runtime.states import Reading
 
 
 @pytest.mark.parametrize(("start", "slow"), [(None, 3), (None, 12), (1.2, 3), (0.3, 3)])
@@ -79,7 +79,7 @@ def test_a_stop_is_smooth_and_on_the_path(arm_model):
     node.run(2)
     miss = np.abs(wave(np.linspace(1, 1.4, 400)) - node.x[-1][:2]).max(axis=1).min()
     assert goal.outcome == "stopped" and miss < 0.002 and node.smooth
-    assert node.law.planner.target.reference == pytest.approx(node.x[-1], abs=0.002)
+    assert node.steering.target.reference == pytest.approx(node.x[-1], abs=0.002)
 
 
 REFUSED = {
@@ -135,7 +135,7 @@ def test_after_a_fault_on_a_path_the_arm_stays_where_it_is(arm_model):
     node = Node(arm_model)
     goal = node.follow(path([3], [[0.7, 0.7]]))
     node.run(1.5)
-    node.u.append(node.supervisor.trip("a test", node.now))
+    node.u.append(node.supervisor.fail("a test", node.now).command)
     node.run(1)
     assert (goal.outcome, goal.reason) == ("failed", "a test")
     with pytest.raises(NysKoopError, match="its status is fault"):
@@ -227,6 +227,7 @@ def test_a_stream_that_runs_into_a_limit_stops_before_it(arm_model):
 def test_one_prompt_point_counts_as_a_set_point(arm_model):
     node, prompt = Node(arm_model), path([0.02], [[0.1, 0.2]], [[1, 1]], names="ba")
     assert node.steering.take(prompt, node.now, node.clock) is None
-    assert node.law.planner.target.reference[:2].tolist() == [0.2, 0.1]
+    assert node.steering.target.reference[:2].tolist() == [0.2, 0.1]
     later = path([1], [[0.1, 0.2]])
-    assert node.steering.take(later, node.now, node.clock) is node.law.planner.under_way is not None
+    goal = node.steering.take(later, node.now, node.clock)
+    assert goal is node.steering.goal is not None and not goal.outcome

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from numba.core import event
 from played_driver import Cell, Driver
-from played_node import path, wave, waves
+from played_node import path, turn, wave, waves
 from small_robots import DT, link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
-from nys_koop_lqr_ros.runtime.steering import Steering
+from nys_koop_lqr_ros.runtime.states import Reading
+from nys_koop_lqr_ros.runtime.tracker import Tracker
 
 ROUTES = pytest.mark.parametrize("action", [True, False], ids=["action", "topic"])
 STOP = path([], names=())
@@ -57,7 +57,7 @@ def test_a_driver_on_another_clock_gets_no_stamp_and_its_feedback_times_the_run(
     driver.delays, errors = [0.002, 0.03, 0.011], []
     for _ in range(5):
         assert cell.finish(cell.follow(waves())) == "arrived"
-        errors.append(cell.player.law.learner.error)
+        errors.append(cell.player.learner.error)
     assert not any(stamp for _, stamp in driver.sent) and errors[-1] < errors[0] / 10
 
 
@@ -171,7 +171,9 @@ def test_between_paths_the_robot_is_anyones_and_the_next_starts_where_it_rests(a
     cell.run(0.15)
     del cell.u[:]
     assert cell.finish(cell.follow(path([1], [[-0.2, 0.1]]))) == "arrived"
-    assert np.abs(np.diff(cell.u, axis=0)).max() < DT and not cell.supervisor.counts["faults"]
+    assert (
+        np.abs(np.diff(cell.u, axis=0)).max() < DT and not cell.supervisor.report().counts["faults"]
+    )
 
 
 def test_a_path_gives_up_on_a_robot_that_keeps_moving(arm_model):
@@ -208,7 +210,7 @@ def test_a_change_of_the_scaling_is_planned_for_and_teaches_nothing(arm_model, t
         cell.run(1.2)
         assert cell.keeps_limits and np.abs(goal.wanted - cell.arm.x)[:2].max() < 0.025
     assert cell.finish(goal) == "arrived" and len(cell.driver.sent) == 3
-    assert not cell.player.law.learner.paths and ("driver plays at 30%" in cell.news()) != told
+    assert not cell.player.learner.paths and ("driver plays at 30%" in cell.news()) != told
 
 
 def test_commands_are_on_the_turn_that_the_robot_counts(arm_model):
@@ -222,9 +224,10 @@ def test_commands_are_on_the_turn_that_the_robot_counts(arm_model):
 def test_feedback_after_a_played_path_holds_the_pose_that_it_finds(arm_model):
     cell = Cell(arm_model)
     cell.finish(cell.follow(path([1], [[0.3, 0]])))
-    law = Steering(replace(cell.settings, path_mode="feedback"), cell.player).law
-    law.begin(x := np.array([-0.2, 0.1, 0, 0]), None)
-    assert law.planner.target.reference == pytest.approx(x)
+    tracker = Tracker(replace(cell.settings, path_mode="feedback"), cell.player)
+    tracker.supervisor.activate()
+    assert turn(tracker, [Reading(x := np.array([-0.2, 0.1, 0, 0]))], cell.now).kind == "commands"
+    assert tracker.target.reference == pytest.approx(x)
 
 
 def test_what_cannot_be_played_is_refused(arm_model, tmp_path):

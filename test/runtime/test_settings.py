@@ -12,10 +12,10 @@ from nys_koop_lqr_ros.control.verdict import RobotTrial
 from nys_koop_lqr_ros.data.angles import angle_channels
 from nys_koop_lqr_ros.ros.isolation import on_loopback, private_environment
 from nys_koop_lqr_ros.runtime.grippers import Grippers
-from nys_koop_lqr_ros.runtime.model_law import ModelLaw
 from nys_koop_lqr_ros.runtime.parameters import build_settings, specs
 from nys_koop_lqr_ros.runtime.plant_settings import PlantSettings
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings, ExciteSettings, LoopSettings
+from nys_koop_lqr_ros.runtime.tracker import Tracker
 from nys_koop_lqr_ros.training.pipeline import _resolved
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -101,7 +101,7 @@ def test_whole_numbers_single_values_and_empty_lists_are_taken():
 )
 def test_a_bad_value_is_refused_by_name(limited, values):
     with pytest.raises(NysKoopError, match=next(iter(values))):
-        ModelLaw(build_settings(ControllerSettings, {"model": str(limited)} | values))
+        Tracker(build_settings(ControllerSettings, {"model": str(limited)} | values))
 
 
 @pytest.fixture(scope="module")
@@ -110,10 +110,10 @@ def limited(make_model):
 
 
 def test_a_failed_model_runs_only_on_request_and_with_a_warning(make_model):
-    law = ModelLaw(
+    setup = Tracker(
         ControllerSettings(model=str(make_model(verdict="failed")), allow_failed_model=True)
-    )
-    assert "failed its design check" in law.warnings[0]
+    ).setup
+    assert "failed its design check" in setup.warnings[0]
 
 
 def test_a_controller_that_failed_on_the_robot_is_refused_in_the_trials_words(limited, tmp_path):
@@ -121,19 +121,19 @@ def test_a_controller_that_failed_on_the_robot_is_refused_in_the_trials_words(li
     controller.check = replace(controller.check, verdict="failed", on_robot=trial)
     controller.save(tmp_path / "tried.npz")
     with pytest.raises(NysKoopError, match=r"tried on the robot\. Under this controller"):
-        ModelLaw(ControllerSettings(model=str(tmp_path / "tried.npz")))
+        Tracker(ControllerSettings(model=str(tmp_path / "tried.npz")))
 
 
 def test_zero_outside_the_limits_becomes_the_nearest_command(limited):
-    law = ModelLaw(ControllerSettings(model=str(limited), command_min=(0.25,)))
-    assert law.policy.safe.tolist() == [0.25] and "Zero is outside" in law.warnings[0]
+    setup = Tracker(ControllerSettings(model=str(limited), command_min=(0.25,))).setup
+    assert setup.policy.safe.tolist() == [0.25] and "Zero is outside" in setup.warnings[0]
 
 
 def test_a_strict_node_refuses_a_reference_that_was_not_designed_for(limited):
-    law = ModelLaw(ControllerSettings(model=str(limited), strict_reference=True))
-    assert law.points.vet(law.controller.reference) == []
+    setup = Tracker(ControllerSettings(model=str(limited), strict_reference=True)).setup
+    assert setup.points.vet(setup.controller.reference) == []
     with pytest.raises(NysKoopError, match="designed range"):
-        law.points.vet(law.controller.reference + 0.3)
+        setup.points.vet(setup.controller.reference + 0.3)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from small_robots import DT, LaggingArm
 
 from nys_koop_lqr_ros import Controller, NysKoopError, design_lqr, identify, load
 from nys_koop_lqr_ros.control.laws.predictive import PredictiveLaw
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
+from nys_koop_lqr_ros.runtime.states import Reading
 
 RATE, ACCELERATION = 1.5, 6.0
 LIMITS = {"command_rate_limit": (RATE,), "command_acceleration_limit": (ACCELERATION,)}
@@ -20,7 +20,8 @@ def set_point(node, *pose):
 
 
 def restart(node, seconds):
-    assert node.supervisor.trip("a test", node.now) is None  # The next command keeps the beat.
+    cycle = node.supervisor.fail("a test", node.now)
+    assert cycle.fault.startswith("a test") and cycle.command is None  # The next keeps the beat.
     node.run(seconds)
     node.supervisor.reset()
 
@@ -28,7 +29,6 @@ def restart(node, seconds):
 def swap(node):
     node.steering.stop()
     node.steering.swap(node.settings)
-    node.law = node.steering.law
 
 
 def deactivate(node):
@@ -88,7 +88,7 @@ def test_zero_pauses_a_path_for_as_long_as_it_lasts(arm_model):
     pose = node.x[-1]
     node.run(8)
     assert node.x[-1] == pytest.approx(pose, abs=1e-3) and not goal.outcome
-    assert "at 0% speed" in goal.describe(node.law.mailbox.time)
+    assert "at 0% speed" in goal.describe(node.tracking.time)
     node.steering.scale(1.0)
     node.run(3.5)
     assert goal.outcome == "arrived" and node.smooth
@@ -110,7 +110,7 @@ def test_the_slider_slows_moves_and_streams_too_and_a_stop_stays_one(arm_model):
 
     for act in (move, stream):
         (full, _), (quarter, end), (_, paused) = (top_speed(k, act) for k in (1.0, 0.25, 0.0))
-        most = full if act is move else Node(arm_model).law.router.pace.top[0]
+        most = full if act is move else Node(arm_model).steering.setup.router.pace.top[0]
         assert quarter < 0.27 * most and end == pytest.approx(0.5, abs=1e-3) and abs(paused) < 1e-3
     node = Node(arm_model)
     node.follow(waves())

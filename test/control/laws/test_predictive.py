@@ -15,6 +15,7 @@ from nys_koop_lqr_ros.control import timing
 from nys_koop_lqr_ros.control.laws.predictive import PredictiveLaw
 from nys_koop_lqr_ros.control.problem import make_problem
 from nys_koop_lqr_ros.core import predictive as predictive_step
+from nys_koop_lqr_ros.core.tables import GAINS
 from nys_koop_lqr_ros.design.choice import design_checked
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop
@@ -136,14 +137,12 @@ def test_it_follows_a_path_but_no_faster_than_its_limit():
 def test_a_failed_solve_falls_back_and_is_counted():
     controller, x = planner(3), np.array([0.8, -0.5])
     first = controller.command(x)
-    x, runner = A @ x + B @ first, controller._runner
+    x, work, gains = A @ x + B @ first, controller._bound.work, controller.core.tables[GAINS]
     planned = -lqr_gain(A, B, Q, R) @ x
-    runner._tables[1].inputs[-2:] = runner.gains[6:, :2] = runner._tables[1].Q[:] = (
-        0  # no curvature
-    )
+    work.inputs[-2:] = gains[6:, :2] = work.Q[:] = 0  # no curvature
     np.testing.assert_allclose(controller.command(x), planned, atol=1e-4)
     assert controller.fallbacks == {"fallback_last_plan": 1, "fallback_scheduled": 0}
-    runner.gains[6:, :2] = np.inf  # no plan has a cost
+    gains[6:, :2] = np.inf  # no plan has a cost
     np.testing.assert_allclose(controller.command(x), planned, atol=1e-4)
     assert controller.fallbacks == {"fallback_last_plan": 1, "fallback_scheduled": 1}
 

@@ -10,9 +10,9 @@ from nys_koop_lqr_ros.design.check.judging import check_design
 from nys_koop_lqr_ros.design.check.loops import Loops
 from nys_koop_lqr_ros.design.check.trial import plan_trial
 from nys_koop_lqr_ros.design.choice import design_checked
-from nys_koop_lqr_ros.planning.shapes import rate_channels
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.closed_loop import close_loop
+from nys_koop_lqr_ros.solvers.roles import ChannelRoles
 
 RUNS = systems.record(systems.linear)
 LINEAR = {"landmarks": 0, "include_state": True}
@@ -132,8 +132,8 @@ def test_missing_a_target_that_can_be_held_is_no_pass():
 
 def test_two_states_that_drive_each_other_are_both_judged():
     runs = systems.record(lambda x, u: x + 0.1 * np.array([x[1], x[0] + 0.1 * u[0]]), steps=15)
-    assert len(rate_channels(identify(runs, **LINEAR))) < 2
-    assert rate_channels(systems.joint_model(**TORQUE)[0]) == {0: 1}
+    assert len(ChannelRoles.of(identify(runs, **LINEAR)).speeds) < 2
+    assert ChannelRoles.of(systems.joint_model(**TORQUE)[0]).speeds == {0: 1}
 
 
 def test_the_papers_law_on_a_field_is_judged_on_all_the_points():

@@ -228,7 +228,7 @@ def test_a_file_of_lessons_is_tied_to_its_model(controller, designed, model, tmp
 def test_the_planner_learns_across_its_stretches_but_not_from_a_slowed_path(arm_model):
     node = Node(arm_model, arm=OtherArm())
     planner, errors = node.law.planner, []
-    planner.repeats = repeats = node.law.controller.repeats
+    planner.repeats = repeats = node.steering.setup.controller.repeats
     for scaling in (1, 1, 1, 0.9):
         node.steering.scale(scaling)
         start = node.now + 0.3

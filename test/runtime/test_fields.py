@@ -1,4 +1,4 @@
-"""The node's core on a rope that a camera sees."""
+"""The ROS-free controller on a rope that a camera sees."""
 
 import numpy as np
 import pytest
@@ -7,8 +7,8 @@ from rope import DT, NAMES, TASK, TIP, Rope, hanging, recorded, rope_controller
 
 from nys_koop_lqr_ros import NysKoopError, train
 from nys_koop_lqr_ros.identification.dynamics import encoding
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
+from nys_koop_lqr_ros.runtime.states import Reading
 
 CLOUD = {"state_type": "point_cloud"}
 
@@ -28,7 +28,7 @@ def test_a_reference_for_the_tip_carries_the_rope(file):
     assert not node.steering.send(Reading(np.array([-0.1, 0.15]), 0, np.array(TIP)))
     node.run(7)
     np.testing.assert_allclose(node.arm.truth, hanging(-0.1, 0.15), atol=0.006)
-    assert node.supervisor.status == "running" and node.law.error < 0.03
+    assert node.supervisor.status == "running" and node.figures["tracking_error"] < 0.03
     assert node.steering.describe().startswith("points[0].x -0.")
 
 
@@ -63,8 +63,8 @@ def test_a_covered_rope_is_a_missed_state_and_then_a_fault(file):
     node.run(2)
     node.arm.hidden, node.arm._cover = 1.0, np.zeros(10)
     node.run(2 * DT)
-    assert node.supervisor.status == "running" and node.supervisor.counts["hidden"] == 2
-    assert node.supervisor.merger.visible == 0
+    assert node.supervisor.status == "running" and node.supervisor.report().counts["hidden"] == 2
+    assert node.supervisor.states.visible == 0
     node.run(1.5)
     assert node.supervisor.status == "fault" and not node.u[-1].any()
 
@@ -75,10 +75,9 @@ def test_a_model_with_other_keys_takes_over(file, tmp_path, monkeypatch):
     monkeypatch.setattr(encoding, "DIRECTIONS", (4,))
     keys = train(recorded(0.0, 700)[0], **TASK, **flags).inner.model.state_names
     node = start(file)
-    assert len(keys) != len(node.law.model.state_names)
+    assert len(keys) != len(node.steering.setup.model.state_names)
     node.steering.send(Reading(hanging(-0.1, 0.1)))
     node.run(0.5)
     node.steering.swap(ControllerSettings(model=str(other), **CLOUD))
-    node.law = node.steering.law
     node.run(7)
     np.testing.assert_allclose(node.arm.truth, hanging(-0.1, 0.1), atol=0.008)

@@ -7,7 +7,6 @@ import pytest
 from rope import DT, NAMES, TASK, TIP, Rope, hanging, recorded, rope_controller
 
 from nys_koop_lqr_ros import Controller, NysKoopError, check, design_lqr, identify, load, train
-from nys_koop_lqr_ros.control.encoded import EncodedController
 
 
 def only(channels, states):
@@ -111,7 +110,7 @@ def test_mpc_holds_back_a_point_that_is_no_key(tmp_path):
     keys = limited.inner.model
     assert limited.law.design == "mpc" and "points[8].x" not in keys.state_names
     law = replace(limited.law, penalty=0 * limited.law.penalty)
-    free = EncodedController(limited.model, Controller(keys, law))
+    free = Controller(keys, law, points=limited.model)
     (held, _), (loose, _) = (Rope(-0.2, 0).run(c.command, 120) for c in (limited, free))
     assert held[:, 24].max() - 0.17 < 0.7 * (loose[:, 24].max() - 0.17)
     assert np.flatnonzero(limited.check.excess).tolist() == [24]
