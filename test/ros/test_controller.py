@@ -228,18 +228,18 @@ def test_the_process_imports_nothing_of_training_or_plotting(model):
     script = f"""
 import sys
 sys.modules["scipy.linalg"] = None  # numba looks for it by itself, and does without
-from nys_koop_lqr_ros.runtime import model_law, settings
+from nys_koop_lqr_ros.runtime import settings, tracker
 from nys_koop_lqr_ros.ros import controller_node
 from nys_koop_lqr_ros.ros.nodes import controller
-law = model_law.ModelLaw(settings.ControllerSettings(model={str(model)!r}))
-law.points.vet(law.controller.reference + 0.1)
+setup = tracker.Tracker(settings.ControllerSettings(model={str(model)!r})).setup
+setup.points.vet(setup.controller.reference + 0.1)
 print(*sys.modules)
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, timeout=300
     )
     assert done.returncode == 0, done.stderr
-    own = "cli plants report logs training identification control.design control.check"
+    own = "cli plants report logs training identification design"
     unwanted = {"pandas", "matplotlib", "rosbags", "click", "rich", "scipy.optimize"}
     unwanted |= {f"nys_koop_lqr_ros.{name}" for name in own.split()}
     assert not unwanted & set(done.stdout.split())

@@ -8,7 +8,7 @@ from played_node import turn
 from small_robots import link, save_controller
 
 from nys_koop_lqr_ros import load
-from nys_koop_lqr_ros.core.tables import GAINS
+from nys_koop_lqr_ros.core.tables import CORRECTION
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
 from nys_koop_lqr_ros.runtime.states import Reading
 from nys_koop_lqr_ros.runtime.tracker import Tracker
@@ -247,7 +247,7 @@ def test_the_law_commands_through_the_limiter_of_the_safe_command(model):
 def test_a_law_whose_command_is_not_finite_is_a_fault(model):
     node = Fed(model)
     node.feed(0.0)
-    node.steering.setup.controller.core.tables[GAINS][:] = np.nan
+    node.steering.setup.controller.core.inputs[CORRECTION] = np.nan
     assert node.feed(DT).tolist() == [0] and node.cycle.kind == "safe"
     assert "not finite" in node.cycle.fault
 
