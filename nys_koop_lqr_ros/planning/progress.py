@@ -47,7 +47,7 @@ class Progress:
         state: The last one, and `moment` the time of the last that was measured.
         steps: A queue, which the planner empties.
         run: It rises whenever the node stops commanding, for the `reason` of a fault or for none.
-        request: The state from which this run is to start, once one has come.
+        request: The newest state from which this run is to start, once one has come.
     """
 
     state: Array

@@ -65,8 +65,7 @@ class ModelCommander:
         progress, (run, failure) = self._progress, self.planner.failure
         if run == progress.run:
             raise NysKoopError(failure)
-        if progress.request is None:
-            progress.state = progress.request = self._codec.encode(x)
+        progress.state = progress.request = self._codec.encode(x)
         return self.planner.started == progress.run
 
     def begin(self, x: Array, last_command: Array | None) -> None:

@@ -333,6 +333,7 @@ class CommandSupervisor(Supervisor):
         waited, self._planning = self._planning, False
         if self.mode is Mode.WAITING or self.mode is Mode.PAUSED:
             if self.objection:
+                self._commander.end("")  # A start that has been planned would go out of date.
                 return False
             self.mode = Mode.WAITING
         if not states.inside and not (self.mode in BRAKED and bounds.near(states.state)):

@@ -257,3 +257,33 @@ def test_angles_stay_continuous_across_a_half_turn(model):
     for step, angle in enumerate(np.arange(0.2, 12, 0.5)):
         node.feed(step * DT, x=[math.remainder(angle, math.tau), angle])
         assert node.supervisor.states.state == pytest.approx([angle, angle])
+
+
+def test_a_start_that_waits_for_a_busy_planner_is_planned_from_the_newest_state(model):
+    node = Fed(model, initial_reference="measured")
+    for step in range(30):
+        cycle = node.supervisor.cycle([Reading(X * step / 30)], step * DT)
+        assert cycle.command is None and cycle.plan and cycle.wake_in < DT
+    assert node.feed(30 * DT) is not None and node.supervisor.fault is None
+    assert node.steering.target.reference == pytest.approx(X)
+
+
+class QuietTopic:
+    """A `Listener` on a topic whose other publishers send nothing."""
+
+    topic, sent, others, listening = "/commands", 0, 0, False
+
+    def listen(self):
+        self.listening = self.others > 0
+        return self.others, []
+
+
+def test_a_start_that_is_put_off_after_its_plan_is_planned_anew(model):
+    node, topic = Fed(model, initial_reference="measured"), QuietTopic()
+    node.supervisor.listen(topic, allow_others=False)
+    assert node.supervisor.cycle([Reading(-X)], 0.0).plan
+    node.steering.tend(0.0)
+    topic.others = 1  # DDS has only now discovered an idle publisher.
+    answers = (node.feed(step * DT) for step in range(1, 300))
+    assert next(answers) is None and any(u is not None for u in answers)
+    assert node.steering.target.reference == pytest.approx(X)
