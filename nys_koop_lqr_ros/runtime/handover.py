@@ -57,12 +57,11 @@ class RecentSteps:
     """The measured states of the last `REST_WINDOW` seconds, and the commands for them."""
 
     def __init__(self, policy: Policy) -> None:
-        self._width = policy.bounds.width
         steps = max(round(REST_WINDOW / policy.dt), 6)
-        self._states = np.zeros((steps, len(self._width)))
+        self._states = np.zeros((steps, len(policy.bounds.width)))
         self._commands = np.zeros((steps, len(policy.safe)))
         self._count = 0
-        _is_at_rest(self._states, 0, self._width)  # compiles
+        _is_at_rest(self._states, 0, policy.bounds.width)  # compiles
 
     def add(self, x: Array, u: Array | float = 0.0) -> None:
         row = self._count % len(self._states)
@@ -72,11 +71,10 @@ class RecentSteps:
     def clear(self) -> None:
         self._count = 0
 
-    @property
-    def at_rest(self) -> bool:
+    def are_at_rest(self, policy: Policy) -> bool:
         """Whether they show the plant at rest."""
         full = self._count >= len(self._states)
-        return full and _is_at_rest(self._states, self._count, self._width)
+        return full and _is_at_rest(self._states, self._count, policy.bounds.width)
 
     @property
     def mean_command(self) -> Array:
@@ -138,7 +136,7 @@ class SafeCommand:
         policy, safe = self._policy, self._policy.safe
         if self.command is not None:
             return self.command
-        if recent.at_rest:
+        if recent.are_at_rest(policy):
             safe = recent.mean_command
         elif self._unknown is not None:
             safe = np.where(self._unknown, holding(x), safe)

@@ -183,6 +183,12 @@ class Supervisor(ABC):
         figures = states.period, states.arrivals, states.visible, states.last_drop
         return Report(self._counts + states.counts, *figures, self.objection, paused)
 
+    def set_policy(self, policy: Policy) -> None:
+        """Go on under other rules. Steps of the same dt still show whether the plant is at rest."""
+        self._recent = self._recent if policy.dt == self.policy.dt else RecentSteps(policy)
+        self.policy = policy
+        self.states.set_policy(policy)
+
     def listen(self, listener: Listener, allow_others: bool) -> None:
         """Know of other publishers on the command topic."""
         self._others = OtherPublishers(listener, allow_others)
@@ -261,10 +267,9 @@ class CommandSupervisor(Supervisor):
 
     def swap(self, commander: Commander) -> None:
         """Continue with another commander, which takes a run over. The timeout keeps running."""
-        self._commander, self.policy = commander, commander.policy
+        self._commander = commander
+        self.set_policy(commander.policy)
         self.mode = Mode.TO_BRAKE if self.mode is Mode.BRAKING else self.mode
-        self._recent = RecentSteps(self.policy)
-        self.states.set_policy(self.policy)
         self._safe.set_policy(self.policy)
         commander.borrow(self._limiter)
         if (last := self._limiter.last) is not None:
@@ -404,7 +409,7 @@ class CommandSupervisor(Supervisor):
     def _wind_down(self, now: float) -> Array | None:
         """Return the safe command if a stop's braking is over, or if a copy of it is due."""
         braked = self.mode in BRAKED and not self.active
-        if braked and (now >= self._stop_by or self._recent.at_rest):
+        if braked and (now >= self._stop_by or self._recent.are_at_rest(self.policy)):
             return self._trip("", now)
         copy = self._safe.repeat(now)
         self.engaged &= self.active or self.stopping

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
-from ..handover import RecentSteps
 from ..policy import Policy
 from ..states import WINDOW, Event, Reading, StateStream
 from ..supervisor import Cycle, Mode, Sample, Supervisor
@@ -42,16 +41,12 @@ class Watcher(Supervisor):
     @property
     def is_at_rest(self) -> bool:
         """Whether the last states show the robot at rest."""
-        return self._recent.at_rest
+        return self._recent.are_at_rest(self.policy)
 
     def watch_path(self, on_path: bool) -> None:
         """Note that a path has begun, or that none is under way."""
         self._on_path, self.interruption = on_path, ""
         self.sightings.clear()
-
-    def set_policy(self, policy: Policy) -> None:
-        self.policy, self._recent = policy, RecentSteps(policy)
-        self.states.set_policy(policy)
 
     def present(self, now: float) -> float:
         """Return the robot's time at the steady time `now`, by the promptest of the last states."""
