@@ -192,10 +192,11 @@ def test_commands_are_planned_for_the_speed_scaling_in_force(arm_model):
     cell.driver.scaling = 0.25
     cell.player.scale(0.25)
     cell.arm.step = type(cell.arm)().step  # as the model has it, so that only the lead matters
-    goal = cell.follow(path([0, 1, 2], wave([0, 1, 2]), start=start))
+    cell.follow(path([0, 1, 2], wave([0, 1, 2]), start=start))
     cell.run(1.5 + 4)
-    (trajectory, _), lead = cell.driver.sent[0], cell.u[-1][0] - goal.wanted[0]
-    assert 2 < trajectory.times[-1] < 2.5 and lead == pytest.approx(0.1 * goal.wanted[2], rel=0.2)
+    (trajectory, _), wanted = cell.driver.sent[0], cell.player.tracking().wanted
+    lead = cell.u[-1][0] - wanted[0]
+    assert 2 < trajectory.times[-1] < 2.5 and lead == pytest.approx(0.1 * wanted[2], rel=0.2)
 
 
 @pytest.mark.parametrize("told", [True, False])
@@ -208,7 +209,10 @@ def test_a_change_of_the_scaling_is_planned_for_and_teaches_nothing(arm_model, t
         cell.run(0.02)
         del cell.u[:]
         cell.run(1.2)
-        assert cell.keeps_limits and np.abs(goal.wanted - cell.arm.x)[:2].max() < 0.025
+        wanted = cell.player.tracking().wanted
+        assert (
+            cell.keeps_limits and not goal.outcome and np.abs(wanted - cell.arm.x)[:2].max() < 0.025
+        )
     assert cell.finish(goal) == "arrived" and len(cell.driver.sent) == 3
     assert not cell.player.learner.paths and ("driver plays at 30%" in cell.news()) != told
 
