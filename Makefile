@@ -1,7 +1,7 @@
 # make demo [PLANT=arm]   train, then run plant and controller as two ROS 2 processes
 # make draw               train, then let an arm draw a figure with and without the controller
 # make test               run the tests
-# make lint               run ruff, mypy and the import rules
+# make lint               run ruff, clang-format, mypy and the import rules
 # make bench              run every benchmark, which takes over an hour
 # Each sets up .venv first: on top of a sourced ROS 2 if there is one, else with the ROS wheels.
 
@@ -14,7 +14,8 @@ BIN := $(VENV)/bin
 # Python compiles what it imports, which is a fraction of what pip would, and must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install --quiet --no-compile
-BENCHMARKS := step training scale forecasts control robots verdicts commissioning smoothness repeats predictive cloth cloth_plant node paths_node rehearsal soak
+C_FILES := $(shell find nys_koop_lqr_ros test -name "*.[ch]")
+BENCHMARKS := step cycle training scale forecasts control robots verdicts commissioning smoothness repeats predictive cloth cloth_plant node paths_node rehearsal soak
 
 # A sourced ROS 2 was built against its system's NumPy, so that version is kept.
 ifeq ($(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes),yes)
@@ -49,6 +50,7 @@ test: $(VENV)/.test
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
