@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from nys_koop_lqr_ros.runtime.model_law import ModelLaw
 from small_robots import link, save_controller, servo
 
 from nys_koop_lqr_ros.planning.resting import nearest_rest

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pytest
 import yaml
-from nys_koop_lqr_ros.runtime.model_law import ModelLaw
 
 from nys_koop_lqr_ros import NysKoopError, load
 from nys_koop_lqr_ros.control.verdict import RobotTrial
