@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from played_node import Node, path
 from rope import DT, NAMES, TASK, TIP, Rope, hanging, recorded, rope_controller
 

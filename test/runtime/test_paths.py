@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from played_node import POSES, Node, path, wave, waves
 from small_robots import DT, LaggingArm, link, save_controller
 

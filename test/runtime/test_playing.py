@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numba.core import event
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from played_driver import Cell, Driver
 from played_node import path, turn, wave, waves
 from small_robots import DT, link, save_controller

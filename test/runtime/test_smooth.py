@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from nys_koop_lqr_ros.runtime.incoming.merging import Reading
 from played_node import POSES, Node, path, wave, waves
 from small_robots import DT, LaggingArm
 
