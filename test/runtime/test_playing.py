@@ -7,7 +7,7 @@ import pytest
 from numba.core import event
 from played_driver import Cell, Driver
 from played_node import path, turn, wave, waves
-from small_robots import DT, link, save_controller
+from small_robots import DT, LaggingArm, link, save_controller
 
 from nys_koop_lqr_ros import NysKoopError
 from nys_koop_lqr_ros.runtime.states import Reading
@@ -191,12 +191,13 @@ def test_commands_are_planned_for_the_speed_scaling_in_force(arm_model):
     cell, start = Cell(arm_model), 2.0
     cell.driver.scaling = 0.25
     cell.player.scale(0.25)
-    cell.arm.step = type(cell.arm)().step  # as the model has it, so that only the lead matters
-    cell.follow(path([0, 1, 2], wave([0, 1, 2]), start=start))
+    cell.arm = LaggingArm()  # as the model has it, so that only the lead matters
+    goal = cell.follow(path([0, 1, 2], wave([0, 1, 2]), start=start))
     cell.run(1.5 + 4)
     (trajectory, _), wanted = cell.driver.sent[0], cell.player.tracking().wanted
     lead = cell.u[-1][0] - wanted[0]
     assert 2 < trajectory.times[-1] < 2.5 and lead == pytest.approx(0.1 * wanted[2], rel=0.2)
+    assert not goal.outcome and wanted[2] > 0.05
 
 
 @pytest.mark.parametrize("told", [True, False])

@@ -14,7 +14,7 @@ from nys_koop_lqr_ros import Controller, NysKoopError, Trajectory, identify, loa
 from nys_koop_lqr_ros.control import timing
 from nys_koop_lqr_ros.control.laws.predictive import PredictiveLaw
 from nys_koop_lqr_ros.control.problem import make_problem
-from nys_koop_lqr_ros.core import predictive as predictive_step
+from nys_koop_lqr_ros.core.predictive import update
 from nys_koop_lqr_ros.core.tables import GAINS
 from nys_koop_lqr_ros.design.choice import design_checked
 from nys_koop_lqr_ros.plants import make_plant
@@ -170,8 +170,8 @@ def test_it_is_saved_whole_and_compiled_once_without_numbas_allocator(tmp_path):
     controller.save(tmp_path / "m.npz")
     loaded = load(tmp_path / "m.npz")
     assert np.array_equal(*(Joint(**TORQUE).run(c, 0.5, 50)[1] for c in (controller, loaded)))
-    assert loaded.check == controller.check and len(predictive_step.step.signatures) == 1
-    assert predictive_step.step.targetoptions["_nrt"] is False
+    assert loaded.check == controller.check and len(update.signatures) == 1
+    assert update.targetoptions["_nrt"] is False
 
 
 def test_a_step_that_does_not_fit_in_the_period_is_a_warning():
