@@ -12,7 +12,7 @@ from ..base.errors import NysKoopError
 from ..base.progress import Progress
 from ..control.controller import Controller
 from ..control.verdict import RobotTrial
-from ..core.core import BLOCKED, OK
+from ..core.core import BLOCKED, UNSTEADY
 from ..core.segments import Segment
 from ..design.check.outcomes import chatter
 from ..planning.tables import lengthened
@@ -185,8 +185,10 @@ def _run(
         if controller.health == BLOCKED:
             drive.forget()
             raise _Stopped(_SEEMED_BLOCKED)
-        if controller.health != OK:
+        if controller.health == UNSTEADY:
             raise _Stopped("swung without settling")
+        if controller.core.has_fallen_back:
+            raise _Stopped("did not move as its model says")
         if (far := np.abs(drive.x - controller.target)[task.poses] > bounds).any():
             names = list_names(drive.channels.states, task.poses[far], 4)
             raise _Stopped(f"went astray in {names}")

@@ -16,6 +16,7 @@ from ..base.errors import NysKoopError
 from ..core.core import OK
 from ..core.cycle import FOLLOWED, REFUSED
 from ..core.segments import Course, Segment
+from ..core.tables import FIXED_RATE
 from ..models.archive import Archive
 from ..models.koopman import KoopmanModel
 from ..planning.learning import lessons
@@ -30,7 +31,7 @@ from .codec import Codec
 from .field_codec import FieldCodec
 from .field_states import FieldStates
 from .laws.law import Law
-from .monitor import bound_commands, watch_blockage, watch_swings
+from .monitor import bound_commands, lay_floor, watch_blockage, watch_swings
 from .problem import limit_sizes
 from .stream import StreamFollower
 from .verdict import DesignCheck
@@ -79,17 +80,32 @@ class Controller:
         if law.integral:
             self._watch_blockage()
             bound_commands(model, bound, self.segmenter.roles.commanded)
+        if model.has_dynamics:
+            lay_floor(model, bound, self.segmenter.roles.positions)
+        self.core.status[FIXED_RATE] = self.fixed_rate
         self.core.warm_up()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Copy what `save` keeps. The core holds addresses, which a copy must not."""
-        learned = Archive({}, {})
-        state = learned if self._pack_lessons(learned) else None
+        """Copy what `save` keeps, the limits, the last command and the pose that is aimed at.
+
+        The core holds addresses, which a copy must not.
+        """
+        learned, core = Archive({}, {}), self.core
+        reference = self._still if core.moving and core.segment.timed else core.reference
+        run = {"limits": core.limiter.limits, "last": core.limiter.last, "reference": reference}
+        state = learned if self._pack_lessons(learned) else None, run
         points = self.model if self._field else None
         return Controller, (self.codec.model, self.law, self.check, points), state
 
-    def __setstate__(self, learned: Archive) -> None:
-        self.repeats.lessons.unpack(learned)
+    def __setstate__(self, state: Archive | tuple[Archive | None, dict[str, Array]]) -> None:
+        learned, run = state if isinstance(state, tuple) else (state, {})  # as earlier ones are
+        if learned is not None:
+            self.repeats.lessons.unpack(learned)
+        if run:
+            self._bound.set_limits(run["limits"])
+            if (run["reference"] != self.core.reference).any():
+                self._load(self.segmenter.rest(run["reference"]))
+            self.core.reset(run["last"])
 
     def command(self, x: ArrayLike, elapsed: float | None = None) -> Array:
         """Return the command (n_u,) for the state x (d,).
@@ -115,27 +131,31 @@ class Controller:
         return core.command.copy()
 
     def reset(self, last_command: ArrayLike | None = None) -> None:
-        """Forget the history, the correction and the health. The reference or path stays.
+        """Forget the history, the correction and the health. The reference stays.
 
-        So does what repeats have taught, but a run that is under way teaches nothing.
+        So do a path that has not begun, and what repeats have taught. A path that is under way is
+        given up and teaches nothing: the robot stays at the point that it had reached.
 
-        `last_command` is what the plant is under now. The rate limit starts from it (by default
-        from zero), and it fills the delayed inputs (by default a holding input does).
+        `last_command` is what the plant is under now. The rate limit starts from it, and by default
+        from the measured pose for positions, else from zero. It also fills the delayed inputs,
+        which by default a holding input does.
         """
         core, aimless = self.core, self.core.waiting or self._stream
         if last_command is not None:
             last_command = per_channel("last_command", last_command, len(core.command))
+        begun = core.progress >= 0
+        self._recording &= not begun
         core.reset(last_command)
         if self._field:
             self._field.forget()
         if aimless:
             self._load(self.segmenter.rest(core.reference))
-        begun = core.progress >= 0
-        self._recording &= not begun
-        if core.playing and self._played and not begun:
+        elif core.playing and begun:
+            core.stop_playing(self._still)
+        elif core.playing and self._played:
             self._play(self.repeats.set_out(self._played, last_command))
-        elif core.playing and last_command is None:
-            core.resume_playing()
+        elif begun and core.moving and core.segment.timed:
+            self._load(self.segmenter.rest(self._still))
 
     def set_reference(self, reference: ArrayLike, *, stream: bool = False) -> Hold:
         """Step to another state, and return its holding input and whether it can be held.
@@ -320,11 +340,15 @@ class Controller:
 
     @property
     def health(self) -> str:
-        """After each command: "ok", "blocked" or "unsteady".
+        """After each command: "ok", "blocked", "unsteady" or "off_target".
 
         A blocked robot does not move as its commands should make it. A path is then given up, and
         the controller waits at the measured pose. Once the robot moves again, it goes smoothly to
         its set point. An unsteady loop swings without settling: stop the robot.
+
+        A robot is off its target if it stays far from that, if its states lie far outside the data,
+        or if the loop is far from its period. One that takes positions is also off once the model
+        no longer explains it. For all but the first cause, such a robot is sent its bare target.
         """
         return self.core.health
 
@@ -427,6 +451,11 @@ class Controller:
     def distance(self) -> float:
         """How far the last state was outside the training data, in widths of its range."""
         return self.core.distance
+
+    @property
+    def _still(self) -> Array:
+        """The state of rest at the present target."""
+        return np.where(self.segmenter.roles.is_speed, 0.0, self.core.target)
 
     def _attended_command(self, x: Array, elapsed: float) -> Array:
         """Do what a field, a stream or a run that is learned from needs around the cycle."""

@@ -1,5 +1,7 @@
 """The settings of a core's monitor, which follow from the model and the law."""
 
+import math
+
 import numpy as np
 
 from ..base.arrays import Array
@@ -18,16 +20,20 @@ from ..base.constants import (
     WATCHED,
 )
 from ..core import monitor as columns
+from ..core import trust
 from ..core.monitor import BOUND, CHANNEL, SETTLES
 from ..models.koopman import KoopmanModel
 from ..planning.motions import Pace
 from ..solvers.riccati import spectral_radius
 from .laws.law import BoundLaw
 
+_OWN_JOINT = 0.25  # of a step: a joint that ends further from its command is geared or coupled
+_TOLERATED = PULL / 4  # of a joint's recorded range, which may go unexplained at rest
+
 
 def watch_swings(model: KoopmanModel, law: BoundLaw, Q: Array) -> None:
     """Have a core's monitor look for swings only, which needs no dynamics."""
-    law.core.watch(_watch_table(model, Q), np.zeros(len(Q)), 0, 0)
+    law.core.watch(_watch_table(model, Q), np.zeros(len(Q)), WAIT / model.dt, WAIT / model.dt)
 
 
 def watch_blockage(model: KoopmanModel, law: BoundLaw, Q: Array, measured: Array) -> None:
@@ -61,9 +67,44 @@ def watch_blockage(model: KoopmanModel, law: BoundLaw, Q: Array, measured: Array
 
 def bound_commands(model: KoopmanModel, law: BoundLaw, measured: Array) -> None:
     """Bound the correction, and the lead of each position command over its measured state."""
-    data, lead = model.data, recorded_lead(model, measured)
+    lead = recorded_lead(model, measured)
+    law.core.bound_commands(measured, lead, _room(model, lead))
+
+
+def lay_floor(model: KoopmanModel, law: BoundLaw, positions: Array) -> None:
+    """Give a core its floor, if each input is a position that its own joint comes to."""
+    data, dynamics, dt = model.data, model.dynamics, model.dt
+    if (positions < 0).any():
+        return
+    rest = dynamics.at_rest(data.state_mean, data.input_mean)
+    A, B = dynamics.linearize(rest, data.input_mean)
+    s, responses = np.zeros(B.shape), []
+    for _ in range(min(int(dynamics.latency.max()) + math.ceil(WAIT / dt), LONGEST_RUN)):
+        s = A @ s + B
+        responses.append(s[positions])
+    if not np.abs(responses[-1] - np.eye(len(positions))).max() < _OWN_JOINT:
+        return
+    # The moments of each joint's answer to a step, in steps after the first.
+    lacks = 1 - np.diagonal(responses, axis1=1, axis2=2) / np.diag(responses[-1])
+    lag = np.maximum(lacks.sum(axis=0), 0)
+    variance = (2 * np.arange(len(lacks)) + 1) @ lacks - lag**2
+    stages = np.clip(np.round(lag**2 / np.maximum(variance, 1e-9)), 1, trust.MOST_STAGES)
+    stages = np.minimum(stages, np.floor(2 * lag + 0.5))
+    table = np.zeros((trust.ROWS, len(positions)))
+    table[trust.LAG], table[trust.STAGES] = dt * (lag + 1), stages
+    table[trust.STAGE] = dt * np.maximum(lag / np.maximum(stages, 1), 0.5)
+    noise = NOISE_SPAN * dynamics.noise[positions]
+    table[trust.TOLERANCE] = np.maximum(_TOLERATED * data.state_width[positions], noise)
+    table[trust.SAG] = data.state_mean[positions] - model.input_map.command(data.input_mean)
+    table[trust.MOST_LOAD] = _room(model, recorded_lead(model, positions))
+    law.core.lay_floor(positions, table)
+
+
+def _room(model: KoopmanModel, lead: Array) -> Array:
+    """Return the largest correction of each input."""
+    data = model.data
     width = np.maximum(data.input_max - data.input_min, data.input_scale)
-    law.core.bound_commands(measured, lead, np.minimum(MOST_LOAD * width, lead))
+    return np.minimum(MOST_LOAD * width, lead)
 
 
 def _watch_table(model: KoopmanModel, Q: Array) -> Array:

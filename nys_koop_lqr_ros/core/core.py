@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from functools import partial
 from types import ModuleType
 from typing import NamedTuple
@@ -13,15 +14,24 @@ from numba import typeof
 from ..base.arrays import Array, rows_at
 from ..base.errors import NysKoopError
 from ..models.koopman import KoopmanModel
-from . import cycle, playback
+from . import cycle, playback, trust
 from . import tables as at
 from .limiter import COMMAND, UNKNOWN, Limiter
 from .monitor import SETTLES, STATE_COLUMNS
 from .rehearsal import Rehearsal
 from .segments import Segment
 
-OK, BLOCKED, UNSTEADY = "ok", "blocked", "unsteady"
-_MOST_ARRAYS = 32
+OK, BLOCKED, UNSTEADY, OFF_TARGET = "ok", "blocked", "unsteady", "off_target"
+_MOST_ARRAYS = 40
+
+
+class Trouble(Enum):
+    """Why a robot is off its target."""
+
+    OUTSIDE = auto()  # Its states lie far outside the data.
+    OFF_PERIOD = auto()
+    UNEXPLAINED = auto()  # The model no longer explains it, so the law has fallen back.
+    FAR = auto()
 
 
 class Snapshot(NamedTuple):
@@ -70,9 +80,10 @@ class Core:
         self.inputs = tables[at.INPUTS] = np.zeros((inputs, n_u))
         self.status = tables[at.STATUS] = np.zeros(places)
         tables[at.WATCH] = np.zeros((0, SETTLES + n_u + self._d))
+        tables[at.TRUST] = np.zeros((trust.ROWS, 0))
         ranges = data.state_min, data.state_max, 1 / data.state_width
         self.channels[[at.LOW, at.HIGH, at.INVERSE_WIDTH], : self._d] = ranges
-        self.inputs[at.ROOM] = np.inf
+        self.inputs[[at.ROOM, at.LEAD]] = np.inf
         self.inputs[at.MEASURED] = -1
         self.inputs[at.MAP : at.INPUT_ROWS] = model.input_map.rows(n_u)
         self.status[at.PERIOD] = model.dt
@@ -114,6 +125,10 @@ class Core:
     def bound_commands(self, measured: Array, lead: Array, room: Array) -> None:
         """Bound each command's lead over the state that measures it, and its correction."""
         self.inputs[[at.MEASURED, at.LEAD, at.ROOM]] = measured, lead, room
+
+    def lay_floor(self, measured: Array, settings: Array) -> None:
+        """Take each input to be the position of a `measured` state, with the table of `trust`."""
+        self.inputs[at.MEASURED], self.tables[at.TRUST] = measured, settings
 
     def load(self, segment: Segment) -> None:
         """Take a segment over. A blocked robot is tried on a path, and leaned on for the rest."""
@@ -161,10 +176,13 @@ class Core:
         command = UNKNOWN if last_command is None else last_command
         cycle.reset(self.tables.rows, command, self._d, keep_load)
 
-    def resume_playing(self) -> None:
-        """Take the plant to be under the planned command, for want of another."""
-        step = np.array([self.progress / self._dt])
-        self._assume(rows_at(self.tables[at.COURSE], step)[0, self._d :])
+    def stop_playing(self, pose: Array) -> None:
+        """Keep to the last command, or for want of that to the planned one."""
+        step, command = np.array([self.progress / self._dt]), self.limiter.last
+        planned = rows_at(self.tables[at.COURSE], step)[0, self._d :]
+        kept = planned if command is None or not self.moving else command
+        self.channels[at.REFERENCE, : self._d] = pose
+        self.play(pose[np.newaxis], kept[np.newaxis], planned if command is None else command)
 
     def skip(self, seconds: float) -> None:
         """Move the clock by time that no command has counted, and aim where the course then is."""
@@ -196,6 +214,7 @@ class Core:
             (cycle.rebase, (rows, 0)),
             (cycle.seek, (rows, 0.0, 0.0)),
             (cycle.steps_along, (self.status, 0.0)),
+            (trust.is_off_period, (self.status,)),
         ):
             function.compile(tuple(map(typeof, arguments)))
 
@@ -208,13 +227,35 @@ class Core:
         elif not math.isnan(start := status.item(at.START)):
             segment = replace(segment, start=start)
         counts = self.epoch, int(status[at.BLOCKAGES])
-        return Snapshot(*counts, self.time, segment, holding, self.waiting, self.health != OK)
+        return Snapshot(*counts, self.time, segment, holding, self.waiting, self.answers is False)
 
     @property
     def health(self) -> str:
         if self.status.item(at.UNSTEADY):
             return UNSTEADY
-        return BLOCKED if self.status.item(at.BLOCKED) else OK
+        if self.status.item(at.BLOCKED):
+            return BLOCKED
+        return OFF_TARGET if self.trouble else OK
+
+    @property
+    def trouble(self) -> tuple[Trouble, int] | None:
+        """Why the robot is off its target, and the channel that shows it most."""
+        status, channels = self.status, self.channels[:, : self._d]
+        if self.distance > trust.OUTSIDE:
+            middle = (channels[at.LOW] + channels[at.HIGH]) / 2
+            return Trouble.OUTSIDE, self._furthest(self.target - channels[at.OFFSET] - middle)
+        if trust.is_off_period(status):
+            return Trouble.OFF_PERIOD, 0
+        if self.has_fallen_back:
+            return Trouble.UNEXPLAINED, int(status.item(at.SUSPECT))
+        if status.item(at.FAR) == 1:
+            return Trouble.FAR, self._furthest(channels[at.OFFSET])
+        return None
+
+    @property
+    def has_fallen_back(self) -> bool:
+        """Whether a robot that takes positions is sent its bare target, or nearly."""
+        return self.status.item(at.WITHDRAWN) != 0
 
     @property
     def answers(self) -> bool | None:
@@ -286,6 +327,9 @@ class Core:
     def distance(self) -> float:
         """How far the last state was outside the training data, in widths of its range."""
         return self.status.item(at.DISTANCE)
+
+    def _furthest(self, offset: Array) -> int:
+        return int(np.argmax(np.abs(offset) * self.channels[at.INVERSE_WIDTH, : self._d]))
 
     def _assume(self, command: Array) -> None:
         """Reset to a command, which does not make it known."""

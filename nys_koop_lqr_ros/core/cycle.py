@@ -13,9 +13,11 @@ from ..base.constants import SLIGHT
 from ..base.jit import compiled, dot
 from ..models.input_map import LAGGED, effect_of
 from .limiter import COMMAND, restart
-from .monitor import ANCHOR, BOUND, CHANNEL, DOUBT, SETTLES, STUCK, TRAVEL, WOUND, monitor
+from .monitor import ANCHOR, BOUND, CHANNEL, DOUBT, SETTLES, STUCK, TRAVEL, WOUND, is_away, monitor
 from .tables import (
     AGE,
+    ALLOWED,
+    ARRIVED,
     BEFORE,
     BLOCKAGES,
     BLOCKED,
@@ -40,11 +42,13 @@ from .tables import (
     MEMORY,
     MOST,
     MOVING,
+    NEAREST,
     PARKED,
     PERIOD,
     POSE,
     PREVIEW,
     PRIMED,
+    PROBE,
     REFERENCE,
     RESET,
     REST_GAINS,
@@ -54,6 +58,7 @@ from .tables import (
     STATUS,
     TIME,
     TIMED,
+    TRUST,
     TRUSTED,
     UNSETTLED,
     WAIT,
@@ -66,6 +71,7 @@ from .tables import (
     stack,
     vector,
 )
+from .trust import judge
 
 REFUSED, FOLLOWED, HELD = range(3)
 """How a cycle ends: with no command and no change, on its segment, or holding a pose by itself."""
@@ -102,6 +108,7 @@ def conclude(tables: Array, x: Array, elapsed: float, answered: bool) -> int:
     tick(status, elapsed)
     status[AGE] += 1
     status[RESET] = status[UNSETTLED] = 0.0
+    judge(tables, x, elapsed)
     news = monitor(tables, x)
     if news and status[BLOCKED]:
         _wait(tables, x)
@@ -152,8 +159,7 @@ def seek(tables: Array, step: float, kept: float) -> None:
 def take(tables: Array, reference: Array, start: float, moving: bool, timed: bool) -> None:
     """Follow the segment that the directory now points to, from the time `start` or NaN."""
     _, channels, _, status = shared(tables)
-    for j in range(len(reference)):
-        channels[REFERENCE, j] = reference[j]
+    _refer_to(channels, status, reference)
     status[PARKED] = status[WAITING] = status[HOLDING] = 0.0
     status[START], status[TIMED] = start, timed
     _aim_at_rest(tables)
@@ -167,13 +173,21 @@ def take(tables: Array, reference: Array, start: float, moving: bool, timed: boo
 def retarget(tables: Array, reference: Array) -> None:
     """Go on waiting, and lean towards a set point. If it is new, the correction may grow again."""
     _, channels, _, status = shared(tables)
+    if _refer_to(channels, status, reference):
+        status[PARKED] = 0.0
+        _lean_towards_reference(tables, len(reference))
+
+
+@compiled
+def _refer_to(channels: Array, status: Array, reference: Array) -> bool:
+    """Note a set point, and return whether it is new."""
     changed = False
     for j in range(len(reference)):
         changed |= channels[REFERENCE, j] != reference[j]
         channels[REFERENCE, j] = reference[j]
     if changed:
-        status[PARKED] = 0.0
-        _lean_towards_reference(tables, len(reference))
+        status[ARRIVED] = status[NEAREST] = 0.0
+    return changed
 
 
 @compiled
@@ -209,6 +223,7 @@ def reset(tables: Array, command: Array, d: int, keep_load: bool) -> None:
         inputs[MAP + LAGGED, i] = limiter[COMMAND, i]
         inputs[EFFECT, i] = effect_of(inputs[MAP:], i, limiter[COMMAND, i])
         inputs[BEFORE, i] = inputs[EFFECT, i] if len(command) else terms[d + i]
+        inputs[ALLOWED, i], inputs[PROBE, i] = inputs[EFFECT, i], 0.0
     status[:CLEARED] = 0.0
     watch[:, ANCHOR:SETTLES] = 0.0
     status[LEARNING] = status[RESET] = status[FRESH] = 1.0
@@ -269,13 +284,18 @@ def _give_back(tables: Array) -> None:
 
 @compiled
 def _wait(tables: Array, x: Array) -> None:
-    """Wait at the pose of a blocked robot. A path is given up, and a set point is kept."""
+    """Wait at the pose of a blocked robot. A path is given up.
+
+    A set point is kept, unless a robot that takes positions has been put elsewhere from there.
+    """
     _, channels, _, status = shared(tables)
     watch, d = matrix(tables, WATCH), len(x)
     on_path = status[TIMED] != 0 and status[MOVING] != 0  # whose end may be at speed
+    left = status[ARRIVED] != 0 and is_away(watch, x, channels[REFERENCE])
     _give_back(tables)
     _hold_pose_of(tables, x, channels[DESIGNED if on_path else REFERENCE])
-    if on_path:  # It leans back along the path, since it may have met something.
+    if on_path or (left and matrix(tables, TRUST).shape[1]):
+        # It leans back along the path, since it may have met something.
         for j in range(d):
             channels[REFERENCE, j] = channels[POSE, j]
         for row in watch:

@@ -5,8 +5,9 @@ import math
 from ..base.arrays import Array
 from ..base.jit import compiled, dot, within
 from ..models.input_map import command_for, effect_of, send
-from .limiter import COMMAND, GOAL, limit
+from .limiter import COMMAND, GOAL, KNOWN, LOWER, UPPER, limit
 from .tables import (
+    ALLOWED,
     DISTANCE,
     EFFECT,
     ERROR,
@@ -19,8 +20,11 @@ from .tables import (
     MAP,
     MEASURED,
     OFFSET,
+    PROBE,
     SATURATED,
+    TRUST,
     WANTED,
+    WITHDRAWN,
     WITHHELD,
     matrix,
     shared,
@@ -41,21 +45,33 @@ def apply_limits(tables: Array, x: Array, elapsed: float) -> bool:
     for i in range(inputs.shape[1]):
         if not math.isfinite(inputs[WANTED, i]):
             return False
-    curves = inputs[MAP:]
+    curves, floored = inputs[MAP:], matrix(tables, TRUST).shape[1] > 0
     status[SATURATED] = 0.0
     for i in range(inputs.shape[1]):
         near, j = inputs[WANTED, i], int(inputs[MEASURED, i])
+        if floored:
+            near += status[WITHDRAWN] * (effect_of(curves, i, terms[j]) - near)
+        unbounded = near
         if j >= 0:
             planned = terms[len(x) + i] - terms[j]
             near = within(near, x[j] + planned / 2, inputs[LEAD, i] + abs(planned) / 2)
-        asked = command_for(curves, i, near)
-        limit(limiter, i, asked, elapsed)
+        if floored:
+            if not limiter[KNOWN, i]:
+                pose = min(max(x[j], limiter[LOWER, i]), limiter[UPPER, i])
+                limiter[COMMAND, i] = limiter[GOAL, i] = pose
+                inputs[ALLOWED, i] = near
+            # The bound holds a command back, but never drags it after a joint that sags.
+            last = inputs[ALLOWED, i]
+            near = min(max(unbounded, min(near, last)), max(near, last))
+        inputs[ALLOWED, i] = near
+        asked = command_for(curves, i, near + inputs[PROBE, i])
+        limit(limiter, i, asked, elapsed, floored)
         u, goal = limiter[COMMAND, i], limiter[GOAL, i]
         inputs[EFFECT, i] = effect_of(curves, i, u)
         inputs[WITHHELD, i] = 0.0 if goal == u else effect_of(curves, i, goal) - inputs[EFFECT, i]
         send(curves, i, u)
-        inputs[LEADING, i] = u == asked and near != inputs[WANTED, i]
-        if u != asked or near != inputs[WANTED, i]:
+        inputs[LEADING, i] = u == asked and near != unbounded
+        if u != asked or near != unbounded:
             status[SATURATED] = 1.0
     report_state(x, terms, channels, status)
     return True

@@ -16,14 +16,17 @@ _SURE = 1 - 1e-5  # of the acceleration, so that no rounding takes a command ove
 
 
 @compiled
-def limit(table: Array, i: int, wanted: float, elapsed: float) -> None:
+def limit(table: Array, i: int, wanted: float, elapsed: float, position: bool) -> None:
     """Move input i towards `wanted`, braking in time for that and for its limits.
 
-    Commands that keep to the limits pass unchanged. The limits of size win over the others.
+    Commands that keep to the limits pass unchanged. The limits of size win over the others, but a
+    `position` that is found outside them is led in.
     """
     last, low, high = table[COMMAND, i], table[LOWER, i], table[UPPER, i]
     reach, change = table[RATE, i] * elapsed, _SURE * table[ACCELERATION, i] * elapsed
     goal = min(max(wanted, low), high)
+    if position:
+        low, high = min(low, last), max(high, last)
     table[KNOWN, i] = 1.0
     if not 0 < change < math.inf:
         u = last if change == 0 else within(wanted, last, reach)
@@ -53,7 +56,7 @@ def _stoppable(way: float, bend: float) -> float:
 def _limit_rows(table: Array, rows: Array, elapsed: float) -> None:
     for t in range(len(rows)):
         for i in range(rows.shape[1]):
-            limit(table, i, rows[t, i], elapsed)
+            limit(table, i, rows[t, i], elapsed, False)
             rows[t, i] = table[COMMAND, i]
 
 

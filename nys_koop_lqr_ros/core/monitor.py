@@ -11,37 +11,49 @@ have gone since: by its plan (`TRAVEL`), and by what the correction has grown (`
 import math
 
 from ..base.arrays import Array
-from ..base.jit import compiled, dot
+from ..base.jit import compiled, dot, within
 from .tables import (
+    ARRIVED,
     BLOCKED,
     CORRECTION,
+    DISTRUST,
     DOUBTING,
+    FALLEN,
+    FAR,
     LEADING,
     LEARNING,
     MEMORY,
     MOVED,
     MOVING,
+    NEAREST,
     OFFSET,
     PARKED,
     PATIENCE,
     PRIMED,
+    PROBE,
+    REFERENCE,
+    TRUST,
     TRUSTED,
     UNSTEADY,
     WAIT,
     WATCH,
+    WITHDRAWN,
     WITHHELD,
     matrix,
     shared,
     vector,
 )
+from .trust import EXPECTS, SAG, SENT
 
 # Settings: the channel and the input that commands it, the pull that must move it, the least swing,
 # and the step that is no motion, but a glitch or a simulator's reset.
 CHANNEL, INPUT, RESOLUTION, BOUND, SWING, LEAP = range(6)
 # STILL counts the steps since it moved, and DOUBT those since its pull passed the bound.
 ANCHOR, SHIFT, PLANNED, TRAVEL, WOUND, STILL, DOUBT, STUCK = range(6, 14)
+# A position had been led as far as LED when it last moved, and has answered a probe at TRIED.
+LED, TRIED = range(14, 16)
 # The swing under way began at TURN, and has got to PEAK in AGE steps. The plan moved by ASKED.
-TURN, ASKED, PEAK, AGE, LAST_AGE, SIZE, SWINGS, SETTLES = range(14, 22)
+TURN, ASKED, PEAK, AGE, LAST_AGE, SIZE, SWINGS, SETTLES = range(16, 24)
 STATE_COLUMNS = slice(ANCHOR, SETTLES)
 LASTING = 10  # swings in a row, each at least KEPT of the first, that show a loop does not settle
 KEPT = 0.9
@@ -60,32 +72,48 @@ def monitor(tables: Array, x: Array) -> bool:
     watch = matrix(tables, WATCH)
     memory, trusted = vector(tables, MEMORY), vector(tables, TRUSTED)
     d, n_u, patience = len(x), inputs.shape[1], status[PATIENCE]
+    trust, withdrawn = matrix(tables, TRUST), status[WITHDRAWN]
+    if withdrawn:  # The model's latency is not to be trusted either.
+        patience = max(patience, status[WAIT] / 2)
     following = learning = True
     unsteady = giving_back = blocked = doubting = news = False
     for k in range(len(watch)):
         row = watch[k]
-        j = int(row[CHANNEL])
+        j, i = int(row[CHANNEL]), int(row[INPUT])
+        position = 0 <= i < trust.shape[1]
         planned, pushes = terms[d + 2 * n_u + j], n_u * (row[BOUND] < math.inf)
-        shift = dot(row[SETTLES:], inputs[CORRECTION], pushes)
+        shift = (1 - withdrawn) * dot(row[SETTLES:], inputs[CORRECTION], pushes)
+        led, probe = (trust[EXPECTS, i], inputs[PROBE, i]) if position else (0.0, 0.0)
         if not status[PRIMED]:
             row[ANCHOR], row[TURN], row[PEAK], row[SHIFT] = x[j], x[j], x[j], shift
+            row[LED], row[TRIED] = led, math.inf
         if status[MOVING] and status[MOVED]:
             row[TRAVEL] += planned - row[PLANNED]
         row[ASKED] += abs(planned - row[PLANNED])
-        row[PLANNED], row[WOUND] = planned, shift - row[SHIFT]
+        row[PLANNED], row[WOUND] = planned, shift + probe - row[SHIFT]
         astray = abs(channels[OFFSET, j]) > row[BOUND]
         following &= not astray and abs(row[WOUND]) <= row[BOUND] / 4
         if abs(x[j] - row[ANCHOR]) > row[RESOLUTION]:
             row[SWINGS] *= abs(x[j] - row[ANCHOR]) < max(row[LEAP], row[SWING])
-            row[ANCHOR], row[SHIFT] = x[j], shift
+            if probe * (x[j] - row[ANCHOR]) > 0:
+                row[TRIED] = x[j]
+            row[ANCHOR], row[SHIFT], row[LED] = x[j], shift, led
             row[TRAVEL] = row[WOUND] = row[STILL] = row[DOUBT] = row[STUCK] = 0.0
         else:
             row[STILL] += 1
-            leading = row[INPUT] >= 0 and inputs[LEADING, int(row[INPUT])] != 0
+            leading = i >= 0 and inputs[LEADING, i] != 0
+            if position:  # Under a load it leads too, but by as much as when it last moved.
+                leading &= abs(trust[SENT, i] - row[LED]) > row[BOUND] / 2
             to_come = abs(dot(row[SETTLES:], inputs[WITHHELD], pushes))
             pulled = leading or abs(row[TRAVEL] + row[WOUND]) > row[BOUND] + to_come
             row[DOUBT] = row[DOUBT] + 1 if pulled or row[DOUBT] > status[WAIT] else 0.0
             learning &= abs(row[WOUND]) <= row[BOUND] or row[DOUBT] < _STEADY
+        if position:
+            off = min(abs(x[j] - row[TRIED]), abs(channels[OFFSET, j] + trust[SAG, i]))
+            untried = probe != 0 or off > 2 * row[BOUND]
+            probing = withdrawn == 1 and untried and row[STILL] > status[PATIENCE]
+            probe += math.copysign(row[BOUND] / status[PATIENCE], channels[OFFSET, j])
+            inputs[PROBE, i] = within(probe, 0.0, 1.5 * row[BOUND]) if probing else 0.0
         # Near its target, a load that grows slowly looks the same. Given back, that one would sag.
         giving_back |= row[DOUBT] > status[WAIT]
         if row[DOUBT] > (patience if astray else status[WAIT] + _TRIAL * patience):
@@ -93,6 +121,9 @@ def monitor(tables: Array, x: Array) -> bool:
         blocked |= row[STUCK] != 0
         doubting |= row[DOUBT] != 0
         unsteady |= _swings(row, x[j])
+    if unsteady and trust.shape[1] and withdrawn < 1:  # The floor is tried first.
+        status[DISTRUST] = status[FALLEN] = 1.0
+        watch[:, SWINGS], unsteady = 0.0, False
     if status[BLOCKED] and not blocked:
         news, status[PARKED] = True, 0.0
     for i in range(len(memory) if giving_back else 0):
@@ -102,7 +133,37 @@ def monitor(tables: Array, x: Array) -> bool:
     status[LEARNING] = learning and not (giving_back or status[PARKED] != 0)
     status[BLOCKED], status[UNSTEADY], status[DOUBTING] = blocked, unsteady, doubting
     status[PRIMED], status[MOVED] = 1.0, status[MOVING]
+    _judge_distance(watch, channels[OFFSET], status)
+    status[ARRIVED] = status[ARRIVED] or not is_away(watch, x, channels[REFERENCE])
     return news
+
+
+@compiled
+def is_away(watch: Array, x: Array, pose: Array) -> bool:
+    """Whether x is further from a pose than friction explains."""
+    away = False
+    for k in range(len(watch)):
+        j = int(watch[k, CHANNEL])
+        away |= abs(x[j] - pose[j]) > watch[k, BOUND]
+    return away
+
+
+@compiled
+def _judge_distance(watch: Array, offset: Array, status: Array) -> None:
+    """Count the time that the robot is FAR from its target, unless it is closing in on a step."""
+    far, distance = False, 0.0
+    for k in range(len(watch)):
+        off, swing = abs(offset[int(watch[k, CHANNEL])]), watch[k, SWING]
+        far |= off > min(max(swing / 2, 2 * watch[k, BOUND]), swing)
+    for k in range(len(watch) if far else 0):
+        distance += (offset[int(watch[k, CHANNEL])] / watch[k, SWING]) ** 2
+    closing = not status[MOVING] and not 0 < KEPT * status[NEAREST] <= distance
+    if closing or not far:
+        status[NEAREST] = distance
+    if far and not closing:
+        status[FAR] = min(status[FAR] + 1 / (status[PATIENCE if status[MOVING] else WAIT] + 1), 1.0)
+    else:
+        status[FAR] = 0.0
 
 
 @compiled

@@ -7,7 +7,7 @@ from ..base.jit import compiled, dot
 from .cycle import FOLLOWED, REFUSED, ROUNDING, steps_along, tick
 from .guards import report_state
 from .limiter import COMMAND, limit
-from .tables import COURSE, LIMITER, MOVING, SATURATED, matrix, shared
+from .tables import COURSE, LIMITER, MOVING, SATURATED, TRUST, matrix, shared
 
 
 @compiled
@@ -26,7 +26,7 @@ def update(tables: Array, x: Array, elapsed: float) -> int:
         if j < d:
             terms[j] = value
         else:
-            limit(limiter, j - d, value, elapsed)
+            limit(limiter, j - d, value, elapsed, matrix(tables, TRUST).shape[1] > 0)
             status[SATURATED] = max(status[SATURATED], 1.0 * (limiter[COMMAND, j - d] != value))
     report_state(x, terms, channels, status)
     tick(status, elapsed)

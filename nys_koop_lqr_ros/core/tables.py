@@ -23,16 +23,17 @@ from ..models import input_map
 # The correction is made from MEMORY, and TRUSTED is what that was when the robot was last
 # seen to follow.
 PREVIEW, GAINS, REST_TERMS, REST_GAINS, COURSE, KNOTS, WHICH = range(7)
-WATCH, CHANNELS, INPUTS, STATUS, LIMITER, MEMORY, TRUSTED, ARRAYS = range(7, 15)
+WATCH, CHANNELS, INPUTS, STATUS, LIMITER, TRUST, MEMORY, TRUSTED, ARRAYS = range(7, 16)
 
 # Rows of INPUTS, which hold the effects of commands. WANTED is the law's own.
 # CORRECTION is what an observer or an integral adds, within ± ROOM. An input that commands the
 # state MEASURED, else −1, leads it by at most LEAD more than its plan does. LEADING: it does so.
-# WITHHELD is what the limits of rate and acceleration have yet to let through.
-WANTED, CORRECTION, ROOM, MEASURED, LEAD, LEADING, WITHHELD = range(7)
+# WITHHELD is what the limits of rate and acceleration have yet to let through. ALLOWED is what
+# the bound on the lead last let through, and the monitor's PROBE comes on top of that.
+WANTED, CORRECTION, ROOM, MEASURED, LEAD, LEADING, WITHHELD, ALLOWED, PROBE = range(9)
 # The effects of the last command and of its limits, the one that is taken to have been held before
 # a reset, and the table of the input map.
-EFFECT, LEAST, MOST, BEFORE, MAP = range(7, 12)
+EFFECT, LEAST, MOST, BEFORE, MAP = range(9, 14)
 INPUT_ROWS = MAP + input_map.ROWS
 
 # Rows of CHANNELS. OFFSET is the target less the state. The next three are the recorded range.
@@ -46,10 +47,14 @@ REFERENCE, DESIGNED, POSE, LEAN, SHIFTABLE, CHANNEL_ROWS = range(4, 10)
 AGE, INFORMED, SATURATED, ERROR, DISTANCE = range(5)
 # The monitor's, likewise. LEARNING is 0 while it holds the correction, and PARKED while it is to.
 # WAITING: the core aims at a blocked robot's pose. DOUBTING: the robot may turn out to be blocked.
-LEARNING, PRIMED, MOVED, PARKED, BLOCKED, UNSTEADY, DOUBTING, WAITING, CLEARED = range(5, 14)
+LEARNING, PRIMED, MOVED, PARKED, BLOCKED, UNSTEADY, DOUBTING, WAITING = range(5, 13)
+# FAR counts up to 1 while the robot stays far from its target, and NEAREST is how near it has come.
+# ARRIVED: it has been at its set point. The others are those of `trust`, where MEAN_PERIOD is the
+# share by which that is longer than it should be, and SUSPECT the channel that made it fall.
+FAR, NEAREST, ARRIVED, DISTRUST, FALLEN, WITHDRAWN, MEAN_PERIOD, SUSPECT, CLEARED = range(13, 22)
 # Settings. INERTIA is the share of its gains that a step along a course keeps. PATIENCE and WAIT
 # are the monitor's, in steps. CORRECTS: whether the law removes a constant offset.
-PERIOD, INERTIA, PATIENCE, WAIT, CORRECTS = range(CLEARED, CLEARED + 5)
+PERIOD, FIXED_RATE, INERTIA, PATIENCE, WAIT, CORRECTS = range(CLEARED, CLEARED + 6)
 # The clock, at the last command, and the time of the course's first row: NaN until that is known.
 # MOVING: a course has yet to run out. TIMED: it is part of a path. HOLDING: the core holds POSE.
 TIME, START, MOVING, TIMED, HOLDING = range(CORRECTS + 1, CORRECTS + 6)

@@ -319,7 +319,10 @@ class Planner:
                 goal.end(FAILED, self._progress.reason or "the node stopped commanding")
             elif view.core.blockages != self._blockages:
                 goal.end(BLOCKED, UNANSWERED)
-                self.target = self.target.at_rest(view.segment.reference)
+        if view.segment is not None and view.core.blockages != self._blockages:
+            # The core has given up a path, or the set point of a robot that was put elsewhere.
+            given_up = goal or (view.segment.reference != self._core.segment.reference).any()
+            self.target = self.target.at_rest(view.segment.reference) if given_up else self.target
         self.epoch, self._blockages = view.epoch, view.core.blockages
         if view.segment is not None and view.core.waiting:
             with suppress(NysKoopError):  # The core's own guess at the pose's input stays.

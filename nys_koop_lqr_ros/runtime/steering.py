@@ -10,6 +10,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
+from ..control.trouble import explain_trouble
+from ..core.core import OFF_TARGET
 from ..data.angles import centre_within
 from ..data.channels import shorten
 from ..planning.goals import Goal, Tolerances
@@ -227,6 +229,9 @@ class Steering(ABC):
         controller, learner, troubles = self.setup.controller, self.learner, {}
         with self.supervisor.lock:
             time, wanted, seen = self.tracking()
+            off = explain_trouble(controller) if controller.health == OFF_TARGET else ""
+        if off and self.supervisor.mode is Mode.RUNNING:
+            troubles[OFF_TARGET] = f"the robot is off its target: {off}"
         trial = controller.check.on_robot
         figures = {
             "health": controller.health,

@@ -1,0 +1,104 @@
+"""Trust in the law of a robot that takes positions, whose floor is to be sent its target.
+
+A chain of lags carries each command to the pose that the model EXPECTS of it. What the measured
+pose lacks of that is put down to a LOAD, slowly and within a bound, and the rest is *unexplained*.
+It is weighed against the motion that the commands have lately asked for. DISTRUST grows with the
+excess, and at 1 the law's share of the command is WITHDRAWN. Only explained motion
+brings it back, since a robot at rest shows nothing.
+"""
+
+from ..base.arrays import Array
+from ..base.jit import compiled, within
+from .limiter import COMMAND
+from .tables import (
+    BLOCKED,
+    DISTANCE,
+    DISTRUST,
+    FALLEN,
+    FIXED_RATE,
+    LIMITER,
+    MEAN_PERIOD,
+    MEASURED,
+    PERIOD,
+    PRIMED,
+    SUSPECT,
+    TRUST,
+    WITHDRAWN,
+    matrix,
+    shared,
+)
+
+# TRUST has a column for each input. Settings: the mean LAG and that of a STAGE in seconds, the
+# number of STAGES, the TOLERANCE of what is unexplained at rest, and the load's bound about SAG.
+LAG, STAGE, STAGES, TOLERANCE, SAG, MOST_LOAD = range(6)
+# MISSED and ASKED are mean squares. EXCESS is the first, relative to what is tolerated.
+EXPECTS, LOAD, MISSED, ASKED, EXCESS, SENT, CHAIN = range(6, 13)
+MOST_STAGES = 8
+ROWS = CHAIN + MOST_STAGES
+OUTSIDE = 1.0  # widths of the data's range: beyond it, the model knows nothing
+_SLOWEST = 1.5  # times its period, or that much faster, a loop is not the one that was designed
+_EXPLAINED = 0.3  # of the motion that is asked for, which may go unexplained
+_FALL, _FADE = 0.8, 0.3  # s of clear excess, which outlast one push or payload, and of the fade
+_RETURN, _FORGET = 1.0, 3.0  # s of explained motion after a fall, and of calm before one
+_MEAN_OF = 10  # periods
+
+
+@compiled
+def judge(tables: Array, x: Array, elapsed: float) -> None:
+    """Weigh the state x and the command that has answered it, and set the law's share."""
+    _, _, inputs, status = shared(tables)
+    trust, command = matrix(tables, TRUST), matrix(tables, LIMITER)[COMMAND]
+    period, worst, moving = status[PERIOD], 0.0, 0.0
+    if status[PRIMED]:
+        status[MEAN_PERIOD] += (min(elapsed / period, 4.0) - 1 - status[MEAN_PERIOD]) / _MEAN_OF
+    for i in range(trust.shape[1]):
+        pose = x[int(inputs[MEASURED, i])]
+        if not status[PRIMED]:
+            trust[SENT:, i] = trust[EXPECTS, i] = command[i]
+            trust[LOAD, i] = pose - command[i]
+            trust[ASKED, i] = (trust[LOAD, i] - trust[SAG, i]) ** 2  # It may have yet to sag.
+            trust[MISSED, i] = 0.0
+        moving = max(moving, _weigh(trust[:, i], pose, command[i], elapsed, status[BLOCKED] != 0))
+        if trust[EXCESS, i] > worst:
+            worst = trust[EXCESS, i]
+            status[SUSPECT] = status[SUSPECT] if status[FALLEN] else inputs[MEASURED, i]
+    if status[BLOCKED]:  # That explains all.
+        change = -1.0 / _FALL
+    elif worst > 1:
+        change = min(worst - 1, 1.0) / _FALL
+    elif status[FALLEN]:
+        change = -moving * max(1 - 2 * worst, 0.0) * (status[WITHDRAWN] == 1) / _RETURN
+    else:
+        change = -1.0 / _FORGET
+    status[DISTRUST] = min(max(status[DISTRUST] + change * min(elapsed, 2 * period), 0.0), 1.0)
+    status[FALLEN] = status[DISTRUST] == 1 or (status[FALLEN] and status[DISTRUST] > 0)
+    lost = status[FALLEN] or is_off_period(status) or status[DISTANCE] > OUTSIDE
+    fade = (elapsed if lost and trust.shape[1] else -elapsed) / _FADE
+    status[WITHDRAWN] = min(max(status[WITHDRAWN] + fade, 0.0), 1.0)
+
+
+@compiled
+def is_off_period(status: Array) -> bool:
+    """Whether a law that counts on its period is run far from that."""
+    return status[FIXED_RATE] != 0 and not 1 / _SLOWEST < 1 + status[MEAN_PERIOD] < _SLOWEST
+
+
+@compiled
+def _weigh(joint: Array, pose: float, command: float, elapsed: float, blocked: bool) -> float:
+    """Update one joint's EXCESS, and return how clearly it is asked to move, from 0 to 1."""
+    share = elapsed / (joint[LAG] + elapsed)
+    gap = pose - joint[EXPECTS]
+    unexplained = 0.0 if blocked else gap - joint[LOAD]
+    load = gap if blocked else joint[LOAD] + share * unexplained
+    joint[LOAD] = within(load, joint[SAG], joint[MOST_LOAD])
+    joint[MISSED] += min(3 * share, 1.0) * (unexplained**2 - joint[MISSED])
+    joint[ASKED] += share / 2 * ((_EXPLAINED * (command - joint[EXPECTS])) ** 2 - joint[ASKED])
+    tolerated = joint[ASKED] + joint[TOLERANCE] ** 2
+    joint[EXCESS] = joint[MISSED] / tolerated
+    step = min(elapsed / (joint[STAGE] + elapsed / 2), 1.0)
+    now, before, joint[SENT] = command, joint[SENT], command
+    for k in range(CHAIN, CHAIN + int(joint[STAGES])):
+        mean, before = (now + before) / 2, joint[k]
+        now = joint[k] = before + step * (mean - before)
+    joint[EXPECTS] = now
+    return joint[ASKED] / tolerated
