@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from ..base.errors import NysKoopError
+from ..base.grouping import grouped
 from ..base.limits import MAX_CHANNELS, require_within
 from ..base.listing import listing
 from ..data.spelling import normalize_name
@@ -86,16 +87,16 @@ class Catalogue:
     def __init__(self, source: str, channels: Sequence[Channel]) -> None:
         self.source = source
         self.channels = list(channels)
-        self._spellings: list[dict[str, list[Channel]]] = [{}, {}]
-        for channel in channels:
-            self._spellings[0].setdefault(normalize_name(channel.name), []).append(channel)
-            others = (*channel.aliases, UNIT.sub("", channel.name))
-            for other in dict.fromkeys(map(normalize_name, others)):
-                self._spellings[1].setdefault(other, []).append(channel)
+        self._by_name = grouped((normalize_name(channel.name), channel) for channel in channels)
+        self._by_alias = grouped(
+            (alias, channel)
+            for channel in channels
+            for alias in set(map(normalize_name, (*channel.aliases, UNIT.sub("", channel.name))))
+        )
 
     def named(self, name: str) -> list[Channel]:
         """Return the channels called `name`, by the closest kind of match that finds any."""
-        same, aliased = (spelling.get(normalize_name(name), []) for spelling in self._spellings)
+        same, aliased = (by.get(normalize_name(name), []) for by in (self._by_name, self._by_alias))
         return [channel for channel in same if channel.name == name] or same or aliased
 
     def one(self, flag: str, name: str) -> Channel:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.arrays import Array
 from ..base.atomic import PathLike
 from ..base.errors import NysKoopError
+from ..base.grouping import grouped
 from ..base.listing import listing
 from ..base.progress import Progress, silent
 from ..data.trajectory import Trajectory
@@ -91,10 +91,11 @@ class Log:
 
     def _period(self, recording: Recording, dt: float | None, remarks: Remarks) -> float | None:
         """Return `dt`, or without one the period of the slowest state."""
-        clocks: dict[int, list[Array]] = {}
-        for segment in recording.segments:
-            for stream in segment.states:
-                clocks.setdefault(stream.columns[0], []).append(stream.time)
+        clocks = grouped(
+            (stream.columns[0], stream.time)
+            for segment in recording.segments
+            for stream in segment.states
+        )
         paces = [pace for pace in map(measure_pace, clocks.values()) if pace]
         if not paces:
             return dt

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..base.atomic import PathLike
 from ..base.errors import NysKoopError
+from ..base.grouping import grouped
 from ..base.listing import listing
 from .magic import BAG_SUFFIXES, JSON_SUFFIXES, TABLE_SUFFIXES
 from .tables.lerobot import is_data_set
@@ -51,11 +52,9 @@ def find_logs(paths: PathLike | Iterable[PathLike], input_data: Sequence[str]) -
     if input_data:
         inputs = [log.files[0] for path in _expand(input_data) for log in _logs_at(path)]
         return _pair(logs, inputs)
-    seen: set[Path] = set()
-    for log in logs:
-        if log.files[0].resolve() in seen:
-            raise NysKoopError(f"{log.name} is given twice. Give each log once.")
-        seen.add(log.files[0].resolve())
+    for names in grouped((log.files[0].resolve(), log.name) for log in logs).values():
+        if len(names) > 1:
+            raise NysKoopError(f"{names[1]} is given twice. Give each log once.")
     return logs
 
 
@@ -115,11 +114,11 @@ def _logs_in(folder: Path, suffixes: Sequence[str], depth: int) -> Iterator[LogF
 
 def _bags(folder: Path, storage: list[Path]) -> Iterator[LogFiles]:
     """Yield the bags in a folder. The files name_0, name_1, … of ROS 2 are parts of one."""
-    parts: dict[str, list[Path]] = {}
-    for file in storage:
-        if not (file.suffix == ".zstd" and file.with_suffix("") in storage):
-            stem = re.sub(r"_\d+(\.(?:mcap|db3))(?:\.zstd)?$", r"\1", file.name)
-            parts.setdefault(stem, []).append(file)
+    parts = grouped(
+        (re.sub(r"_\d+(\.(?:mcap|db3))(?:\.zstd)?$", r"\1", file.name), file)
+        for file in storage
+        if not (file.suffix == ".zstd" and file.with_suffix("") in storage)
+    )
     if len(parts) > 1 and (metadata := folder / "metadata.yaml").is_file():
         text = metadata.read_text(errors="replace")
         listed = [file for file in storage if re.search(rf"[\s/'\"]{re.escape(file.name)}\b", text)]

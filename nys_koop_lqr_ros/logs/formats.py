@@ -31,7 +31,7 @@ def open_tables(path: Path, options: DataOptions, prefix: str) -> list[Table]:
     elif kind == "xlsx":
         tables = _sheets(path, options, prefix)
     elif kind == "json":
-        tables = _stacked(path, json_tables(path, options, prefix), "lists")
+        tables = stack_alike(path, json_tables(path, options, prefix), "lists")
     elif kind == "parquet":
         tables = [ParquetTable(path)]
     elif kind == "ulog":
@@ -61,17 +61,9 @@ def _sheets(path: Path, options: DataOptions, prefix: str) -> list[Table]:
             faults.append(str(error))
     if not tables:
         raise NysKoopError(faults[0] if faults else f"{path} has no sheet with rows of numbers.")
-    tables = _stacked(path, tables, "sheets")
+    tables = stack_alike(path, tables, "sheets")
     for table in tables:
         table.warnings = tuple(f"A sheet was left out: {fault}" for fault in faults)
-    return tables
-
-
-def _stacked(path: Path, tables: list[Table], kind: str) -> list[Table]:
-    """Make episodes of the tables with the same columns. A table that is alone needs no label."""
-    tables = stack_alike(str(path), tables, kind)
-    if len(tables) == 1:
-        tables[0].label = ""
     return tables
 
 

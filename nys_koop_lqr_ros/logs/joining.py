@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
+from ..base.grouping import grouped
 from .channels import Channel
 from .clocks import ReceivedStream, make_segments
 from .streams import Remarks, Segment, Stream
@@ -151,9 +152,7 @@ def _filled_alike(
     if not rows.sparse or not np.isnan(values).any():
         yield places, rows
         return
-    together: dict[bytes, list[int]] = {}
-    for column in range(values.shape[1]):
-        together.setdefault(np.isnan(values[:, column]).tobytes(), []).append(column)
+    together = grouped((np.isnan(column).tobytes(), k) for k, column in enumerate(values.T))
     for blanks, columns in together.items():
         filled = replace(rows, groups=[values[:, columns]]).part(~np.frombuffer(blanks, bool))
         yield tuple(places[column] for column in columns), filled

@@ -12,6 +12,7 @@ from itertools import combinations
 from pathlib import Path
 
 from ..base.errors import NysKoopError
+from ..base.grouping import grouped
 from ..base.listing import listing
 from ..data.spelling import normalize_name
 from .channels import Catalogue, UnknownChannelError, wildcard
@@ -61,9 +62,7 @@ def join_signal_files(logs: list[LogFiles], options: DataOptions) -> list[LogFil
     answered = bool(options.input) and not missing
     if answered and options.state:
         files = [file for file in files if file.answers]
-    kinds: dict[object, list[_File]] = {}
-    for file in files:
-        kinds.setdefault(file.title or file.columns, []).append(file)
+    kinds = grouped((file.title or file.columns, file) for file in files)
     may_be_whole_logs = not answered or any(file.complete for file in files)
     if len(kinds) < 2 or (may_be_whole_logs and _overlap([kind[0] for kind in kinds.values()])):
         return logs
@@ -152,9 +151,7 @@ def _recordings(kinds: list[list[_File]]) -> list[dict[str, Path]]:
         return [
             {label: by[part] for label, by in zip(labels, parts, strict=True)} for part in parts[0]
         ]
-    folders: dict[Path, dict[str, Path]] = {}
-    for path in (path for paths in series for path in paths):
-        folders.setdefault(path.parent, {})[_stem(path)] = path
+    folders = grouped((path.parent, path) for paths in series for path in paths)
     for paths in series:
         unnumbered = {(path.parent, re.sub(r"\d+", "", _stem(path))) for path in paths}
         if len(unnumbered) < len(paths) or {path.parent for path in paths} != set(folders):
@@ -164,7 +161,7 @@ def _recordings(kinds: list[list[_File]]) -> list[dict[str, Path]]:
                 "files of a recording alike, as in angle_3.csv and torque_3.csv, or give each "
                 "recording a folder."
             )
-    return list(folders.values())
+    return [{_stem(path): path for path in paths} for paths in folders.values()]
 
 
 def _shared_words(paths: Sequence[Path]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
+from ..base.grouping import grouped
 from .channels import Channel
 from .dataset import Log
 from .formats import read_failures
@@ -95,10 +96,11 @@ def _survey_set(
     tables: TableSet, time: Array | None, every: bool, remarks: Remarks
 ) -> list[dict[str, Any]]:
     signals = {channel.key for channel in tables.signals()}
-    listed: dict[TimedTable, list[Channel]] = {}
-    for channel, (timed, own) in zip(tables.catalogue.channels, tables.homes, strict=True):
-        if channel.key in signals or is_angle(own):
-            listed.setdefault(timed, []).append(replace(channel, key=own.key))
+    listed = grouped(
+        (timed, replace(channel, key=own.key))
+        for channel, (timed, own) in zip(tables.catalogue.channels, tables.homes, strict=True)
+        if channel.key in signals or is_angle(own)
+    )
     found = []
     for timed, channels in listed.items():
         try:

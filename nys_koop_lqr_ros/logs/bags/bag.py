@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
+from ...base.grouping import grouped
 from ...base.listing import listing
 from ...data.spelling import normalize_name
 from ..channels import Catalogue, Channel, Names, UnknownChannelError, in_order
@@ -109,18 +110,18 @@ def _streams(
     chosen: list[Channel], sources: list[Source], state_names: list[str] | None, remarks: Remarks
 ) -> Iterator[ReceivedStream]:
     """Yield a stream for each set of messages that channels come in. Inputs get `state_names`."""
-    together: dict[tuple[str, str | None, bytes], list[int]] = {}
-    for column, channel in enumerate(chosen):
-        source = sources[channel.key]
-        key = (source.log.topic.name, source.trajectory, source.rows().tobytes())
-        together.setdefault(key, []).append(column)
-        if source.changes_length:
+    origins = [sources[channel.key] for channel in chosen]
+    together = grouped(
+        ((source.log.topic.name, source.trajectory, source.rows().tobytes()), column)
+        for column, source in enumerate(origins)
+    )
+    for (topic, prefix, _), columns in together.items():
+        members = [origins[column] for column in columns]
+        if any(source.changes_length for source in members):
             remarks.warn(
-                f"An array of {source.log.topic.name} changes its length from message to message. "
+                f"An array of {topic} changes its length from message to message. "
                 "Its channels make sense only if an index always means the same thing."
             )
-    for (topic, prefix, _), columns in together.items():
-        members = [sources[chosen[column].key] for column in columns]
         log, rows = members[0].log, members[0].rows()
         order = np.argsort(rows, kind="stable")
         rows, values = rows[order], np.column_stack([each.values()[order] for each in members])

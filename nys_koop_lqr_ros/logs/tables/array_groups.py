@@ -7,6 +7,7 @@ from math import prod
 
 import numpy as np
 
+from ...base.grouping import grouped
 from ...data.spelling import normalize_name
 from .table_clock import is_time_name
 from .variables import Variable
@@ -32,9 +33,7 @@ def group_arrays(variables: list[Variable], time: str | None, rows_first: bool) 
     named = [v for v in vectors if {_words("/".join(v.path)), _words(v.path[-1])} & given]
     clocks = named + [each for each in vectors if is_time_name(each.path[-1])]
     groups: dict[object, ArrayGroup] = {}
-    structs: dict[tuple[str, ...], list[Variable]] = {}
-    for each in variables:
-        structs.setdefault(each.path[:-1], []).append(each)
+    structs = grouped((each.path[:-1], each) for each in variables)
     lengths = {scope: _length_of_time(members) for scope, members in structs.items()}
     usual = _length_of_time(variables)
     for each in variables:

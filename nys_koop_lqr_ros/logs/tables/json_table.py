@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
+from ...base.grouping import grouped
 from ..channels import BOOKKEEPING, Channel, require_channels
 from ..extras import require_values
 from ..options import DECIMAL_MARKS, DataOptions
@@ -84,12 +85,10 @@ def _is_value(value: Any) -> bool:
 
 def json_tables(path: Path, options: DataOptions, prefix: str) -> list[Table]:
     """Return a table for each series of samples in a file, labelled if there are several."""
-    series: dict[tuple[str, ...], list[Records]] = {}
     tables: list[Table] = []
     try:
         document, warnings = read_json(path, options.encoding)
-        for found in records_in(document, Records((), [])):
-            series.setdefault(found.path, []).append(found)
+        series = grouped((found.path, found) for found in records_in(document, Records((), [])))
         for place, episodes in series.items():
             table = JsonTable(str(path), episodes, prefix, DECIMAL_MARKS.get(options.decimal or ""))
             table.label, table.warnings = ".".join(place), warnings

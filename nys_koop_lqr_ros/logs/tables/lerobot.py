@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...base.errors import NysKoopError
+from ...base.grouping import grouped
 from ..channels import Channel
 from ..decoding import read_text
 from ..magic import refuse_pointer
@@ -23,9 +24,7 @@ def describe_features(path: Path, channels: list[Channel]) -> tuple[list[Channel
     """Return a file's channels with their joints' names and their roles, and its period."""
     info = _info(path)
     features = info.get("features")
-    arrays: dict[str, list[Channel]] = {}
-    for channel in channels:
-        arrays.setdefault(channel.name.partition("[")[0], []).append(channel)
+    arrays = grouped((channel.name.partition("[")[0], channel) for channel in channels)
     described = []
     for array, elements in arrays.items():
         feature = features.get(array) if isinstance(features, dict) else None

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.errors import NysKoopError
+from ...base.grouping import grouped
 from ...base.listing import listing
 from ...data.spelling import normalize_name
 from ..channels import Channel
@@ -50,13 +51,16 @@ def _as_text(value: Any) -> str:
     return "" if value is None else " ".join(str(value).replace('"', "'").split())
 
 
-def stack_alike(source: str, sheets: list[Table], kind: str) -> list[Table]:
-    """Return the sheets, those with the same columns made into the episodes of one table."""
-    alike: dict[frozenset[str], list[Table]] = {}
-    for sheet in sheets:
-        names = (normalize_name(each.name) for each in sheet.channels if not each.incidental)
-        alike.setdefault(frozenset(names), []).append(sheet)
-    return [each[0] if len(each) == 1 else _Stack(source, each, kind) for each in alike.values()]
+def stack_alike(path: Path, sheets: list[Table], kind: str) -> list[Table]:
+    """Make episodes of the sheets with the same columns. A table that is alone needs no label."""
+    alike = grouped(
+        (frozenset(normalize_name(c.name) for c in sheet.channels if not c.incidental), sheet)
+        for sheet in sheets
+    )
+    tables = [each[0] if len(each) == 1 else _Stack(path, each, kind) for each in alike.values()]
+    if len(tables) == 1:
+        tables[0].label = ""
+    return tables
 
 
 class _Stack(Table):
@@ -64,8 +68,8 @@ class _Stack(Table):
 
     blanks_are_unsampled = None
 
-    def __init__(self, source: str, sheets: list[Table], kind: str) -> None:
-        self.name, self.label, self._sheets = source, sheets[0].label, sheets
+    def __init__(self, path: Path, sheets: list[Table], kind: str) -> None:
+        self.name, self.label, self._sheets = str(path), sheets[0].label, sheets
         self.channels, self.dt, self._kind = sheets[0].channels, sheets[0].dt, kind
         self._names = {channel.key: normalize_name(channel.name) for channel in self.channels}
 
