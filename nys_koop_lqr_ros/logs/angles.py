@@ -21,10 +21,10 @@ def unwrap_angles(
     wanted = {channel.key for channel in catalogue.select("--unwrap", patterns)}
     for segment in recording.segments:
         for stream in segment.states:
-            if len(stream.time) < 2:
-                continue
             with np.errstate(invalid="ignore", over="ignore"):
-                reach = np.fmax.reduce(stream.values) - np.fmin.reduce(stream.values)
+                reach = np.fmax.reduce(stream.values, initial=np.nan) - np.fmin.reduce(
+                    stream.values, initial=np.nan
+                )
             for place, column in enumerate(stream.columns):
                 angle = stream.values[:, place]
                 if column in wanted:

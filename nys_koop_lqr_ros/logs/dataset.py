@@ -51,9 +51,7 @@ class Log:
 
         With an episode of an earlier log, they are `like` that in period and order of channels.
         """
-        remarks = Remarks()
-        if self.files.warning:
-            remarks.warn(self.files.warning)
+        remarks = Remarks(warnings=list(self.files.warnings))
         dt = like.dt if like else self.options.dt
         names: Names = (like.state_names, like.input_names) if like else (None, None)
         with read_failures(self.name):

@@ -35,7 +35,7 @@ class LogFiles:
     files: tuple[Path, ...]
     inputs: Path | None = None
     times: Path | None = None
-    warning: str | None = None
+    warnings: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()
 
     def holds(self, path: PathLike) -> bool:
@@ -168,7 +168,7 @@ def _pair(logs: list[LogFiles], inputs: list[Path]) -> list[LogFiles]:
         )
     return [
         replace(
-            log, inputs=path, warning=f"{log.name} takes its inputs from {path}. Is that right?"
+            log, inputs=path, warnings=(f"{log.name} takes its inputs from {path}. Is that right?",)
         )
         for log, path in zip(logs, inputs, strict=True)
     ]

@@ -58,8 +58,6 @@ def join(parts: list[Columns], period: float, remarks: Remarks) -> list[Segment]
 def _matched(lead: Columns, part: Columns) -> list[TableRows]:
     """Return the rows of `part` for each episode of `lead`."""
     ours, theirs = lead.episodes, part.episodes
-    if part.table is lead.table:
-        return theirs
     if len(theirs) == 1 < len(ours):
         theirs = _share_out(ours, theirs[0])
     labelled = {rows.label: rows for rows in theirs}

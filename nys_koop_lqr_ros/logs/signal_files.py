@@ -72,13 +72,13 @@ def join_signal_files(logs: list[LogFiles], options: DataOptions) -> list[LogFil
         if may_be_whole_logs:
             return logs
         raise
-    warning = f"A file was left out: {unread[0]}" if unread else None
+    warnings = (f"A file was left out: {unread[0]}",) if unread else ()
     return [
         LogFiles(
             _name(list(group.values())),
             tuple(group.values()),
             times=times.get(next(iter(group.values())).parent),
-            warning=warning,
+            warnings=warnings,
             labels=tuple(group),
         )
         for group in recordings

@@ -45,15 +45,13 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
     tallies: Counter[str] = field(default_factory=Counter)
 
-    def note(self, message: str) -> None:
-        """Record an assumption, once."""
-        if message not in self.notes:
-            self.notes.append(message)
+    def note(self, *messages: str) -> None:
+        """Record assumptions, each once."""
+        self.notes = list(dict.fromkeys([*self.notes, *messages]))
 
-    def warn(self, message: str) -> None:
-        """Record something that may spoil the result, once."""
-        if message not in self.warnings:
-            self.warnings.append(message)
+    def warn(self, *messages: str) -> None:
+        """Record what may spoil the result, each once."""
+        self.warnings = list(dict.fromkeys([*self.warnings, *messages]))
 
     def tally(self, what: str, amount: SupportsInt = 1) -> None:
         """Count events of one kind, to be told in one line."""

@@ -34,8 +34,13 @@ class TableSet:
         self._clerical = {
             key for key, (timed, channel) in enumerate(self.homes) if channel in timed.clerical
         }
+        self._free = [
+            key
+            for key, (_, channel) in enumerate(self.homes)
+            if key not in self._clerical and not channel.incidental
+        ]
         owners = Counter(n for t in tables for n in {normalize_name(c.name) for c in t.channels})
-        signals = Counter(self.homes[key][0] for key in self._free_keys())
+        signals = Counter(self.homes[key][0] for key in self._free)
         channels = []
         for key, (timed, channel) in enumerate(self.homes):
             channel = replace(channel, key=key)
@@ -49,10 +54,6 @@ class TableSet:
                 channel = replace(channel, name=unique, aliases=aliases)
             channels.append(channel)
         self.catalogue = Catalogue(name, channels)
-
-    def _free_keys(self) -> list[int]:
-        homes = enumerate(self.homes)
-        return [key for key, (_, c) in homes if key not in self._clerical and not c.incidental]
 
     def require_named_columns(self) -> None:
         """Refuse a --time or an --episode that no table has."""
@@ -76,7 +77,7 @@ class TableSet:
     def signals(self, taken: Sequence[Channel] = ()) -> list[Channel]:
         """Return the numeric columns that have no role yet."""
         used = {channel.key for channel in taken}
-        return [self.catalogue.channels[key] for key in self._free_keys() if key not in used]
+        return [self.catalogue.channels[key] for key in self._free if key not in used]
 
     def choose(
         self, flag: str, patterns: Sequence[str], taken: Sequence[Channel] = ()

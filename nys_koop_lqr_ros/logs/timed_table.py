@@ -53,7 +53,7 @@ class TimedTable:
         self._stamp = self.catalogue.named("header.stamp")[:1] if self._is_echo else []
         self._marks = find_episode_marks(table, self.catalogue, options)
         self.episode = self._marks.column
-        self.clerical = self.time + self._marks.clerical
+        self.clerical = self.time + self._marks.ends + self._marks.labelling
 
     def read(
         self, groups: Sequence[Sequence[Channel]], remarks: Remarks, time: Array | None = None
@@ -62,9 +62,8 @@ class TimedTable:
         name, marks = self.table.name, self._marks
         wanted = [*groups, marks.ends, self._stamp, self.time]
         (*arrays, ends, stamp, clock), labels = self.table.load(wanted, self.episode, remarks)
-        marks.tell(remarks)
-        for warning in self.table.warnings:
-            remarks.warn(warning)
+        remarks.note(*marks.remarks.notes)
+        remarks.warn(*marks.remarks.warnings, *self.table.warnings)
         if self.time and self.table.time_unit:
             time = to_seconds(
                 name, "", clock, DataOptions(time_unit=self.table.time_unit), Remarks()

@@ -28,12 +28,15 @@ def write_table(runs: Trajectory | Iterable[Trajectory], path: PathLike) -> None
     An episode with one input fewer than states repeats its last input.
     """
     runs = as_runs(runs, fill=False)
-    names = runs[0].state_names + runs[0].input_names
+    _write(path, [*_LEADING, *runs[0].state_names, *runs[0].input_names], _blocks(runs))
+
+
+def _write(path: PathLike, names: Sequence[str], lines: Iterable[bytes]) -> None:
     header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow([*_LEADING, *map(_escape, names)])
+    csv.writer(header, lineterminator="\n").writerow(map(_escape, names))
     with atomic_write(path) as stream:
         stream.write(header.getvalue().encode(errors="replace"))
-        stream.writelines(_blocks(runs))
+        stream.writelines(lines)
 
 
 def _blocks(runs: list[Trajectory]) -> Iterator[bytes]:
@@ -56,12 +59,11 @@ def _blocks(runs: list[Trajectory]) -> Iterator[bytes]:
 
 def write_commands(commands: Array, dt: float, names: Sequence[str], path: PathLike) -> None:
     """Write a row of time and commands for each dt, with every value exact."""
-    header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(["time", *map(_escape, names)])
-    with atomic_write(path) as stream:
-        stream.write(header.getvalue().encode(errors="replace"))
-        for step, row in enumerate(commands):
-            stream.write(f"{step * dt:.15g},{','.join(map(repr, row.tolist()))}\n".encode())
+    lines = (
+        f"{step * dt:.15g},{','.join(map(repr, row.tolist()))}\n".encode()
+        for step, row in enumerate(commands)
+    )
+    _write(path, ["time", *names], lines)
 
 
 def count_marked_inputs(header: Sequence[str], first_row: Sequence[str]) -> int:

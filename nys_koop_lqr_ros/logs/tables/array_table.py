@@ -17,7 +17,7 @@ from .array_groups import ArrayGroup, group_arrays
 from .hdf5_file import hdf5_content
 from .matlab_file import mat73_content, mat_content
 from .numpy_file import npy_content, npz_content
-from .table import Labels, Table, labels_of
+from .table import Labels, Table, labels_of, numbered_labels
 from .table_clock import PERIOD_NAMES, RATE_NAMES
 from .variables import Variable, variables_in
 
@@ -90,9 +90,7 @@ class ArrayTable(Table):
             name, column = self._columns[episode.key]
             given = np.concatenate([part[:, column] for part in loaded[name]])
             return tables, labels_of(np.append(given, given[-1:])[: sum(lengths)])
-        if len(lengths) > 1:
-            return tables, labels_of(np.repeat(np.arange(len(lengths), dtype=np.intc), lengths))
-        return tables, None
+        return tables, numbered_labels(lengths)
 
     def _lengths(self, loaded: dict[str, list[Array]], clocks: list[str]) -> list[int]:
         """Return each episode's rows. An array may be one row short, as inputs often are."""

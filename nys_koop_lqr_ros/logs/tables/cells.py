@@ -6,13 +6,18 @@ An empty cell is NaN: nothing was sampled. A cell that says the value is bad is 
 import math
 import re
 from collections.abc import Iterable
+from typing import Any
+
+from ...base.errors import NysKoopError
 
 _BAD = r"[-+]?(?:nan(?:\(\w*\))?|inf|infinity)|n/?a|nat|null|none|<na>|#[a-z/0]+[!?]?|-+|\?"
 _IS_BAD = re.compile(_BAD, re.IGNORECASE).fullmatch
 _WORDS = {"": math.nan, "true": 1.0, "false": 0.0}
 _SIGNS = str.maketrans("−–\u00a0\u202f\u2009’", "--   '", "\u200b\ufeff\u200e\u200f")
-_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T /]\s*\d.*)?|\d{8}T\d{6}.*").fullmatch
-_DAY_FIRST = re.compile(r"\d\d?(?:\.\d\d?\.|[ -][A-Za-z]{3,9}[ -])\d{4}\b.*").fullmatch
+_DATE = re.compile(
+    r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T /]\s*\d.*)?|\d{8}T\d{6}.*"  # the year first
+    r"|\d\d?(?:\.\d\d?\.|[ -][A-Za-z]{3,9}[ -])\d{4}\b.*"  # the day first
+).fullmatch
 _LOCAL_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b.*").fullmatch
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d*)?)").fullmatch
 
@@ -61,7 +66,6 @@ def is_value(cell: str) -> bool:
         any(number.fullmatch(cell) for number in _NUMBER.values())
         or cell.lower() in ("true", "false")
         or _DATE(cell)
-        or _DAY_FIRST(cell)
         or _LOCAL_DATE(cell)
         or _CLOCK(cell)
         or elements(cell)
@@ -101,11 +105,30 @@ def parse(cell: str, mark: str, certain: bool) -> float:
     return math.inf if _IS_BAD(cell) else _moment(cell)
 
 
+def parse_column(
+    cells: Iterable[tuple[int, Any]], mark: str, certain: bool, place: str, name: str
+) -> list[float]:
+    """Return the values of the column `name`, from its rows' indices and their numbers or texts.
+
+    A message gives a row's number after `place`.
+    """
+    numbers = []
+    for row, cell in cells:
+        try:
+            if isinstance(cell, float):
+                numbers.append(math.inf if math.isnan(cell) else cell)
+            else:
+                numbers.append(parse(str(cell), mark, certain))
+        except ValueError as error:
+            raise NysKoopError(f"{place} {row + 1}: {cell[:60]!r} in {name} {error}.") from None
+    return numbers
+
+
 def _moment(cell: str) -> float:
     if clock := _CLOCK(cell):
         hours, minutes, seconds = clock.groups("0")
         return 3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", "."))
-    if _DATE(cell) or _DAY_FIRST(cell):
+    if _DATE(cell):
         import pandas as pd
 
         try:

@@ -55,7 +55,6 @@ class EchoTable(Table):
     def __init__(self, layout: TextLayout) -> None:
         self.name = layout.source.name
         self._layout = layout
-        self._cut_off = False
         self._columns = _printed_columns(layout.header or [])
         self._present = [field for field in JOINT_FIELDS if field in self._columns]
         self._clock = ["%time", "header.stamp"][: len(self._columns.get("clock", ()))]
@@ -104,7 +103,9 @@ class EchoTable(Table):
                         "--full-length."
                     )
                 else:
-                    self._cut_off = True
+                    self.warnings = (
+                        f"{self.name} is cut off in its last line, which was dropped.",
+                    )
 
     def _joint_state(self, row: Row) -> dict[str, str]:
         clock = [row[k] for k in self._columns.get("clock", (0, 1)) if k < len(row)]
@@ -119,8 +120,6 @@ class EchoTable(Table):
     ) -> tuple[list[Array], Labels | None]:
         if episode is not None:
             raise NysKoopError(f"{self.name} is an echo of a topic. Leave out --episode.")
-        if self._cut_off:
-            remarks.warn(f"{self.name} is cut off in its last line, which was dropped.")
         mark = self._layout.decimal or "."
         tables = [np.empty((self._size, len(group))) for group in groups]
         names = [[self.channels[channel.key].name for channel in group] for group in groups]

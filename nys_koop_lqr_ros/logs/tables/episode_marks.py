@@ -22,31 +22,23 @@ _ENDS = ("terminals", "timeouts", "terminations", "truncations", "terminated", "
 
 @dataclass
 class EpisodeMarks:
-    """The `column` of labels, flags at the `ends` of episodes, and all columns of such a role."""
+    """The `column` of labels, flags at the `ends` of episodes, and all `labelling` columns."""
 
     column: Channel | None = None
     ends: list[Channel] = field(default_factory=list)
-    clerical: list[Channel] = field(default_factory=list)
+    labelling: list[Channel] = field(default_factory=list)
     remarks: Remarks = field(default_factory=Remarks)
-
-    def tell(self, remarks: Remarks) -> None:
-        """Pass on what was assumed."""
-        for note in self.remarks.notes:
-            remarks.note(note)
-        for warning in self.remarks.warnings:
-            remarks.warn(warning)
 
 
 def find_episode_marks(table: Table, catalogue: Catalogue, options: DataOptions) -> EpisodeMarks:
     """Return the marks. A name such as `run` may be a signal's, so its values must bear it out."""
     column = find_column(catalogue, table.scope, "--episode", options.episode, _CERTAIN, options)
     if column or options.episode is not None or table.needs_names:
-        return EpisodeMarks(column, clerical=[column] if column else [])
+        return EpisodeMarks(column, labelling=[column] if column else [])
     marks, most = EpisodeMarks(), 0
     for name, channel in free_columns(catalogue, table.scope, options).items():
         if name in _ENDS and not channel.incidental:
             marks.ends.append(channel)
-            marks.clerical.append(channel)
             marks.remarks.note(f"An episode ends where {channel.name} is set.")
         elif _LIKELY.fullmatch(plain := normalize_name(name)):
             if (values := _labels(table, channel)) is None:
@@ -57,7 +49,7 @@ def find_episode_marks(table: Table, catalogue: Catalogue, options: DataOptions)
             elif _BARE.fullmatch(plain) and _runs_on(table, channel, values):
                 doubt = "the other columns run on where it changes"
             else:
-                marks.clerical.append(channel)
+                marks.labelling.append(channel)
                 if stretches > most:
                     marks.column, most = channel, stretches
                 continue

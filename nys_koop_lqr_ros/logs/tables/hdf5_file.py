@@ -29,6 +29,11 @@ def members(group: Any) -> Iterator[tuple[str, Any]]:
                 yield name, item
 
 
+def as_text(value: Any) -> str:
+    """Return an attribute or a name as text. h5py gives some as bytes."""
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
 def read_dataset(path: Path, name: str) -> Array:
     """Return the dataset at the full path `name`."""
     with library("h5py", path, _KIND).File(path, "r") as file:
@@ -92,9 +97,8 @@ def _pandas_frame(path: Path, group: Any) -> Node:
         return values.view(kind) if kind else values
 
     def stored(item: Any, place: Any, attribute: str) -> Stored:
-        kind = item.attrs.get(attribute, b"")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-        timed = re.match(r"(datetime64|timedelta64)(?:\[(\w+))?", kind)
+        stated = as_text(item.attrs.get(attribute, ""))
+        timed = re.match(r"(datetime64|timedelta64)(?:\[(\w+))?", stated)
         kind = f"{timed[1]}[{timed[2] or 'ns'}]" if timed else ""
         read = partial(column, item.name, place, kind)
         return Stored(item.shape[:1], np.dtype(kind or item.dtype), read)
@@ -103,8 +107,7 @@ def _pandas_frame(path: Path, group: Any) -> Node:
     for block in range(int(group.attrs["nblocks"])):
         values = group[f"block{block}_values"]
         for place, name in enumerate(group[f"block{block}_items"][()] if values.ndim == 2 else ()):
-            label = name.decode(errors="replace") if isinstance(name, bytes) else str(name)
-            found[label] = stored(values, np.s_[:, place], "value_type")
+            found[as_text(name)] = stored(values, np.s_[:, place], "value_type")
     if "axis1" in group and (index := stored(group["axis1"], np.s_[:], "kind")).dtype.kind in "fmM":
         found.setdefault("time", index)
     return found

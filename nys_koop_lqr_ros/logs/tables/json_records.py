@@ -42,7 +42,7 @@ def read_json(path: Path, encoding: str | None) -> tuple[Any, tuple[str, ...]]:
     text = data.decode(encoding_of(data[: 1 << 16], encoding), errors="replace")
     text = text if "\n" in text else text.replace("\r", "\n")
     values: list[Any] = []
-    warnings, decoder, place = [], json.JSONDecoder(strict=False), 0
+    decoder, place = json.JSONDecoder(strict=False), 0
     while (gap := _BETWEEN(text, place)) and gap.end() < len(text):
         try:
             value, place = decoder.raw_decode(text, gap.end())
@@ -53,10 +53,9 @@ def read_json(path: Path, encoding: str | None) -> tuple[Any, tuple[str, ...]]:
                     f"({error.msg.removesuffix(' at')}). Correct it, or copy the file again if it "
                     "was cut off."
                 ) from None
-            warnings.append(f"{path} seems cut off in its last line. What comes before was read.")
-            break
+            return values, (f"{path} seems cut off in its last line. What comes before was read.",)
         values.append(value)
-    return values[0] if len(values) == 1 else values, tuple(warnings)
+    return values[0] if len(values) == 1 else values, ()
 
 
 def records_in(node: Any, above: Records) -> Iterator[Records]:

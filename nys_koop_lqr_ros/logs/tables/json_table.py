@@ -1,6 +1,5 @@
 """JSON and JSON lines as tables: each record is a row, and each of its leaves a column."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from ..options import DECIMAL_MARKS, DataOptions
 from ..streams import Remarks
 from . import cells
 from .json_records import Records, read_json, records_in
-from .table import Labels, Table, labels_of
+from .table import Labels, Table, labels_of, numbered_labels
 
 
 class JsonTable(Table):
@@ -58,25 +57,19 @@ class JsonTable(Table):
             rows, values = self._columns[episode.key]
             latest = np.maximum(np.searchsorted(rows, np.arange(size), "right") - 1, 0)
             return tables, labels_of(np.array(list(map(str, values)))[latest])
-        counted = np.repeat(np.arange(len(self._lengths)), self._lengths)
-        return tables, labels_of(counted) if len(self._lengths) > 1 else None
+        return tables, numbered_labels(self._lengths)
 
     def _numbers(self, channel: Channel) -> list[float]:
         """Return a column's values. Text is read as the cell of a CSV file is."""
         rows, values = self._columns[channel.key]
         shown = cells.decimal_mark(cells.tidy(each) for each in values if isinstance(each, str))
-        mark, numbers = self._mark or shown or ".", []
-        for row, value in zip(rows, values, strict=True):
-            try:
-                if isinstance(value, float):
-                    numbers.append(math.inf if math.isnan(value) else value)
-                else:
-                    numbers.append(cells.parse(str(value), mark, self._mark is not None))
-            except ValueError as error:
-                raise NysKoopError(
-                    f"{self.name}, record {row + 1}: {value[:60]!r} in {channel.name} {error}."
-                ) from None
-        return numbers
+        return cells.parse_column(
+            zip(rows, values, strict=True),
+            self._mark or shown or ".",
+            certain=self._mark is not None,
+            place=f"{self.name}, record",
+            name=channel.name,
+        )
 
 
 def _is_value(value: Any) -> bool:
@@ -93,9 +86,9 @@ def json_tables(path: Path, options: DataOptions, prefix: str) -> list[Table]:
             table = JsonTable(str(path), episodes, prefix, DECIMAL_MARKS.get(options.decimal or ""))
             table.label, table.warnings = ".".join(place), warnings
             tables += [table] * any(not channel.incidental for channel in table.channels)
+    except NysKoopError:
+        raise
     except (RecursionError, ValueError) as error:
-        if isinstance(error, NysKoopError):
-            raise
         raise NysKoopError(f"{path} is no log in JSON ({error}). Export it as CSV.") from None
     if not tables:
         raise NysKoopError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ..extras import library, require_values
-from .hdf5_file import members, read_dataset
+from .hdf5_file import as_text, members, read_dataset
 from .variables import Node, Stored
 
 _NUMBER_CLASSES = ("double", "single", "logical", "int", "uint")
@@ -64,8 +64,7 @@ def mat73_content(path: Path) -> Node:
         return [node(item.file[each], depth + 1) for each in item[()].ravel()]
 
     def node(item: Any, depth: int) -> Node:
-        kind = item.attrs.get("MATLAB_class", b"")
-        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+        kind = as_text(item.attrs.get("MATLAB_class", ""))
         if depth > _DEPTH or item.attrs.get("MATLAB_empty") or "MATLAB_sparse" in item.attrs:
             return None
         if isinstance(item, h5py.Group):

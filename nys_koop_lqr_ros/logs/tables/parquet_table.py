@@ -123,16 +123,9 @@ class ParquetTable(Table):
         """Return (rows, elements) for the rows from `first` on."""
         name = ".".join(leaf.path)
         if leaf.text:
-            texts, values = column.to_pylist(), np.empty((len(column), 1))
-            for row, text in enumerate(texts):
-                try:
-                    values[row] = cells.parse(text or "", ".", False)
-                except ValueError as error:
-                    raise NysKoopError(
-                        f"{self.name}, row {first + row + 1}: {text[:60]!r} in column {name} "
-                        f"{error}."
-                    ) from None
-            return values
+            texts = enumerate((text or "" for text in column.to_pylist()), first)
+            numbers = cells.parse_column(texts, ".", False, f"{self.name}, row", f"column {name}")
+            return np.reshape(numbers, (-1, 1))
         elements, counts = self._flattened(column)
         width = leaf.width or 1
         for row in np.flatnonzero((counts != width) & (counts != 0))[:1]:

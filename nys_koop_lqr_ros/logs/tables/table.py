@@ -29,6 +29,15 @@ def labels_of(given: Array) -> Labels:
     return Labels(np.repeat(np.array(codes, np.intc), runs), list(known))
 
 
+def numbered_labels(lengths: list[int]) -> Labels | None:
+    """Return the episodes of rows that come in stretches of these lengths, if there are several."""
+    return (
+        labels_of(np.arange(len(lengths), dtype=np.intc).repeat(lengths))
+        if len(lengths) > 1
+        else None
+    )
+
+
 class Table(ABC):
     """Named columns of equal length, of which only the wanted ones are read."""
 

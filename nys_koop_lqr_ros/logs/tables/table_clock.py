@@ -103,8 +103,7 @@ def to_seconds(
         if not dated and len(sample) > 2:
             _warn_unless_seconds(source, name, sample, options, remarks)
     remarks.note(f"Time is column {name}, in {unit}.")
-    if unit != "s":
-        time /= TICKS_PER_SECOND[unit]
+    time /= TICKS_PER_SECOND[unit]
     return time
 
 

@@ -1,7 +1,7 @@
 """Finding the row of names among the first rows of a text table."""
 
 import re
-from collections import Counter
+from statistics import multimode
 
 from .cells import is_blank, is_value
 
@@ -23,14 +23,13 @@ def trimmed(row: Row) -> Row:
 
 def usual_width(rows: list[Row]) -> int:
     """Return the most common number of cells."""
-    widths = Counter(map(len, rows))
-    return max(widths, key=lambda width: (widths[width], width), default=0)
+    return max(multimode(map(len, rows)), default=0)
 
 
 def find_header(rows: dict[int, Row], plain: dict[int, Row]) -> tuple[Row | None, int]:
     """Return the header, if any, and the first line of data. `rows` has the comments too."""
-    valued = [row for row in plain.values() if any(map(is_value, row))]
-    body = valued[len(valued) // 2 :][-20:]
+    valued = [number for number, row in plain.items() if any(map(is_value, row))]
+    body = [plain[number] for number in valued[len(valued) // 2 :][-20:]]
     width = usual_width(body)
     numeric = {place for row in body for place, cell in enumerate(row) if is_value(cell)}
 
@@ -45,9 +44,7 @@ def find_header(rows: dict[int, Row], plain: dict[int, Row]) -> tuple[Row | None
         values, words = census(row)
         return values > words and 2 * len(row) > width
 
-    top = next((number for number, row in plain.items() if is_data(row)), None)
-    if top is None:
-        top = next(number for number, row in plain.items() if any(map(is_value, row)))
+    top = next((number for number, row in plain.items() if is_data(row)), valued[0])
     if _numbers_its_columns(rows[top], body):
         return rows[top], top + 1
     # A row of names fills the width: a title does not, and a comment must fit it exactly.

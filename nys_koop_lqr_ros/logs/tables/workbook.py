@@ -1,7 +1,6 @@
 """Reading .xlsx workbooks. Each sheet is turned into text, and then read as a CSV file is."""
 
 import datetime
-import io
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -37,10 +36,10 @@ def sheet_texts(path: Path) -> Iterator[tuple[str, str]]:
                 require_values(path, size)
                 lines.append("\t".join(map(_as_text, row)).rstrip("\t"))
             # A row ends at its last filled cell.
-            tabs, text = max((line.count("\t") for line in lines), default=0), io.StringIO()
+            tabs = max((line.count("\t") for line in lines), default=0)
             require_values(path, len(lines) * tabs)
-            text.writelines(line + "\t" * (tabs - line.count("\t")) + "\n" for line in lines)
-            yield sheet.title, text.getvalue()
+            padded = (line + "\t" * (tabs - line.count("\t")) + "\n" for line in lines)
+            yield sheet.title, "".join(padded)
 
 
 def _as_text(value: Any) -> str:
