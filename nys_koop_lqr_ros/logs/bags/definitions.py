@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -28,50 +29,49 @@ Finder = Callable[[str], Types]
 """Returns the definition of a type, or {}."""
 
 
-class Definitions:
-    """The message types that can be had, given the `paths` of --msg."""
+def stores_for(topic: Topic, files: Sequence[Path]) -> tuple[list[Any], str | None]:
+    """Return the type stores to try in turn, and if there are none, the type that is missing.
 
-    def __init__(self, paths: Sequence[str]) -> None:
-        self._files = [file for path in paths for file in _files_at(Path(path))]
-
-    def stores_for(self, topic: Topic) -> tuple[list[Any], str]:
-        """Return the type stores to try in turn, and the type that is missing if there are none."""
-        name, own = topic.full_type, _own_types(topic)
-        ros1 = topic.language == "ros1msg"
-        # Bags without definitions are from Humble or before, so its types are tried first.
-        releases = [Stores.ROS1_NOETIC] if ros1 else [Stores.ROS2_HUMBLE, Stores.LATEST]
-        # The sourced workspace may be of another release than the bag.
-        outside = [[self._given]] if ros1 else [[self._given, _sourced], [self._given]]
-        found: list[Types] = []
-        missing = name
-        for finders in outside:
-            for release in releases:
-                try:
-                    types = _resolve(name, [lambda _: own, *finders, partial(_built_in, release)])
-                except KeyError as error:
-                    missing = error.args[0] if missing == name else missing
-                else:
-                    found += [types] * (types not in found)
-        stores = []
-        for types in found:
-            with suppress(Exception):  # rosbags compiles a definition, and fails in many ways
-                store = get_typestore(Stores.EMPTY)
-                store.register(types)
-                store.get_msgdef(name)
-                stores.append(store)
-        return stores, missing
-
-    def _given(self, name: str) -> Types:
-        """Prefer a file of the type's own package. One outside any package goes by its name."""
-        package, stem = name.split("/")[0], name.rpartition("/")[2]
-        alike = [file for file in self._files if file.stem == stem]
-        fitting = [file for file in alike if _package_of(file) == package]
-        if not fitting and not _built_in(Stores.LATEST, name):
-            fitting = [file for file in alike if not (file.parent.parent / "package.xml").is_file()]
-        return _parse_file(fitting[0], name) if fitting else {}
+    `files` are the definitions that --msg gives.
+    """
+    name, own = topic.full_type, _own_types(topic)
+    ros1 = topic.language == "ros1msg"
+    # Bags without definitions are from Humble or before, so its types are tried first.
+    releases = [Stores.ROS1_NOETIC] if ros1 else [Stores.ROS2_HUMBLE, Stores.LATEST]
+    given: Finder = partial(_given, files)
+    # The sourced workspace may be of another release than the bag.
+    outside = [[given]] if ros1 else [[given, _sourced], [given]]
+    found: list[Types] = []
+    missing = name
+    for finders, release in product(outside, releases):
+        try:
+            types = _resolve(name, own, finders, _built_in(release))
+        except KeyError as error:
+            missing = error.args[0] if missing == name else missing
+        else:
+            found += [types] * (types not in found)
+    stores = []
+    for types in found:
+        with suppress(Exception):  # rosbags compiles a definition, and fails in many ways
+            store = get_typestore(Stores.EMPTY)
+            store.register(types)
+            store.get_msgdef(name)
+            stores.append(store)
+    return stores, None if stores else missing
 
 
-def _files_at(path: Path) -> list[Path]:
+def _given(files: Sequence[Path], name: str) -> Types:
+    """Prefer a file of the type's own package. One outside any package goes by its name."""
+    package, stem = name.split("/")[0], name.rpartition("/")[2]
+    alike = [file for file in files if file.stem == stem]
+    fitting = [file for file in alike if _package_of(file) == package]
+    if not fitting and name not in _built_in(Stores.LATEST):
+        fitting = [file for file in alike if not (file.parent.parent / "package.xml").is_file()]
+    return _parse_file(fitting[0], name) if fitting else {}
+
+
+def definitions_at(path: Path) -> list[Path]:
+    """Return the files of definitions that --msg `path` gives, the .msg files first."""
     if not path.exists():
         raise NysKoopError(f"--msg {path}: there is no such file or folder. Check the path.")
     files = path.rglob("*.[mi][sd][gl]") if path.is_dir() else [path]
@@ -103,13 +103,8 @@ def _sourced(name: str) -> Types:
 
 
 @cache
-def _release_types(release: Stores) -> Types:
+def _built_in(release: Stores) -> Types:
     return dict(get_typestore(release).fielddefs)
-
-
-def _built_in(release: Stores, name: str) -> Types:
-    types = _release_types(release)
-    return {name: types[name]} if name in types else {}
 
 
 def _parse_file(file: Path, name: str) -> Types:
@@ -144,14 +139,14 @@ def _own_types(topic: Topic) -> Types:
     return {}
 
 
-def _resolve(name: str, finders: list[Finder]) -> Types:
-    """Return a type with all that it is made of. KeyError names the first that no finder has."""
+def _resolve(name: str, own: Types, finders: list[Finder], built_in: Types) -> Types:
+    """Return a type with all that it is made of. KeyError names the first that is nowhere."""
     types: Types = {}
     waiting = [name]
     while waiting:
         if (each := waiting.pop()) not in types:
-            offers = (find(each) for find in finders)
-            types[each] = next((offer for offer in offers if each in offer), {})[each]
+            offers = chain([own], (find(each) for find in finders))
+            types[each] = next((offer for offer in offers if each in offer), built_in)[each]
             waiting += _parts(types[each])
     return types
 

@@ -13,6 +13,7 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import IO
 
 from ..compression import DamagedError, decompress
@@ -27,7 +28,7 @@ class Topic:
     language: str = ""
     definition: str = ""
 
-    @property
+    @cached_property
     def full_type(self) -> str:
         """The type as ROS 2 spells it: package/msg/Name."""
         package, _, name = self.type.rpartition("/")

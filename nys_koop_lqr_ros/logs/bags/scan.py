@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,10 @@ from ..channels import (
 )
 from ..discovery import LogFiles
 from ..streams import Remarks
-from .definitions import Definitions
+from .definitions import definitions_at, stores_for
 from .fields import Field
 from .joint_trajectory import Waypoints
-from .messages import Decoder
+from .messages import decode
 from .records import Topic
 from .storage import bag_messages
 
@@ -114,19 +115,19 @@ def scan_bag(
     Other topics are read only far enough to suggest their names. With no patterns, all are read
     through and no values are kept. `msg` are the paths of further definitions.
     """
-    definitions = Definitions(msg)
+    files = [file for path in msg for file in definitions_at(Path(path))]
     logs: dict[str, TopicLog] = {}
-    decoders: dict[Topic, Decoder] = {}
+    stores: dict[Topic, list[Any]] = {}
     for place, (topic, received, data) in enumerate(bag_messages(bag, remarks)):
         if topic.name not in logs:
             logs[topic.name] = TopicLog(topic, patterns is None or may_select(patterns, topic.name))
         log = logs[topic.name]
         if not log.wanted and log.place:
             continue
-        if topic not in decoders:
-            decoders[topic] = Decoder(topic, definitions)
-            log.missing = None if log.series else decoders[topic].missing
-        decoded = decoders[topic].decode(data)
+        if topic not in stores:
+            stores[topic], missing = stores_for(topic, files)
+            log.missing = None if log.series else missing
+        decoded = decode(topic, stores[topic], data)
         log.undecoded += decoded is None
         if decoded is None and log.wanted and not log.missing:
             remarks.tally(f"messages of {topic.name} dropped as undecodable")
