@@ -22,9 +22,8 @@ def unwrap_angles(
     for segment in recording.segments:
         for stream in segment.states:
             with np.errstate(invalid="ignore", over="ignore"):
-                reach = np.fmax.reduce(stream.values, initial=np.nan) - np.fmin.reduce(
-                    stream.values, initial=np.nan
-                )
+                highest = np.fmax.reduce(stream.values, initial=np.nan)  # a stream may be empty
+                reach = highest - np.fmin.reduce(stream.values, initial=np.nan)
             for place, column in enumerate(stream.columns):
                 angle = stream.values[:, place]
                 if column in wanted:

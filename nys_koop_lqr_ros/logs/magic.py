@@ -42,21 +42,20 @@ JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 _JSON_START = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"').match
 
 
-def refuse_pointer(path: Path) -> None:
-    """Refuse the few lines that a clone without Git LFS has in place of a file."""
+def checked_head(path: Path) -> bytes:
+    """Return a file's first bytes. Refuse what a clone without Git LFS has in place of the file."""
     with path.open("rb") as stream:
-        if b"version https://git-lfs." in stream.read(32):
-            raise NysKoopError(
-                f"{path} is a Git LFS pointer, and not the data. Run `git lfs pull` in its "
-                "repository."
-            )
+        head = stream.read(256)
+    if b"version https://git-lfs." in head[:32]:
+        raise NysKoopError(
+            f"{path} is a Git LFS pointer, and not the data. Run `git lfs pull` in its repository."
+        )
+    return head
 
 
 def format_of(path: Path) -> str:
     """Return the name that docs/data-formats.md lists for a file's format."""
-    refuse_pointer(path)
-    with path.open("rb") as stream:
-        head = stream.read(16)
+    head = checked_head(path)[:16]
     suffix = path.suffix.lower()
     for magic, what in _REFUSED.items():
         if head.startswith(magic):
@@ -98,6 +97,5 @@ def is_model(path: Path) -> bool:
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         # The list of entries is at the end, and gone. Only a file that shows other entries and
         # none of a model's is taken for a log.
-        with path.open("rb") as stream:
-            start = stream.read(256)
+        start = checked_head(path)
         return b".npy" not in start or b"header.npy" in start or b"landmarks.npy" in start

@@ -78,3 +78,9 @@ def test_paths_that_hold_no_log(tmp_path):
         read(tmp_path / "absent*.csv")
     with pytest.raises(NysKoopError, match="holds no bag"):
         read(tmp_path)
+
+
+def test_a_log_given_twice_is_refused(tmp_path):
+    path = write_csv(tmp_path / "a.csv", "x,u", np.ones((5, 2)))
+    with pytest.raises(NysKoopError, match=r"a\.csv is given twice"):
+        read(tmp_path, path, dt=1)

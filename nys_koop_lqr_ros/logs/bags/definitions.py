@@ -45,7 +45,7 @@ def stores_for(topic: Topic, files: Sequence[Path]) -> tuple[list[Any], str | No
     missing = name
     for finders, release in product(outside, releases):
         try:
-            types = _resolve(name, own, finders, _built_in(release))
+            types = _resolve(name, own, finders, release)
         except KeyError as error:
             missing = error.args[0] if missing == name else missing
         else:
@@ -139,14 +139,15 @@ def _own_types(topic: Topic) -> Types:
     return {}
 
 
-def _resolve(name: str, own: Types, finders: list[Finder], built_in: Types) -> Types:
+def _resolve(name: str, own: Types, finders: list[Finder], release: Stores) -> Types:
     """Return a type with all that it is made of. KeyError names the first that is nowhere."""
     types: Types = {}
     waiting = [name]
     while waiting:
         if (each := waiting.pop()) not in types:
             offers = chain([own], (find(each) for find in finders))
-            types[each] = next((offer for offer in offers if each in offer), built_in)[each]
+            offered = next((offer for offer in offers if each in offer), None)
+            types[each] = (offered or _built_in(release))[each]
             waiting += _parts(types[each])
     return types
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.grouping import grouped
 from ...base.limits import MAX_CHANNELS
 from ...data.message_fields import JOINT_FIELDS
 from ..channels import (
@@ -171,15 +172,18 @@ def list_channels(logs: list[TopicLog]) -> tuple[list[Channel], list[Source]]:
     channels: list[Channel] = []
     sources: list[Source] = []
     for log in logs:
-        found: dict[str, list[tuple[Series, int]]] = {}
-        indexed, timing = {}, set()
-        for key, series in log.series.items():
-            for column, name in enumerate(key.names()):
-                found.setdefault(name, []).append((series, column))
-                if series.indexed:
-                    indexed[name] = series.indexed + name[len(key.path) :]
-                if key.timing or TIMING.search(name):
-                    timing.add(name)
+        numbers = [
+            (name, key, series, column)
+            for key, series in log.series.items()
+            for column, name in enumerate(key.names())
+        ]
+        found = grouped((name, (series, column)) for name, _, series, column in numbers)
+        timing = {name for name, key, _, _ in numbers if key.timing or TIMING.search(name)}
+        indexed = {
+            name: series.indexed + name[len(key.path) :]
+            for name, key, series, _ in numbers
+            if series.indexed
+        }
         for name in sorted(found, key=_joint_field):
             plain = indexed.get(name, "")
             prefixes = (each for each in log.trajectories if plain.startswith(f"{each}points["))

@@ -9,7 +9,7 @@ from ...base.errors import NysKoopError
 from ...base.grouping import grouped
 from ..channels import Channel
 from ..decoding import read_text
-from ..magic import refuse_pointer
+from ..magic import checked_head
 
 _ROLES = {"observation.state": "--state", "action": "--input"}
 _COUNTERS = ("index", "frame_index", "task_index")
@@ -44,7 +44,7 @@ def describe_features(path: Path, channels: list[Channel]) -> tuple[list[Channel
 def _info(path: Path) -> dict[str, Any]:
     for folder in filter(is_data_set, path.parents[:4]):
         file = folder / "meta" / "info.json"
-        refuse_pointer(file)
+        checked_head(file)
         try:
             info = json.loads(read_text(file).strip() or "{}")
         except ValueError as error:

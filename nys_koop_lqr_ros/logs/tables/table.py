@@ -31,11 +31,8 @@ def labels_of(given: Array) -> Labels:
 
 def numbered_labels(lengths: list[int]) -> Labels | None:
     """Return the episodes of rows that come in stretches of these lengths, if there are several."""
-    return (
-        labels_of(np.arange(len(lengths), dtype=np.intc).repeat(lengths))
-        if len(lengths) > 1
-        else None
-    )
+    episodes = np.arange(len(lengths), dtype=np.intc)
+    return labels_of(episodes.repeat(lengths)) if len(lengths) > 1 else None
 
 
 class Table(ABC):

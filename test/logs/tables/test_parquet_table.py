@@ -69,3 +69,12 @@ def test_a_list_beyond_the_limit_is_refused_only_by_name(tmp_path):
     assert read(path, dt=1).runs[0].state_names == ("x",)
     with pytest.raises(NysKoopError, match=r"5,000 numbers in depth.*limit is 4,096"):
         read(path, state="depth", dt=1)
+
+
+def test_numbers_in_text_are_read_and_a_word_is_named(tmp_path):
+    columns = {"x": X[:, 0], "u": [None, *map(str, range(1, 20))]}
+    (run,) = read(save(tmp_path / "a.parquet", columns), input="u", dt=1).runs
+    np.testing.assert_array_equal(run.inputs[:, 0], np.arange(1, 20))
+    columns["u"][11] = "off"
+    with pytest.raises(NysKoopError, match="row 12: 'off' in column u is not a number"):
+        read(save(tmp_path / "a.parquet", columns), input="u", dt=1)
