@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
+from ..base.grouping import grouped
 from .channels import Channel
 from .clocks import ReceivedStream, make_segments
 from .streams import Remarks, Segment, Stream
@@ -57,8 +58,6 @@ def join(parts: list[Columns], period: float, remarks: Remarks) -> list[Segment]
 def _matched(lead: Columns, part: Columns) -> list[TableRows]:
     """Return the rows of `part` for each episode of `lead`."""
     ours, theirs = lead.episodes, part.episodes
-    if part.table is lead.table:
-        return theirs
     if len(theirs) == 1 < len(ours):
         theirs = _share_out(ours, theirs[0])
     labelled = {rows.label: rows for rows in theirs}
@@ -151,9 +150,7 @@ def _filled_alike(
     if not rows.sparse or not np.isnan(values).any():
         yield places, rows
         return
-    together: dict[bytes, list[int]] = {}
-    for column in range(values.shape[1]):
-        together.setdefault(np.isnan(values[:, column]).tobytes(), []).append(column)
+    together = grouped((np.isnan(column).tobytes(), k) for k, column in enumerate(values.T))
     for blanks, columns in together.items():
         filled = replace(rows, groups=[values[:, columns]]).part(~np.frombuffer(blanks, bool))
         yield tuple(places[column] for column in columns), filled
