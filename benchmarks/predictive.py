@@ -12,6 +12,7 @@ import numpy as np
 
 from nys_koop_lqr_ros import Controller
 from nys_koop_lqr_ros.control.timing import slowest_step
+from nys_koop_lqr_ros.core.predictive import WORK
 from nys_koop_lqr_ros.solvers.predictive.workspace import BEST
 
 from .reporting import print_table
@@ -81,7 +82,7 @@ def swing_up() -> None:
         x = env.reset(seed=seed)[0].astype(float)
         controller.reset()
         controller.command(x)
-        plan = controller._runner._tables[1].plans[BEST].copy()
+        plan = controller.core.tables[WORK][BEST].copy()
         controller.reset()
         searchless.reset()
         for t in range(200):
