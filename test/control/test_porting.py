@@ -12,7 +12,7 @@ from rope import Rope, rope_controller
 from systems import Joint, joint_controller
 
 from nys_koop_lqr_ros import Controller, design_lqr, identify, identify_splines, load
-from nys_koop_lqr_ros.core.limiter import COMMAND
+from nys_koop_lqr_ros.core.cycle import FOLLOWED
 from nys_koop_lqr_ros.design.choice import design_checked
 from nys_koop_lqr_ros.models.kernels import KERNELS
 
@@ -37,12 +37,12 @@ def both(tmp_path):
 
 def agree(ported, controller, step, x, steps, tolerance):
     """Close the loop with the package's law, less the monitor, and check the port beside it."""
-    runner = controller.law.start(controller.model)
-    runner.aim(runner.prepare(ported.r))
-    runner.reset(ported.last)
+    bound = controller.law.start(controller.model)
+    bound.core.load(bound.prepare(ported.r))
+    bound.core.reset(ported.last)
     for _ in range(steps):
-        assert runner.step(np.array(x), controller.model.dt)
-        u = runner.inputs[COMMAND].copy()
+        assert bound.core.update(np.array(x), controller.model.dt) == FOLLOWED
+        u = bound.core.command.copy()
         np.testing.assert_allclose(ported.command(x), u, atol=tolerance)
         x = step(u)
 
@@ -173,6 +173,6 @@ def test_the_law_of_an_encoder(both):
     ported = PORT["Scheduled"](keys, keys["reference"], np.zeros(2))
     whole.reset(np.zeros(2))
     for _ in range(40):
-        x = np.where(np.isnan(rope.x), np.nan, whole.task.encoder.decode(encoder(rope.truth)))
+        x = np.where(np.isnan(rope.x), np.nan, whole.codec.encoder.decode(encoder(rope.truth)))
         rope.step(u := whole.command(x))
         np.testing.assert_allclose(ported.command(encoder(x)), u, atol=1e-4)
