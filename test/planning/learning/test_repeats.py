@@ -226,13 +226,13 @@ def test_a_file_of_lessons_is_tied_to_its_model(controller, designed, model, tmp
 
 
 def test_the_planner_learns_across_its_stretches_but_not_from_a_slowed_path(arm_model):
-    node = Node(arm_model, arm=OtherArm())
-    planner, errors = node.law.planner, []
-    planner.repeats = repeats = node.steering.setup.controller.repeats
+    node, errors = Node(arm_model, arm=OtherArm()), []
+    planner, setup = node.steering._planner, node.steering.setup
+    repeats = setup.controller.repeats
     for scaling in (1, 1, 1, 0.9):
         node.steering.scale(scaling)
         start = node.now + 0.3
-        goal = node.follow(waves(start=start))
+        goal = planner.follow(waves(start=start), node.now, node.clock, setup.tolerances, repeats)
         node.run(5.5)
         errors.append(node.error(start, 4, wave))
         assert goal.outcome == "arrived" and repeats.learn(goal.run).learned == (scaling == 1)
