@@ -146,6 +146,10 @@ class Rig:
         self.wait(publisher.get_subscription_count)
         return publisher
 
+    def destroy(self, publisher):
+        """Do so in the executor's thread, which dies if it meets a handle that has just gone."""
+        self.wait(self._executor.create_task(self.node.destroy_publisher, publisher).done)
+
     def call(self, kind, name, request):
         if name not in self._clients:
             self._clients[name] = self.node.create_client(kind, name)

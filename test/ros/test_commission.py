@@ -108,7 +108,7 @@ def test_nothing_moves_or_is_written_unless_the_user_agrees_to_the_box(rig, monk
                     lambda pose=pose: states and abs(states[-1].position[0] - pose) < 0.005,
                     lambda pose=pose: other.publish(trajectory((0.0, [pose, 0.0]))),
                 )
-            rig.node.destroy_publisher(other)
+            rig.destroy(other)
             os.write(keys, b"y\nn\n")
             said = asking.communicate(timeout=60)[1]
         finally:

@@ -162,7 +162,7 @@ def test_it_says_why_nothing_is_happening(rig, model):
     rig.node.create_publisher(JointState, "koopman_controller/reference", qos_profile_sensor_data)
     says("incompatible QoS with the subscriber")
     says("incompatible QoS with the publisher")
-    rig.node.destroy_publisher(peer.states)
+    rig.destroy(peer.states)
     says(f"no publisher on {rig.namespace}/koopman_controller/measured_state")
 
 
