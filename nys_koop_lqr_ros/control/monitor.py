@@ -28,6 +28,7 @@ from ..solvers.riccati import spectral_radius
 from .laws.law import BoundLaw
 
 _OWN_JOINT = 0.25  # of a step: a joint that ends further from its command is geared or coupled
+_BORNE = 0.7  # of the largest correction: a command that rests at its bound is pushing, not bearing
 _TOLERATED = PULL / 4  # of a joint's recorded range, which may go unexplained at rest
 
 
@@ -96,7 +97,7 @@ def lay_floor(model: KoopmanModel, law: BoundLaw, positions: Array) -> None:
     noise = NOISE_SPAN * dynamics.noise[positions]
     table[trust.TOLERANCE] = np.maximum(_TOLERATED * data.state_width[positions], noise)
     table[trust.SAG] = data.state_mean[positions] - model.input_map.command(data.input_mean)
-    table[trust.MOST_LOAD] = _room(model, recorded_lead(model, positions))
+    table[trust.MOST_LOAD] = _BORNE * _room(model, recorded_lead(model, positions))
     law.core.lay_floor(positions, table)
 
 

@@ -214,7 +214,6 @@ class Core:
             (cycle.rebase, (rows, 0)),
             (cycle.seek, (rows, 0.0, 0.0)),
             (cycle.steps_along, (self.status, 0.0)),
-            (trust.is_off_period, (self.status,)),
         ):
             function.compile(tuple(map(typeof, arguments)))
 
@@ -240,17 +239,18 @@ class Core:
     @property
     def trouble(self) -> tuple[Trouble, int] | None:
         """Why the robot is off its target, and the channel that shows it most."""
-        status, channels = self.status, self.channels[:, : self._d]
+        status = self.status
+        if status.item(at.OFF_PERIOD):
+            return Trouble.OFF_PERIOD, 0
+        if not (self.has_fallen_back or status.item(at.FAR) == 1):
+            return None
+        channels = self.channels[:, : self._d]
         if self.distance > trust.OUTSIDE:
             middle = (channels[at.LOW] + channels[at.HIGH]) / 2
             return Trouble.OUTSIDE, self._furthest(self.target - channels[at.OFFSET] - middle)
-        if trust.is_off_period(status):
-            return Trouble.OFF_PERIOD, 0
         if self.has_fallen_back:
             return Trouble.UNEXPLAINED, int(status.item(at.SUSPECT))
-        if status.item(at.FAR) == 1:
-            return Trouble.FAR, self._furthest(channels[at.OFFSET])
-        return None
+        return Trouble.FAR, self._furthest(channels[at.OFFSET])
 
     @property
     def has_fallen_back(self) -> bool:

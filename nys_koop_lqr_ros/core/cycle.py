@@ -3,7 +3,8 @@
 A core follows the segment that it was given until the monitor finds the robot blocked. It then
 *waits*: it aims at the measured pose, and leans on it just enough that a robot which is let go is
 seen to move. It leans to either side in turn, since an error in the correction may cancel one of
-them. Once the robot is free, the core holds it where it is. None of this needs a planner.
+them. Once the robot is free, the core holds it where it is. One that was put elsewhere meanwhile
+loses its set point. None of this needs a planner.
 """
 
 import math
@@ -92,6 +93,12 @@ def aim(tables: Array, x: Array, elapsed: float) -> bool:
         _hold_pose_of(tables, x, channels[REFERENCE])
     elif status[WAITING]:
         status[LEANED] += elapsed
+        if 2 * status[LEANED] > status[WAIT] * status[PERIOD] and _was_put_elsewhere(tables, x):
+            for j in range(len(x)):
+                channels[REFERENCE, j] = channels[POSE, j]
+            status[ARRIVED] = 0.0
+            status[BLOCKAGES] += 1
+            status[EPOCH] += 1
         if status[LEANED] > status[WAIT] * status[PERIOD]:
             for j in range(len(x)):
                 channels[LEAN, j] *= -1
@@ -284,18 +291,13 @@ def _give_back(tables: Array) -> None:
 
 @compiled
 def _wait(tables: Array, x: Array) -> None:
-    """Wait at the pose of a blocked robot. A path is given up.
-
-    A set point is kept, unless a robot that takes positions has been put elsewhere from there.
-    """
+    """Wait at the pose of a blocked robot. A path is given up, and a set point is kept."""
     _, channels, _, status = shared(tables)
     watch, d = matrix(tables, WATCH), len(x)
     on_path = status[TIMED] != 0 and status[MOVING] != 0  # whose end may be at speed
-    left = status[ARRIVED] != 0 and is_away(watch, x, channels[REFERENCE])
     _give_back(tables)
     _hold_pose_of(tables, x, channels[DESIGNED if on_path else REFERENCE])
-    if on_path or (left and matrix(tables, TRUST).shape[1]):
-        # It leans back along the path, since it may have met something.
+    if on_path:  # It leans back along the path, since it may have met something.
         for j in range(d):
             channels[REFERENCE, j] = channels[POSE, j]
         for row in watch:
@@ -334,6 +336,14 @@ def _lean(tables: Array, d: int) -> None:
     for j in range(d):
         channels[LEAN, j] = shift[j] / most
     _aim_at_pose(tables, d)
+
+
+@compiled
+def _was_put_elsewhere(tables: Array, x: Array) -> bool:
+    """Whether a robot that takes positions has left a set point that it had reached."""
+    _, channels, _, status = shared(tables)
+    arrived = status[ARRIVED] != 0 and matrix(tables, TRUST).shape[1] > 0
+    return arrived and is_away(matrix(tables, WATCH), x, channels[REFERENCE])
 
 
 @compiled

@@ -16,6 +16,7 @@ from .tables import (
     ARRIVED,
     BLOCKED,
     CORRECTION,
+    DISTANCE,
     DISTRUST,
     DOUBTING,
     FALLEN,
@@ -43,7 +44,7 @@ from .tables import (
     shared,
     vector,
 )
-from .trust import EXPECTS, SAG, SENT
+from .trust import EXPECTS, OUTSIDE, SAG, SENT
 
 # Settings: the channel and the input that commands it, the pull that must move it, the least swing,
 # and the step that is no motion, but a glitch or a simulator's reset.
@@ -151,7 +152,7 @@ def is_away(watch: Array, x: Array, pose: Array) -> bool:
 @compiled
 def _judge_distance(watch: Array, offset: Array, status: Array) -> None:
     """Count the time that the robot is FAR from its target, unless it is closing in on a step."""
-    far, distance = False, 0.0
+    far, distance = status[DISTANCE] > OUTSIDE, 0.0
     for k in range(len(watch)):
         off, swing = abs(offset[int(watch[k, CHANNEL])]), watch[k, SWING]
         far |= off > min(max(swing / 2, 2 * watch[k, BOUND]), swing)

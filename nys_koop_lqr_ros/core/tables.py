@@ -51,7 +51,8 @@ LEARNING, PRIMED, MOVED, PARKED, BLOCKED, UNSTEADY, DOUBTING, WAITING = range(5,
 # FAR counts up to 1 while the robot stays far from its target, and NEAREST is how near it has come.
 # ARRIVED: it has been at its set point. The others are those of `trust`, where MEAN_PERIOD is the
 # share by which that is longer than it should be, and SUSPECT the channel that made it fall.
-FAR, NEAREST, ARRIVED, DISTRUST, FALLEN, WITHDRAWN, MEAN_PERIOD, SUSPECT, CLEARED = range(13, 22)
+FAR, NEAREST, ARRIVED = range(13, 16)
+DISTRUST, FALLEN, WITHDRAWN, MEAN_PERIOD, OFF_PERIOD, SUSPECT, CLEARED = range(16, 23)
 # Settings. INERTIA is the share of its gains that a step along a course keeps. PATIENCE and WAIT
 # are the monitor's, in steps. CORRECTS: whether the law removes a constant offset.
 PERIOD, FIXED_RATE, INERTIA, PATIENCE, WAIT, CORRECTS = range(CLEARED, CLEARED + 6)

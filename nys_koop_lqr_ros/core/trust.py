@@ -19,6 +19,7 @@ from .tables import (
     LIMITER,
     MEAN_PERIOD,
     MEASURED,
+    OFF_PERIOD,
     PERIOD,
     PRIMED,
     SUSPECT,
@@ -72,15 +73,12 @@ def judge(tables: Array, x: Array, elapsed: float) -> None:
         change = -1.0 / _FORGET
     status[DISTRUST] = min(max(status[DISTRUST] + change * min(elapsed, 2 * period), 0.0), 1.0)
     status[FALLEN] = status[DISTRUST] == 1 or (status[FALLEN] and status[DISTRUST] > 0)
-    lost = status[FALLEN] or is_off_period(status) or status[DISTANCE] > OUTSIDE
+    status[OFF_PERIOD] = (
+        status[FIXED_RATE] and not 1 / _SLOWEST < 1 + status[MEAN_PERIOD] < _SLOWEST
+    )
+    lost = status[FALLEN] or status[OFF_PERIOD] or status[DISTANCE] > OUTSIDE
     fade = (elapsed if lost and trust.shape[1] else -elapsed) / _FADE
     status[WITHDRAWN] = min(max(status[WITHDRAWN] + fade, 0.0), 1.0)
-
-
-@compiled
-def is_off_period(status: Array) -> bool:
-    """Whether a law that counts on its period is run far from that."""
-    return status[FIXED_RATE] != 0 and not 1 / _SLOWEST < 1 + status[MEAN_PERIOD] < _SLOWEST
 
 
 @compiled

@@ -97,7 +97,9 @@ def test_a_saturated_input_is_no_blockage(design, servo, limit):
     loop.controller.tighten(**{limit: limits[limit]})
     loop.controller.set_reference([0.9, 0])
     states, healths = loop.run(12)
-    assert healths == {"ok"} and (states[-1, 0] > 0.89) == (limit == "rate_limit")
+    arrives = limit == "rate_limit"
+    assert "blocked" not in healths and (states[-1, 0] > 0.89) == arrives
+    assert loop.controller.health == ("ok" if arrives else "off_target")
 
 
 @pytest.mark.parametrize("design", ["scheduled", "integral"])
