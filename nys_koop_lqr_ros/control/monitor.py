@@ -34,7 +34,7 @@ _TOLERATED = PULL / 4  # of a joint's recorded range, which may go unexplained a
 
 def watch_swings(model: KoopmanModel, law: BoundLaw, Q: Array) -> None:
     """Have a core's monitor look for swings only, which needs no dynamics."""
-    law.core.watch(_watch_table(model, Q), np.zeros(len(Q)), WAIT / model.dt, WAIT / model.dt)
+    law.core.watch(_watch_table(model, Q), np.zeros(len(Q)), 0, WAIT / model.dt)
 
 
 def watch_blockage(model: KoopmanModel, law: BoundLaw, Q: Array, measured: Array) -> None:

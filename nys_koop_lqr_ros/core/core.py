@@ -114,7 +114,10 @@ class Core:
         self.inputs[[at.LEAST, at.MOST]] = self._input_map.effect(limits[:2])
 
     def watch(self, settings: Array, shiftable: Array, patience: float, wait: float) -> None:
-        """Give the monitor its table. Without one, as in a rehearsal, it watches nothing."""
+        """Give the monitor its table. Without one, as in a rehearsal, it watches nothing.
+
+        With no `patience` it looks for no blockage.
+        """
         settings, before = settings.copy(), self.tables[at.WATCH]
         if len(before):
             settings[:, STATE_COLUMNS] = before[:, STATE_COLUMNS]

@@ -46,11 +46,12 @@ def apply_limits(tables: Array, x: Array, elapsed: float) -> bool:
         if not math.isfinite(inputs[WANTED, i]):
             return False
     curves, floored = inputs[MAP:], matrix(tables, TRUST).shape[1] > 0
+    withdrawn = status[WITHDRAWN] ** 2 * (3 - 2 * status[WITHDRAWN])  # It ends with no speed.
     status[SATURATED] = 0.0
     for i in range(inputs.shape[1]):
         near, j = inputs[WANTED, i], int(inputs[MEASURED, i])
         if floored:
-            near += status[WITHDRAWN] * (effect_of(curves, i, terms[j]) - near)
+            near += withdrawn * (effect_of(curves, i, terms[j]) - near)
         unbounded = near
         if j >= 0:
             planned = terms[len(x) + i] - terms[j]

@@ -60,6 +60,7 @@ LASTING = 10  # swings in a row, each at least KEPT of the first, that show a lo
 KEPT = 0.9
 _UNEVEN = 4.0  # times as long as the last, a swing is no part of the same motion
 _STEADY = 3  # steps in a row of a pull that is no ripple: to skip half of one would bias the rest
+_PROBE = 1.5  # bounds
 _TRIAL = 4  # patiences over which a doubted correction is given back
 
 
@@ -70,38 +71,65 @@ def monitor(tables: Array, x: Array) -> bool:
     Return whether a channel has just been found STUCK, or the last such one has just come free.
     """
     terms, channels, inputs, status = shared(tables)
-    watch = matrix(tables, WATCH)
+    watch, plan = matrix(tables, WATCH), terms[len(x) + 2 * inputs.shape[1] :]
+    primed = status[PRIMED] != 0
+    for k in range(0 if primed else len(watch)):
+        watch[k, ANCHOR] = watch[k, TURN] = watch[k, PEAK] = x[int(watch[k, CHANNEL])]
+    news = status[PATIENCE] > 0 and _find_blockage(tables, x, plan)
+    unsteady, far, distance = False, status[DISTANCE] > OUTSIDE, 0.0
+    for k in range(len(watch)):
+        row = watch[k]
+        j = int(row[CHANNEL])
+        row[ASKED] += abs(plan[j] - row[PLANNED])
+        row[PLANNED] = plan[j]
+        row[STILL] += 1
+        if abs(x[j] - row[ANCHOR]) > row[RESOLUTION]:
+            row[SWINGS] *= abs(x[j] - row[ANCHOR]) < max(row[LEAP], row[SWING])
+            row[ANCHOR], row[STILL] = x[j], 0.0
+        unsteady |= _swings(row, x[j])
+        off = abs(channels[OFFSET, j])
+        if off > min(max(row[SWING] / 2, 2 * row[BOUND]), row[SWING]):
+            far, distance = True, distance + (off / row[SWING]) ** 2
+    if unsteady and matrix(tables, TRUST).shape[1] and status[WITHDRAWN] < 1:
+        status[DISTRUST] = status[FALLEN] = 1.0  # The floor is tried first.
+        watch[:, SWINGS], unsteady = 0.0, False
+    _count_far(status, far, distance)
+    status[UNSTEADY], status[PRIMED], status[MOVED] = unsteady, 1.0, status[MOVING]
+    return news
+
+
+@compiled
+def _find_blockage(tables: Array, x: Array, plan: Array) -> bool:
+    """Weigh each channel's pull against its motion, and return what `monitor` does."""
+    _, channels, inputs, status = shared(tables)
+    watch, trust = matrix(tables, WATCH), matrix(tables, TRUST)
     memory, trusted = vector(tables, MEMORY), vector(tables, TRUSTED)
-    d, n_u, patience = len(x), inputs.shape[1], status[PATIENCE]
-    trust, withdrawn = matrix(tables, TRUST), status[WITHDRAWN]
+    n_u, patience, withdrawn = inputs.shape[1], status[PATIENCE], status[WITHDRAWN]
     if withdrawn:  # The model's latency is not to be trusted either.
         patience = max(patience, status[WAIT] / 2)
     following = learning = True
-    unsteady = giving_back = blocked = doubting = news = False
+    giving_back = blocked = doubting = news = False
     for k in range(len(watch)):
         row = watch[k]
         j, i = int(row[CHANNEL]), int(row[INPUT])
-        position = 0 <= i < trust.shape[1]
-        planned, pushes = terms[d + 2 * n_u + j], n_u * (row[BOUND] < math.inf)
+        if row[BOUND] == math.inf and i < 0:
+            continue
+        position, pushes = 0 <= i < trust.shape[1], n_u * (row[BOUND] < math.inf)
         shift = (1 - withdrawn) * dot(row[SETTLES:], inputs[CORRECTION], pushes)
         led, probe = (trust[EXPECTS, i], inputs[PROBE, i]) if position else (0.0, 0.0)
         if not status[PRIMED]:
-            row[ANCHOR], row[TURN], row[PEAK], row[SHIFT] = x[j], x[j], x[j], shift
-            row[LED], row[TRIED] = led, math.inf
+            row[SHIFT], row[LED], row[TRIED] = shift, led, math.inf
         if status[MOVING] and status[MOVED]:
-            row[TRAVEL] += planned - row[PLANNED]
-        row[ASKED] += abs(planned - row[PLANNED])
-        row[PLANNED], row[WOUND] = planned, shift + probe - row[SHIFT]
+            row[TRAVEL] += plan[j] - row[PLANNED]
+        row[WOUND] = shift + probe - row[SHIFT]
         astray = abs(channels[OFFSET, j]) > row[BOUND]
         following &= not astray and abs(row[WOUND]) <= row[BOUND] / 4
-        if abs(x[j] - row[ANCHOR]) > row[RESOLUTION]:
-            row[SWINGS] *= abs(x[j] - row[ANCHOR]) < max(row[LEAP], row[SWING])
-            if probe * (x[j] - row[ANCHOR]) > 0:
-                row[TRIED] = x[j]
-            row[ANCHOR], row[SHIFT], row[LED] = x[j], shift, led
-            row[TRAVEL] = row[WOUND] = row[STILL] = row[DOUBT] = row[STUCK] = 0.0
+        moved = abs(x[j] - row[ANCHOR]) > row[RESOLUTION]
+        if moved:
+            row[TRIED] = x[j] if probe * (x[j] - row[ANCHOR]) > 0 else row[TRIED]
+            row[SHIFT], row[LED] = shift, led
+            row[TRAVEL] = row[WOUND] = row[DOUBT] = row[STUCK] = 0.0
         else:
-            row[STILL] += 1
             leading = i >= 0 and inputs[LEADING, i] != 0
             if position:  # Under a load it leads too, but by as much as when it last moved.
                 leading &= abs(trust[SENT, i] - row[LED]) > row[BOUND] / 2
@@ -109,22 +137,18 @@ def monitor(tables: Array, x: Array) -> bool:
             pulled = leading or abs(row[TRAVEL] + row[WOUND]) > row[BOUND] + to_come
             row[DOUBT] = row[DOUBT] + 1 if pulled or row[DOUBT] > status[WAIT] else 0.0
             learning &= abs(row[WOUND]) <= row[BOUND] or row[DOUBT] < _STEADY
-        if position:
+        if position:  # On its floor nothing pulls a joint that rests far off, so it is probed.
             off = min(abs(x[j] - row[TRIED]), abs(channels[OFFSET, j] + trust[SAG, i]))
-            untried = probe != 0 or off > 2 * row[BOUND]
-            probing = withdrawn == 1 and untried and row[STILL] > status[PATIENCE]
+            resting = withdrawn == 1 and not moved and row[STILL] >= status[PATIENCE]
+            probing = resting and (probe != 0 or off > 2 * row[BOUND])
             probe += math.copysign(row[BOUND] / status[PATIENCE], channels[OFFSET, j])
-            inputs[PROBE, i] = within(probe, 0.0, 1.5 * row[BOUND]) if probing else 0.0
+            inputs[PROBE, i] = within(probe, 0.0, _PROBE * row[BOUND]) if probing else 0.0
         # Near its target, a load that grows slowly looks the same. Given back, that one would sag.
         giving_back |= row[DOUBT] > status[WAIT]
         if row[DOUBT] > (patience if astray else status[WAIT] + _TRIAL * patience):
             row[STUCK] = news = True
         blocked |= row[STUCK] != 0
         doubting |= row[DOUBT] != 0
-        unsteady |= _swings(row, x[j])
-    if unsteady and trust.shape[1] and withdrawn < 1:  # The floor is tried first.
-        status[DISTRUST] = status[FALLEN] = 1.0
-        watch[:, SWINGS], unsteady = 0.0, False
     if status[BLOCKED] and not blocked:
         news, status[PARKED] = True, 0.0
     for i in range(len(memory) if giving_back else 0):
@@ -132,9 +156,7 @@ def monitor(tables: Array, x: Array) -> bool:
     for i in range(len(memory) if following and not blocked else 0):
         trusted[i] = memory[i]
     status[LEARNING] = learning and not (giving_back or status[PARKED] != 0)
-    status[BLOCKED], status[UNSTEADY], status[DOUBTING] = blocked, unsteady, doubting
-    status[PRIMED], status[MOVED] = 1.0, status[MOVING]
-    _judge_distance(watch, channels[OFFSET], status)
+    status[BLOCKED], status[DOUBTING] = blocked, doubting
     status[ARRIVED] = status[ARRIVED] or not is_away(watch, x, channels[REFERENCE])
     return news
 
@@ -150,21 +172,14 @@ def is_away(watch: Array, x: Array, pose: Array) -> bool:
 
 
 @compiled
-def _judge_distance(watch: Array, offset: Array, status: Array) -> None:
+def _count_far(status: Array, far: bool, distance: float) -> None:
     """Count the time that the robot is FAR from its target, unless it is closing in on a step."""
-    far, distance = status[DISTANCE] > OUTSIDE, 0.0
-    for k in range(len(watch)):
-        off, swing = abs(offset[int(watch[k, CHANNEL])]), watch[k, SWING]
-        far |= off > min(max(swing / 2, 2 * watch[k, BOUND]), swing)
-    for k in range(len(watch) if far else 0):
-        distance += (offset[int(watch[k, CHANNEL])] / watch[k, SWING]) ** 2
-    closing = not status[MOVING] and not 0 < KEPT * status[NEAREST] <= distance
+    closing = not status[MOVING] and distance != 0 and not 0 < KEPT * status[NEAREST] <= distance
     if closing or not far:
-        status[NEAREST] = distance
-    if far and not closing:
-        status[FAR] = min(status[FAR] + 1 / (status[PATIENCE if status[MOVING] else WAIT] + 1), 1.0)
+        status[NEAREST], status[FAR] = distance, 0.0
     else:
-        status[FAR] = 0.0
+        steps = status[PATIENCE] if status[MOVING] and status[PATIENCE] else status[WAIT]
+        status[FAR] = min(status[FAR] + 1 / (steps + 1), 1.0)
 
 
 @compiled

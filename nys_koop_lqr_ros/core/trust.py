@@ -73,9 +73,8 @@ def judge(tables: Array, x: Array, elapsed: float) -> None:
         change = -1.0 / _FORGET
     status[DISTRUST] = min(max(status[DISTRUST] + change * min(elapsed, 2 * period), 0.0), 1.0)
     status[FALLEN] = status[DISTRUST] == 1 or (status[FALLEN] and status[DISTRUST] > 0)
-    status[OFF_PERIOD] = (
-        status[FIXED_RATE] and not 1 / _SLOWEST < 1 + status[MEAN_PERIOD] < _SLOWEST
-    )
+    regular = 1 / _SLOWEST < 1 + status[MEAN_PERIOD] < _SLOWEST
+    status[OFF_PERIOD] = status[FIXED_RATE] and not regular
     lost = status[FALLEN] or status[OFF_PERIOD] or status[DISTANCE] > OUTSIDE
     fade = (elapsed if lost and trust.shape[1] else -elapsed) / _FADE
     status[WITHDRAWN] = min(max(status[WITHDRAWN] + fade, 0.0), 1.0)

@@ -49,12 +49,28 @@ def test_a_blocked_arm_takes_set_points_and_goes_gently_to_the_last(arm_model):
     )
 
 
-def test_a_loop_that_swings_is_a_fault_that_brings_the_arm_to_rest(arm_model):
+def test_a_loop_that_swings_falls_back_and_brings_the_arm_to_its_target(arm_model):
     node = Node(arm_model, arm=LaggingArm(latency=15), max_distance=0)
     node.steering.send(Reading(np.array([0.5, -0.3]), 0, POSES), node.now)
     node.run(20)
-    assert node.supervisor.status == "fault" and "unsteady" in node.supervisor.fault
+    troubles, figures = node.steering.report()
+    assert node.supervisor.status == "running" and figures["health"] == "off_target"
+    assert "/position does not move as its model says" in troubles["off_target"]
     assert top_speed(node, 0) > 1 and top_speed(node, -100) < 1e-6
+    assert node.x[-1] == pytest.approx([0.5, -0.3, 0, 0], abs=1e-6)
+
+
+def test_an_arm_that_swings_on_its_floor_too_is_a_fault(arm_model):
+    class Shaken(LaggingArm):
+        steps = 0
+
+        def step(self, u):
+            self.steps += 1
+            return super().step(u + 0.5 * np.sin(0.12 * self.steps))
+
+    node = Node(arm_model, arm=Shaken(), max_distance=0)
+    node.run(20)
+    assert node.supervisor.status == "fault" and "unsteady" in node.supervisor.fault
 
 
 @pytest.mark.parametrize("robot_runs", [True, False], ids=["node", "robot"])
