@@ -103,5 +103,8 @@ def _cost_of_input(rows: Array, d: int, weight: float, preferred: Array) -> tupl
     """Return H and g of the least |offset|² + weight² |drift|² that each input allows."""
     M, rest = weight * rows[:, :d], weight * rows[:, d:]
     both = rest.T @ np.linalg.solve(np.eye(d) + M @ M.T, rest)
-    tiny = 1e-9 * np.sum(rest[:, :-1] ** 2, axis=0).max() + 1e-12  # it only settles ties
+    # This weight only settles ties. An offset takes up nearly all the drift of a stiff plant, so
+    # the weight is also kept small beside the cost that is left, or it would pull on the input.
+    by_drift = 1e-9 * np.sum(rest[:, :-1] ** 2, axis=0).max()
+    tiny = min(by_drift, NO_EFFECT**2 * np.diag(both)[:-1].max()) + 1e-12
     return both[:-1, :-1] + tiny * np.eye(len(preferred)), both[:-1, -1] - tiny * preferred
