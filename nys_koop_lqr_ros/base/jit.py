@@ -1,11 +1,14 @@
 """The numba settings, the tables' layout and the arithmetic that compiled functions share."""
 
 import math
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 
 from .arrays import Array
 
@@ -40,14 +43,26 @@ def compiled_unlocked(function: Callable[..., Any]) -> Any:
     return _cached(function, fastmath=_FUSE, nogil=True)
 
 
+class _OptionalCache(FunctionCache):
+    """numba's cache on disk, but a write that fails, as on a full disk, is no error."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except OSError:
+            # numba writes the index first, and it may now name the code of an older release.
+            with suppress(OSError):
+                os.unlink(self._cache_file._index_path)
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile on first use, and cache on disk where some cache folder is writable."""
+    """Compile on first use, and cache on disk where some cache folder is writable and has room."""
     # No C code calls these, and a wrapper for it would be one more copy to optimise.
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # numba found nowhere to write
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # numba found nowhere to write
+        dispatcher._cache = _OptionalCache(function)
+    return dispatcher
 
 
 def variable(number: int) -> int:
