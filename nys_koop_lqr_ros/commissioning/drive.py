@@ -111,8 +111,7 @@ class Drive:
         if self._interrupted():
             raise KeyboardInterrupt
         before = self.x
-        now = getattr(self._robot, "time", None)
-        now = now if isinstance(now, float) else self.steps * self.dt
+        now = self._time()
         self.u = self._limited(wanted)
         self._sending = True
         answer = self._robot.step(self.u.copy())
@@ -221,6 +220,17 @@ class Drive:
                 "though its commands are not. If it sags or overshoots by that much, give a larger "
                 "--span or a lower --speed. Otherwise, check that nothing else moves it."
             )
+
+    def _time(self) -> float:
+        """Return the robot's time, or count steps if it has none that can resolve its period."""
+        with suppress(TypeError, ValueError):
+            time = np.asarray(getattr(self._robot, "time", None))
+            kind = time.dtype.kind
+            fine = kind == "f" and np.spacing(abs(time)) < _OFF_PACE * self.dt
+            whole = kind in "iu" and self.dt % 1 == 0
+            if fine or whole or kind == "O":  # An object may be a Decimal or a Fraction.
+                return float(time.item())
+        return self.steps * self.dt
 
     def _require_pace(self) -> None:
         """Refuse a robot whose clock shows another period than its dt, or many gaps."""

@@ -3,6 +3,7 @@
 import os
 import resource
 import signal
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -119,8 +120,21 @@ def test_a_full_disk_leaves_a_whole_log(tmp_path):
     assert (tmp_path / "log.csv").read_text().endswith("\n") and logged(tmp_path) > 10
 
 
-def test_a_robot_whose_clock_shows_another_period_is_refused(tmp_path):
+@pytest.mark.parametrize("time", [lambda t: int(1e9 * t), lambda t: np.float32(5e5 + t), str])
+def test_a_clock_that_cannot_show_the_period_is_ignored(tmp_path, time):
+    def progress(label, done, total):
+        if label == "Recording":
+            raise KeyboardInterrupt
+
     robot = Servos()
-    robot.fault = lambda _: setattr(robot, "time", 1.5 * robot.dt * len(robot.sent))
+    robot.fault = lambda _: setattr(robot, "time", time(robot.dt * len(robot.sent)))
+    with pytest.raises(KeyboardInterrupt):
+        commission(robot, **LIMITS | {"progress": progress}, output=tmp_path)
+
+
+@pytest.mark.parametrize("kind", [float, np.float32, np.longdouble, np.array, Decimal])
+def test_a_robot_whose_clock_shows_another_period_is_refused(tmp_path, kind):
+    robot = Servos()
+    robot.fault = lambda _: setattr(robot, "time", kind(1.5 * robot.dt * len(robot.sent)))
     with pytest.raises(NysKoopError, match=r"does not keep its dt of 0\.04 s.* 0\.06 s"):
         commission(robot, **LIMITS, output=tmp_path)
