@@ -131,4 +131,4 @@ def _in_order(run: Trajectory, model: KoopmanModel) -> Trajectory:
         if names != wanted and set(names) == set(wanted):
             columns = [names.index(name) for name in wanted]
             changes |= {table: getattr(run, table)[:, columns], key: wanted}
-    return replace(run, **changes) if changes else run
+    return replace(run, copy=False, **changes) if changes else run

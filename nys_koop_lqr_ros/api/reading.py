@@ -84,7 +84,7 @@ def read_logs(
     runs: list[Trajectory] = []
     for part in parts:
         origin = _Origin(options, part.runs[0].state_names + part.runs[0].input_names)
-        runs += [LoggedTrajectory(**vars(run), origin=origin) for run in part.runs]
+        runs += [LoggedTrajectory(**vars(run), origin=origin, copy=False) for run in part.runs]
     whole = joined(parts)
     tell(whole.notes, whole.warnings)
     return runs

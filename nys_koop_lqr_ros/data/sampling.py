@@ -160,7 +160,9 @@ def sample(runs: Sequence[Trajectory], seed: int | Sequence[int] = 0) -> Sample:
     """Return a bounded sample that keeps none of the episodes' memory alive."""
     blocks = [block for run in runs for block in cut(run, _BLOCK_STEPS)]
     chosen = _lowest(blocks, np.random.default_rng(seed).random(len(blocks)))
-    copies = [replace(b, states=b.states.copy(), inputs=b.inputs.copy()) for b in chosen.runs]
+    copies = [
+        replace(b, states=b.states.copy(), inputs=b.inputs.copy(), copy=False) for b in chosen.runs
+    ]
     return replace(chosen, runs=copies)
 
 

@@ -1,7 +1,7 @@
 """One episode of states and inputs at a fixed period."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, InitVar, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,9 @@ class Trajectory:
     `inputs[t]` acts from t to t + 1, so a T-th input is ignored. A one-dimensional array is one
     channel. Channels without names are called x1, x2, … and u1, u2, … The states of a field,
     such as a cloth, may hold NaN for points that were hidden.
+
+    The arrays are copied, so the caller may fill its own again. `copy=False` saves that memory,
+    for arrays that will not change. A file that is mapped read-only is not copied either.
     """
 
     states: Array
@@ -30,9 +33,11 @@ class Trajectory:
     _: KW_ONLY
     state_names: tuple[str, ...] = ()
     input_names: tuple[str, ...] = ()
+    copy: InitVar[bool] = True
 
-    def __post_init__(self) -> None:
-        states, inputs = _table("states", self.states, LEAST_FIELD), _table("inputs", self.inputs)
+    def __post_init__(self, copy: bool) -> None:
+        states = _table("states", self.states, copy, LEAST_FIELD)
+        inputs = _table("inputs", self.inputs, copy)
         if len(states) < 2:
             raise NysKoopError(f"A trajectory needs at least 2 states, not {len(states)}.")
         if len(inputs) not in (len(states) - 1, len(states)):
@@ -62,8 +67,9 @@ class Trajectory:
         return len(self.states) - 1
 
     def window(self, first: int, last: int) -> "Trajectory":
-        """Return the part from state `first` to state `last`, both included."""
-        return replace(self, states=self.states[first : last + 1], inputs=self.inputs[first:last])
+        """Return the part from state `first` to state `last`, both included, as a view."""
+        states, inputs = self.states[first : last + 1], self.inputs[first:last]
+        return replace(self, states=states, inputs=inputs, copy=False)
 
 
 def same_period(dt: float, other: float) -> bool:
@@ -142,7 +148,7 @@ def _channels(run: Trajectory) -> str:
     return f"{listed} ({len(run.state_names)} states, {len(run.input_names)} inputs)"
 
 
-def _table(what: str, value: ArrayLike, may_hide: float = np.inf) -> Array:
+def _table(what: str, value: ArrayLike, copy: bool, may_hide: float = np.inf) -> Array:
     if value is None:
         fix = " For a run without commands, give zeros." if what == "inputs" else ""
         raise NysKoopError(f"{what} is None. Give an array of shape (samples, channels).{fix}")
@@ -153,7 +159,8 @@ def _table(what: str, value: ArrayLike, may_hide: float = np.inf) -> Array:
         array = array[:, np.newaxis]
     if array.ndim != 2 or array.shape[1] == 0:
         raise NysKoopError(f"{what} must have shape (samples, channels), not {array.shape}.")
-    return array
+    mapped = isinstance(value, np.memmap) and value.mode == "r"
+    return array.copy(order="K") if copy and not mapped else array
 
 
 def _names(what: str, names: Sequence[str], prefix: str, size: int) -> tuple[str, ...]:

@@ -60,6 +60,7 @@ def align(recording: Recording, dt: float, skip: float, remarks: Remarks) -> lis
                 dt,
                 state_names=recording.state_names,
                 input_names=recording.input_names,
+                copy=False,
             )
         )
     return runs

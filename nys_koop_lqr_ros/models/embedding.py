@@ -79,7 +79,7 @@ def as_arrived(run: Trajectory, latency: Array) -> Trajectory:
     inputs = [
         np.interp(steps[first:] - lag, steps, u) for lag, u in zip(latency, sent, strict=True)
     ]
-    return replace(run, states=run.states[first:], inputs=np.column_stack(inputs))
+    return replace(run, states=run.states[first:], inputs=np.column_stack(inputs), copy=False)
 
 
 def long_enough(runs: Sequence[Trajectory], delays: int) -> list[Trajectory]:

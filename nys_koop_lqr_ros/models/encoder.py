@@ -15,7 +15,7 @@ from .dynamics import BLIND, Dynamics
 
 def mended(field: Field, runs: Sequence[Trajectory]) -> list[Trajectory]:
     """Return the episodes as a controller would see them, with far points put right."""
-    return [replace(run, states=field.fill(run.states)[0]) for run in runs]
+    return [replace(run, states=field.fill(run.states)[0], copy=False) for run in runs]
 
 
 @dataclass(frozen=True, eq=False)

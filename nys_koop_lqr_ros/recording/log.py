@@ -134,7 +134,8 @@ class Recording:
 
     def _runs(self, episodes: list[range]) -> list[Trajectory]:
         return self.earlier + [
-            Trajectory(self.x[span], self.u[span], self.dt, **self._names) for span in episodes
+            Trajectory(self.x[span], self.u[span], self.dt, copy=False, **self._names)
+            for span in episodes
         ]
 
     def _append(self, x: Array, u: Array) -> None:
