@@ -35,7 +35,8 @@ class Robot:
     def step(self, u):
         self.arm.send_action(dict(zip(self.input_names, map(float, u), strict=True)))
         self.sent, now = u, monotonic()
-        self.time += self.dt * (1 + (now - self.time) // self.dt)  # the next tick still to come
+        self.elapsed = self.dt * (1 + (now - self.time) // self.dt)  # to the next tick to come
+        self.time += self.elapsed
         sleep(max(self.time - now, 0))
         return self.pose(self.arm.get_observation())
 
@@ -53,11 +54,12 @@ def follow(robot, controller, actions):
     x = robot.read()
     controller.set_reference(x)
     controller.reset(robot.sent)
-    x = robot.step(controller.command(x))  # A stream sets out from a running controller.
+    # A stream sets out from a running controller.
+    x = robot.step(controller.command(x, elapsed=robot.dt))
     for action in actions:
         wanted = np.clip(robot.pose(action), controller.lower, controller.upper)
         controller.set_reference(wanted, stream=True)
-        x = robot.step(controller.command(x))
+        x = robot.step(controller.command(x, elapsed=robot.elapsed))
         if controller.health != "ok":
             robot.step(x)
             sys.exit(f"The arm is {controller.health}. It holds where it is.")

@@ -1,6 +1,7 @@
 """examples/so101.py, on a stand-in for LeRobot's arm and for the clock."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -76,6 +77,22 @@ def test_a_second_start_loads_the_model_follows_and_goes_back(arm, controller, t
     assert np.sqrt(np.mean((followed - wanted) ** 2)) < 0.3
     assert np.abs(np.diff([FOLDED, *arm.goals], axis=0)).max() <= 90 * DT
     np.testing.assert_allclose(arm.goals[-1], FOLDED, atol=1e-9)
+
+
+def test_the_controller_is_told_of_a_late_period(arm, controller, monkeypatch):
+    def stalling():
+        for step, action in enumerate(so101.wave()):
+            arm.now += 2.5 * DT * (step == 20)
+            yield action
+
+    def command(self, x, elapsed):
+        periods.append(elapsed / DT)
+        return untimed(self, x, elapsed)
+
+    arm.pose, periods, untimed = so101.HOME, [], Controller.command
+    monkeypatch.setattr(Controller, "command", command)
+    so101.follow(so101.Robot(arm), controller, islice(stalling(), 30))
+    assert periods == pytest.approx([1] * 22 + [3] + [1] * 8)
 
 
 def test_a_failed_controller_is_not_run(arm, controller, tmp_path):
