@@ -146,19 +146,43 @@ class Blend:
     """A `later` motion that takes over from an `earlier` one at `splice`. Their offset fades."""
 
     def __init__(self, earlier: Motion, later: Motion, splice: float, pace: Pace) -> None:
-        self.earlier, self._later, self.splice = earlier, later, splice
+        self.earlier, self.later, self.splice = earlier, later, splice
+        self._offset = self._fade(at_time(earlier, splice) - at_time(later, splice), pace)
+        self.faded = self._offset.end
+        self.end = max(self.faded, later.end)
+
+    def _fade(self, offset: Array, pace: Pace) -> Curve:
         ends = np.zeros((3, 2, len(pace.poses)))
-        ends[:2, 0] = at_time(earlier, splice) - at_time(later, splice)
-        self.faded = faded = splice + pace.blend_time(ends[:2, 0])
-        self._offset, self.end = Curve(np.array([splice, faded]), ends), max(faded, later.end)
+        ends[:2, 0] = offset
+        return Curve(self.splice + np.array([0, pace.blend_time(offset)]), ends)
 
     def at(self, times: Array) -> Array:
-        motion = self._later.at(times)
+        motion = self.later.at(times)
         if times[0] < self._offset.end:
             motion += self._offset.at(times)
         if (before := times < self.splice).any():
             motion[:, before] = self.earlier.at(times[before])
         return motion
+
+
+class Rejoin(Blend):
+    """The way back onto a path. The offset fades at a steady speed, of at most `pace.usual`.
+
+    A single polynomial would let the offset grow for longer, and make that up at half the path's
+    speed however long it took.
+    """
+
+    def _fade(self, offset: Array, pace: Pace) -> Curve:
+        # A change of speed along a cubic peaks at 1.5 times its mean. It takes half of what is allowed.
+        change = max(3 * ((np.abs(offset[1]) + pace.usual) / pace.acceleration).max(), pace.ramp / 2)
+        way = offset[0] + change * offset[1] / 2
+        steady = max((np.abs(way) / pace.usual).max() - change, pace.dt)
+        speed = -way / (steady + change)
+        knots = np.zeros((3, 4, len(way)))
+        knots[:2, 0] = offset
+        knots[0, 1:3] = way + change * speed / 2, -change * speed / 2
+        knots[1, 1:3] = speed
+        return Curve(self.splice + np.cumsum([0, change, steady, change]), knots)
 
 
 class Route(Blend):

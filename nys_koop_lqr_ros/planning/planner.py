@@ -505,7 +505,7 @@ class Planner:
         if motion is None or scaled is not goal.scaled:
             earlier = self._tabulate(self._motion(goal, view)[0], view.time, soonest)
             planned, seconds = soonest, self._first
-            motion = blend = Blend(earlier, scaled, soonest, self._pace)
+            motion = blend = scaled.joined(earlier, soonest, self._pace)
             self._router.require_inside(blend, goal.start, blend.faded)
         elif view.time + self._lead > planned:
             raise NysKoopError("planning fell behind the plant")

@@ -1,13 +1,18 @@
 """Speed scaling: a route on a clock of its own, which may run slowly or stand."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..base.arrays import Array
-from .motions import Pace, Route, eased, slowing_time
+from .motions import Motion, Pace, Rejoin, Route, eased, slowing_time
+
+_CATCH_UP = 0.4  # of a path's top speed, which leaves the robot some room below 1.5 times that
+_STILL = 0.2  # of the briskest pose's pace, at which one that hardly moves is brought back
+_CREEP = 0.005  # of the usual speed: the least pace, for a path that stands still
+_SAMPLES = 2000  # of a path, for its top speed. One that they miss only makes catching up slower.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +53,14 @@ class Scaled:
         motion = self.route.at(readings)
         motion[1] *= rates[:, np.newaxis]
         return motion
+
+    def joined(self, earlier: Motion, begin: float, pace: Pace) -> Rejoin:
+        """Return the way onto it from the time `begin`, which is little faster than it is itself."""
+        own = self.route.later
+        speeds = own.at(np.linspace(self.route.splice, own.end, _SAMPLES))[1]
+        shares = _CATCH_UP * self.scaling * np.abs(speeds).max(axis=0) / pace.usual
+        shares = np.maximum(shares, _STILL * shares.max()).clip(_CREEP, 1)
+        return Rejoin(earlier, self, begin, replace(pace, usual=shares * pace.usual))
 
     def rescaled(self, begin: float, scaling: float, pace: Pace) -> "Scaled":
         """Return the route as it goes on from the time `begin` at another scaling."""
