@@ -5,6 +5,7 @@ import numpy as np
 from ..base.arrays import Array, rows_at
 from ..base.errors import NysKoopError
 from ..base.jit import compiled
+from ..core.foresight import TERMS, foresee, foresight, observe
 from ..core.segments import Segment
 from ..solvers.backward import copy_sources
 from ..solvers.local import without_dead_time
@@ -47,12 +48,15 @@ class Pursuit:
     def update(self, passed: int, goal: Array, box: Array, scaling: float) -> Segment:
         """Return the motion from the last command on, `passed` steps after the last plan's.
 
-        `goal` (3, poses) is the position, speed and acceleration at that command's time. Poses stay
+        `goal` (poses, TERMS) is the stream's motion at that command's time. Poses stay
         within `box`, and within `scaling` times their top speed.
         """
         pace, free, d = self._pace, self._lead + 1, len(self._Q)
         rows = np.minimum(np.arange(len(self._S)) + passed, len(self._S) - _SPARE)
         S, U, wanted = self._S[rows], self._U[rows], np.ascontiguousarray(self._wanted[:, rows])
+        # What the limits keep the plan from doing must not pile up, to be undone later.
+        reached, slack = S[free, pace.poses], pace.top * pace.ramp / 2
+        wanted[0, free] = wanted[0, free].clip(reached - slack, reached + slack)
         bounds = np.array([*box, scaling * pace.top, pace.acceleration])
         chase(wanted, goal, bounds, free, free + self._ramp, pace.dt, _CLOSING / pace.ramp)
         states, s, u = pace.states(wanted), S[free:], U[free:]
@@ -89,7 +93,9 @@ class Pursuit:
 def warm_up_paths() -> None:
     """Compile what paths and streams need, so that none waits for it later."""
     Curve.smooth(np.zeros(1), np.zeros((3, 1, 1))).at(np.zeros(1))
-    chase(np.zeros((2, 1, 1)), np.zeros((3, 1)), np.zeros((4, 1)), 0, 0, 1.0, 1.0)
+    chase(np.zeros((2, 1, 1)), np.zeros((1, TERMS)), np.zeros((4, 1)), 0, 0, 1.0, 1.0)
+    observe(foresight(np.ones(1)), np.zeros(1), 1.0)
+    foresee(foresight(np.ones(1)), 0.0, np.zeros((1, TERMS)))
     warm_up_smoothing()
     table, places = np.ones((2, 1)), np.zeros(2, np.int64)
     one, ds = table[:1], np.zeros((2, 1))
@@ -110,10 +116,10 @@ def chase(
         for k in range(first, wanted.shape[1] - 1):
             p, v, t, speed = wanted[0, k, j], wanted[1, k, j], k * dt, 0.0
             if k < last:
-                gap = goal[0, j] + t * (goal[1, j] + t * goal[2, j] / 2) - p
+                gap = goal[j, 0] + t * (goal[j, 1] + t * goal[j, 2] / 2) - p
                 # √(a · way) is the speed from which half the acceleration stops within that way.
                 closing = min(rate * abs(gap), np.sqrt(most * abs(gap)))
-                speed = goal[1, j] + (t + dt) * goal[2, j] + np.sign(gap) * closing
+                speed = goal[j, 1] + (t + dt) * goal[j, 2] + np.sign(gap) * closing
                 up, down = max(high - p, 0.0), max(p - low, 0.0)
                 speed = min(speed, top, rate * up, np.sqrt(most * up))
                 speed = max(speed, -top, -rate * down, -np.sqrt(most * down))

@@ -9,18 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
+from ..core.foresight import TERMS, foresee, foresight, observe, restart
 from ..core.segments import Segment
-from .motions import Pace, least
+from .motions import Pace
 from .pursuit import Pursuit
 from .segmenter import Segmenter
 from .waypoints import Curve
 
 GAP, GAP_STEPS = 0.15, 3  # the seconds, or steps, without a change that end a stream
 CHANGES = 3  # in a row, which begin one
-CHORD = 0.03  # s over which a speed is taken, so that the jitter of arrivals averages out
+CHORD = 0.03  # s between the points of a window, and by which any set point may be late
 OVERDUE = 3  # periods of the stream after which it is taken to stand still
+RENEWED = 1.5  # periods after which the same set point means a halt, and not only a repeat
 REPLAN = 0.02  # s between two plans: more would follow little better, and leave no time to read
-_KEPT = 256  # set points: enough for three chords at 2 kHz
+_KEPT = 256  # points of a window
+_TIMED = 8  # set points by which the period and the stamps are judged
 
 
 class Arrival(NamedTuple):
@@ -29,6 +32,14 @@ class Arrival(NamedTuple):
     time: float
     stamp: int = 0
     due: Array | None = None
+
+
+class _Point(NamedTuple):
+    """A set point, with the law's time and its stamp in seconds."""
+
+    time: float
+    stamp: float
+    poses: Array
 
 
 def closely(times: Array, values: Array) -> tuple[Array, Array]:
@@ -50,7 +61,12 @@ class Stream:
 
     def __init__(self, segmenter: Segmenter, pace: Pace, box: Array) -> None:
         self._segmenter, self._pace, self._box, self._dt = segmenter, pace, box, pace.dt
-        self._points: deque[tuple[float, float, Array]] = deque(maxlen=_KEPT)
+        self._gap = max(GAP, GAP_STEPS * pace.dt)
+        self._filter = foresight(pace.recorded)
+        self._coming: deque[_Point] = deque()  # those that the filter has yet to take in
+        self._taken: deque[_Point] = deque(maxlen=_TIMED)
+        self._periods: deque[float] = deque(maxlen=_TIMED)  # between changes
+        self._heard = self._renewed = -math.inf  # the times of the last set point, and change
         self._changed, self._until, self._changes = -math.inf, -math.inf, 0
         self._pursuit: Pursuit | None = None
         self._fresh, self._planned, self._rested = False, -math.inf, -math.inf
@@ -64,12 +80,11 @@ class Stream:
 
     def wants_plan(self, time: float) -> bool:
         """Whether the last plan has missed a set point, or goes on where they do not."""
-        return self._fresh or not 0 <= time + self._dt - self._points[-1][0] <= CHORD + self._dt
+        return self._fresh or not 0 <= time + self._dt - self._last.time <= CHORD + self._dt
 
     def is_over(self, time: float) -> bool:
         """Whether the set points have stopped changing."""
-        gap = max(GAP, GAP_STEPS * self._dt)
-        return not self._changed - gap <= time <= self._until + gap
+        return not self._changed - self._gap <= time <= self._until + self._gap
 
     def end(self) -> None:
         """Note that the law has been sent elsewhere."""
@@ -80,16 +95,21 @@ class Stream:
         time, stamp, due = arrival
         if self.is_over(time):
             self._changes = 0
-            self._points.clear()
+            self._coming.clear()
+            self._taken.clear()
         if due is None:
-            due = np.array([max(time, self._points[-1][0]) if self._points else time])
+            due = np.array([time])
         else:
-            while self._points and self._points[-1][0] > due[0] - self._dt / 4:
-                self._points.pop()
             self._changes += CHANGES * changed
+        while self._coming and self._coming[-1].time > due[0] - self._dt / 4:
+            self._coming.pop()
         if changed:
             self._changed, self._until, self._changes = time, due[-1], self._changes + 1
-        self._points.extend((t, stamp / 1e9, row) for t, row in zip(due, poses, strict=True))
+        self._last = _Point(due[-1], stamp / 1e9, np.array(poses[-1]))
+        taken = self._taken[-1].time if self._taken else -math.inf
+        self._coming.extend(_Point(t, 0.0, np.array(row)) for t, row in zip(due[:-1], poses) if t > taken)
+        self._coming.append(self._last._replace(time=max(due[-1], taken)))
+        self._take_in(time)
         self._fresh = True
         return self._changes >= CHANGES
 
@@ -104,7 +124,7 @@ class Stream:
         elif seen < self._rested - dt / 2:
             return None
         self._pursuit, self._fresh = None, False  # If it fails, the last plan comes to rest.
-        passed, last = max(round((seen - self._planned) / dt), 0), self._points[-1][2]
+        passed, last = max(round((seen - self._planned) / dt), 0), self._last.poses
         # The guess of where they go stays within the data, but a set point itself may be outside.
         box = np.array([np.minimum(self._box[0], last), np.maximum(self._box[1], last)])
         segment = pursuit.update(passed, self._goal(seen), box, scaling)
@@ -116,29 +136,39 @@ class Stream:
         """Make no plan before this time."""
         self._rested = max(self._rested, time)
 
-    def _goal(self, time: float) -> Array:
-        """Return the position, speed and acceleration of the set points at `time`.
+    @property
+    def _period(self) -> float:
+        """The usual seconds between two changes."""
+        return median(self._periods or [0.0])
 
-        Each is the least of two guesses, so that a jump or a halt gives no speed to overshoot by.
-        """
-        arrivals, stamps, poses = map(np.array, zip(*self._points, strict=True))
-        known = max(int(np.searchsorted(arrivals, time + self._ahead, "right")), 1)
-        arrivals, stamps, poses = arrivals[:known], stamps[:known], poses[:known]
-        period = median(np.diff(arrivals[-8:]).tolist() or [0.0])
-        chord, age = max(CHORD, period), time - arrivals[-1]
-        goal = np.zeros((3, poses.shape[1]))
-        goal[0] = poses[-1]
-        if age > max(OVERDUE * period, CHORD):
-            return goal
-        recent = slice(max(np.searchsorted(arrivals, arrivals[-1] - 3 * chord) - 2, 0), None)
-        times, stamps, poses = arrivals[recent], stamps[recent], poses[recent]
-        if (np.diff(stamps) > 0).all() and abs(np.ptp(stamps) - np.ptp(times)) < np.ptp(times) / 2:
-            times = stamps
-        ends = times[-1] - chord * np.arange(3.0, -1, -1)
-        points = np.array([np.interp(ends, times, column) for column in poses.T]).T
-        first, second, third = np.diff(points, axis=0) / chord
-        goal[2] = least(third - second, second - first) / chord
-        speed = least(third, 2 * second - first) + goal[2] * chord / 2
-        goal[0] += age * (speed + age * goal[2] / 2)
-        goal[1] = speed + age * goal[2]
+    def _goal(self, time: float) -> Array:
+        """Return the motion (poses, TERMS) of the set points at `time`."""
+        self._take_in(time + self._ahead)
+        last, goal = self._taken[-1], np.zeros((len(self._pace.poses), TERMS))
+        if self._renewed < last.time or time - last.time > max(OVERDUE * self._period, CHORD):
+            goal[:, 0] = last.poses
+        else:
+            foresee(self._filter, time - last.time, goal)
         return goal
+
+    def _take_in(self, until: float) -> None:
+        """Give the filter the set points up to a time, and at least one."""
+        coming, taken = self._coming, self._taken
+        if not taken:
+            taken.append(coming.popleft())
+            restart(self._filter, taken[0].poses)
+        while coming and coming[0].time <= until:
+            point, first, last = coming.popleft(), taken[0], taken[-1]
+            since, pause = point.time - self._renewed, point.time - self._heard
+            self._heard = point.time
+            if (point.poses != last.poses).any():
+                self._renewed = point.time
+                if since <= self._gap:
+                    self._periods.append(since)
+            elif since + pause < RENEWED * self._period:
+                continue
+            span, elapsed = point.time - first.time, point.stamp - last.stamp
+            if not (elapsed > 0 and abs(point.stamp - first.stamp - span) < span / 2):
+                elapsed = point.time - last.time
+            observe(self._filter, point.poses, elapsed)
+            taken.append(point)
