@@ -434,7 +434,7 @@ class Controller:
         own = field.keys_of(x) if field else x
         if self._stream:
             with suppress(NysKoopError):  # The last plan comes to rest.
-                self._stream = self._stream if core.moving and self._stream.tend() else None
+                self._stream = self._stream if core.moving and self._stream.tend(elapsed) else None
         self._recording &= core.moving or core.playing
         ending = core.update(own, elapsed)
         if ending != REFUSED and self._recording and self._run:
