@@ -22,27 +22,30 @@ class StreamFollower:
         self._stream = Stream(segmenter, pace, anywhere)
 
     def add(self, reference: Array) -> None:
-        """Take in the set point for the next command."""
-        self._reference = self._pace.at_rest(reference)
-        arrival = Arrival(self._core.time + self._pace.dt)
-        self._stream.add(arrival, reference[np.newaxis, self._pace.poses], True)
-        self._pursue()
+        """Keep the set point for the next command. Only that will tell what time it is for."""
+        core = self._core
+        self._reference, self._new = self._pace.at_rest(reference), True
+        if core.moving and self._stream.live:
+            core.load(replace(core.snapshot().segment, reference=self._reference))
+        else:
+            self.tend(self._pace.dt)
 
-    def tend(self) -> bool:
-        """Go on where no set point has come, and return whether the stream lasts.
+    def tend(self, elapsed: float) -> bool:
+        """Plan for the command that is `elapsed` after the last. Return whether the stream lasts.
 
         Once it is over, the core moves to the last set point.
         """
         core, time = self._core, self._core.time
+        if self._new:
+            self._new = False
+            poses = self._reference[np.newaxis, self._pace.poses]
+            self._stream.add(Arrival(time + elapsed), poses, True)
         if self._stream.is_over(time):
             start = core.snapshot().segment.target(time, self._pace.dt)
             core.load(replace(self._segmenter.move(start, self._reference), start=time))
             return False
-        if self._stream.wants_plan(time):
-            self._pursue()
+        if self._stream.wants_plan(time) and (
+            segment := self._stream.pursue(time, core.snapshot().segment)
+        ):
+            core.load(replace(segment, reference=self._reference))
         return True
-
-    def _pursue(self) -> None:
-        present = self._core.snapshot()
-        if segment := self._stream.pursue(present.time, present.segment):
-            self._core.load(replace(segment, reference=self._reference))

@@ -27,7 +27,7 @@ _BRIEFLY = 0.4  # s of misses that weigh the filters
 _LATELY = 10.0  # s of misses that set the lead: several moves of a hand
 _CHOOSY = 4  # the power of its misses by which a filter loses weight
 _JUMP = 4.0  # times the usual surprise, beyond which the stream has jumped
-_SURE, _BLIND = 0.03, 0.1  # the squared shares of its motion missed, for all the lead and for none
+_SURE, _BLIND = 0.03, 0.08  # the squared shares of its motion missed, for all the lead and for none
 _CREDIT = 0.01  # s at top speed, so that a smooth stream is led from its start
 _TINY = 1e-30
 
@@ -125,7 +125,7 @@ def _advance(motion: Array, seconds: float) -> None:
 
 @compiled
 def _correct(P: Array, order: int, bandwidth: float, elapsed: float) -> None:
-    """Bring a covariance past a value of variance 1 / `elapsed`. The gain is then elapsed · P[0]."""
+    """Bring P past a value of variance 1 / `elapsed`. The filter's gain is then elapsed · P[0]."""
     for k in range(TERMS):
         _advance(P[k], elapsed)
     for k in range(TERMS):

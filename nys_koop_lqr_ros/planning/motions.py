@@ -123,7 +123,10 @@ def eased(since: Array, duration: float) -> tuple[Array, Array]:
 
 def slowing_time(motion: Motion, begin: float, pace: Pace, share: float = 1.0) -> float:
     """Return the seconds in which a motion can shed or gain this `share` of its speed."""
-    speeds = share * np.abs(motion.at(begin + np.linspace(0, pace.ramp, 5))[1])
+    return _change_time(share * np.abs(motion.at(begin + np.linspace(0, pace.ramp, 5))[1]), pace)
+
+
+def _change_time(speeds: Array, pace: Pace) -> float:
     # The peak of the cubic is 1.5 times its mean. It takes half the acceleration.
     return max(3 * float((speeds / pace.acceleration).max()), pace.ramp / 2)
 
@@ -173,8 +176,7 @@ class Rejoin(Blend):
     """
 
     def _fade(self, offset: Array, pace: Pace) -> Curve:
-        # A change of speed along a cubic peaks at 1.5 times its mean. It takes half of what is allowed.
-        change = max(3 * ((np.abs(offset[1]) + pace.usual) / pace.acceleration).max(), pace.ramp / 2)
+        change = _change_time(np.abs(offset[1]) + pace.usual, pace)
         way = offset[0] + change * offset[1] / 2
         steady = max((np.abs(way) / pace.usual).max() - change, pace.dt)
         speed = -way / (steady + change)

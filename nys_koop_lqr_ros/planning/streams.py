@@ -105,9 +105,10 @@ class Stream:
             self._coming.pop()
         if changed:
             self._changed, self._until, self._changes = time, due[-1], self._changes + 1
-        self._last = _Point(due[-1], stamp / 1e9, np.array(poses[-1]))
+        self._last = _Point(due[-1], stamp / 1e9, poses[-1])
         taken = self._taken[-1].time if self._taken else -math.inf
-        self._coming.extend(_Point(t, 0.0, np.array(row)) for t, row in zip(due[:-1], poses) if t > taken)
+        earlier = zip(due[:-1], poses[:-1], strict=True)
+        self._coming.extend(_Point(t, 0.0, row) for t, row in earlier if t > taken)
         self._coming.append(self._last._replace(time=max(due[-1], taken)))
         self._take_in(time)
         self._fresh = True
@@ -142,7 +143,7 @@ class Stream:
         return median(self._periods or [0.0])
 
     def _goal(self, time: float) -> Array:
-        """Return the motion (poses, TERMS) of the set points at `time`."""
+        """Return the set points' motion (poses, TERMS) at `time`: at rest, if they have halted."""
         self._take_in(time + self._ahead)
         last, goal = self._taken[-1], np.zeros((len(self._pace.poses), TERMS))
         if self._renewed < last.time or time - last.time > max(OVERDUE * self._period, CHORD):
@@ -158,7 +159,8 @@ class Stream:
             taken.append(coming.popleft())
             restart(self._filter, taken[0].poses)
         while coming and coming[0].time <= until:
-            point, first, last = coming.popleft(), taken[0], taken[-1]
+            point = coming.popleft()
+            first, last = taken[0], taken[-1]
             since, pause = point.time - self._renewed, point.time - self._heard
             self._heard = point.time
             if (point.poses != last.poses).any():
@@ -167,6 +169,7 @@ class Stream:
                     self._periods.append(since)
             elif since + pause < RENEWED * self._period:
                 continue
+            # Stamps have no jitter, but count only if they keep time with the arrivals.
             span, elapsed = point.time - first.time, point.stamp - last.stamp
             if not (elapsed > 0 and abs(point.stamp - first.stamp - span) < span / 2):
                 elapsed = point.time - last.time

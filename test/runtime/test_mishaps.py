@@ -70,10 +70,30 @@ def test_after_a_stall_the_arm_rejoins_its_path_smoothly(arm_model, seconds, rob
     wanted = wave([min(node.now - start, 12)])[0]
     assert node.tracking.wanted[:2] == pytest.approx(wanted, abs=0.004)
     assert node.figures["tracking_error"] >= np.linalg.norm(node.x[-1][:2] - wanted) - 0.004
-    node.run(3)
+    node.run(5)
     assert node.x[-1][:2] == pytest.approx(wave([min(node.now - start, 12)])[0], abs=0.004)
-    assert top_speed(node, since) < node.steering.setup.router.pace.top.max()
+    assert (
+        top_speed(node, since)
+        < 1.5 * np.abs(np.diff(wave(DT * np.arange(1200)), axis=0)).max() / DT
+    )
     assert goal.outcome == ("arrived" if seconds > 9 else "")
+
+
+@pytest.mark.parametrize("seconds", [0.05, 0.1, 0.3, 0.8])
+@pytest.mark.parametrize(("speed", "scaling"), [(0.3, 1.0), (0.06, 1.0), (0.3, 0.3)])
+def test_a_stall_is_made_up_by_the_speed_of_the_path_itself(arm_model, speed, scaling, seconds):
+    node = Node(arm_model, state_timeout=0)
+    node.steering.scale(scaling)
+    times = np.arange(0, 8.1, 0.25)
+    poses = speed * np.outer(1 - np.cos(np.pi * times / 4), [4 / np.pi, 0])
+    goal = node.follow(path(times, poses))
+    node.run(1.7 / scaling)
+    since, node.stalled = len(node.x), True
+    node.run(seconds)
+    node.stalled = False
+    node.run(5.5 * seconds + 0.7)
+    assert top_speed(node, since) < 1.5 * scaling * speed and not goal.outcome
+    assert node.x[-1][:2] == pytest.approx(node.tracking.wanted[:2], abs=0.002)
 
 
 def test_a_stall_that_takes_the_arm_out_of_its_tolerance_aborts_the_path(arm_model):
