@@ -55,7 +55,7 @@ class Scaled:
         return motion
 
     def joined(self, earlier: Motion, begin: float, pace: Pace) -> Rejoin:
-        """Return the way onto it from the time `begin`, which is little faster than it is itself."""
+        """Return the way onto it from the time `begin`, at little more than its own speed."""
         own = self.route.later
         speeds = own.at(np.linspace(self.route.splice, own.end, _SAMPLES))[1]
         shares = _CATCH_UP * self.scaling * np.abs(speeds).max(axis=0) / pace.usual

@@ -97,6 +97,7 @@ class Stream:
             self._changes = 0
             self._coming.clear()
             self._taken.clear()
+            self._periods.clear()
         if due is None:
             due = np.array([time])
         else:
@@ -139,8 +140,8 @@ class Stream:
 
     @property
     def _period(self) -> float:
-        """The usual seconds between two changes."""
-        return median(self._periods or [0.0])
+        """The usual seconds between two changes, or the most until that is known."""
+        return median(self._periods or [self._gap])
 
     def _goal(self, time: float) -> Array:
         """Return the set points' motion (poses, TERMS) at `time`: at rest, if they have halted."""

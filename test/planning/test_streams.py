@@ -96,11 +96,11 @@ def test_a_set_point_counts_for_the_time_of_its_command(arm_model):
     while time < 4:
         wanted = [*wave([time])[0], 0, 0]
         controller.set_reference(wanted, stream=True)
-        errors.append((arm.x - wanted)[:2])
         u = controller.command(arm.x, elapsed)
+        errors.append((controller.target - wanted)[:2])
         steps = rng.integers(1, 3)
         for _ in range(steps):
             arm.step(u)
         elapsed = steps * DT
         time += elapsed
-    assert rms(errors) < 0.006  # The arm alone is off by 0.03.
+    assert rms(errors) < 0.002  # One step is 0.003.
