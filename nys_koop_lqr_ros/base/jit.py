@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, cast
 
 import numba
@@ -17,6 +18,11 @@ from .arrays import Array
 _FUSE = {"contract"}
 _REORDER = {"contract", "reassoc", "nsz"}
 _LANES = 8  # the doubles in the widest vector register, and in a cache line
+_CALLED_STAMP = max(  # of the folders whose compiled functions are called from other files
+    path.stat().st_mtime
+    for folder in ("base", "core", "models", "solvers")
+    for path in (Path(__file__).parents[1] / folder).rglob("*.py")
+)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -45,6 +51,11 @@ def compiled_unlocked(function: Callable[..., Any]) -> Any:
 
 class _OptionalCache(FunctionCache):
     """numba's cache on disk, but a write that fails, as on a full disk, is no error."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # numba looks only at the function's own file. Old code on new tables would crash.
+        self._cache_file._source_stamp = self._cache_file._source_stamp, _CALLED_STAMP
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
