@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array
 from .motions import Motion, Pace, Rejoin, Route, eased, slowing_time
 
-_CATCH_UP = 0.4  # of a path's top speed, which leaves the robot some room below 1.5 times that
+_CATCH_UP = 0.3  # of a path's top speed, which leaves the robot some room below 1.5 times that
 _STILL = 0.2  # of the briskest pose's pace, at which one that hardly moves is brought back
 _CREEP = 0.005  # of the usual speed: the least pace, for a path that stands still
 _SAMPLES = 2000  # of a path, for its top speed. One that they miss only makes catching up slower.

@@ -70,7 +70,7 @@ def test_after_a_stall_the_arm_rejoins_its_path_smoothly(arm_model, seconds, rob
     wanted = wave([min(node.now - start, 12)])[0]
     assert node.tracking.wanted[:2] == pytest.approx(wanted, abs=0.004)
     assert node.figures["tracking_error"] >= np.linalg.norm(node.x[-1][:2] - wanted) - 0.004
-    node.run(5)
+    node.run(5.8)
     assert node.x[-1][:2] == pytest.approx(wave([min(node.now - start, 12)])[0], abs=0.004)
     assert (
         top_speed(node, since)
