@@ -20,6 +20,7 @@ from .wording import (
     reason_to_doubt,
     recording_remark,
     steps_remark,
+    weak_spot_doubt,
 )
 
 PASSING_SHARE = 0.98  # of the runs: a start or two may lie where the data is thin
@@ -68,9 +69,13 @@ def check_design(loops: Loops) -> DesignCheck:
         summary += f" Besides, {doubt}." if doubt else ""
         check = replace(check, verdict="failed")
     elif doubt:
-        summary = f"The design cannot be checked: {doubt}. For what it is worth: {summary}"
-        check = replace(check, verdict="unchecked")
+        return _unchecked(replace(check, summary=summary), doubt)
     return replace(check, summary=summary + range_remark(trial, check))
+
+
+def _unchecked(check: DesignCheck, doubt: str) -> DesignCheck:
+    summary = f"The design cannot be checked: {doubt}. For what it is worth: {check.summary}"
+    return replace(check, verdict="unchecked", summary=summary)
 
 
 def lost_by_chance(loops: Loops, run: Loop) -> bool:
@@ -125,10 +130,25 @@ def _worse_than_alone(loops: Loops, runs: list[Loop], passed: bool) -> bool:
 
 @one_blas_thread()
 def described(check: DesignCheck, loops: Loops) -> DesignCheck:
-    """Add the margins, and what to expect of the law, to the check of the one that is kept."""
+    """Add the margins, and what to expect of the law, to the check of the one that is kept.
+
+    A pass is taken back if the law is lost at a weak spot of the range.
+    """
     trial, law, check = loops.trial, loops.law, _with_margins(check, loops)
+    if check.verdict == "passed" and (spot := _where_lost(loops)):
+        check = _unchecked(check, weak_spot_doubt(trial, spot.reference))
     remarks = expectations(check, trial.model, law.problem) + law.remark
     return replace(check, summary=check.summary + remarks + recording_remark(trial, law))
+
+
+def _where_lost(loops: Loops) -> Case | None:
+    """Return a path to a weak spot on which the law diverges, and not by one model's chance."""
+    dynamics = loops.trial.model.dynamics
+    plants = [dynamics, *dynamics.alternatives]
+    for path in loops.trial.weak_spots():
+        if sum(loops.run(replace(path, plant=plant)).diverged for plant in plants) > 1:
+            return path
+    return None
 
 
 def _with_margins(check: DesignCheck, loops: Loops) -> DesignCheck:

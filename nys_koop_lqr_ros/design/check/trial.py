@@ -25,7 +25,7 @@ from ...data.sampling import has_smooth_input, squared_changes
 from ...data.trajectory import Trajectory
 from ...models.dynamics import Dynamics
 from ...models.koopman import KoopmanModel
-from ...solvers.holding import find_hold
+from ...solvers.holding import find_hold, resting_slopes
 from ...solvers.local import local_lqr
 from ...solvers.riccati import NotStabilizable
 from ...solvers.roles import ChannelRoles
@@ -34,6 +34,8 @@ from .cases import MOVE, PATH, Case
 from .outcomes import Loop
 
 _FAULTS = ((1, 0), (0, 1), (0.5, 0.5), (0, 0), (-0.5, 0), (0, -0.75), (0.5, -0.5))  # latency, gain
+_SURVEYED = 256  # references, at about a millisecond each
+_WEAKEST = 6  # of those, to run the law to
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +107,28 @@ class Trial:
             push = load * (-1) ** k * (k % 3 == 0) * self.model.data.input_scale
             cases.append(replace(case, latency=late * latency, gain=gain**strong, load=push))
         return cases
+
+    def weak_spots(self) -> list[Case]:
+        """Return paths to the references at which the inputs act least, in their weakest direction.
+
+        A few random moves see little of a range of many channels. Where the log is thin, mostly
+        near the range's edges, a fitted effect may fade or change its sign, and a law inverts it.
+        """
+        model, problem, first = self.model, self.problem, self.moves[0]
+        if not (problem.has_range and first.hold.holdable) or model.dynamics.encoded:
+            return []
+        units = model.data.input_scale / model.dynamics.step_size[:, np.newaxis]
+
+        def least_effect(pose: Array) -> float:
+            by_input = resting_slopes(model, pose, first.hold.effect)[1]
+            return float(np.linalg.svd(by_input * units, compute_uv=False)[-1])
+
+        low, high = problem.reference_range
+        shares = np.random.default_rng(self.seed).beta(0.5, 0.5, (_SURVEYED, len(low)))
+        poses = sorted(low + shares * (high - low), key=least_effect)[:_WEAKEST]
+        path = replace(first, way=PATH).from_rest(first.reference, first.hold)
+        holds = ((pose, find_hold(model, pose, problem.input_limit)) for pose in poses)
+        return [replace(path, reference=pose, hold=hold) for pose, hold in holds if hold.holdable]
 
     def settling(self, R: Array) -> int:
         """Return the steps in which the LQR with this R settles, on the linearised dynamics."""

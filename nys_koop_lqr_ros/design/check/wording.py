@@ -4,6 +4,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.constants import OUTSIDE, POOR_MODEL, PRECISE_MODEL
+from ...base.listing import listing
 from ...control.laws.law import Law
 from ...control.problem import Problem
 from ...control.verdict import DesignCheck
@@ -76,6 +77,17 @@ def model_doubt(trial: Trial) -> str | None:
             "effect. Record again with random excitation added"
         )
     return None
+
+
+def weak_spot_doubt(trial: Trial, pose: Array) -> str:
+    """Say that the law is lost on the way to this reference, and what would help."""
+    varied = np.flatnonzero(np.ptp(trial.problem.reference_range, axis=0))
+    where = listing((f"{trial.model.state_names[j]} = {pose[j]:.3g}" for j in varied), 8)
+    return (
+        "the log does not show well enough how the inputs act in a part of the range. The law "
+        f"diverges on several plausible models, on a path to {where}. Record more "
+        "around there, or narrow the range by --reference-min and --reference-max"
+    )
 
 
 def findings(check: DesignCheck, runs: list[Loop]) -> str:
