@@ -1,5 +1,7 @@
 """A few random moves miss a small part of the range in which the inputs seem not to act."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -20,6 +22,10 @@ def verdict_on(fading, span):
             states.append(1.02 * x + 0.03 * gains * u)
         runs.append(Trajectory(states + rng.normal(0, 1e-3, (13, JOINTS)), inputs, 0.02))
     model = identify(runs, landmarks=0, include_state=True)
+    # The log is taken to leave that input's effect open by a fifth of its usual size.
+    dynamics, doubt = model.dynamics, np.diag([0.006] + [0] * (JOINTS - 1))
+    others = [replace(dynamics, E=dynamics.E + share * doubt) for share in (-1, -0.7, 0.7, 1)]
+    model = model.with_dynamics(replace(dynamics, alternatives=tuple(others)))
     box = np.outer([-span, span], np.ones(JOINTS))
     return design_checked(model, runs, "scheduled", r=0.01, reference_range=box).check
 
