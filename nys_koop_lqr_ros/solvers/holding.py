@@ -12,6 +12,7 @@ from .box import solve_box
 _HOLDABLE_MISS = 0.02
 _NEGLIGIBLE_INPUT = 0.002  # so that a plant which needs none gets the paper's law exactly
 _MISS_BY_LIMITS = 0.01  # an input may touch its limit by rounding, and still hold
+_MOST_PULL = 1e-4  # of the way to its preferred value, by which a tie may move an input
 NO_EFFECT = 3e-3
 """Of the strongest direction of the inputs: below this, one moves nothing at rest."""
 AT_REST = 100.0
@@ -106,5 +107,5 @@ def _cost_of_input(rows: Array, d: int, weight: float, preferred: Array) -> tupl
     # This weight only settles ties. An offset takes up nearly all the drift of a stiff plant, so
     # the weight is also kept small beside the cost that is left, or it would pull on the input.
     by_drift = 1e-9 * np.sum(rest[:, :-1] ** 2, axis=0).max()
-    tiny = min(by_drift, NO_EFFECT**2 * np.diag(both)[:-1].max()) + 1e-12
+    tiny = min(by_drift, _MOST_PULL * np.diag(both)[:-1].max()) + 1e-12
     return both[:-1, :-1] + tiny * np.eye(len(preferred)), both[:-1, -1] - tiny * preferred
