@@ -83,10 +83,14 @@ def lay_floor(model: KoopmanModel, law: BoundLaw, positions: Array) -> None:
     for _ in range(min(int(dynamics.latency.max()) + math.ceil(WAIT / dt), LONGEST_RUN)):
         s = A @ s + B
         responses.append(s[positions])
-    if not np.abs(responses[-1] - np.eye(len(positions))).max() < _OWN_JOINT:
+    # The later half of the answer to a step fades out, so that a joint's ringing cancels.
+    taper = np.sin(np.pi / 2 * np.minimum(np.linspace(2, 0, len(responses)), 1)) ** 2
+    settled = np.tensordot(-np.diff(taper, append=0), responses, 1)
+    if not np.abs(settled - np.eye(len(positions))).max() < _OWN_JOINT:
         return
-    # The moments of each joint's answer to a step, in steps after the first.
-    lacks = 1 - np.diagonal(responses, axis1=1, axis2=2) / np.diag(responses[-1])
+    # The moments of each joint's delay, in steps after the first.
+    lacks = 1 - np.diagonal(responses, axis1=1, axis2=2) / np.diag(settled)
+    lacks *= taper[:, np.newaxis]
     lag = np.maximum(lacks.sum(axis=0), 0)
     variance = (2 * np.arange(len(lacks)) + 1) @ lacks - lag**2
     stages = np.clip(np.round(lag**2 / np.maximum(variance, 1e-9)), 1, trust.MOST_STAGES)

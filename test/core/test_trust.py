@@ -9,7 +9,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
-from nys_koop_lqr_ros import commission
+from nys_koop_lqr_ros import Trajectory, commission, train
 from nys_koop_lqr_ros.control.trouble import explain_trouble
 
 HOME, DT, TICK, SPEED = np.array([0.6, -0.4]), 0.02, 0.004, 1.0
@@ -19,7 +19,7 @@ class Arm:
     """Two servos, in ticks so that a period may have any length."""
 
     dt, state_names = DT, ["shoulder/position", "elbow/position"]
-    input_names = state_names
+    input_names, damping = state_names, 34
 
     def __init__(self, pose=HOME):
         self.q, self.v, self.sent = np.array(pose), np.zeros(2), [np.array(pose)] * 100
@@ -34,7 +34,7 @@ class Arm:
         for _ in range(ticks):
             self.sent.append(np.array(u))
             aim = self.sent[-1 - self.delay] - self.load - 4 * np.maximum(self.q - self.wall, 0)
-            self.v = (self.v + TICK * (self.gain * (aim - self.q) - 34 * self.v)) * (
+            self.v = (self.v + TICK * (self.gain * (aim - self.q) - self.damping * self.v)) * (
                 not self.frozen
             )
             self.q = self.q + TICK * self.v
@@ -183,6 +183,21 @@ def test_a_copy_keeps_the_set_point_and_the_limits(loop, copied):
     loop.controller = copied(loop.controller)
     assert np.abs(loop.run(2)[0] - HOME - 0.2).max() < 0.015
     assert (loop.controller.rate_limit == 0.5).all()
+
+
+def test_a_joint_that_has_always_rung_is_trusted():
+    class Ringing(Arm):
+        damping = 2
+
+    arm, t = Ringing(), DT * np.arange(3000)[:, np.newaxis]
+    inputs = HOME + 0.2 * np.sin([1.1, 1.7] * t) + 0.05 * np.sin([5.3, 4.1] * t)
+    inputs += np.repeat(np.random.default_rng(0).uniform(-0.01, 0.01, (750, 2)), 4, axis=0)
+    names = {"state_names": arm.state_names, "input_names": arm.input_names}
+    run = Trajectory([arm.read(), *map(arm.step, inputs)], inputs, DT, **names)
+    loop = Loop(train(run, design="scheduled", reference=HOME))
+    loop.arm = Ringing()
+    loop.follow(12)
+    assert loop.run(12)[1] == {"ok"}
 
 
 class Changing(RuleBasedStateMachine):
