@@ -45,13 +45,16 @@ def pytest_collection_modifyitems(items):
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtestloop(session):
     """Fill numba's cache once, or each of xdist's workers would compile the same."""
-    with ExitStack() as stack:
-        if session.config.pluginmanager.has_plugin("dsession"):
-            warm = [sys.executable, str(Path(__file__).parent / "helpers" / "warming.py")]
-            subprocess.run([*warm, "lqr", "scheduled"], timeout=600)  # most ROS tests need these
-            slow = stack.enter_context(subprocess.Popen([*warm, "refined", "mpc"]))
-            stack.callback(slow.kill)
-        yield
+    if session.config.pluginmanager.has_plugin("dsession"):
+        warm = [sys.executable, str(Path(__file__).parent / "helpers" / "warming.py")]
+        with ExitStack() as stack:  # No test begins sooner: a node has no time to compile `mpc`.
+            shares = ["lqr", "scheduled", "refined"], ["mpc"]
+            processes = [stack.enter_context(subprocess.Popen([*warm, *each])) for each in shares]
+            for process in processes:
+                stack.callback(process.kill)
+            for process in processes:
+                process.wait(600)
+    yield
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,14 +122,14 @@ def test_it_caches_on_disk_and_works_where_it_cannot(tmp_path):
     run = (
         f"import nys_koop_lqr_ros as n; print(n.load({str(tmp_path / 'm.npz')!r}).command([1, 0]))"
     )
-    cached = run_python(run, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
-    assert list((tmp_path / "cache").rglob("feedback.update*.nbi"))
+    report = "\nfrom nys_koop_lqr_ros.core.feedback import update"
+    report += "; print(update.stats.cache_path)"
+    command, cache = run_python(run + report).splitlines()
+    assert list(Path(cache).glob("feedback.update*.nbi"))
     # Permissions do not bind root, so every folder is made to fail numba's test of it instead.
     read_only = (
         "import tempfile\n"
         "def refuse(*_, **__): raise PermissionError('read-only file system')\n"
         "tempfile.TemporaryFile = refuse\n"
     )
-    report = "\nfrom nys_koop_lqr_ros.core.feedback import update"
-    report += "; print(update.stats.cache_path)"
-    assert run_python(read_only + run + report) == cached + "None\n"
+    assert run_python(read_only + run + report).splitlines() == [command, "None"]
