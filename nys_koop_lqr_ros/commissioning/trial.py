@@ -11,6 +11,7 @@ from ..base.constants import ALIKE, RESTLESS, SETTLED
 from ..base.errors import NysKoopError
 from ..base.progress import Progress
 from ..control.controller import Controller
+from ..control.monitor import without_floor
 from ..control.verdict import RobotTrial
 from ..core.core import BLOCKED, UNSTEADY
 from ..core.segments import Segment
@@ -108,7 +109,8 @@ def try_controller(
         what noise or the robot alone explains. The robot is left at home.
     """
     try:
-        errors = _do_exercise(drive, controller, baseline, task, progress)
+        with without_floor(controller.core):  # The law is on trial, and has the trial's guards.
+            errors = _do_exercise(drive, controller, baseline, task, progress)
     except _Stopped as stopped:
         fault = str(stopped)
         ringing = np.inf
@@ -187,8 +189,6 @@ def _run(
             raise _Stopped(_SEEMED_BLOCKED)
         if controller.health == UNSTEADY:
             raise _Stopped("swung without settling")
-        if controller.core.has_fallen_back:
-            raise _Stopped("did not move as its model says")
         if (far := np.abs(drive.x - controller.target)[task.poses] > bounds).any():
             names = list_names(drive.channels.states, task.poses[far], 4)
             raise _Stopped(f"went astray in {names}")

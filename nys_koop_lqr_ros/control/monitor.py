@@ -1,6 +1,8 @@
 """The settings of a core's monitor, which follow from the model and the law."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -21,7 +23,9 @@ from ..base.constants import (
 )
 from ..core import monitor as columns
 from ..core import trust
+from ..core.core import Core
 from ..core.monitor import BOUND, CHANNEL, SETTLES
+from ..core.tables import TRUST
 from ..models.koopman import KoopmanModel
 from ..planning.motions import Pace
 from ..solvers.riccati import spectral_radius
@@ -103,6 +107,17 @@ def lay_floor(model: KoopmanModel, law: BoundLaw, positions: Array) -> None:
     table[trust.SAG] = data.state_mean[positions] - model.input_map.command(data.input_mean)
     table[trust.MOST_LOAD] = _BORNE * _room(model, recorded_lead(model, positions))
     law.core.lay_floor(positions, table)
+
+
+@contextmanager
+def without_floor(core: Core) -> Iterator[None]:
+    """Let the law command alone for a while. Reset the core afterwards."""
+    table = core.tables[TRUST]
+    core.tables[TRUST] = table[:, :0]
+    try:
+        yield
+    finally:
+        core.tables[TRUST] = table
 
 
 def _room(model: KoopmanModel, lead: Array) -> Array:
