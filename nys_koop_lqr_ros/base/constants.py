@@ -1,7 +1,7 @@
 """The numbers that several modules decide by, and those of the monitor and of repeats.
 
-`python -m benchmarks.verdicts NAME=VALUE` tries another value on generated plants. The few numbers
-of compiled steps stay beside those, since numba's cache would not notice a change here.
+`python -m benchmarks.verdicts NAME=VALUE` tries another value on generated plants. That cannot
+reach a compiled step, so the numbers of those stay beside them.
 """
 
 # The model error is cut at these.

@@ -11,7 +11,6 @@ from ..base.constants import ALIKE, RESTLESS, SETTLED
 from ..base.errors import NysKoopError
 from ..base.progress import Progress
 from ..control.controller import Controller
-from ..control.monitor import without_floor
 from ..control.verdict import RobotTrial
 from ..core.core import BLOCKED, UNSTEADY
 from ..core.segments import Segment
@@ -109,7 +108,7 @@ def try_controller(
         what noise or the robot alone explains. The robot is left at home.
     """
     try:
-        with without_floor(controller.core):  # The law is on trial, and has the trial's guards.
+        with controller.core.without_floor():  # The law is on trial, and has the trial's guards.
             errors = _do_exercise(drive, controller, baseline, task, progress)
     except _Stopped as stopped:
         fault = str(stopped)

@@ -1,8 +1,6 @@
 """The settings of a core's monitor, which follow from the model and the law."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
@@ -23,9 +21,7 @@ from ..base.constants import (
 )
 from ..core import monitor as columns
 from ..core import trust
-from ..core.core import Core
 from ..core.monitor import BOUND, CHANNEL, SETTLES
-from ..core.tables import TRUST
 from ..models.koopman import KoopmanModel
 from ..planning.motions import Pace
 from ..solvers.riccati import spectral_radius
@@ -55,11 +51,8 @@ def watch_blockage(model: KoopmanModel, law: BoundLaw, Q: Array, measured: Array
     scaled = H * data.input_scale
     shifts = np.abs(scaled).max(axis=1) / data.state_width
     shiftable = shifts > SLIGHT * shifts[chosen].max()
-    # The correction has to span these, which under a soft law is a long way.
-    ripple, friction = law.correction_spans
-    spans = NOISE_SPAN * ripple + friction + UNSEEN * model.dynamics.error * data.input_scale
     bound = watch[:, columns.RESOLUTION] / LEAST_MOVE
-    bound = np.maximum(bound, np.linalg.norm(H[chosen] * spans, axis=1))
+    bound = np.maximum(bound, np.linalg.norm(H[chosen] * _spans(model, law), axis=1))
     watch[:, BOUND] = np.where(shiftable[chosen], bound, np.inf)
     pushes = np.linalg.pinv(scaled[chosen] / watch[:, [BOUND]], 1e-3)
     watch[:, SETTLES:] = np.hstack([H[chosen], (scaled @ pushes).T * shiftable])
@@ -106,18 +99,15 @@ def lay_floor(model: KoopmanModel, law: BoundLaw, positions: Array) -> None:
     table[trust.TOLERANCE] = np.maximum(_TOLERATED * data.state_width[positions], noise)
     table[trust.SAG] = data.state_mean[positions] - model.input_map.command(data.input_mean)
     table[trust.MOST_LOAD] = _BORNE * _room(model, recorded_lead(model, positions))
+    table[trust.PUSH] = 2 * PULL * data.state_width[positions] + _spans(model, law)
+    table[trust.HOLDS] = np.nan
     law.core.lay_floor(positions, table)
 
 
-@contextmanager
-def without_floor(core: Core) -> Iterator[None]:
-    """Let the law command alone for a while. Reset the core afterwards."""
-    table = core.tables[TRUST]
-    core.tables[TRUST] = table[:, :0]
-    try:
-        yield
-    finally:
-        core.tables[TRUST] = table
+def _spans(model: KoopmanModel, law: BoundLaw) -> Array:
+    """Return how far each input's correction may go, for noise, friction and the model's error."""
+    ripple, friction = law.correction_spans
+    return NOISE_SPAN * ripple + friction + UNSEEN * model.dynamics.error * model.data.input_scale
 
 
 def _room(model: KoopmanModel, lead: Array) -> Array:

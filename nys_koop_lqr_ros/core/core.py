@@ -1,7 +1,8 @@
 """Python's handle on the compiled cycle."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from enum import Enum, auto
 from functools import partial
@@ -12,6 +13,7 @@ import numpy as np
 from numba import typeof
 
 from ..base.arrays import Array, rows_at
+from ..base.constants import OUTSIDE
 from ..base.errors import NysKoopError
 from ..models.koopman import KoopmanModel
 from . import cycle, playback, trust
@@ -133,6 +135,16 @@ class Core:
         """Take each input to be the position of a `measured` state, with the table of `trust`."""
         self.inputs[at.MEASURED], self.tables[at.TRUST] = measured, settings
 
+    @contextmanager
+    def without_floor(self) -> Iterator[None]:
+        """Let the law command alone for a while. Reset the core afterwards."""
+        table = self.tables[at.TRUST]
+        self.tables[at.TRUST] = table[:, :0]
+        try:
+            yield
+        finally:
+            self.tables[at.TRUST] = table
+
     def load(self, segment: Segment) -> None:
         """Take a segment over. A blocked robot is tried on a path, and leaned on for the rest."""
         course, last, tables = segment.course, self.segment, self.tables
@@ -248,7 +260,7 @@ class Core:
         if not (self.has_fallen_back or status.item(at.FAR) == 1):
             return None
         channels = self.channels[:, : self._d]
-        if self.distance > trust.OUTSIDE:
+        if self.distance > OUTSIDE:
             middle = (channels[at.LOW] + channels[at.HIGH]) / 2
             return Trouble.OUTSIDE, self._furthest(self.target - channels[at.OFFSET] - middle)
         if self.has_fallen_back:

@@ -20,15 +20,18 @@ from .tables import (
     MAP,
     MEASURED,
     OFFSET,
+    PRIMED,
     PROBE,
     SATURATED,
     TRUST,
     WANTED,
     WITHDRAWN,
     WITHHELD,
+    YIELDING,
     matrix,
     shared,
 )
+from .trust import BEHIND, EXTRA, HOLDS, PUSH, SAG
 
 
 @compiled
@@ -49,7 +52,7 @@ def apply_limits(tables: Array, x: Array, elapsed: float) -> bool:
     withdrawn = status[WITHDRAWN] ** 2 * (3 - 2 * status[WITHDRAWN])  # It ends with no speed.
     status[SATURATED] = 0.0
     for i in range(inputs.shape[1]):
-        near, j = inputs[WANTED, i], int(inputs[MEASURED, i])
+        near, j, planned = inputs[WANTED, i], int(inputs[MEASURED, i]), 0.0
         if floored:
             near += withdrawn * (effect_of(curves, i, terms[j]) - near)
         unbounded = near
@@ -64,6 +67,8 @@ def apply_limits(tables: Array, x: Array, elapsed: float) -> bool:
             # The bound holds a command back, but never drags it after a joint that sags.
             last = inputs[ALLOWED, i]
             near = min(max(unbounded, min(near, last)), max(near, last))
+            if status[PRIMED]:
+                near = _hold_back(matrix(tables, TRUST)[:, i], status, near, x[j], planned)
         inputs[ALLOWED, i] = near
         asked = command_for(curves, i, near + inputs[PROBE, i])
         limit(limiter, i, asked, elapsed, floored)
@@ -76,6 +81,19 @@ def apply_limits(tables: Array, x: Array, elapsed: float) -> bool:
             status[SATURATED] = 1.0
     report_state(x, terms, channels, status)
     return True
+
+
+@compiled
+def _hold_back(joint: Array, status: Array, wanted: float, pose: float, planned: float) -> float:
+    """Return a position command that lets its joint catch up at about 4/3 of the plan's speed.
+
+    `joint` is a column of TRUST, and `planned` the plan's lead over its own pose.
+    """
+    if status[YIELDING] and math.isfinite(joint[HOLDS]):
+        return joint[HOLDS]
+    for_speed = abs(planned + joint[SAG])
+    reach = max(for_speed / 3, joint[PUSH] - for_speed)
+    return within(wanted, pose + planned + joint[EXTRA], reach) if joint[BEHIND] else wanted
 
 
 @compiled

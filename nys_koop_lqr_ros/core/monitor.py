@@ -11,8 +11,11 @@ have gone since: by its plan (`TRAVEL`), and by what the correction has grown (`
 import math
 
 from ..base.arrays import Array
+from ..base.constants import OUTSIDE
 from ..base.jit import compiled, dot, within
+from .limiter import ACCELERATION, LOWER, RATE, UPPER
 from .tables import (
+    ALLOWED,
     ARRIVED,
     BLOCKED,
     CORRECTION,
@@ -23,6 +26,7 @@ from .tables import (
     FAR,
     LEADING,
     LEARNING,
+    LIMITER,
     MEMORY,
     MOVED,
     MOVING,
@@ -30,6 +34,7 @@ from .tables import (
     OFFSET,
     PARKED,
     PATIENCE,
+    PERIOD,
     PRIMED,
     PROBE,
     REFERENCE,
@@ -37,14 +42,16 @@ from .tables import (
     TRUSTED,
     UNSTEADY,
     WAIT,
+    WANTED,
     WATCH,
     WITHDRAWN,
     WITHHELD,
+    YIELDING,
     matrix,
     shared,
     vector,
 )
-from .trust import EXPECTS, OUTSIDE, SAG, SENT
+from .trust import BEHIND, EXPECTS, EXTRA, HOLDS, SAG, SENT
 
 # Settings: the channel and the input that commands it, the pull that must move it, the least swing,
 # and the step that is no motion, but a glitch or a simulator's reset.
@@ -108,7 +115,7 @@ def _find_blockage(tables: Array, x: Array, plan: Array) -> bool:
     if withdrawn:  # The model's latency is not to be trusted either.
         patience = max(patience, status[WAIT] / 2)
     following = learning = True
-    giving_back = blocked = doubting = news = False
+    giving_back = blocked = doubting = yielding = news = False
     for k in range(len(watch)):
         row = watch[k]
         j, i = int(row[CHANNEL]), int(row[INPUT])
@@ -135,9 +142,12 @@ def _find_blockage(tables: Array, x: Array, plan: Array) -> bool:
                 leading &= abs(trust[SENT, i] - row[LED]) > row[BOUND] / 2
             to_come = abs(dot(row[SETTLES:], inputs[WITHHELD], pushes))
             pulled = leading or abs(row[TRAVEL] + row[WOUND]) > row[BOUND] + to_come
+            pulled |= status[YIELDING] != 0 and row[DOUBT] > patience
             row[DOUBT] = row[DOUBT] + 1 if pulled or row[DOUBT] > status[WAIT] else 0.0
             learning &= abs(row[WOUND]) <= row[BOUND] or row[DOUBT] < _STEADY
-        if position:  # On its floor nothing pulls a joint that rests far off, so it is probed.
+        if position:
+            _note_lead(tables, row, x, moved)
+            # On its floor nothing pulls a joint that rests far off, so it is probed.
             off = min(abs(x[j] - row[TRIED]), abs(channels[OFFSET, j] + trust[SAG, i]))
             resting = withdrawn == 1 and not moved and row[STILL] >= status[PATIENCE]
             probing = resting and (probe != 0 or off > 2 * row[BOUND])
@@ -146,7 +156,11 @@ def _find_blockage(tables: Array, x: Array, plan: Array) -> bool:
         # Near its target, a load that grows slowly looks the same. Given back, that one would sag.
         giving_back |= row[DOUBT] > status[WAIT]
         if row[DOUBT] > (patience if astray else status[WAIT] + _TRIAL * patience):
-            row[STUCK] = news = True
+            # A robot that is reported as blocked must not leap if it is let go.
+            if position and status[MOVING] and not _is_back(tables, i, row[BOUND] / 2):
+                yielding = True
+            else:
+                row[STUCK] = news = True
         blocked |= row[STUCK] != 0
         doubting |= row[DOUBT] != 0
     if status[BLOCKED] and not blocked:
@@ -155,10 +169,41 @@ def _find_blockage(tables: Array, x: Array, plan: Array) -> bool:
         memory[i] += (trusted[i] - memory[i]) / (_TRIAL * patience)
     for i in range(len(memory) if following and not blocked else 0):
         trusted[i] = memory[i]
-    status[LEARNING] = learning and not (giving_back or status[PARKED] != 0)
+    status[YIELDING] = yielding and not blocked
+    status[LEARNING] = learning and not (giving_back or yielding or status[PARKED] != 0)
     status[BLOCKED], status[DOUBTING] = blocked, doubting
     status[ARRIVED] = status[ARRIVED] or not is_away(watch, x, channels[REFERENCE])
     return news
+
+
+@compiled
+def _note_lead(tables: Array, row: Array, x: Array, moved: bool) -> None:
+    """Note whether a joint is BEHIND: it stands still on a course, or has yet to catch up."""
+    terms, _, inputs, status = shared(tables)
+    j, i = int(row[CHANNEL]), int(row[INPUT])
+    joint, cut = matrix(tables, TRUST)[:, i], inputs[WANTED, i] - inputs[ALLOWED, i]
+    free = status[WITHDRAWN] != 0 or not status[PRIMED]
+    if moved:  # One that falls away from a command which is at its bound bears a new load.
+        on_its_way = math.copysign(1.0, cut) * inputs[WITHHELD, i] > row[RESOLUTION]
+        free |= cut == 0 or not (cut * (x[j] - row[ANCHOR]) > 0 or on_its_way or status[YIELDING])
+        free |= joint[BEHIND] == 0
+    elif not status[MOVING]:
+        free |= joint[BEHIND] == 0 or row[STILL] > status[PATIENCE]
+    joint[BEHIND] = not free
+    if free:
+        joint[EXTRA] = inputs[ALLOWED, i] - x[j] - (terms[len(x) + i] - terms[j])
+    if not status[YIELDING]:
+        joint[HOLDS] = x[j] + joint[EXTRA] - joint[SAG]
+
+
+@compiled
+def _is_back(tables: Array, i: int, near: float) -> bool:
+    """Whether the limits let the next command i come near the one that holds its joint."""
+    joint, limits = matrix(tables, TRUST)[:, i], matrix(tables, LIMITER)[:, i]
+    period = shared(tables)[3][PERIOD]
+    step = period * min(limits[RATE], period * limits[ACCELERATION])
+    holds = min(max(joint[HOLDS], limits[LOWER]), limits[UPPER])
+    return abs(joint[SENT] - holds) < near + step
 
 
 @compiled

@@ -49,10 +49,11 @@ AGE, INFORMED, SATURATED, ERROR, DISTANCE = range(5)
 # WAITING: the core aims at a blocked robot's pose. DOUBTING: the robot may turn out to be blocked.
 LEARNING, PRIMED, MOVED, PARKED, BLOCKED, UNSTEADY, DOUBTING, WAITING = range(5, 13)
 # FAR counts up to 1 while the robot stays far from its target, and NEAREST is how near it has come.
-# ARRIVED: it has been at its set point. The others are those of `trust`, where MEAN_PERIOD is the
-# share by which that is longer than it should be, and SUSPECT the channel that made it fall.
-FAR, NEAREST, ARRIVED = range(13, 16)
-DISTRUST, FALLEN, WITHDRAWN, MEAN_PERIOD, OFF_PERIOD, SUSPECT, CLEARED = range(16, 23)
+# ARRIVED: it has been at its set point. YIELDING: position commands are on their way back to a
+# robot that seems blocked. The others are those of `trust`, where MEAN_PERIOD is the share by
+# which that is longer than it should be, and SUSPECT the channel that made it fall.
+FAR, NEAREST, ARRIVED, YIELDING = range(13, 17)
+DISTRUST, FALLEN, WITHDRAWN, MEAN_PERIOD, OFF_PERIOD, SUSPECT, CLEARED = range(17, 24)
 # Settings. INERTIA is the share of its gains that a step along a course keeps. PATIENCE and WAIT
 # are the monitor's, in steps. CORRECTS: whether the law removes a constant offset.
 PERIOD, FIXED_RATE, INERTIA, PATIENCE, WAIT, CORRECTS = range(CLEARED, CLEARED + 6)

@@ -8,6 +8,7 @@ brings it back, since a robot at rest shows nothing.
 """
 
 from ..base.arrays import Array
+from ..base.constants import OUTSIDE
 from ..base.jit import compiled, within
 from .limiter import COMMAND
 from .tables import (
@@ -31,12 +32,15 @@ from .tables import (
 
 # TRUST has a column for each input. Settings: the mean LAG and that of a STAGE in seconds, the
 # number of STAGES, the TOLERANCE of what is unexplained at rest, and the load's bound about SAG.
-LAG, STAGE, STAGES, TOLERANCE, SAG, MOST_LOAD = range(6)
+# PUSH is a lead of the command that no friction withstands.
+LAG, STAGE, STAGES, TOLERANCE, SAG, MOST_LOAD, PUSH = range(7)
+# EXTRA is the command's lead beyond its plan's. While the joint is BEHIND, that is kept from when
+# it last moved freely. HOLDS is the command that keeps the joint where it is, if it is watched.
+EXTRA, BEHIND, HOLDS = range(7, 10)
 # MISSED and ASKED are mean squares. EXCESS is the first, relative to what is tolerated.
-EXPECTS, LOAD, MISSED, ASKED, EXCESS, SENT, CHAIN = range(6, 13)
+EXPECTS, LOAD, MISSED, ASKED, EXCESS, SENT, CHAIN = range(10, 17)
 MOST_STAGES = 8
 ROWS = CHAIN + MOST_STAGES
-OUTSIDE = 1.0  # widths of the data's range: beyond it, the model knows nothing
 _SLOWEST = 1.5  # times its period, or that much faster, a loop is not the one that was designed
 _EXPLAINED = 0.3  # of the motion that is asked for, which may go unexplained
 _FALL, _FADE = 0.8, 0.3  # s of clear excess, which outlast one push or payload, and of the fade
