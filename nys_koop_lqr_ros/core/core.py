@@ -273,6 +273,12 @@ class Core:
         return self.status.item(at.WITHDRAWN) != 0
 
     @property
+    def lag(self) -> float | None:
+        """The mean seconds by which a robot that takes positions follows them."""
+        lags = self.tables[at.TRUST][trust.LAG]
+        return float(lags.mean()) if len(lags) else None
+
+    @property
     def answers(self) -> bool | None:
         """Whether the robot answers its commands, or None while that is in doubt."""
         if self.status.item(at.BLOCKED):

@@ -9,6 +9,7 @@ from .limiter import COMMAND, GOAL, KNOWN, LOWER, UPPER, limit
 from .tables import (
     ALLOWED,
     DISTANCE,
+    DISTRUST,
     EFFECT,
     ERROR,
     HIGH,
@@ -25,13 +26,12 @@ from .tables import (
     SATURATED,
     TRUST,
     WANTED,
-    WITHDRAWN,
     WITHHELD,
     YIELDING,
     matrix,
     shared,
 )
-from .trust import BEHIND, EXTRA, HOLDS, PUSH, SAG
+from .trust import BEHIND, EXTRA, HOLDS, PUSH, SAG, share_of
 
 
 @compiled
@@ -49,7 +49,7 @@ def apply_limits(tables: Array, x: Array, elapsed: float) -> bool:
         if not math.isfinite(inputs[WANTED, i]):
             return False
     curves, floored = inputs[MAP:], matrix(tables, TRUST).shape[1] > 0
-    withdrawn = status[WITHDRAWN] ** 2 * (3 - 2 * status[WITHDRAWN])  # It ends with no speed.
+    withdrawn = 1 - share_of(status[DISTRUST:])
     status[SATURATED] = 0.0
     for i in range(inputs.shape[1]):
         near, j, planned = inputs[WANTED, i], int(inputs[MEASURED, i]), 0.0

@@ -25,7 +25,6 @@ from .tables import (
     PRIMED,
     SUSPECT,
     TRUST,
-    WITHDRAWN,
     matrix,
     shared,
 )
@@ -39,6 +38,8 @@ LAG, STAGE, STAGES, TOLERANCE, SAG, MOST_LOAD, PUSH = range(7)
 EXTRA, BEHIND, HOLDS = range(7, 10)
 # MISSED and ASKED are mean squares. EXCESS is the first, relative to what is tolerated.
 EXPECTS, LOAD, MISSED, ASKED, EXCESS, SENT, CHAIN = range(10, 17)
+# A *standing* holds the DISTRUST, FALLEN and WITHDRAWN of a core, or of a compensator's joint.
+LEVEL, HAS_FALLEN, FADED, STANDING = range(4)
 MOST_STAGES = 8
 ROWS = CHAIN + MOST_STAGES
 _SLOWEST = 1.5  # times its period, or that much faster, a loop is not the one that was designed
@@ -67,21 +68,58 @@ def judge(tables: Array, x: Array, elapsed: float) -> None:
         if trust[EXCESS, i] > worst:
             worst = trust[EXCESS, i]
             status[SUSPECT] = status[SUSPECT] if status[FALLEN] else inputs[MEASURED, i]
+    standing, seconds = status[DISTRUST:], min(elapsed, 2 * period)
     if status[BLOCKED]:  # That explains all.
-        change = -1.0 / _FALL
-    elif worst > 1:
-        change = min(worst - 1, 1.0) / _FALL
-    elif status[FALLEN]:
-        change = -moving * max(1 - 2 * worst, 0.0) * (status[WITHDRAWN] == 1) / _RETURN
+        _distrust(standing, -seconds / _FALL)
     else:
-        change = -1.0 / _FORGET
-    status[DISTRUST] = min(max(status[DISTRUST] + change * min(elapsed, 2 * period), 0.0), 1.0)
-    status[FALLEN] = status[DISTRUST] == 1 or (status[FALLEN] and status[DISTRUST] > 0)
+        reckon(standing, worst, moving, seconds, _FALL)
     regular = 1 / _SLOWEST < 1 + status[MEAN_PERIOD] < _SLOWEST
     status[OFF_PERIOD] = status[FIXED_RATE] and not regular
     lost = status[FALLEN] or status[OFF_PERIOD] or status[DISTANCE] > OUTSIDE
-    fade = (elapsed if lost and trust.shape[1] else -elapsed) / _FADE
-    status[WITHDRAWN] = min(max(status[WITHDRAWN] + fade, 0.0), 1.0)
+    fade(standing, lost != 0 and trust.shape[1] > 0, elapsed)
+
+
+@compiled
+def reckon(standing: Array, excess: float, moving: float, seconds: float, fall: float) -> None:
+    """Count the `excess` of what is unexplained over what is tolerated, both as mean squares.
+
+    `moving` says from 0 to 1 how much the robot shows. Trust falls in `fall` seconds at the least.
+    """
+    if excess > 1:
+        change = min(excess - 1, 1.0) / fall
+    elif standing[HAS_FALLEN]:
+        change = -moving * max(1 - 2 * excess, 0.0) * (standing[FADED] == 1) / _RETURN
+    else:
+        change = -1.0 / _FORGET
+    _distrust(standing, change * seconds)
+
+
+@compiled
+def fade(standing: Array, out: bool, elapsed: float) -> None:
+    """Move on the law's withdrawal, or its return."""
+    standing[FADED] = min(max(standing[FADED] + (elapsed if out else -elapsed) / _FADE, 0.0), 1.0)
+
+
+@compiled
+def share_of(standing: Array) -> float:
+    """Return the law's share of the command, whose fade begins and ends with no speed."""
+    return 1 - standing[FADED] ** 2 * (3 - 2 * standing[FADED])
+
+
+@compiled
+def lag(stages: Array, before: float, now: float, elapsed: float, seconds: float) -> float:
+    """Move a chain of lags of so many `seconds` each, as its input goes from `before` to `now`."""
+    step = min(elapsed / (seconds + elapsed / 2), 1.0)
+    for k in range(len(stages)):
+        mean, before = (now + before) / 2, stages[k]
+        now = stages[k] = before + step * (mean - before)
+    return now
+
+
+@compiled
+def _distrust(standing: Array, change: float) -> None:
+    level = standing[LEVEL] = min(max(standing[LEVEL] + change, 0.0), 1.0)
+    standing[HAS_FALLEN] = level == 1 or (standing[HAS_FALLEN] and level > 0)
 
 
 @compiled
@@ -96,10 +134,7 @@ def _weigh(joint: Array, pose: float, command: float, elapsed: float, blocked: b
     joint[ASKED] += share / 2 * ((_EXPLAINED * (command - joint[EXPECTS])) ** 2 - joint[ASKED])
     tolerated = joint[ASKED] + joint[TOLERANCE] ** 2
     joint[EXCESS] = joint[MISSED] / tolerated
-    step = min(elapsed / (joint[STAGE] + elapsed / 2), 1.0)
-    now, before, joint[SENT] = command, joint[SENT], command
-    for k in range(CHAIN, CHAIN + int(joint[STAGES])):
-        mean, before = (now + before) / 2, joint[k]
-        now = joint[k] = before + step * (mean - before)
-    joint[EXPECTS] = now
+    stages = joint[CHAIN : CHAIN + int(joint[STAGES])]
+    joint[EXPECTS] = lag(stages, joint[SENT], command, elapsed, joint[STAGE])
+    joint[SENT] = command
     return joint[ASKED] / tolerated

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.arrays import Array, rows_at
 from ..base.errors import NysKoopError
 from ..base.jit import compiled
-from ..core.foresight import TERMS, foresee, foresight, observe
+from ..core.foresight import TERMS, foresee, foresight, observe, restart
 from ..core.segments import Segment
 from ..solvers.backward import copy_sources
 from ..solvers.local import without_dead_time
@@ -48,7 +48,7 @@ class Pursuit:
     def update(self, passed: int, goal: Array, box: Array, scaling: float) -> Segment:
         """Return the motion from the last command on, `passed` steps after the last plan's.
 
-        `goal` (poses, TERMS) is the stream's motion at that command's time. Poses stay
+        `goal` (TERMS, poses) is the stream's motion at that command's time. Poses stay
         within `box`, and within `scaling` times their top speed.
         """
         pace, free, d = self._pace, self._lead + 1, len(self._Q)
@@ -93,9 +93,11 @@ class Pursuit:
 def warm_up_paths() -> None:
     """Compile what paths and streams need, so that none waits for it later."""
     Curve.smooth(np.zeros(1), np.zeros((3, 1, 1))).at(np.zeros(1))
-    chase(np.zeros((2, 1, 1)), np.zeros((1, TERMS)), np.zeros((4, 1)), 0, 0, 1.0, 1.0)
-    observe(foresight(np.ones(1)), np.zeros(1), 1.0)
-    foresee(foresight(np.ones(1)), 0.0, np.zeros((1, TERMS)))
+    stream, goal = foresight(np.ones(1)), np.zeros((TERMS, 1))
+    restart(stream, 0, 0.0)
+    observe(stream, np.zeros(1), 1.0)
+    foresee(stream, goal, np.zeros(1))
+    chase(np.zeros((2, 1, 1)), goal, np.zeros((4, 1)), 0, 0, 1.0, 1.0)
     warm_up_smoothing()
     table, places = np.ones((2, 1)), np.zeros(2, np.int64)
     one, ds = table[:1], np.zeros((2, 1))
@@ -116,10 +118,10 @@ def chase(
         for k in range(first, wanted.shape[1] - 1):
             p, v, t, speed = wanted[0, k, j], wanted[1, k, j], k * dt, 0.0
             if k < last:
-                gap = goal[j, 0] + t * (goal[j, 1] + t * goal[j, 2] / 2) - p
+                gap = goal[0, j] + t * (goal[1, j] + t * goal[2, j] / 2) - p
                 # √(a · way) is the speed from which half the acceleration stops within that way.
                 closing = min(rate * abs(gap), np.sqrt(most * abs(gap)))
-                speed = goal[j, 1] + (t + dt) * goal[j, 2] + np.sign(gap) * closing
+                speed = goal[1, j] + (t + dt) * goal[2, j] + np.sign(gap) * closing
                 up, down = max(high - p, 0.0), max(p - low, 0.0)
                 speed = min(speed, top, rate * up, np.sqrt(most * up))
                 speed = max(speed, -top, -rate * down, -np.sqrt(most * down))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from ..core.foresight import TERMS, foresee, foresight, observe, restart
+from ..core.foresight import TERMS, advance, foresee, foresight, observe, restart
 from ..core.segments import Segment
 from .motions import Pace
 from .pursuit import Pursuit
@@ -22,6 +22,9 @@ CHORD = 0.03  # s between the points of a window, and by which any set point may
 OVERDUE = 3  # periods of the stream after which it is taken to stand still
 RENEWED = 1.5  # periods after which the same set point means a halt, and not only a repeat
 REPLAN = 0.02  # s between two plans: more would follow little better, and leave no time to read
+_SURE, _BLIND = 0.03, 0.08  # the squared shares of its motion missed, for all the lead and for none
+_LATE = 0.9  # of its own lag, by which a quick servo trails a stream with no lead
+_STOP = 0.1  # s at its speed beyond such a stream, where the plan must be able to stop
 _KEPT = 256  # points of a window
 _TIMED = 8  # set points by which the period and the stamps are judged
 
@@ -72,6 +75,8 @@ class Stream:
         self._fresh, self._planned, self._rested = False, -math.inf, -math.inf
         # Of points that are known ahead, those count that the next commands act on.
         self._ahead = pace.dt * segmenter.model.dynamics.latency.max() + pace.ramp / 4
+        lag = segmenter.law.core.lag or pace.ramp
+        self._lag, self._trailing = _LATE * lag, np.interp(lag / pace.ramp, (0.5, 1), (1, 0))
 
     @property
     def live(self) -> bool:
@@ -126,10 +131,8 @@ class Stream:
         elif seen < self._rested - dt / 2:
             return None
         self._pursuit, self._fresh = None, False  # If it fails, the last plan comes to rest.
-        passed, last = max(round((seen - self._planned) / dt), 0), self._last.poses
-        # The guess of where they go stays within the data, but a set point itself may be outside.
-        box = np.array([np.minimum(self._box[0], last), np.maximum(self._box[1], last)])
-        segment = pursuit.update(passed, self._goal(seen), box, scaling)
+        passed = max(round((seen - self._planned) / dt), 0)
+        segment = pursuit.update(passed, *self._goal(seen), scaling)
         self._pursuit, self._planned = pursuit, self._planned + passed * dt
         self._rested = seen + max(REPLAN, dt)
         return replace(segment, start=self._planned)
@@ -143,22 +146,41 @@ class Stream:
         """The usual seconds between two changes, or the most until that is known."""
         return median(self._periods or [self._gap])
 
-    def _goal(self, time: float) -> Array:
-        """Return the set points' motion (poses, TERMS) at `time`: at rest, if they have halted."""
+    def _goal(self, time: float) -> tuple[Array, Array]:
+        """Return the motion (TERMS, poses) to pursue at `time`, and the box to stop within.
+
+        A robot that is sent ahead of a stream that cannot be foreseen overshoots its stops. So it
+        closes in on that one as on a set point. A quick servo would then lag more than it does
+        alone, and so it trails the stream at the stream's speed.
+        """
         self._take_in(time + self._ahead)
-        last, goal = self._taken[-1], np.zeros((len(self._pace.poses), TERMS))
+        last, goal = self._taken[-1], np.zeros((TERMS, len(self._pace.poses)))
+        # The guess of where they go stays within the data, but a set point itself may be outside.
+        low, high = (
+            np.minimum(self._box[0], self._last.poses),
+            np.maximum(self._box[1], self._last.poses),
+        )
         if self._renewed < last.time or time - last.time > max(OVERDUE * self._period, CHORD):
-            goal[:, 0] = last.poses
-        else:
-            foresee(self._filter, time - last.time, goal)
-        return goal
+            goal[0] = last.poses
+            return goal, np.array([low, high])
+        missed = np.zeros(len(last.poses))
+        foresee(self._filter, goal, missed)
+        blind = np.interp(missed, (_SURE, _BLIND), (0, 1))
+        stop = self._last.poses + goal[1] * _STOP / np.maximum(blind, 1e-9)
+        box = np.where([goal[1] < 0, goal[1] > 0], stop.clip(low, high), [low, high])
+        goal[0] -= blind * self._trailing * self._lag * goal[1]
+        goal[1] *= 1 - blind * (1 - self._trailing)
+        goal[2:] *= 1 - blind
+        advance(goal, time - last.time)
+        return goal, box
 
     def _take_in(self, until: float) -> None:
         """Give the filter the set points up to a time, and at least one."""
         coming, taken = self._coming, self._taken
         if not taken:
             taken.append(coming.popleft())
-            restart(self._filter, taken[0].poses)
+            for j, pose in enumerate(taken[0].poses):
+                restart(self._filter, j, pose)
         while coming and coming[0].time <= until:
             point = coming.popleft()
             first, last = taken[0], taken[-1]

@@ -8,13 +8,13 @@ from nys_koop_lqr_ros.core.foresight import TERMS, foresee, foresight, observe, 
 
 def motions(times, values, unit=1.0):
     """Return the motion of one channel after each value."""
-    tables, found = foresight(np.array([2.0 * unit])), np.zeros((len(times), 1, TERMS))
+    tables, found = foresight(np.array([2.0 * unit])), np.zeros((len(times), TERMS, 1))
     values = unit * values[:, np.newaxis]
-    restart(tables, values[0])
+    restart(tables, 0, values[0, 0])
     for value, elapsed, motion in zip(values, np.diff(times, prepend=0), found, strict=True):
         observe(tables, value, elapsed)
-        foresee(tables, 0.0, motion)
-    return found[:, 0] / unit
+        foresee(tables, motion, np.zeros(1))
+    return found[:, :3, 0] / unit
 
 
 @pytest.mark.parametrize("period", [0.001, 0.01, 0.05])

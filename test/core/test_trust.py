@@ -137,6 +137,20 @@ def test_a_robot_that_is_put_elsewhere_stays_there(loop, way):
     assert np.abs(loop.run(4)[0] - HOME - way).max() < 0.03
 
 
+@pytest.mark.parametrize("seconds", [0.06, 0.14, 0.22, 0.3, 0.4, 0.8])
+def test_after_a_hold_it_catches_up_gently_or_is_blocked_and_stays(loop, seconds):
+    t = np.arange(0, 2.4, DT)[:, np.newaxis]
+    loop.controller.follow(t[:, 0], HOME + 0.11 * (1 - np.cos(np.pi * t / 2.4)))
+    loop.run(1)
+    loop.arm.frozen, there = True, loop.arm.q
+    blocked = "blocked" in loop.run(seconds)[1]
+    loop.arm.frozen = False
+    poses = loop.run(3)[0]
+    assert np.abs(np.diff(poses, axis=0)).max() / DT < 2.3 * 0.11 * np.pi / 2.4
+    assert not blocked or np.abs(poses - there).max() < 0.02
+    assert blocked or seconds < 0.5
+
+
 def test_states_in_another_unit_move_nothing(loop):
     loop.arm.unit = 57.3
     poses, healths = loop.run(4)

@@ -62,11 +62,12 @@ def test_a_trembling_stream_shakes_the_arm_no_more_than_it_would_alone(arm_model
 
 
 @both
-def test_a_hand_is_not_overshot_and_lagged_no_more_than_by_the_arm_alone(arm_model, follow):
-    wanted = by_hand(1200)
+@pytest.mark.parametrize("size", [0.15, 1])
+def test_a_hand_is_not_overshot_and_lagged_no_more_than_by_the_arm_alone(arm_model, follow, size):
+    wanted = size * by_hand(1200)
     poses, plain = follow(arm_model, wanted)[400:], alone(arm_model, wanted)[400:]
     recent = np.lib.stride_tricks.sliding_window_view(wanted, 50, axis=0)[-len(poses) :]
-    assert np.maximum(poses - recent.max(axis=2), recent.min(axis=2) - poses).max() < 0.01
+    assert np.maximum(poses - recent.max(axis=2), recent.min(axis=2) - poses).max() < 0.01 * size
     assert rms(poses[:-1] - wanted[401:]) < rms(plain[:-1] - wanted[401:])
 
 
