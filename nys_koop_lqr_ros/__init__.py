@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .api.reading import read_logs
     from .api.training import train
     from .base.errors import NysKoopError
+    from .control.compensator import Compensator
     from .control.controller import Controller
     from .data.trajectory import Trajectory
     from .design.lqr import design_lqr
@@ -32,6 +33,7 @@ __version__ = "0.1.0"
 sys.meta_path.insert(0, MovedModules())
 
 _HOMES = {
+    "Compensator": "control.compensator",
     "Controller": "control.controller",
     "KoopmanModel": "models.koopman",
     "NysKoopError": "base.errors",
@@ -50,6 +52,7 @@ _HOMES = {
     "train": "api.training",
 }
 __all__ = [
+    "Compensator",
     "Controller",
     "KoopmanModel",
     "NysKoopError",

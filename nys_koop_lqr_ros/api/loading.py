@@ -2,12 +2,15 @@
 
 from ..base.atomic import PathLike
 from ..control import loading
+from ..control.compensator import Compensator
 from ..control.controller import Controller
 from ..models.koopman import KoopmanModel
 
 
-def load(path: PathLike) -> Controller | KoopmanModel:
+def load(path: PathLike) -> Controller | KoopmanModel | Compensator:
     """Return the Controller in a model file, or its KoopmanModel if it has no controller.
+
+    A file from `Compensator.save` gives that compensator.
 
     Args:
         path: A file from `nys-koop train` or from `save`, of this release or an earlier one.

@@ -8,6 +8,8 @@ from ..base.errors import NysKoopError, require_choice
 from ..models.archive import Archive, read_archive, reporting_damage
 from ..models.encoder import Encoder
 from ..models.koopman import KoopmanModel
+from .compensator import KEY as COMPENSATOR
+from .compensator import Compensator
 from .controller import KEYS, Controller
 from .laws import LAWS
 from .laws.law import Law
@@ -18,9 +20,11 @@ Design = tuple[KoopmanModel, Law, DesignCheck]
 """A law, with the model that it works on."""
 
 
-def load(path: PathLike) -> Controller | KoopmanModel:
-    """Return the Controller in a model file, or its KoopmanModel if it has no controller."""
+def load(path: PathLike) -> Controller | KoopmanModel | Compensator:
+    """Return the Controller or the Compensator in a file, or else its KoopmanModel."""
     with read_archive(path) as archive:
+        if COMPENSATOR in archive.header:
+            return Compensator.unpack(archive)
         model, design = _unpack(archive)
     if design is None:
         return model
@@ -40,9 +44,7 @@ def load_controller(path: PathLike) -> Controller:
     """Return the controller in a file, with all that it may run later compiled."""
     loaded = load(path)
     if not isinstance(loaded, Controller):
-        raise NysKoopError(
-            f"{path} holds a model but no controller. Train again with --design auto."
-        )
+        raise NysKoopError(f"{path} holds no controller. Train again with --design auto.")
     loaded.warm_up()
     return loaded
 
@@ -65,6 +67,8 @@ def _read(path: PathLike) -> tuple[KoopmanModel, Design | None]:
 
 
 def _unpack(archive: Archive) -> tuple[KoopmanModel, Design | None]:
+    if COMPENSATOR in archive.header:
+        raise ValueError("it holds what a compensator has learned, and `load` reads that")
     model = KoopmanModel.unpack(archive)
     if archive.header["controller"] is None:
         return model, None

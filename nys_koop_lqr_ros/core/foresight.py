@@ -14,23 +14,28 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.jit import compiled, within
+from ..base.jit import compiled
 
 TERMS = 4  # of a motion
 # Bandwidths in rad/s, by order. The first filter takes the stream to stay where it is.
-_BANK = {1: (300, 15, 3), 2: (60, 20, 7), 3: (200, 70, 30, 15, 8), 4: (250, 100, 50, 25, 12)}
+_BANK = {1: (300, 15, 3), 2: (60, 20, 7), 3: (200, 70, 30, 15, 8), 4: (140, 75, 48, 28, 15)}
 _ORDERS = np.array([order for order, bandwidths in _BANK.items() for _ in bandwidths])
 _STRENGTHS = np.hstack(list(_BANK.values())) ** (2.0 * _ORDERS)
 _FACTORIALS = np.array([math.factorial(k) for k in range(TERMS)], float)
 _FILTERS = len(_ORDERS)
-_QUICKEST = 6  # the place of the filter by which a jump is told
+_STEADY = 3  # the place of the filter whose speed a stream keeps through a jump
 _HORIZON = 0.16  # s for which a forecast is judged: somewhat more than a servo lags
 _FORECASTS = 4  # of each filter that are being judged at a time
-_BRIEFLY = 0.4  # s of misses that weigh the filters
+_BRIEFLY = 0.7  # s of misses that weigh the filters
 _LATELY = 10.0  # s of misses that tell how well it is foreseen: several moves of a hand
-_JUMP = 4.0  # times the usual surprise, beyond which the stream has jumped
+# A jump is a surprise of so many times the usual, that no ramp of so many s to top speed explains.
+_JUMP, _RAMP = 4.0, 0.15
+WILD = 0.03  # s at top speed: such a surprise is a jump however noisy the stream is
 _CREDIT, _YOUNG = 0.01, 2.0  # s at top speed, and s that it lasts: a smooth stream is led at once
+_POINTS = 12  # to either side, at most, of a fit to values that are known ahead
 _TINY = 1e-30
+# Of each channel: its top speed, its last value and speed, and the mean square of its surprises.
+TOP, LAST, SPEED, SURPRISE, FIGURES = range(5)
 
 
 class Foresight(NamedTuple):
@@ -39,8 +44,7 @@ class Foresight(NamedTuple):
     motions: Array  # (channels, 1 + forecasts, TERMS, filters): the present ones, and older ones
     covariances: Array  # (TERMS, TERMS, filters)
     misses: Array  # (channels, 2, filters): mean squares, briefly and lately
-    surprises: Array  # (channels,): the mean square of the quickest filter's innovation
-    credit: Array  # (channels,): a mean square of motion that counts as foreseen
+    figures: Array  # (FIGURES, channels)
     clock: Array  # (1,): the stream's seconds
 
 
@@ -51,8 +55,7 @@ def foresight(speeds: Array) -> Foresight:
         np.zeros((channels, 1 + _FORECASTS, TERMS, _FILTERS)),
         np.zeros((TERMS, TERMS, _FILTERS)),
         np.zeros((channels, 2, _FILTERS)),
-        np.zeros(channels),
-        (_CREDIT * speeds) ** 2,
+        np.vstack([speeds, np.zeros((FIGURES - 1, channels))]),
         np.zeros(1),
     )
 
@@ -60,12 +63,13 @@ def foresight(speeds: Array) -> Foresight:
 @compiled
 def restart(tables: Foresight, j: int, value: float) -> None:
     """Begin a channel at rest. How well it has lately been foreseen is kept."""
-    tables.motions[j] = tables.misses[j, 0] = tables.surprises[j] = 0.0
-    shift(tables, j, value)
+    tables.motions[j] = tables.misses[j, 0] = tables.figures[SPEED:, j] = 0.0
+    tables.figures[LAST, j] = value
+    _shift(tables, j, value)
 
 
 @compiled
-def shift(tables: Foresight, j: int, way: float) -> None:
+def _shift(tables: Foresight, j: int, way: float) -> None:
     """Move a channel, which says nothing of its speed."""
     for age in range(1 + _FORECASTS):
         for i in range(_FILTERS):
@@ -73,9 +77,10 @@ def shift(tables: Foresight, j: int, way: float) -> None:
 
 
 @compiled
-def observe(tables: Foresight, values: Array, elapsed: float) -> None:
-    """Take in the set point that is `elapsed` seconds after the last."""
-    motions, covariances, misses, surprises, credit, clock = tables
+def observe(tables: Foresight, values: Array, elapsed: float) -> bool:
+    """Take in the set point that is `elapsed` seconds after the last. Return whether it is wild."""
+    motions, covariances, misses, _, clock = tables
+    wild = False
     last_turn = int(clock[0] * _FORECASTS / _HORIZON)
     clock[0] += elapsed
     turn = int(clock[0] * _FORECASTS / _HORIZON)
@@ -85,10 +90,7 @@ def observe(tables: Foresight, values: Array, elapsed: float) -> None:
         own = motions[j]
         for age in range(1 + _FORECASTS):
             advance(own[age], elapsed)
-        surprise = value - own[0, 0, _QUICKEST]
-        shift(tables, j, surprise - within(surprise, 0.0, _JUMP * math.sqrt(surprises[j])))
-        surprises[j] += brief * (surprise**2 - surprises[j])
-        credit[j] *= _YOUNG / (_YOUNG + elapsed)
+        wild |= _take_jump(tables, j, value, elapsed)
         for i in range(_FILTERS):
             missed, innovation = 0.0, elapsed * (value - own[0, 0, i])
             for age in range(1 + _FORECASTS):
@@ -100,15 +102,35 @@ def observe(tables: Foresight, values: Array, elapsed: float) -> None:
         for renewed in range(max(last_turn, turn - _FORECASTS), turn):
             for k, i in np.ndindex(TERMS, _FILTERS):
                 own[1 + renewed % _FORECASTS, k, i] = own[0, k, i]
+    return wild
+
+
+@compiled
+def _take_jump(tables: Foresight, j: int, value: float, elapsed: float) -> bool:
+    """Shift a channel by a step that keeps neither its last speed nor its steady one."""
+    figures = tables.figures[:, j]
+    step = value - figures[LAST]
+    jump = step - elapsed * tables.motions[j, 0, 1, _STEADY]
+    surprise = min(abs(jump), abs(step - elapsed * figures[SPEED]))
+    surprise = max(surprise - figures[TOP] / _RAMP * elapsed**2, 0.0)
+    most = WILD * (figures[TOP] or math.inf)
+    if surprise > min(_JUMP * math.sqrt(figures[SURPRISE]), most):
+        _shift(tables, j, jump)
+    figures[SURPRISE] += (
+        elapsed / (_BRIEFLY + elapsed) * (min(surprise, most) ** 2 - figures[SURPRISE])
+    )
+    figures[LAST], figures[SPEED] = value, step / (elapsed or math.inf)
+    return surprise > most
 
 
 @compiled
 def foresee(tables: Foresight, motions: Array, missed: Array) -> None:
     """Write the `motions` (TERMS, channels) at the last set point.
 
-    `missed` gets the share of each channel's motion that forecasts have lately missed, squared.
+    `missed` (2, channels) gets the mean squares of what the forecasts have lately missed, and of
+    the motion that there was to foresee.
     """
-    for j in range(len(missed)):
+    for j in range(missed.shape[1]):
         briefly, lately = tables.misses[j, 0], tables.misses[j, 1]
         least, total = min(briefly) + _TINY, 0.0
         motions[:, j] = 0.0
@@ -119,7 +141,8 @@ def foresee(tables: Foresight, motions: Array, missed: Array) -> None:
                 motions[k, j] += weight * tables.motions[j, 0, k, i]
         for k in range(TERMS):
             motions[k, j] /= total
-        missed[j] = min(lately) / (lately[0] + tables.credit[j] + _TINY)
+        credit = (_CREDIT * tables.figures[TOP, j]) ** 2 * math.exp(-tables.clock[0] / _YOUNG)
+        missed[0, j], missed[1, j] = min(lately), lately[0] + credit + _TINY
 
 
 @compiled
@@ -149,3 +172,31 @@ def _correct(P: Array, elapsed: float) -> None:
         for a in range(order - 1, -1, -1):  # The first row is needed until the end.
             for b in range(order - 1, a - 1, -1):
                 P[a, b, i] = P[b, a, i] = P[a, b, i] - weight * P[0, a, i] * P[0, b, i]
+
+
+@compiled
+def fit_ahead(
+    values: Array, dt: float, speed: float, centre: float, reach: float, motion: Array
+) -> None:
+    """Write the present `motion` (TERMS, 1) of the cubic that fits `values` about a later time.
+
+    They are `dt` apart from now on, and go on at `speed` after the last. The fit weighs those
+    within `reach` of the `centre`, which is moved so that none lies in the past.
+    """
+    stride = math.ceil(reach / dt / _POINTS)
+    half = max(round(reach / dt / stride), 2)
+    middle = max(round(centre / dt), half * stride)
+    s0 = s2 = s4 = s6 = y0 = y1 = y2 = y3 = 0.0
+    for k in range(-half, half + 1):
+        row, t = middle + k * stride, k * stride * dt
+        known = min(row, len(values) - 1)
+        w = (1 - (k / (half + 1)) ** 2) ** 2
+        y = w * (values[known] + (row - known) * dt * speed - values[0])
+        s0, s2, s4, s6 = s0 + w, s2 + w * t**2, s4 + w * t**4, s6 + w * t**6
+        y0, y1, y2, y3 = y0 + y, y1 + y * t, y2 + y * t**2, y3 + y * t**3
+    even, odd = s0 * s4 - s2**2, s2 * s6 - s4**2
+    motion[0, 0] = values[0] + (s4 * y0 - s2 * y2) / even
+    motion[1, 0] = (s6 * y1 - s4 * y3) / odd
+    motion[2, 0] = 2 * (s0 * y2 - s2 * y0) / even
+    motion[3, 0] = 6 * (s2 * y3 - s4 * y1) / odd
+    advance(motion, -middle * dt)

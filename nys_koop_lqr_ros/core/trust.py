@@ -72,7 +72,7 @@ def judge(tables: Array, x: Array, elapsed: float) -> None:
     if status[BLOCKED]:  # That explains all.
         _distrust(standing, -seconds / _FALL)
     else:
-        reckon(standing, worst, moving, seconds, _FALL)
+        reckon(standing, worst, moving, seconds, 1.0)
     regular = 1 / _SLOWEST < 1 + status[MEAN_PERIOD] < _SLOWEST
     status[OFF_PERIOD] = status[FIXED_RATE] and not regular
     lost = status[FALLEN] or status[OFF_PERIOD] or status[DISTANCE] > OUTSIDE
@@ -80,18 +80,18 @@ def judge(tables: Array, x: Array, elapsed: float) -> None:
 
 
 @compiled
-def reckon(standing: Array, excess: float, moving: float, seconds: float, fall: float) -> None:
+def reckon(standing: Array, excess: float, moving: float, seconds: float, pace: float) -> None:
     """Count the `excess` of what is unexplained over what is tolerated, both as mean squares.
 
-    `moving` says from 0 to 1 how much the robot shows. Trust falls in `fall` seconds at the least.
+    `moving` says from 0 to 1 how much the robot shows. Trust falls and returns at `pace` times a law's.
     """
     if excess > 1:
-        change = min(excess - 1, 1.0) / fall
+        change = min(excess - 1, 1.0) / _FALL
     elif standing[HAS_FALLEN]:
         change = -moving * max(1 - 2 * excess, 0.0) * (standing[FADED] == 1) / _RETURN
     else:
         change = -1.0 / _FORGET
-    _distrust(standing, change * seconds)
+    _distrust(standing, change * seconds * pace)
 
 
 @compiled

@@ -19,7 +19,7 @@ from ..base.errors import NysKoopError
 from ..base.limits import MAX_MODEL_BYTES, format_bytes
 
 FORMAT = "nys_koop_lqr_ros"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The newest format. A file is written in the oldest one that holds it."""
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, SyntaxError, TokenError)
 

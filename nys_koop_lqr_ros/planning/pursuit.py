@@ -96,7 +96,7 @@ def warm_up_paths() -> None:
     stream, goal = foresight(np.ones(1)), np.zeros((TERMS, 1))
     restart(stream, 0, 0.0)
     observe(stream, np.zeros(1), 1.0)
-    foresee(stream, goal, np.zeros(1))
+    foresee(stream, goal, np.zeros((2, 1)))
     chase(np.zeros((2, 1, 1)), goal, np.zeros((4, 1)), 0, 0, 1.0, 1.0)
     warm_up_smoothing()
     table, places = np.ones((2, 1)), np.zeros(2, np.int64)

@@ -163,9 +163,9 @@ class Stream:
         if self._renewed < last.time or time - last.time > max(OVERDUE * self._period, CHORD):
             goal[0] = last.poses
             return goal, np.array([low, high])
-        missed = np.zeros(len(last.poses))
+        missed = np.zeros((2, len(last.poses)))
         foresee(self._filter, goal, missed)
-        blind = np.interp(missed, (_SURE, _BLIND), (0, 1))
+        blind = np.interp(missed[0] / missed[1], (_SURE, _BLIND), (0, 1))
         stop = self._last.poses + goal[1] * _STOP / np.maximum(blind, 1e-9)
         box = np.where([goal[1] < 0, goal[1] > 0], stop.clip(low, high), [low, high])
         goal[0] -= blind * self._trailing * self._lag * goal[1]

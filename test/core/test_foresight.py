@@ -13,7 +13,7 @@ def motions(times, values, unit=1.0):
     restart(tables, 0, values[0, 0])
     for value, elapsed, motion in zip(values, np.diff(times, prepend=0), found, strict=True):
         observe(tables, value, elapsed)
-        foresee(tables, motion, np.zeros(1))
+        foresee(tables, motion, np.zeros((2, 1)))
     return found[:, :3, 0] / unit
 
 

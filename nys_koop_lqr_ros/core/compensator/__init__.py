@@ -1,0 +1,1 @@
+"""The compensator, compiled. Start reading at `cycle`."""
