@@ -24,7 +24,7 @@ _LONGEST = 0.5  # s between two commands, after which the motion is not known an
 _USUAL_LAG, _SLOWEST = 0.13, 5.0  # s for which the times here are meant, and the most slowness
 _TOP = 2.5  # units per second: the speed by which the stream's jumps are told
 # The lead is whole while forecasts miss this squared share of the motion, and then falls so steeply.
-_SURE, _STEEPNESS = 0.01, 2.65
+_SURE, _STEEPNESS = 0.01, 2.72
 _REACH, _SPARE = 0.17, 0.05  # s of a preview to either side of the lag, and the least beyond it
 _SMOOTHING = 0.09  # s in which the applied θ follows the best
 _GROWING = 4.0  # s of learning until a model counts in full

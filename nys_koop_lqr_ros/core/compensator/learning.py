@@ -14,7 +14,7 @@ from . import inverse
 from . import layout as at
 
 _SAMPLING = 1 / 15  # s
-_UNITS, _MOST_UNITS = 1.5, 3.0  # that the widest joint's range has when the unit is set, and ever
+_UNITS, _MOST_UNITS = 1.5, 3.0  # that the widest joint's range has when the unit is set, and at most
 _SETTLING = 0.4  # s in which the chains of lags forget a bad state
 _PAUSE = 0.6  # s after any joint's surprise, since that spoils the features of all
 _YOUNG = 4.0  # s of motion before a model can be surprised, and before a wrong one is given up
@@ -59,7 +59,8 @@ def _find_unit(tables: Array) -> None:
         record[at.LOW, j] = min(record[at.LOW, j], max(pose, joints[at.TARGET, j]))
         record[at.HIGH, j] = max(record[at.HIGH, j], min(pose, joints[at.TARGET, j]))
         span = max(span, record[at.HIGH, j] - record[at.LOW, j])
-    if span <= _MOST_UNITS * scales[at.UNIT]:
+    grown = max(record[at.AGE]) > 2 * _YOUNG  # A new unit would cost it all its landmarks.
+    if span <= _MOST_UNITS * scales[at.UNIT] * (2 if grown else 1):
         return
     ratio = scales[at.UNIT] / (span / _UNITS)
     inverse.rescale(tables, ratio)
