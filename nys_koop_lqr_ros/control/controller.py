@@ -33,6 +33,7 @@ from .field_states import FieldStates
 from .laws.law import Law
 from .monitor import bound_commands, lay_floor, watch_blockage, watch_swings
 from .problem import limit_sizes
+from .robot_codec import ROBOT_STATES, RobotCodec
 from .stream import StreamFollower
 from .verdict import DesignCheck
 
@@ -62,13 +63,16 @@ class Controller:
         self.model, self.law = points or model, law
         self.problem = law.problem.shown if points else law.problem
         self.check = check or DesignCheck(riccati_residual=law.riccati_residual)
-        self.codec = FieldCodec(model, self.problem) if points else Codec(model)
+        plain = RobotCodec if ROBOT_STATES in model.settings else Codec
+        self.codec = FieldCodec(model, self.problem) if points else plain(model)
         self._bound = bound = law.start(model)
         self.core = bound.core
         self.segmenter = Segmenter(model, bound, law.problem.Q, law.path_weight, law.finds_its_way)
         self._field = FieldStates(model, self.problem.reference) if points else None
         self._named = self.problem.reference, law.problem.reference
-        self._shape, self._dt = (len(self.model.state_names),), model.dt
+        # A state of this shape needs no codec.
+        self._shape = None if plain is RobotCodec else (len(self.model.state_names),)
+        self._dt = model.dt
         self._stream: StreamFollower | None = None
         self._repeats: Repeats | None = None
         self._outcome: Outcome | None = None
