@@ -46,6 +46,9 @@ class Live:
         self.farthest = max(self.farthest, np.abs(self.plant.truth[: len(u)]).max())
         return x
 
+    def keep_alive(self, u):
+        """No time passes for it during training, so each run is the same."""
+
 
 def judged(seed: int) -> dict:
     """Return the plant's kind, how commissioning ended, and whether the controller works."""

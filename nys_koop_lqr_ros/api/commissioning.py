@@ -36,8 +36,8 @@ def commission(
     Args:
         robot: It has `dt`, `state_names`, `input_names`, `read()` for the state now, and
             `step(u)`, which sends u, waits out the period and returns the state. An input with a
-            state's name commands that position. While the model is trained, `step` is not called,
-            and the robot must keep its last command.
+            state's name commands that position. While the robot rests, as during training, another
+            thread repeats the last command by `step`, or by `keep_alive(u)` if there is one.
         span: How far each position may go to either side of where it is now.
         speed: The most that a command changes per second. Default for a position: its span.
         acceleration: The most that this speed changes per second. Default: 5 times the speed.

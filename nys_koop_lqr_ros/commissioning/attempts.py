@@ -1,7 +1,7 @@
 """Training and trying, until a controller does on the robot what its check expected."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..base.errors import NysKoopError
 from ..base.listing import listing
 from ..base.progress import Progress
 from ..control.controller import Controller
+from ..control.robot_codec import ROBOT_STATES
 from ..logs.options import DataOptions
 from ..training.pipeline import Trained, train_on_logs
 from ..training.streaming import InMemory
@@ -50,8 +51,8 @@ def train_and_try(
 
     Each attempt trains on the trials before it too, and has another order or a gentler law.
     """
-    recorded = to_learn_from(drive.room, drive.log.runs)
-    first_trial = len(drive.log.runs)
+    recorded = to_learn_from(drive.room, drive.runs)
+    first_trial = len(drive.runs)
     task = Task.chosen(drive.room, recorded, drive.probed)
     baseline: Baseline | None = None
     attempts: list[_Attempt] = []
@@ -60,7 +61,7 @@ def train_and_try(
     poses = listing((drive.channels.states[j] for j in task.poses), 4)
     while len(attempts) < MOST_ATTEMPTS:
         say("Training again" if attempts else f"Training for {poses}")
-        logs = [InMemory(flatten_noise(recorded + drive.log.runs[first_trial:], drive.probed))]
+        logs = [InMemory(flatten_noise(recorded + drive.runs[first_trial:], drive.probed))]
         flags = task.flags(caution) | settings
         # The report has the warnings, and their advice is for those who record by hand.
         trained = train_on_logs(logs, DataOptions(), flags, lambda *_: None, progress=progress)
@@ -93,8 +94,19 @@ def train_and_try(
     best = min(reversed(attempts), key=lambda each: each.rank)  # of failures, the gentlest
     if (controller := best.trained.controller) is None:
         raise NysKoopError(f"No controller was found. {best.fault} {MANUAL_ROUTE}")
+    controller = _for_the_robot(controller, drive)
     pose = controller.problem.reference.copy()
     pose[task.poses] = drive.x[task.poses]
     controller.set_reference(pose)  # in place of the trial's path
     controller.reset(drive.u)
     return controller, best.trained
+
+
+def _for_the_robot(controller: Controller, drive: Drive) -> Controller:
+    """Return a controller that takes the states as the robot gives them."""
+    model, names = controller.model, drive.sensor.names
+    unwrap = np.array(names)[drive.sensor.wrapped].tolist()
+    if not unwrap and names == model.state_names:
+        return controller
+    settings = model.settings | {ROBOT_STATES: list(names), "unwrap": unwrap}
+    return Controller(replace(model, settings=settings), controller.law, controller.check)

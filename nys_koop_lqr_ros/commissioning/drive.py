@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,15 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
 from ..core.limiter import Limiter
+from ..data.trajectory import Trajectory
 from ..recording.log import GAP, Recording
 from ..recording.stillness import Stillness
 from .interrupts import deferred_interrupts
+from .keep_alive import keeping_alive
 from .moves import Moves
 from .robot import Channels, Robot, list_names
 from .room import Room
+from .sensor import Sensor
 
 _LEAST_RESPONSE = 0.2, 4  # seconds and steps: moves are never paced for a quicker robot
 _COMING_TO_REST = 3  # response times
@@ -35,6 +38,7 @@ class ProbeResult:
     resolution: Array  # (d,), the least change that counts as motion
     breakaway: Array  # (n_u,), a travel of the command that is sure to move it
     response: float  # s in which it comes most of the way
+    coupling: Array  # (n_u, n_u), how far each command moves each joint, as a share of its own
 
 
 class Strayed(NysKoopError):
@@ -42,42 +46,56 @@ class Strayed(NysKoopError):
 
 
 class Blocked(NysKoopError):
-    """The error that the robot does not answer the inputs that are `stuck`."""
-
-    def __init__(self, message: str, stuck: Array) -> None:
-        super().__init__(message)
-        self.stuck = stuck
+    """The error that the robot does not answer some input."""
 
 
 class Drive:
     """The one way to move a robot: in stretches, between which it rests while slow work is done.
 
+    Between them its last command is repeated, until `close`.
+
     Attributes:
-        x: The last state.
+        channels: Those that a model is to have. The log and the `sensor` have all of the robot's.
         u: The last command.
         probed: What the probe has found. Until it has run, no robot counts as blocked.
     """
 
     def __init__(
-        self, robot: Robot, channels: Channels, room: Room, log: Recording, log_path: Path
+        self, robot: Robot, channels: Channels, room: Room, x: Array, log: Recording, log_path: Path
     ) -> None:
         self.channels = channels
+        self.sensor = Sensor(channels, room, x)
         self.room = room
         self.log = log
         self.dt = channels.dt
         self.steps = 0
-        self.x = np.full(len(channels.states), np.nan)
+        self._kept = np.arange(len(x))
         self.u = room.home
         self.probed = ProbeResult(
             noise=np.zeros(len(self.x)),
             resolution=np.zeros(len(self.x)),
             breakaway=np.full(len(self.u), np.inf),
             response=0.0,
+            coupling=np.eye(len(self.u)),
         )
         self._robot = robot
         self._log_path = log_path
         self._limiter = Limiter(room.limits)
         self._sending = False
+        self._rest = ExitStack()
+
+    @property
+    def x(self) -> Array:
+        """The last state."""
+        return self.sensor.x[self._kept]
+
+    @property
+    def runs(self) -> list[Trajectory]:
+        """The log's episodes."""
+        names = self.channels.states
+        return [
+            replace(r, states=r.states[:, self._kept], state_names=names) for r in self.log.runs
+        ]
 
     @property
     def moves(self) -> Moves:
@@ -88,6 +106,7 @@ class Drive:
     def stretch(self) -> Iterator[None]:
         """Allow `step`, from home and back. However it ends, the robot rests and is logged."""
         with deferred_interrupts() as self._interrupted:
+            self._rest.close()
             self._take_over()
             try:
                 self.glide(self.room.home)
@@ -98,36 +117,53 @@ class Drive:
                 self.hold(_COMING_TO_REST * self.moves.response)
                 self._require_pace()
             except BaseException as error:
-                self._brake(error.stuck if isinstance(error, Blocked) else False)
-                self.log.extend(self._rows)
+                self._brake(isinstance(error, Blocked))
                 with suppress(NysKoopError):  # What stopped the stretch says more.
-                    self.log.save(self._log_path)
+                    self._end_stretch()
                 raise
-            self.log.extend(self._rows)
-            self.log.save(self._log_path)
+            self._end_stretch()
+
+    def close(self) -> None:
+        """Stop repeating the last command."""
+        self._rest.close()
+
+    def leave_out(self, states: list[int]) -> None:
+        """Go on without these states, none of which is commanded."""
+        kept = np.delete(np.arange(len(self._kept)), states)
+        room, probed = self.room, self.probed
+        self._kept = self._kept[kept]
+        self.channels = replace(self.channels, states=tuple(self.channels.states[j] for j in kept))
+        self.room = replace(
+            room, measured=np.where(room.servos, kept.searchsorted(room.measured), -1)
+        )
+        self.probed = replace(probed, noise=probed.noise[kept], resolution=probed.resolution[kept])
 
     def step(self, wanted: Array) -> Array:
         """Send the command that is nearest within the limits, and return the next state."""
         if self._interrupted():
             raise KeyboardInterrupt
-        before = self.x
+        before = None if self.sensor.skipped else self.sensor.x
         now = self._time()
         self.u = self._limited(wanted)
         self._sending = True
         answer = self._robot.step(self.u.copy())
         self._sending = False
         self.steps += 1
-        self.x = self.channels.state(answer)
+        self.sensor.add(answer)
         self._rows.append((before, self.u, now))
-        self._require_inside()
+        self._require_inside(
+            "though its commands are not. If it sags or overshoots by that much, give a larger "
+            "--span or a lower --speed. Otherwise, check that nothing else moves it."
+        )
         self._stillness.add_state(self.x)
-        if (stuck := self._stillness.add_command(self.u) > self.probed.breakaway).any():
-            self.forget(self._stillness.steps[stuck].max() + self._stillness.window)
+        # The commands of coupled joints may cancel, so both a joint's own and their sum count.
+        travel = self._stillness.add_command(self._with_effects(self.u)).reshape(2, -1).min(axis=0)
+        if (stuck := travel > self.probed.breakaway).any():
+            self.forget(self._stillness.steps[: len(stuck)][stuck].max() + self._stillness.window)
             raise Blocked(
                 "The robot is blocked: it does not answer "
                 f"{list_names(self.channels.inputs, stuck)}. Look for an obstacle, a joint at its "
-                "stop, a protective stop or an inactive controller.",
-                stuck,
+                "stop, a protective stop or an inactive controller."
             )
         return self.x
 
@@ -157,18 +193,30 @@ class Drive:
         """Start from the measured pose, at first and if someone has moved the robot meanwhile."""
         room = self.room
         left = self.x
-        self._rows: list[tuple[Array, Array, float]] = []
-        self.x = self.channels.state(self._robot.read())
-        self._require_inside()
-        stayed = np.abs(self.x - left)[room.measured] <= self.probed.breakaway
+        self._rows: list[tuple[Array | None, Array, float]] = []
+        self.sensor.read(self._robot)
+        self._require_inside(
+            "where it has moved while at rest. Check that nothing else moves it, and that its "
+            "driver has not let go, as a watchdog does if commands come late."
+        )
+        stayed = (np.abs(self.x - left)[room.measured] <= self.probed.breakaway) & (self.steps > 0)
         self.u = np.where(stayed, self.u, room.commands_at(self.x, self.u))
         self._limiter.start(self.u)
         # A position must move its own joint. Any other input may move any state.
         answering = np.c_[~room.servos] | (np.c_[room.measured] == np.arange(len(self.x)))
         window = round(self.moves.response / self.dt) * (1 if room.servos.all() else _TIMEOUT)
+        sent, answering = self._with_effects(self.u), np.vstack([answering, answering])
         self._stillness = Stillness(
-            self.x, self.u, self.probed.resolution, answering, window + _JITTER
+            self.x, sent, self.probed.resolution, answering, window + _JITTER
         )
+
+    def _end_stretch(self) -> None:
+        self._rest.enter_context(keeping_alive(self._robot, self.u, self.dt))
+        self.log.extend([(x, u, now) for x, u, now in self._rows if x is not None])
+        self.log.save(self._log_path)
+
+    def _with_effects(self, u: Array) -> Array:
+        return np.append(u, u @ self.probed.coupling)
 
     def _limited(self, wanted: Array) -> Array:
         return self._limiter.follow(np.clip(wanted, self.room.lower, self.room.upper), self.dt)
@@ -178,8 +226,8 @@ class Drive:
         while not self._limiter.has_reached(command) or (self.u != command).any():
             yield command
 
-    def _brake(self, stuck: Array | bool) -> None:
-        """Positions stop, and those that are `stuck` go back to the robot, lest it leap when freed.
+    def _brake(self, blocked: bool) -> None:
+        """Positions stop. Those of a `blocked` robot all go back to it, lest it leap when freed.
 
         Other inputs go home. All this needs no state, so it goes on if the robot raises.
         """
@@ -189,7 +237,7 @@ class Drive:
             self.u = u
             self.steps += 1
             try:
-                self.x = self.channels.state(self._robot.step(u.copy()))
+                self.sensor.add(self._robot.step(u.copy()))
             except Exception:
                 time.sleep(self.dt)
                 return False
@@ -200,7 +248,7 @@ class Drive:
         stop = np.clip(
             self.u + self._limiter.coasting + self._limiter.speed * self.dt, *room.limits[:2]
         )
-        end = np.where(stuck, room.commands_at(self.x, stop), stop)
+        end = room.commands_at(self.x, stop) if blocked else stop
         end = np.where(room.servos, end, room.home)
         if (stop != end)[~room.servos].any():
             quickly = Moves(room, self.dt, _LETTING_GO * self.moves.response)
@@ -213,13 +261,10 @@ class Drive:
             if not send(end):
                 break
 
-    def _require_inside(self) -> None:
+    def _require_inside(self, advice: str) -> None:
         if (outside := self.room.outside(self.x)).any():
-            raise Strayed(
-                f"The robot is outside the box in {list_names(self.channels.inputs, outside)}, "
-                "though its commands are not. If it sags or overshoots by that much, give a larger "
-                "--span or a lower --speed. Otherwise, check that nothing else moves it."
-            )
+            joints = list_names(self.channels.inputs, outside)
+            raise Strayed(f"The robot is outside the box in {joints}, {advice}")
 
     def _time(self) -> float:
         """Return the robot's time, or count steps if it has none that can resolve its period."""

@@ -19,6 +19,7 @@ class LagFit:
     lags: Array  # (d,), s
     follows: Array  # (d,), whether the fit explains most of the state
     gains: Array  # (n_u, d), in spreads of both
+    spreads: Array  # (n_u,), of the commands
 
     @classmethod
     def of(cls, run: Trajectory, longest: float) -> "LagFit":
@@ -33,7 +34,17 @@ class LagFit:
             left.append(np.mean((states - sent @ gains[-1]) ** 2, axis=0))
         best = np.argmin(left, axis=0)
         follows = states.any(axis=0) & (np.min(left, axis=0) < _UNEXPLAINED)
-        return cls(lags[best] * run.dt, follows, np.array(gains)[best, :, np.arange(len(best))].T)
+        chosen = np.array(gains)[best, :, np.arange(len(best))].T
+        return cls(lags[best] * run.dt, follows, chosen, run.inputs.std(axis=0))
+
+    def coupling(self, measured: Array) -> Array:
+        """Return (n_u, n_u) how far each input moves each joint, as a share of the joint's own.
+
+        `measured` is the state that each input commands. One with −1 is coupled to no other.
+        """
+        slopes = self.gains[:, measured] / np.c_[np.where(self.spreads > 0, self.spreads, np.inf)]
+        known = (measured >= 0) & (slopes.diagonal() > 0)
+        return np.divide(slopes, slopes.diagonal(), out=np.eye(len(slopes)), where=known)
 
     def independent(self, among: Array) -> Array:
         """Return as many of these states as the commands can set one by one, the earliest first."""

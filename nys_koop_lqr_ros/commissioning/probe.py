@@ -8,7 +8,10 @@ from ..base.arrays import Array
 from ..base.constants import NOISE_SPAN
 from ..base.errors import NysKoopError
 from ..base.progress import Progress
+from ..data.trajectory import Trajectory
 from .drive import Blocked, Drive, ProbeResult
+from .false_states import is_echo
+from .lag_fit import LagFit
 from .moves import Moves
 from .robot import MANUAL_ROUTE, list_names
 
@@ -23,6 +26,11 @@ _CREEP = 0.03  # of a range, in a window
 _MOST_OF_THE_WAY = 0.7
 _BREAKAWAY = 0.04, 0.7  # of its range: what surely moves a joint, and any other plant
 _ROUNDING = 1e-9
+_UNEVEN = np.pi / 3  # so that a push is no whole number of an encoder's counts
+
+
+class Echoed(NysKoopError):
+    """The error that the states are copies of the commands."""
 
 
 def probe(drive: Drive, progress: Progress) -> ProbeResult:
@@ -42,7 +50,10 @@ def probe(drive: Drive, progress: Progress) -> ProbeResult:
             progress("Probing", i + 1, stages)
             found.append(_push(drive, i, resolution))
     progress("Probing", stages, stages)
-    counts = _counts(np.vstack([run.states for run in drive.log.runs]))
+    runs = drive.runs
+    states = np.vstack([run.states[: run.steps] for run in runs])
+    whole = Trajectory(states, np.vstack([run.inputs[: run.steps] for run in runs]), drive.dt)
+    counts = _counts(states)
     pushes, responses = np.array(found).T
     sure = np.where(room.servos, *_BREAKAWAY) * 2 * room.half_width
     return ProbeResult(
@@ -51,6 +62,7 @@ def probe(drive: Drive, progress: Progress) -> ProbeResult:
         # A joint that turns round has to cross all its play.
         breakaway=np.where(room.servos, np.maximum(3 * pushes, sure), sure),
         response=max(float(responses.max()), 0.0),
+        coupling=LagFit.of(whole, _WINDOW[0] + 2 * responses.max()).coupling(room.measured),
     )
 
 
@@ -99,6 +111,7 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
     command = room.home.copy()
     away = 0
     for level in _ramps(drive, i):
+        step = level - command[i]
         command[i] = level
         away = away + 1 if (np.abs(drive.step(command)[watched] - start) > least).any() else 0
         if away == _SURELY:
@@ -107,25 +120,32 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
         drive.forget()
         raise Blocked(
             f"The robot does not answer {name}. Check that it is powered, free and under an active "
-            "controller. If play or noise hides a small move, give it more room.",
-            np.arange(len(command)) == i,
+            "controller. If play or noise hides a small move, give it more room."
         )
     push = command - room.home
-    start = settle(drive, when)[-_SURELY:, watched].mean(axis=0)
-    further = np.clip(push, *np.outer([-1, 1], _GROWTH[1] * room.half_width))
+    arrival = settle(drive, when)[:, watched]
+    start = arrival[-_SURELY:].mean(axis=0)
+    further = np.clip(_UNEVEN * push, *np.outer([-1, 1], _GROWTH[1] * room.half_width))
     ramp = briskly.glide(drive.u, np.clip(command + further, room.lower, room.upper))
     way = np.vstack([drive.play(ramp), settle(drive, when)])[:, watched] - start
     end = way[-_SURELY:].mean(axis=0)
+    offsets = before[-1, 0] - room.home[i], start[0] - command[i], start[0] + end[0] - drive.u[i]
+    if room.servos[i] and is_echo(np.array(offsets), arrival[:, 0], step):
+        drive.forget()
+        raise Echoed(
+            f"The state {name} is an exact copy of its command, as from mock hardware. A real arm "
+            "may be following unseen, so the probe has stopped. Read the arm's own measurements."
+        )
     if room.servos[i] and end[0] * np.sign(push[i]) < -least[0]:
         raise NysKoopError(
             f"{name} moves against its command. Check the order and the signs of the inputs."
         )
     j = np.argmax(np.abs(end) / least)
-    arrival = np.argmax(way[:, j] * np.sign(end[j]) >= _MOST_OF_THE_WAY * abs(end[j]))
+    there = np.argmax(way[:, j] * np.sign(end[j]) >= _MOST_OF_THE_WAY * abs(end[j]))
     drive.play(briskly.glide(drive.u, room.home))
     if not room.servos.all():
         settle(drive, when)
-    return abs(push[i]), (arrival - len(ramp) / 2) * drive.dt if abs(end[j]) > least[j] / 2 else 0.0
+    return abs(push[i]), (there - len(ramp) / 2) * drive.dt if abs(end[j]) > least[j] / 2 else 0.0
 
 
 def _ramps(drive: Drive, i: int) -> Iterator[float]:

@@ -4,6 +4,7 @@ import re
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from itertools import count
 from os import W_OK, access
@@ -28,6 +29,7 @@ from .probe import probe
 from .record import GROWING, GROWTH, MOST, full_seconds, record, slowness
 from .robot import Channels, Robot
 from .room import Room
+from .sensor import first_state
 
 _PROBING, _TRYING = 2.5, 27.0  # usual seconds, for each input and for each trial
 _LOG = "log.csv"
@@ -60,9 +62,14 @@ class Commissioning:
         earlier = read_earlier(self.folder) if earlier is None else earlier
         earlier = [self._own(run, channels) for run in earlier]
         first = earlier[0].inputs[0] if earlier else None
-        self.room = Room.around(channels, channels.state(robot.read()), first, limits)
+        x = first_state(robot, channels)
+        room = Room.around(channels, x, first, limits)
         log = Recording(0, channels.dt, channels.states, channels.inputs, earlier=earlier)
-        self._drive = Drive(robot, channels, self.room, log, self.log_path)
+        self._drive = Drive(robot, channels, room, x, log, self.log_path)
+
+    @property
+    def room(self) -> Room:
+        return self._drive.room
 
     @property
     def seconds(self) -> tuple[float, float]:
@@ -85,15 +92,16 @@ class Commissioning:
         if drive.log.earlier:
             say(f"Going on from the {drive.log.seconds:.0f} s in {self.log_path}")
         say("Probing each input with tiny moves")
-        drive.probed = probe(drive, progress)
-        noise = drive.probed.noise[self.room.watched].max()
-        say(f"Every input moves the robot. Its noise is up to {noise:.2g}")
-        record(drive, rng, say, progress)
-        controller, trained = train_and_try(drive, self._seed, rng, say, progress)
-        controller.save(self.model_path)
-        from ..report.page import write_training_report  # matplotlib is slow to import
+        with closing(drive):
+            drive.probed = probe(drive, progress)
+            noise = drive.probed.noise[self.room.watched].max()
+            say(f"Every input moves the robot. Its noise is up to {noise:.2g}")
+            record(drive, rng, say, progress)
+            controller, trained = train_and_try(drive, self._seed, rng, say, progress)
+            controller.save(self.model_path)
+            from ..report.page import write_training_report  # matplotlib is slow to import
 
-        write_training_report(self.report_path, trained)
+            write_training_report(self.report_path, trained)
         say(f"The robot moved for {drive.steps * drive.dt:.0f} s")
         return controller
 

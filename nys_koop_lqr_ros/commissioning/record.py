@@ -14,6 +14,7 @@ from ..data.sampling import measure
 from ..data.trajectory import Trajectory
 from ..identification.dynamics.draft import Draft
 from .drive import Drive
+from .false_states import false_speeds, steps_between_news
 from .lag_fit import LagFit
 from .probe import settle
 from .robot import MANUAL_ROUTE, list_names
@@ -34,6 +35,7 @@ _OVERSHOOTS = 1.75  # times the largest so far, since a ringing robot may be hit
 _PAUSES = 0.3  # of the moves, which show friction and creep
 _PRECISE = 0.005  # a model error that no more data needs to improve on
 _LONGEST_LAG = 4.0  # times the response time that is known
+_OLDEST = 1 / 3  # of the lag: states that are older on average mislead a controller
 _RETURNS = 0.5  # of its motion: how near its first state a stable plant is again under that command
 _SHARES = (0.6, 0.25), (0.8, 0.6)  # of the speed and the acceleration, for the moves
 _SIGNALS = (0.04, 0.3), (0.015, 0.12)  # of the half width: on a position, and on any other input
@@ -71,7 +73,7 @@ def record(
     first = min(int(sum(run.steps for run in wide) * drive.dt / stretch), MOST - 1)
     for turn in range(first, MOST):
         if turn >= max(FEWEST, first + 1):
-            draft = Draft.of(flatten_noise(to_learn_from(room, drive.log.runs), drive.probed))
+            draft = Draft.of(flatten_noise(to_learn_from(room, drive.runs), drive.probed))
             error = draft.dynamics.error
             # Beside a rough model, more data rules out others even if it forecasts no better.
             if error < _PRECISE or (error < PRECISE_MODEL and draft.gain_from_data() < CLEARLY):
@@ -79,6 +81,11 @@ def record(
                 return
         say(f"Recording in the whole room, stretch {turn + 1} of at most {MOST}")
         _excite(drive, 1.0, full_seconds(room), turn, rng, progress)
+        window = round(drive.moves.response / drive.dt)
+        if turn == first and (false := false_speeds(to_learn_from(room, drive.runs), window)):
+            names = list_names(drive.channels.states, np.array(false))
+            say(f"Leaving out {names}, whose values do not tell how the robot moves")
+            drive.leave_out(false)
 
 
 def to_learn_from(room: Room, runs: list[Trajectory]) -> list[Trajectory]:
@@ -130,7 +137,7 @@ def _excite(
     room = drive.room
     moves = replace(drive.moves, shares=_SHARES[turn % 2])
     seconds *= slowness(drive.dt, moves.response)
-    box = _safe_box(room, drive.log.runs, share, moves.response)
+    box = _safe_box(room, drive.runs, share, moves.response)
     size = np.where(room.servos, *_SIGNALS[turn % 2]) * (box[1] - box[0]) / 2
     # Other inputs are cut off at their limits, where they then dwell, as a controller's will.
     inner = box + np.outer([1, -1], np.where(room.servos, size, 0))
@@ -138,7 +145,7 @@ def _excite(
     commands += moves.signal(size, len(commands), rng)
     parts = np.array_split(commands, max(round(seconds), 1))
     states = []
-    data = measure(drive.log.runs)  # now, as nothing slow may come between two steps
+    data = measure(drive.runs)  # now, as nothing slow may come between two steps
     with drive.stretch():
         for done, part in enumerate(parts):
             progress("Recording", done, len(parts))
@@ -160,3 +167,24 @@ def _excite(
     fit = LagFit.of(run, _LONGEST_LAG * moves.response)
     if lag := float(np.where(fit.follows, fit.lags, 0)[room.watched].max()):
         drive.probed = replace(drive.probed, response=lag)
+    drive.probed = replace(drive.probed, coupling=fit.coupling(room.measured))
+    _require_fresh(drive, run.states, fit.follows)
+
+
+def _require_fresh(drive: Drive, states: Array, follows: Array) -> None:
+    """Refuse states that are repeated for so long that their age would be taken for the lag.
+
+    Every commanded position must be fresh, and of another plant some state that `follows`.
+    """
+    room = drive.room
+    periods = drive.dt * np.array(list(map(steps_between_news, states.T, drive.probed.resolution)))
+    if room.servos.any():
+        period = periods[room.measured[room.servos]].max()
+    else:
+        period = min(periods[follows], default=drive.dt)
+    if (period - drive.dt) / 2 > _OLDEST * max(drive.probed.response, drive.dt):
+        raise NysKoopError(
+            f"There is a new value of {list_names(drive.channels.states, periods >= period)} only "
+            f"every {period:.3g} s, so a controller would act on old states. Read them from a "
+            f"quicker source, or use a dt of {period:.3g} s and a new --output."
+        )

@@ -21,7 +21,8 @@ _PARTS = ("dt", "state_names", "input_names", "read", "step")
 class Robot(Protocol):
     """A robot as commissioning drives it. An input with a state's name commands that position.
 
-    A robot may also have `time`, the last state's time on its clock, to show missed periods.
+    A robot may also have `time`, the last state's time on its clock, to show missed periods. And
+    it may have `keep_alive(u)`, which is called in place of `step` while it rests.
     """
 
     @property
@@ -69,16 +70,14 @@ class Channels:
         return cls(positive("The robot's dt", robot.dt), states, inputs)
 
     def state(self, given: ArrayLike) -> Array:
-        """Return a copy of what the robot gave as its state."""
+        """Return a copy of what the robot gave as its state. None is a missing sample."""
+        given = np.full(len(self.states), np.nan) if given is None else given
         x = np.array(as_floats("The robot's state", given), ndmin=1)
         if x.shape != (len(self.states),):
             raise NysKoopError(
                 f"The robot gave a state of shape {x.shape}, but has {len(self.states)} "
                 "state_names. read() and step(u) must return one number for each."
             )
-        if not np.isfinite(x).all():
-            lost = list_names(self.states, ~np.isfinite(x))
-            raise NysKoopError(f"The robot gave no finite value for {lost}. Check its sensors.")
         return x
 
 

@@ -25,7 +25,7 @@ def test_only_states_that_the_commands_set_one_by_one_are_steered(tip):
 
 def test_a_state_that_shows_only_noise_becomes_a_constant(tip):
     (quiet,) = flatten_noise(
-        [tip], ProbeResult(np.full(5, 1e-3), np.full(5, 8e-3), np.ones(3), 0.1)
+        [tip], ProbeResult(np.full(5, 1e-3), np.full(5, 8e-3), np.ones(3), 0.1, np.eye(3))
     )
     assert np.array_equal(quiet.states[:, :4], tip.states[:, :4])
     assert np.ptp(quiet.states[:, 4]) == 0 and quiet.states[0, 4] == pytest.approx(0.3, abs=1e-3)

@@ -29,6 +29,9 @@ class Live:
         self.poses.append(self.z[0])
         return self.read()
 
+    def keep_alive(self, u):
+        """No time passes for it during training, so each run is the same."""
+
     def delay(self, steps):
         """Lengthen the latency."""
         self._queue.extend([self._queue[-1]] * steps)
