@@ -142,7 +142,8 @@ class Drive:
         """Send the command that is nearest within the limits, and return the next state."""
         if self._interrupted():
             raise KeyboardInterrupt
-        before = None if self.sensor.skipped else self.sensor.x
+        before = self.sensor.x
+        measured = not self.sensor.skipped
         now = self._time()
         self.u = self._limited(wanted)
         self._sending = True
@@ -150,7 +151,7 @@ class Drive:
         self._sending = False
         self.steps += 1
         self.sensor.add(answer)
-        self._rows.append((before, self.u, now))
+        self._rows.append((before, self.u, now, measured))
         self._require_inside(
             "though its commands are not. If it sags or overshoots by that much, give a larger "
             "--span or a lower --speed. Otherwise, check that nothing else moves it."
@@ -185,6 +186,12 @@ class Drive:
             with self.stretch():
                 pass
 
+    def last_steps(self, steps: int) -> tuple[Array, Array]:
+        """Return the states of the stretch's last steps, and the commands for them."""
+        rows = [(x, u) for x, u, _, _ in self._rows[-steps:]]
+        states, commands = map(np.array, zip(*rows, strict=True))
+        return states[:, self._kept], commands
+
     def forget(self, steps: int | None = None) -> None:
         """Keep the stretch's last steps, by default all, out of the log."""
         del self._rows[0 if steps is None else max(len(self._rows) - steps, 0) :]
@@ -193,7 +200,7 @@ class Drive:
         """Start from the measured pose, at first and if someone has moved the robot meanwhile."""
         room = self.room
         left = self.x
-        self._rows: list[tuple[Array | None, Array, float]] = []
+        self._rows: list[tuple[Array, Array, float, bool]] = []
         self.sensor.read(self._robot)
         self._require_inside(
             "where it has moved while at rest. Check that nothing else moves it, and that its "
@@ -212,7 +219,7 @@ class Drive:
 
     def _end_stretch(self) -> None:
         self._rest.enter_context(keeping_alive(self._robot, self.u, self.dt))
-        self.log.extend([(x, u, now) for x, u, now in self._rows if x is not None])
+        self.log.extend([(x, u, now) for x, u, now, measured in self._rows if measured])
         self.log.save(self._log_path)
 
     def _with_effects(self, u: Array) -> Array:

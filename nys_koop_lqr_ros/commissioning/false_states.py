@@ -1,31 +1,32 @@
 """Telling states that are not what they seem: echoes of the commands, repeats, and false speeds."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..base.arrays import Array, standardised
 from ..data.trajectory import Trajectory
 from ..solvers.roles import ChannelRoles
 
-_SINGLE = 2.5e-7  # of a value: two roundings to single precision
+_EXACT = 1e-8  # a difference that no sensor's noise is below
+_COARSEST = 1 / 80  # of a push: a coarser count could hide how a true joint closes in
 _LEAST_MOVES = 5  # that tell how often a state is new
 _RELATED = 0.5  # the correlation of a true speed with its pose's motion is far above this
 
 
-def is_echo(offsets: Array, arrival: Array, step: float) -> bool:
-    """Whether a position merely copies its command, however late.
+def is_echo(state: Array, sent: Array, longest: int) -> bool:
+    """Whether a position that was pushed from rest merely copies its commands.
 
-    A joint either misses its commands by varying amounts, or closes in on them gradually.
-
-    Args:
-        offsets: The position less its command, at each of several rests.
-        arrival: The position from the abrupt end of a ramp until it rests.
-        step: The last step of that ramp.
+    A true joint has noise, or closes in on its command gradually. A copy is, to its last digit,
+    always one of the `longest` last commands, or on a ramp between those of one fixed age.
     """
-    spread = np.ptp(offsets)
-    rounding = _SINGLE * (np.abs(arrival).max() + abs(step) / 1e-2)
-    left = np.abs(np.unique(arrival) - arrival[-1])
-    closing_in = (left > min(rounding, 100 * spread + 1e-12)) & (left < abs(step) / 2)
-    return bool(spread <= rounding and closing_in.sum() <= 1)
+    past = sliding_window_view(sent - sent[0], longest + 1)
+    ahead = np.c_[state[longest:] - state[0]] - past
+    changes = np.abs(np.diff(state))
+    digit = _EXACT + np.min(changes, where=changes > 0, initial=_COARSEST * np.ptp(sent))
+    beside = sliding_window_view(ahead, 3, axis=1)
+    on_ramp = (beside.min(axis=2) < digit) & (beside.max(axis=2) > -digit)
+    equal = (np.abs(ahead) < _EXACT).any(axis=1, keepdims=True)
+    return bool((on_ramp | equal).all(axis=0).any())
 
 
 def steps_between_news(state: Array, resolution: float) -> float:

@@ -10,6 +10,7 @@ from ..data.trajectory import Trajectory
 _LAGS = 50  # to try
 _UNEXPLAINED = 0.5  # of its variance: a state with more does not follow
 _OWN = 0.3  # of its spread: what a state must move by that the others chosen do not tell
+_COUPLED = 0.15  # of a joint's own motion: less may be its noise, or a neighbour's inertia
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,8 @@ class LagFit:
         """
         slopes = self.gains[:, measured] / np.c_[np.where(self.spreads > 0, self.spreads, np.inf)]
         known = (measured >= 0) & (slopes.diagonal() > 0)
-        return np.divide(slopes, slopes.diagonal(), out=np.eye(len(slopes)), where=known)
+        shares = np.divide(slopes, slopes.diagonal(), out=np.eye(len(slopes)), where=known)
+        return np.where(np.abs(shares) > _COUPLED, shares, 0.0)
 
     def independent(self, among: Array) -> Array:
         """Return as many of these states as the commands can set one by one, the earliest first."""

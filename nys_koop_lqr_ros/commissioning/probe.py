@@ -26,7 +26,6 @@ _CREEP = 0.03  # of a range, in a window
 _MOST_OF_THE_WAY = 0.7
 _BREAKAWAY = 0.04, 0.7  # of its range: what surely moves a joint, and any other plant
 _ROUNDING = 1e-9
-_UNEVEN = np.pi / 3  # so that a push is no whole number of an encoder's counts
 
 
 class Echoed(NysKoopError):
@@ -105,13 +104,13 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
     when = f"after a push on {name}"
     briskly = Moves(room, drive.dt, 0.0)
     watched = [room.measured[i]] if room.servos[i] else slice(None)
+    began = drive.steps
     before = drive.hold(_steps(drive) * drive.dt)[:, watched]
     least = np.maximum(resolution[watched], 2 * np.ptp(before, axis=0))  # It may creep or ring.
     start = before.mean(axis=0)
     command = room.home.copy()
     away = 0
     for level in _ramps(drive, i):
-        step = level - command[i]
         command[i] = level
         away = away + 1 if (np.abs(drive.step(command)[watched] - start) > least).any() else 0
         if away == _SURELY:
@@ -123,14 +122,13 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
             "controller. If play or noise hides a small move, give it more room."
         )
     push = command - room.home
-    arrival = settle(drive, when)[:, watched]
-    start = arrival[-_SURELY:].mean(axis=0)
-    further = np.clip(_UNEVEN * push, *np.outer([-1, 1], _GROWTH[1] * room.half_width))
+    start = settle(drive, when)[-_SURELY:, watched].mean(axis=0)
+    further = np.clip(push, *np.outer([-1, 1], _GROWTH[1] * room.half_width))
     ramp = briskly.glide(drive.u, np.clip(command + further, room.lower, room.upper))
     way = np.vstack([drive.play(ramp), settle(drive, when)])[:, watched] - start
     end = way[-_SURELY:].mean(axis=0)
-    offsets = before[-1, 0] - room.home[i], start[0] - command[i], start[0] + end[0] - drive.u[i]
-    if room.servos[i] and is_echo(np.array(offsets), arrival[:, 0], step):
+    states, sent = drive.last_steps(drive.steps - began)
+    if room.servos[i] and is_echo(states[:, room.measured[i]], sent[:, i], _steps(drive)):
         drive.forget()
         raise Echoed(
             f"The state {name} is an exact copy of its command, as from mock hardware. A real arm "
@@ -141,11 +139,11 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
             f"{name} moves against its command. Check the order and the signs of the inputs."
         )
     j = np.argmax(np.abs(end) / least)
-    there = np.argmax(way[:, j] * np.sign(end[j]) >= _MOST_OF_THE_WAY * abs(end[j]))
+    arrival = np.argmax(way[:, j] * np.sign(end[j]) >= _MOST_OF_THE_WAY * abs(end[j]))
     drive.play(briskly.glide(drive.u, room.home))
     if not room.servos.all():
         settle(drive, when)
-    return abs(push[i]), (there - len(ramp) / 2) * drive.dt if abs(end[j]) > least[j] / 2 else 0.0
+    return abs(push[i]), (arrival - len(ramp) / 2) * drive.dt if abs(end[j]) > least[j] / 2 else 0.0
 
 
 def _ramps(drive: Drive, i: int) -> Iterator[float]:

@@ -98,17 +98,21 @@ def to_learn_from(room: Room, runs: list[Trajectory]) -> list[Trajectory]:
     return [run for run, size in zip(runs, sizes, strict=True) if size >= _SMALL * max(sizes)]
 
 
-def _safe_box(room: Room, runs: Sequence[Trajectory], share: float, response: float) -> Array:
+def _safe_box(drive: Drive, share: float, response: float) -> Array:
     """Return the commands (2, n_u) in a share of the room, with which the pose stays inside it.
 
     Sag shifts a pose from its command, and an overshoot grows with the motion. The log shows both.
+    Commands that move one joint together share its room.
     """
+    room, runs, coupling = drive.room, drive.runs, drive.probed.coupling
     growth = _OVERSHOOTS * max(share / max(_coverage(room, runs, np.median), GROWTH[0]), 1.0)
     window = 1 + 2 * round(3 * response / runs[0].dt)
     margins = []
     for side in (-1, 1):
         poses = [side * run.states[: run.steps, room.measured] for run in runs]
-        sent = [side * run.inputs[: run.steps] for run in runs]
+        sent = [
+            side * (room.home + (run.inputs[: run.steps] - room.home) @ coupling) for run in runs
+        ]
         sag = np.median(np.vstack(poses) - np.vstack(sent), axis=0)
         lately = (maximum_filter1d(u, window, 0, mode="nearest", origin=window // 2) for u in sent)
         beyond = np.vstack([(x - u)[window // 2 :] for x, u in zip(poses, lately, strict=True)])
@@ -116,7 +120,9 @@ def _safe_box(room: Room, runs: Sequence[Trajectory], share: float, response: fl
         margins.append(np.where(room.servos, margin + _CLEARANCE * room.half_width, 0))
     below, above = np.minimum(margins, 0.75 * room.half_width)
     wanted = room.home + share * (room.limits[:2] - room.home)
-    return np.clip(wanted, room.lower + below, room.upper - above)
+    box = np.clip(wanted, room.lower + below, room.upper - above)
+    crowding = room.half_width @ np.abs(coupling) / room.half_width
+    return box + (room.home - box) * (1 - 1 / np.max(crowding * (coupling != 0), axis=1))
 
 
 def _coverage(room: Room, runs: Sequence[Trajectory], of: Callable = np.min) -> float:
@@ -137,7 +143,7 @@ def _excite(
     room = drive.room
     moves = replace(drive.moves, shares=_SHARES[turn % 2])
     seconds *= slowness(drive.dt, moves.response)
-    box = _safe_box(room, drive.runs, share, moves.response)
+    box = _safe_box(drive, share, moves.response)
     size = np.where(room.servos, *_SIGNALS[turn % 2]) * (box[1] - box[0]) / 2
     # Other inputs are cut off at their limits, where they then dwell, as a controller's will.
     inner = box + np.outer([1, -1], np.where(room.servos, size, 0))
