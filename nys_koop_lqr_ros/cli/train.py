@@ -25,7 +25,7 @@ def train(data: tuple[str, ...], **given: Any) -> None:
 
     DATA are bags, tables, array files, or folders of them. Model flags that you leave out are
     chosen by cross-validation. If the controller fails its check, the file is still written and
-    the exit code is 1.
+    the exit code is 1, unless the data had to supply the reference.
 
     A value V is one number for all channels, one for each, or numbers by name and wildcard.
 
@@ -55,6 +55,8 @@ def train(data: tuple[str, ...], **given: Any) -> None:
             click.echo(f"Wrote {flags[name]}")
     click.echo("\n".join(summary_lines(flags["output"], trained.suggested)))
     if fault := complaint(trained, flags):
-        if not trained.controller or trained.controller.check.verdict == "failed":
+        # A failure at a reference that the user did not choose is no failure of their task.
+        controller = trained.controller
+        if not controller or (controller.check.verdict == "failed" and not trained.centred):
             raise NysKoopError(fault)
         warn(fault)

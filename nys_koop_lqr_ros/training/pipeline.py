@@ -38,7 +38,10 @@ _CENTRED = (
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """A model, and either its controller, or why it has none although one was asked for."""
+    """A model, and either its controller, or why it has none although one was asked for.
+
+    `centred` is whether the middle of the data stood in for a reference that was not given.
+    """
 
     model: KoopmanModel
     runs: list[Trajectory]  # a bounded sample of the data
@@ -46,6 +49,7 @@ class Trained:
     controller: Controller | None = None
     failure: str | None = None
     suggested: Suggestion = field(default_factory=Suggestion)
+    centred: bool = False
 
 
 def train_on_logs(
@@ -100,7 +104,7 @@ def train_on_logs(
         late = [_CENTRED.format(listing(chosen, 6)), *reference_warnings(runs, reference)]
         tell([], late)
         warnings += late
-    trained, copied = Trained(model, runs, warnings), copy_warning(runs)
+    trained, copied = Trained(model, runs, warnings, centred=bool(centred)), copy_warning(runs)
     if not copied:
         trained = replace(trained, suggested=suggest(model, runs, flags, problem))
     choices = {name: flags[name] for name in ("integral", "seed", "mpc_horizon") if name in flags}
