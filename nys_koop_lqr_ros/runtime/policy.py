@@ -156,6 +156,8 @@ def make_policy(
 def policy_warnings(policy: Policy, inputs: Sequence[str]) -> list[str]:
     """Return what is risky about the safe command that the parameters ask for."""
     interface, warnings = policy.interface, []
+    if interface.guess:
+        warnings.append(f"{interface.guess}. The first command and that after a fault rest on it.")
     plain = ~policy.held & (policy.on_fault in ("auto", "zero"))
     zeroed = plain & ~np.isnan(policy.safe)
     if unclear := [inputs[j] for j in np.flatnonzero(plain & ~zeroed).tolist()]:

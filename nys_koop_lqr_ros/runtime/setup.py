@@ -20,7 +20,7 @@ from ..planning.goals import Tolerances
 from ..planning.resting import without_speed
 from ..planning.routes import Router
 from ..planning.set_points import SetPoints
-from .interface import Interface, message_roles, zero_is_far
+from .interface import Interface, guessed_positions, message_roles, zero_is_far
 from .policy import command_limits, make_policy, policy_warnings, state_bounds
 from .settings import ControllerSettings
 from .states import Dropped
@@ -74,6 +74,7 @@ class Setup:
         far = zero_is_far(model.data.input_min, model.data.input_max)
         # A key is no gripper, so it does not measure a command.
         measured = np.full(len(far), -1) if field else self.roles.positions
+        guessed = guessed_positions(settings, self.inputs, model, self.roles)
         try:
             controller.tighten(*limits)
         except NysKoopError as error:
@@ -95,7 +96,7 @@ class Setup:
                 points.data,
                 settings.max_distance,
             ),
-            Interface(self.roles.input_kinds, measured, far),
+            Interface(self.roles.input_kinds, measured, far, guessed),
             fixed_rate=controller.fixed_rate,
             decimate=settings.decimate,
             fill=partial(_filled, FieldStates(model, controller.reference)) if field else None,

@@ -234,7 +234,9 @@ class Supervisor(ABC):
         self.mode = Mode.WAITING
 
     def _latch(self, reason: str) -> None:
-        self.fault = reason
+        guess = self.policy.interface.guess
+        rests_on_it = guess and (self.policy.held.any() or not self.engaged)
+        self.fault = f"{reason}. {guess}" if rests_on_it else reason
         self._counts["faults"] += 1
 
     def _sample(self, first: bool, command: Array | None = None) -> Sample:
