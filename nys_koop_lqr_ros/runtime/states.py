@@ -21,6 +21,10 @@ from .policy import Policy
 
 WILD = 3
 """Wild samples in a row that make a fault."""
+HASTE = 2.0
+"""Times the rate limit of its command, which a joint's own speed stays below."""
+LONGEST_REPEAT = 0.6
+"""Seconds: a state that is repeated for longer is that of a robot at rest."""
 AHEAD = 1.0
 """Seconds, or ten periods if that is more, by which a stamp may outrun the time that passed."""
 CONFIRMATIONS = 3
@@ -88,6 +92,7 @@ class StateStream:
         inside: Whether the state is within the policy's bounds.
         visible: The share of the state that was seen, where points may be hidden.
         hidden: Which of its channels were not, likewise.
+        stale: Whether the last state that was accepted only repeats one that is out of date.
         news: Whether the last poll found a message, usable or not.
         reason: Why the states are LOST or CORRUPT.
         drops: How many messages could not be used, and `last_drop` why the last one could not.
@@ -104,6 +109,7 @@ class StateStream:
     ) -> None:
         self.names, self._policy = names, policy
         self._predicts, self._keeps_turns = predicts, keeps_turns
+        self._reach = _joint_reach(policy)
         self._timelines: dict[bytes, _Timeline] = defaultdict(_Timeline)
         self._timeline = _Timeline()  # that of the last stamped message
         self._clock: float | None = None
@@ -128,6 +134,7 @@ class StateStream:
         if (policy.dt, policy.decimate) != (old.dt, old.decimate):
             self.restart()
         self._cadence.policy = policy
+        self._reach = _joint_reach(policy)
 
     def forget(self) -> None:
         """Drop all that was received, and wait for a first state."""
@@ -140,6 +147,7 @@ class StateStream:
         # they are between messages, each NumPy call costs about as much as the control law.
         self._part_arrivals, self._part_renewals = np.full((2, len(self.names)), -math.inf)
         self._wild: Counter[bytes] = Counter()
+        self._leaps = 0  # in a row, within the bounds
         self.forget_stamps()
         self.restart()
 
@@ -151,6 +159,8 @@ class StateStream:
     def restart(self) -> None:
         """Begin another run of answers, whose time counts anew."""
         self._cadence = _Cadence(self._policy, self._predicts)
+        self._repeats = _Repeats(self._policy.dt)
+        self.stale = False
 
     def receive(
         self, readings: Iterable[Reading | NysKoopError], now: float, clock: float | None
@@ -196,7 +206,10 @@ class StateStream:
         if self._keeps_turns:
             self._centre = self.state
         arrival = self._stamp, self._timeline.stamp > 0, self._oldest, self._messages
-        return self._cadence.accept(*arrival, now, self._clock)
+        elapsed = self._cadence.accept(*arrival, now, self._clock)
+        timed = elapsed is not None and self._policy.timeout < math.inf
+        self.stale = timed and self._repeats.is_stale(self.state)
+        return elapsed
 
     def correction(self, elapsed: float) -> tuple[float, bool]:
         """Return the seconds that a law is to skip before this state, and whether it missed any."""
@@ -311,6 +324,8 @@ class StateStream:
         inside = policy.bounds.hold(state)
         if not inside:
             self._refuse_wild(state, channels, source)
+        elif self._reach and channels is None:
+            self._refuse_leap(state, now)
         if self._wild:
             self._wild.pop(source, None)
         self.state, self.inside, self.hidden = state, inside, hidden
@@ -355,6 +370,62 @@ class StateStream:
             self._wild[source] += 1
             reason = f"the state is {bounds.explain(own)}"
             raise Dropped("wild", reason, self._wild[source] >= WILD)
+
+    def _refuse_leap(self, state: Array, now: float) -> None:
+        """Raise if a joint is far ahead of what any command could do. Believe that if it lasts.
+
+        Only states that come in real time are judged, since a model can stand in for those.
+        """
+        new, old = state.tolist(), self.state.tolist()
+        seconds = max(now - self._oldest, self._policy.dt)
+        leaps = [
+            j for j, lead, speed in self._reach if abs(new[j] - old[j]) > lead + speed * seconds
+        ]
+        self._leaps = self._leaps + 1 if leaps else 0
+        if 0 < self._leaps < WILD and self._cadence.keeps_time():
+            raise Dropped("wild", f"{self.names[leaps[0]]} has leapt to {new[leaps[0]]:.4g}")
+
+
+def _joint_reach(policy: Policy) -> list[tuple[int, float, float]]:
+    """Return each joint whose commands have a rate limit, with a way and a speed that it can make."""
+    joints = zip(
+        policy.interface.measured.tolist(),
+        policy.lead.tolist(),
+        policy.limits[2].tolist(),
+        strict=True,
+    )
+    known = not policy.interface.guessed
+    return [(j, lead, HASTE * rate) for j, lead, rate in joints if known and lead + rate < math.inf]
+
+
+class _Repeats:
+    """The runs of equal states, which tell a source that renews its values more slowly than dt.
+
+    A robot at rest repeats its state too, but goes on from that by a single count of its sensor.
+    """
+
+    def __init__(self, dt: float) -> None:
+        self._longest = LONGEST_REPEAT / dt
+        self._last: list[float] = []
+        self._count: Array | float = math.inf
+        self._repeats = self._expected = 0
+
+    def is_stale(self, state: Array) -> bool:
+        """Take the next state in. A repeat is stale for about as long as the last ones were."""
+        values = state.tolist()
+        if values == self._last:
+            self._repeats += 1
+            return self._repeats <= self._expected
+        if not self._repeats:
+            self._expected = 0
+        elif self._repeats < self._longest:
+            jump = np.abs(state - self._last)
+            counted = (jump == 0) | np.isclose(jump, self._count, 0.1, 0) | np.isinf(self._count)
+            self._expected = self._expected if counted.all() else 2 * self._repeats
+            self._count = np.minimum(self._count, np.where(jump > 0, jump, math.inf))
+        self._last = values
+        self._repeats = 0
+        return False
 
 
 class _Timeline:

@@ -367,6 +367,9 @@ class CommandSupervisor(Supervisor):
             seconds, gap = states.correction(elapsed)
             if (seconds or gap) and not first:
                 commander.catch_up(x, seconds, gap)
+            ahead = commander.predict() if states.stale and not first else None
+            if ahead is not None and policy.bounds.hold(ahead):
+                x, measured = ahead, False
         u = commander.command(x, elapsed, (now, states.stamp) if measured else None)
         if first:
             self._engage(Mode.BRAKING if braking else Mode.RUNNING)
