@@ -70,7 +70,7 @@ def plan(
     if controller.check.verdict == "failed":
         warn(f"This controller failed its check. {controller.check.summary}")
 
-    path = PlannedPath(controller, read_path(path_file))
+    path = PlannedPath(controller, read_path(path_file, model, warn))
     with progress_bars() as progress:
         for done, log in enumerate(logs):
             progress("Learning", done, len(logs))

@@ -109,7 +109,7 @@ def _follow(
     from ..api.paths.simulated import run_path
     from ..api.paths.table import read_path
 
-    done = run_path(controller, plant, read_path(file), start, steps)
+    done = run_path(controller, plant, read_path(file, controller.model, warn), start, steps)
     rms, largest = done.errors(done.reached)
     figures = {"rms_error": rms, "largest_error": largest, "steps": done.run.steps}
     text = f"RMS error {rms:.3g} over {done.run.steps:,} steps, largest {largest:.3g}"

@@ -1,7 +1,8 @@
 """The table of waypoints that `simulate --trajectory` follows."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,16 +17,24 @@ from ...logs.options import DataOptions
 from ...logs.streams import Remarks
 from ...logs.tables.table_clock import is_time_name
 from ...logs.timed_table import TimedTable
+from ...models.koopman import KoopmanModel
 from ...planning.waypoints import Waypoints
+from .units import scale_for
 
 _ORDERS = {"position": 0, "velocity": 1, "acceleration": 2}
 _LAYOUT = "It needs a header with `time` and a column for each joint, and a row for each point."
 _CLOCK = 1e6  # s: a first time above this is a date, and no wait
+_OF_SAMPLING = re.compile("--dt")  # advice that only a log can take
 _FROM_START = re.compile(r"time_?from_?start(?![._/]n(ano)?secs?$)").match
 
 
-def read_path(path: str) -> Waypoints:
-    """Return the points of any table that `train` reads. A blank derivative is left out."""
+def read_path(
+    path: str, model: KoopmanModel | None = None, warn: Callable[[str], None] = warnings.warn
+) -> Waypoints:
+    """Return the points of any table that `train` reads, in the units of the `model`.
+
+    A blank derivative is left out. `warn` gets what the table's reader finds suspect.
+    """
     remarks = Remarks()
     with read_failures(path):
         if Path(path).is_dir():
@@ -61,17 +70,29 @@ def read_path(path: str) -> Waypoints:
     ]
     names = [name for name, order in places if order == 0]
     values = np.full((len(_ORDERS), len(times), len(names)), np.nan)
-    for (name, order), numbers in zip(places, table.T, strict=True):
-        values[order, :, names.index(name)] = numbers
+    states = _states_named(model.state_names if model else (), names)
+    for (name, order), column, numbers in zip(places, columns, table.T, strict=True):
+        place = names.index(name)
+        values[order, :, place] = numbers
+        if model and (state := states[place]) is not None:
+            heading = column.name + tables[0].units.get(column.key, "")
+            values[order, :, place] *= scale_for(heading, model, state, remarks)
+    for warning in remarks.warnings:
+        if not _OF_SAMPLING.search(warning):
+            warn(warning)
     return Waypoints(tuple(names), times - times[0] * (times[0] > _CLOCK), values)
 
 
 def in_spelling_of(states: Sequence[str], path: Waypoints) -> Waypoints:
     """Return the path with the names of the states that `--state` would take its own for."""
+    found = zip(_states_named(states, path.names), path.names, strict=True)
+    return replace(path, names=tuple(own if j is None else states[j] for j, own in found))
+
+
+def _states_named(states: Sequence[str], names: Sequence[str]) -> list[int | None]:
     channels = [
         Channel(name, key, (short, *(each.removesuffix("/position") for each in (name, short))))
         for key, (name, short) in enumerate(zip(states, without_topics(states), strict=True))
     ]
-    found = map(Catalogue("the model", channels).named, path.names)
-    names = (c[0].name if len(c) == 1 else own for c, own in zip(found, path.names, strict=True))
-    return replace(path, names=tuple(names))
+    found = map(Catalogue("the model", channels).named, names)
+    return [each[0].key if len(each) == 1 else None for each in found]

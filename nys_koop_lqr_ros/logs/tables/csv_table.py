@@ -56,6 +56,9 @@ class CsvTable(Table):
         columns = name_columns(self._header, self._size, layout.sample, prefix)
         self._lists = ListColumns(columns, layout.sample, max(self._size, layout.width))
         self.channels = self._lists.channels
+        self.units = {
+            key: f" [{unit.strip('[]()')}]" for key, unit in enumerate(layout.units) if unit
+        }
         self.blanks_are_unsampled = True if self._header[:1] == ["__time"] else None
         self.marked_inputs = count_marked_inputs(self._header, layout.sample[0])
         if self.marked_inputs:  # every column of such a table was chosen

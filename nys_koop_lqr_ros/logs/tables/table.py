@@ -1,7 +1,7 @@
 """What the readers of every format but bags have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +48,8 @@ class Table(ABC):
     """The unit of its times, where the format fixes one."""
     needs_names: bool = False
     """Whether it is one of so many topics that states and inputs must both be named."""
+    units: Mapping[int, str] = {}
+    """By a channel's key, its unit in brackets, where a row of units stands under the names."""
     warnings: tuple[str, ...] = ()
     dt: float | None = None
     """The period, where the file states one."""

@@ -6,7 +6,7 @@ from statistics import multimode
 from .cells import is_blank, is_value
 
 _UNITS = re.compile(
-    r"[\[(].*[\])]|[-%°1]|(?:[mµμunkc]?(?:s|m|N|V|A|g|Hz|Pa|rad)|Nm|sec|deg|rpm|°C)"
+    r"[\[(].*[\])]|[-%°1]|(?:[mµμunkc]?(?:s|m|N|V|A|g|Hz|Pa|rad)|Nm|sec|deg(?:rees)?|rpm|°C)"
     r"(?:[/*·.](?:s|m|sec)(?:\^?2|²)?)?"
 )
 
@@ -73,10 +73,14 @@ def find_header(rows: dict[int, Row], plain: dict[int, Row]) -> tuple[Row | None
     return max((rows[number] for number in reversed(named)), key=_merit_as_names), named[-1] + 1
 
 
+def are_units(row: Row) -> bool:
+    """Tell whether most cells of a row are units."""
+    return 2 * sum(bool(_UNITS.fullmatch(cell)) for cell in row) > len(row)
+
+
 def _merit_as_names(row: Row) -> tuple[bool, bool, int]:
     """Rank names above a row of units, of types or of group titles."""
-    units = 2 * sum(bool(_UNITS.fullmatch(cell)) for cell in row) > len(row)
-    return _names_time(row), not units, len({*row, ""})
+    return _names_time(row), not are_units(row), len({*row, ""})
 
 
 def _names_time(cells: Row) -> bool:

@@ -12,7 +12,7 @@ from ...base.errors import NysKoopError
 from ..decoding import encoding_of
 from ..options import DECIMAL_MARKS, DataOptions
 from .cells import decimal_mark, elements, is_blank, is_value, tidy
-from .text_header import Row, find_header, usual_width
+from .text_header import Row, are_units, find_header, usual_width
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|//|%(?!(?i:time)))+\s*")
@@ -56,6 +56,7 @@ class TextLayout:
     skipped: int
     sample: list[Row]
     whole: bool  # whether the sample is all of it
+    units: Row  # the row of those just above the data, if there is one
 
     def open(self) -> IO[str]:
         """Return the text from the first line of data on."""
@@ -134,7 +135,8 @@ def sniff(source: TextSource, options: DataOptions) -> TextLayout:
         cell for row in sample for cell in row if "." in cell or "," in cell
     )
     skipped = sum(line.count("\n") for line in lines[:first])
-    return TextLayout(source, encoding, delimiter, decimal, header, skipped, sample, whole)
+    units = above if are_units(above := rows.get(first - 1, [])) and above != header else []
+    return TextLayout(source, encoding, delimiter, decimal, header, skipped, sample, whole, units)
 
 
 def _open_bytes(path: Path) -> IO[bytes]:
