@@ -90,11 +90,12 @@ def commission(
         from ..ros.commission.wiring import find_wiring
     except ImportError as error:
         raise NysKoopError(NO_ROS.format(error=error)) from None
+    from ..commissioning.probe import Echoed
     from ..commissioning.procedure import Commissioning, read_earlier
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
-        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     earlier = read_earlier(output) if output else []
     note("Looking for the robot")
     with open_graph() as graph:
@@ -113,6 +114,10 @@ def commission(
                 with progress_bars() as progress:
                     controller = job.run(note, progress)
                 line = write_parameters(wiring, job, controller)
+            except Echoed as error:
+                flags_to_try = " or ".join(f"--state-topic {topic}" for topic in wiring.passed_over)
+                fix = f"Give {flags_to_try}." if flags_to_try else "Name them with --state-topic."
+                raise NysKoopError(f"{error} {fix}") from None
             except (NysKoopError, OSError, KeyboardInterrupt) as error:
                 raise _stopped(error, job, robot.troubles()) from None
 

@@ -15,6 +15,7 @@ class DriverRules:
     Franka. Zero turns a rule off.
 
     Attributes:
+        last: The last command that was taken, if any was.
         ignored: How many commands have been ignored.
         stop: Why the plant stands still, while its states go on; else empty.
     """
@@ -22,6 +23,7 @@ class DriverRules:
     def __init__(self, plant: Plant, max_step: float, max_acceleration: float) -> None:
         self._plant, self._max_step, self._max_acceleration = plant, max_step, max_acceleration
         self.ignored = 0
+        self.last: Array | None = None
         self.release()
 
     def release(self) -> None:
@@ -47,6 +49,7 @@ class DriverRules:
             if most > self._max_acceleration:
                 self.halt(f"a command accelerated by {most:.3g} per s²")
         self._taken = [*taken[-1:], command]
+        self.last = command
         return plant.measure() if self.stop else plant.step(command)
 
     def _pose(self) -> Array:

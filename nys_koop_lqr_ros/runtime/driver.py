@@ -7,7 +7,7 @@ from typing import Any
 from ..data.channels import shorten
 
 FROM_LAST_COMMAND = ("interpolate_from_desired_state", "open_loop_control")
-"""Either makes a joint_trajectory_controller ramp from its last command. The second is Humble's."""
+"""Either makes a joint_trajectory_controller ramp from its last command. Humble lacks the first."""
 ASKED = (*FROM_LAST_COMMAND, "update_rate", "joints")
 _FASTER = 1.5  # cycles for each command, from which the robot feels steps
 
@@ -24,26 +24,28 @@ class DriverSettings:
         """Whether a point with a duration is safe.
 
         Otherwise each ramp would start at the measured pose, and the robot would trail far behind.
+        Humble's stands still in its first cycle whatever is set, so the robot stalls or lurches.
         """
-        return any(self.values.get(name) is True for name in FROM_LAST_COMMAND)
+        from_last = any(self.values.get(name) is True for name in FROM_LAST_COMMAND)
+        return from_last and FROM_LAST_COMMAND[0] in self.values
 
     def ramp_trouble(self, duration: float | None, dt: float, state_period: float | None) -> str:
-        """Say what to set, if the commands reach the robot as steps or are ramped wrongly."""
-        known = [name for name in FROM_LAST_COMMAND if name in self.values]
-        if self.ramps or not known or duration == 0:
+        """Say what to do, if the commands reach the robot as steps or are ramped wrongly."""
+        if self.ramps or self.values.keys().isdisjoint(FROM_LAST_COMMAND) or duration == 0:
             return ""
-        remedy = f"Set its parameter {known[0]} to true"
+        settable = FROM_LAST_COMMAND[0] in self.values
+        remedy = f"Set {FROM_LAST_COMMAND[0]} to true in its YAML, then restart it"
         if duration:
-            return (
-                f"{self.name} starts each command's ramp at the measured pose, so the robot trails "
-                f"far behind. {remedy}, or leave command_duration out"
-            )
+            cause = f"{self.name} does not join one command's ramp to the next"
+            fix = f"{remedy}, or leave" if settable else "Leave"
+            return f"{cause}, so the robot trails far behind. {fix} command_duration out"
         rate = self.values.get("update_rate") or 1 / (state_period or dt)
         if rate * dt < _FASTER:
             return ""
+        fix = remedy if settable else "Its version cannot ramp them: keep the speed low"
         return (
-            f"{self.name} runs at {rate:.3g} Hz, and gets a step every {dt:g} s. {remedy} to have "
-            "them ramped, or set command_duration to 0 to accept them"
+            f"{self.name} runs at {rate:.3g} Hz, and gets a step every {dt:g} s. {fix}, or set "
+            "command_duration to 0 to accept the steps"
         )
 
     def joint_trouble(self, joints: Sequence[str], by_name: bool) -> str:

@@ -104,6 +104,15 @@ class _Node:
     interpolate_from_desired_state: bool = parameter(
         False, "For joint_trajectory: set out from the last command, not from the measured state."
     )
+    open_loop_control: bool = parameter(
+        False, "The same by Humble's rule, under which a new ramp stands still for one step."
+    )
+    echo: bool = parameter(False, "Publish the commands on joint_states, as mock hardware does.")
+    copy_rate: float = parameter(
+        0.0, "Publish a restamped copy of the states on joint_states, in Hz. 0: none.", low=0
+    )
+    gripper: bool = parameter(False, "Add a gripper's position, and a controller of its own.")
+    active: bool = parameter(True, "Whether commands are obeyed. It can be set at any time.")
 
 
 @dataclass(frozen=True)

@@ -387,7 +387,7 @@ class StateStream:
 
 
 def _joint_reach(policy: Policy) -> list[tuple[int, float, float]]:
-    """Return each joint whose commands have a rate limit, with a way and a speed that it can make."""
+    """Return each joint whose commands have a rate limit, with the way and speed it can make."""
     joints = zip(
         policy.interface.measured.tolist(),
         policy.lead.tolist(),

@@ -16,13 +16,19 @@ _AT_REST = float(np.finfo(np.float32).eps)
 class TrajectoryInput:
     """Turns trajectories into position commands.
 
-    A new one sets out from the measured state, or `from_last` from the last command.
+    A new one sets out from the measured state, or `from_last` from the last command. One that
+    `waits` is sampled at its start first, as on Humble, and not one period on.
     """
 
     def __init__(
-        self, inputs: Sequence[str], states: Sequence[str], from_last: bool = False
+        self,
+        inputs: Sequence[str],
+        states: Sequence[str],
+        from_last: bool = False,
+        waits: bool = False,
     ) -> None:
         self._from_last, self._time = from_last, 0.0
+        self._waits = waits
         self._joints = [joint_and_field(name, "")[0] for name in inputs]
         self._places = [
             [states.index(f"{joint}/{field}") for joint in self._joints]
@@ -52,12 +58,13 @@ class TrajectoryInput:
             start = np.take(x, self._places)
             if self._from_last and self._curve is not None:
                 start = at_time(self._curve, self._time)
-            (times, values), self._new, self._time = self._new, None, 0.0
+            (times, values), self._new = self._new, None
             times = times + (self._stamp and (self._stamp - clock) / 1e9)
             if times[0] > 0:
                 origin = np.vstack([start, np.zeros(len(self._joints))])
                 times, values = np.append(0, times), np.hstack([origin[:, np.newaxis], values])
             self._curve = Curve(times, values)
+            self._time = -dt if self._waits else 0.0
         if self._curve is None:
             return None
         self._time += dt

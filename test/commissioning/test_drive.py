@@ -32,16 +32,25 @@ def lose_a_sensor(robot):
     robot.noise = np.nan
 
 
+@pytest.fixture
+def terminal():
+    """The tests may have been started under nohup."""
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    yield
+    signal.signal(signal.SIGHUP, before)
+
+
 @pytest.mark.parametrize(
     ("action", "error"),
     [
         (lambda _: os.kill(os.getpid(), signal.SIGINT), KeyboardInterrupt),
         (lambda _: os.kill(os.getpid(), signal.SIGTERM), KeyboardInterrupt),
+        (lambda _: [os.kill(os.getpid(), signal.SIGHUP) for _ in range(2)], KeyboardInterrupt),
         (fail, OSError),
         (lose_a_sensor, NysKoopError),
     ],
 )
-def test_an_arm_is_braked_within_its_limits(tmp_path, action, error):
+def test_an_arm_is_braked_within_its_limits(tmp_path, terminal, action, error):
     def at_speed(robot):
         if not began and robot.sent and np.abs(np.diff(robot.sent[-2:], axis=0)).sum() > 0.02:
             began.append(len(robot.sent) * robot.dt)

@@ -11,6 +11,7 @@ from ros_rig import array, joints
 
 # isort: split
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
@@ -18,7 +19,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from nys_koop_lqr_ros import NysKoopError, Trajectory
 from nys_koop_lqr_ros.ros.commission import graph as graph_module
 from nys_koop_lqr_ros.ros.commission.box import fit_box
-from nys_koop_lqr_ros.ros.commission.controllers import find_target
+from nys_koop_lqr_ros.ros.commission.controllers import find_target, target_warnings
 from nys_koop_lqr_ros.ros.commission.description import read_description
 from nys_koop_lqr_ros.ros.commission.flags import Flags, nearest
 from nys_koop_lqr_ros.ros.commission.robot import TopicRobot
@@ -45,6 +46,7 @@ class Cell:
         for name, interface in controllers.items():
             node = rclpy.create_node(name, namespace=self.rig.namespace, context=self.rig.context)
             node.declare_parameters("", [("joints", ["b", "a"]), ("interface_name", interface)])
+            node.declare_parameter("constraints.a.trajectory", 0.2)
             node.create_subscription(Float64MultiArray, "~/commands", self._obey, 10)
             self.executor.add_node(node)
             self.nodes.append(node)
@@ -92,6 +94,23 @@ def test_several_controllers_are_listed_and_one_of_efforts_names_the_manual_rout
         find_target(cell.graph, cell.flags(command_topic="pushing/commands"))
 
 
+def test_a_silent_manager_leaves_the_activity_unknown_and_an_idle_ur_needs_its_program(cell):
+    cell.start(scaled_joint_trajectory_controller="position", controller_manager="")
+    controller, manager = cell.nodes
+    controller.declare_parameter("update_rate", 0)
+    manager.declare_parameter("update_rate", 150)
+    reports = manager.create_publisher(DiagnosticArray, "/diagnostics", 1)
+    target = find_target(cell.graph, cell.flags())
+    assert target.driver.values["update_rate"] == 150
+    assert "unknown whether" in target_warnings(cell.graph, target, 0.01, 0.01)[0]
+
+    idle = KeyValue(key=controller.get_name(), value="inactive")
+    report = DiagnosticArray(status=[DiagnosticStatus(name="Controllers Activity", values=[idle])])
+    manager.create_timer(0.1, lambda: reports.publish(report))
+    with pytest.raises(NysKoopError, match="Start the External Control program"):
+        find_target(cell.graph, cell.flags())
+
+
 def test_a_fast_stream_is_thinned_a_joint_is_unwrapped_and_faults_are_named(cell):
     cell.start(scaled_joint_trajectory_controller="position")
     slider = cell.rig.node.create_publisher(Float64, ControllerSettings.speed_scaling_topic, 1)
@@ -102,6 +121,7 @@ def test_a_fast_stream_is_thinned_a_joint_is_unwrapped_and_faults_are_named(cell
     assert wiring.states == wiring.inputs == ("b/position", "a/position")
     assert wiring.dt == 0.01 and wiring.room["speed"].tolist() == [2, 2]  # as for a UR
     assert "scaling is 50%" in wiring.warnings[0]
+    assert "over 0.1 s" in wiring.warnings[1] and "constraints.a.trajectory" in wiring.warnings[1]
 
     with closing(TopicRobot(cell.graph, wiring)) as robot:
         robot.wait_for_turn()

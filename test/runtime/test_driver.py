@@ -6,6 +6,7 @@ import yaml
 from exciting import make_excitation
 
 from nys_koop_lqr_ros.base.resources import config_file
+from nys_koop_lqr_ros.planning.waypoints import Waypoints
 from nys_koop_lqr_ros.plants import make_plant
 from nys_koop_lqr_ros.plants.driver_rules import DriverRules
 from nys_koop_lqr_ros.recording.log import Recording
@@ -13,6 +14,7 @@ from nys_koop_lqr_ros.runtime.driver import DriverSettings
 from nys_koop_lqr_ros.runtime.parameters import build_settings
 from nys_koop_lqr_ros.runtime.periods import uneven_steps
 from nys_koop_lqr_ros.runtime.settings import ExciteSettings
+from nys_koop_lqr_ros.runtime.trajectory_input import TrajectoryInput
 
 JAZZY, HUMBLE = "interpolate_from_desired_state", "open_loop_control"
 
@@ -21,8 +23,10 @@ JAZZY, HUMBLE = "interpolate_from_desired_state", "open_loop_control"
     ("values", "duration", "period", "words"),
     [
         ({JAZZY: True, "update_rate": 500}, None, None, ""),
-        ({JAZZY: False, HUMBLE: False, "update_rate": 500}, None, None, f"{JAZZY} to true"),
-        ({HUMBLE: False, "update_rate": 0}, None, 0.002, f"{HUMBLE} to true"),
+        ({JAZZY: False, HUMBLE: False, "update_rate": 500}, None, None, f"{JAZZY} to true in its"),
+        ({HUMBLE: False, "update_rate": 0}, None, 0.002, "cannot ramp"),
+        ({HUMBLE: True, "update_rate": 100}, 0.01, None, "Leave command_duration out"),
+        ({JAZZY: False, HUMBLE: True, "update_rate": 500}, None, None, ""),
         ({JAZZY: False, "update_rate": 100}, None, 0.002, ""),
         ({JAZZY: False, "update_rate": 500}, 0.0, None, ""),
         ({JAZZY: False, "update_rate": 100}, 0.01, None, "trails far behind"),
@@ -31,7 +35,19 @@ JAZZY, HUMBLE = "interpolate_from_desired_state", "open_loop_control"
 )
 def test_it_says_what_to_set_for_a_ramp(values, duration, period, words):
     trouble = DriverSettings("/arm", values).ramp_trouble(duration, 0.01, period)
-    assert words in trouble and bool(words) == bool(trouble)
+    assert words in trouble and bool(words) == bool(trouble) and HUMBLE not in trouble
+
+
+def test_humbles_ramps_stand_still_under_a_stream_and_so_are_not_used():
+    names, reached = ["a/position", "a/velocity"], {}
+    for duration in (0.0, 0.01):
+        controller = TrajectoryInput(names[:1], names, from_last=True, waits=True)
+        for pose in np.linspace(0, 1, 20):
+            point = np.array([[[pose]], [[np.nan]], [[np.nan]]])
+            controller.accept(Waypoints(("a",), np.array([duration]), point), False, 0)
+            reached[duration] = controller.command(np.zeros(2), 0.01)[0]
+    assert reached == pytest.approx({0.0: 1, 0.01: 0})
+    assert not DriverSettings("/arm", {HUMBLE: True}).ramps
 
 
 def test_other_joints_and_another_order_are_told_of():

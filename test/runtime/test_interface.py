@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from played_node import turn
 from small_robots import link, save_controller, servo
 
 from nys_koop_lqr_ros.planning.resting import nearest_rest
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings
+from nys_koop_lqr_ros.runtime.states import Reading
 from nys_koop_lqr_ros.runtime.tracker import Tracker
 
 
@@ -40,6 +42,21 @@ def test_names_decide_and_then_the_model(tmp_path, step, state, command, paramet
     assert any("Zero is far" in each for each in setup.warnings) == (kind == "unclear")
     if kind == "position" and step is servo:
         assert setup.policy.interface.measured.tolist() == [0]
+
+
+@pytest.mark.parametrize("interface", ["auto", "position"])
+def test_a_guess_is_called_one_at_the_start_and_in_the_faults_that_rest_on_it(tmp_path, interface):
+    path = save_controller(tmp_path / "m.npz", link, ["x1", "x2"], ["u"])
+    for pose, cause in ((0.9, "would be a jump"), (0.1, "no valid state")):
+        told = {"command_interface": interface, "command_min": (-0.3,), "command_max": (0.3,)}
+        tracker = Tracker(ControllerSettings(model=str(path), **told))
+        tracker.supervisor.activate()
+        turn(tracker, [Reading(np.array([pose, 0.0]))], 0.0)
+        for now in np.arange(0.01, 0.3, 0.01):
+            turn(tracker, [], now)
+        assert cause in tracker.supervisor.fault
+        for said in (tracker.supervisor.fault, " ".join(tracker.setup.warnings)):
+            assert ("guess" in said and "command_interface" in said) == (interface == "auto")
 
 
 def test_the_model_finds_a_pose_at_rest_where_names_do_not(tmp_path):

@@ -1,5 +1,6 @@
 """Finding the robot's own controller: its topic, its joints, and what it takes."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Float64
 
+from ...base.arrays import Array
 from ...base.errors import NysKoopError
 from ...data.channels import joint_and_field, shorten
 from ...runtime.driver import ASKED, DriverSettings
@@ -21,17 +23,22 @@ COMMAND_TYPES = {
 }
 _OWN_TOPICS = ("/joint_trajectory", "/commands")
 _FULL_SPEED = 99.5  # percent
+_USUAL_LAG = 0.2  # s by which an arm may trail its commands
+_MANAGER = "controller_manager"
 _REPORT = 2.5  # s within which a controller manager's diagnostics come, once a second
 
 
 @dataclass(frozen=True)
 class CommandTopic:
-    """A topic that takes commands, and the node under whose name it is."""
+    """A topic that takes commands, and the node under whose name it is.
+
+    `active` is None where a controller manager does not tell.
+    """
 
     topic: str
     command_type: str
     driver: DriverSettings
-    active: bool
+    active: bool | None
 
     @property
     def joints(self) -> tuple[str, ...]:
@@ -46,13 +53,21 @@ class CommandTopic:
             return "position"
         return str(self.driver.values.get("interface_name", ""))
 
+    @property
+    def of_ur(self) -> bool:
+        return "scaled_joint_trajectory" in self.topic
+
     def __str__(self) -> str:
         joints = f" of {shorten(self.joints)}" if self.joints else ""
-        return f"{self.takes or 'unnamed'} commands{joints}{'' if self.active else ', inactive'}"
+        state = {True: "", False: ", inactive", None: ", not known to be active"}[self.active]
+        return f"{self.takes or 'unnamed'} commands{joints}{state}"
 
 
 def find_target(graph: Graph, flags: Flags) -> CommandTopic:
-    """Return the topic that was asked for, or else that of the one active position controller."""
+    """Return the topic that was asked for, or else that of the active position controller.
+
+    Of several it is the one with most joints, as a gripper may have a controller too.
+    """
     asked = flags.topic(flags.command_topic)
 
     def offered() -> dict[str, str]:
@@ -71,8 +86,13 @@ def find_target(graph: Graph, flags: Flags) -> CommandTopic:
         if kind not in COMMAND_TYPES:
             raise NysKoopError(f"{topic} takes {kind}, which commissioning does not send. {MANUAL}")
         name = topic.rpartition("/")[0]
-        driver = DriverSettings(name, graph.parameters(name, (*ASKED, "interface_name")))
-        targets[topic] = CommandTopic(topic, COMMAND_TYPES[kind], driver, activity.get(name, True))
+        values = graph.parameters(name, (*ASKED, "interface_name"))
+        if values.get("update_rate") == 0:  # On Humble that stands for the manager's.
+            values |= graph.parameters(_beside(name, _MANAGER), ["update_rate"])
+        known = True if activity is None else activity.get(name, True if activity else None)
+        targets[topic] = CommandTopic(
+            topic, COMMAND_TYPES[kind], DriverSettings(name, values), known
+        )
     if not targets:
         raise NysKoopError(
             f"Nothing subscribes to {asked}. Start the robot, or correct --command-topic."
@@ -80,13 +100,18 @@ def find_target(graph: Graph, flags: Flags) -> CommandTopic:
             else f"Found no controller under {flags.within}. Start the robot's driver, check "
             "ROS_DOMAIN_ID, or name the topic of the commands with --command-topic."
         )
-    active = {topic: target for topic, target in targets.items() if target.active}
+    active = {topic: target for topic, target in targets.items() if target.active is not False}
     usable = {topic: target for topic, target in active.items() if target.takes == "position"}
     if asked and active and (flags.span is None or not active[asked].takes):
         return active[asked]
-    if usable:
-        return only("position controllers", "--command-topic", usable)
-    raise NysKoopError(_unsuitable(list(targets.values())))
+    most = max((len(target.joints) for target in usable.values()), default=0)
+    # An arm's controller that is inactive must not leave the choice to its gripper's.
+    served = {joint for target in usable.values() for joint in target.joints}
+    others = [t for t in targets.values() if t.takes == "position" and served.isdisjoint(t.joints)]
+    if not usable or any(len(other.joints) > most > 0 for other in others):
+        raise NysKoopError(_unsuitable(list(targets.values())))
+    arms = {topic: each for topic, each in usable.items() if len(each.joints) in (0, most)}
+    return only("position controllers", "--command-topic", arms)
 
 
 def input_names(target: CommandTopic, flags: Flags, measured: tuple[str, ...]) -> tuple[str, ...]:
@@ -112,9 +137,16 @@ def input_names(target: CommandTopic, flags: Flags, measured: tuple[str, ...]) -
 def target_warnings(graph: Graph, target: CommandTopic, dt: float, period: float) -> list[str]:
     """Return what about the controller's settings would spoil the model or shake the robot."""
     warnings = []
+    if target.active is None:
+        warnings.append(
+            f"It is unknown whether {target.driver.name} is active, as its manager does not tell. "
+            "Check that with `ros2 control list_controllers`, or install controller_manager_msgs."
+        )
     trouble = target.driver.ramp_trouble(None, dt, period).partition(", or set")[0]
     if trouble and target.command_type == "joint_trajectory":
-        warnings.append(f"{trouble}. Do so first, as it changes the latency.")
+        warnings.append(
+            f"{trouble}. Decide that first, as the model holds only for what it has seen."
+        )
     slider = _beside(target.driver.name, ControllerSettings.speed_scaling_topic)
     if slider in graph.topics(published=True):
         with graph.listening(Float64, slider, qos_profile_sensor_data) as heard:
@@ -126,38 +158,64 @@ def target_warnings(graph: Graph, target: CommandTopic, dt: float, period: float
     return warnings
 
 
+def tolerance_warnings(
+    graph: Graph, target: CommandTopic, joints: Sequence[str], speeds: Array
+) -> list[str]:
+    """Warn of joints whose usual lag at their top speed would break the controller's tolerance."""
+    names = [f"constraints.{joint}.trajectory" for joint in joints]
+    values = graph.parameters(target.driver.name, names)
+    lags = {
+        name: values[name] / top
+        for name, top in zip(names, speeds, strict=True)
+        if values.get(name)
+    }
+    if not (tight := [name for name, lag in lags.items() if lag < _USUAL_LAG]):
+        return []
+    return [
+        f"At this speed, a lag of over {min(lags.values()):.2g} s makes {target.driver.name} stop "
+        f"the robot. Lower --speed, or raise {shorten(tight)} in its YAML, then restart it."
+    ]
+
+
 def _unsuitable(targets: list[CommandTopic]) -> str:
     found = "".join(f"\n  {target.topic}   ({target})" for target in targets)
-    if any(target.takes == "position" for target in targets):
-        fix = "Activate one, with `ros2 control switch_controllers`."
+    if any(target.of_ur and not target.active for target in targets):
+        fix = "Start the External Control program on the pendant, which activates the controller."
+    elif any(target.takes == "position" for target in targets):
+        fix = "Activate the arm's, with `ros2 control switch_controllers`."
     elif not all(target.takes for target in targets):
         fix = "Name the topic with --command-topic, and its commands with --input."
     else:
         fix = f"Commissioning cannot hold up an arm that takes efforts or velocities. {MANUAL}"
-    return f"No position controller is active. There is:{found}\n{fix}"
+    return f"No position controller of an arm is active. There is:{found}\n{fix}"
 
 
-def _activity(graph: Graph, flags: Flags) -> dict[str, bool]:
-    """Return whether each managed controller obeys its topic. An inactive one subscribes too."""
+def _activity(graph: Graph, flags: Flags) -> dict[str, bool] | None:
+    """Return whether each managed controller obeys its topic, or None if there is no manager.
+
+    An inactive one subscribes too.
+    """
     services = graph.services("controller_manager_msgs/srv/ListControllers")
-    managers = [
-        service.rpartition("/")[0]
-        for service in services
-        if flags.covers(service) or flags.command_topic
-    ]
+    serving = {service.rpartition("/")[0] for service in services}
+    named = {node for node in graph.nodes("/diagnostics", True) if node.endswith(f"/{_MANAGER}")}
+    managers = [node for node in serving | named if flags.covers(node) or flags.command_topic]
+    if not managers:
+        return None
     with suppress(ImportError):
         from controller_manager_msgs.srv import ListControllers
 
-        return {
+        listed = {
             _beside(manager, each.name): each.state == "active" and not each.is_chained
-            for manager in managers
+            for manager in serving.intersection(managers)
             for answer in graph.call(
                 ListControllers, f"{manager}/list_controllers", [ListControllers.Request()]
             )
             for each in answer.controller
         }
+        if listed:
+            return listed
     # The diagnostics name no namespace, so they tell only where there is one manager.
-    if len(services) != 1 or not managers:
+    if len(serving | named) > 1:
         return {}
     with graph.listening(DiagnosticArray, "/diagnostics", 10) as heard:
 

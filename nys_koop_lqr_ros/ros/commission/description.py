@@ -17,12 +17,16 @@ from .graph import Graph
 
 NONE = "none"
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_MOCKS = ("mock_components/", "fake_components/")
 _WAY_OUT = f"Name another with --description, or go without limits: --description {NONE}."
 
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """What a URDF says of each joint: its type, and its limits, which may be infinite."""
+    """What a URDF says of each joint: its type, and its limits, which may be infinite.
+
+    `mock` is whether ros2_control has mock hardware for any of them.
+    """
 
     topic: str
     lower: Array
@@ -30,6 +34,7 @@ class Description:
     speed: Array
     kinds: tuple[str, ...]
     of_ur: bool
+    mock: bool
 
     def __str__(self) -> str:
         return f"describes {sum(map(bool, self.kinds))} of the joints"
@@ -68,13 +73,19 @@ def find_description(graph: Graph, flags: Flags, joints: Sequence[str], near: st
 def read_description(topic: str, urdf: str, joints: Sequence[str]) -> Description:
     """Return what a URDF says of the joints: in `<limit>`, and in `<safety_controller>`."""
     try:
-        described = {j.get("name"): j for j in ElementTree.fromstring(urdf).findall("joint")}
+        robot = ElementTree.fromstring(urdf)
+        described = {j.get("name"): j for j in robot.findall("joint")}
         elements = [described.get(name, ElementTree.Element("joint")) for name in joints]
         lower, upper, speed = np.reshape(list(map(_limits, elements)), (-1, 3)).T
     except (ElementTree.ParseError, ValueError) as error:
         raise NysKoopError(f"{topic} holds no valid URDF: {error}. {_WAY_OUT}") from None
     kinds = tuple(joint.get("type", "") for joint in elements)
-    return Description(topic, lower, upper, speed, kinds, "ur_robot_driver" in urdf)
+    mock = any(
+        system.findtext("hardware/plugin", "").strip().startswith(_MOCKS)
+        for system in robot.findall("ros2_control")
+        if any(joint.get("name") in joints for joint in system.findall("joint"))
+    )
+    return Description(topic, lower, upper, speed, kinds, "ur_robot_driver" in urdf, mock)
 
 
 def _limits(joint: ElementTree.Element) -> tuple[float, float, float]:

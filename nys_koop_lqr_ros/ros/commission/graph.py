@@ -55,16 +55,16 @@ class Graph:
 
     def topics(self, published: bool) -> dict[str, str]:
         """Return the type of each topic that has a publisher, or else of each with a subscriber."""
-        node = self.node
-        peers = (
-            node.get_publishers_info_by_topic if published else node.get_subscriptions_info_by_topic
-        )
         return {
             topic: peer.topic_type
-            for topic, _ in node.get_topic_names_and_types()
-            for peer in peers(topic)
-            if peer.node_name != NAME
+            for topic, _ in self.node.get_topic_names_and_types()
+            for peer in self._peers(topic, published)
         }
+
+    def nodes(self, topic: str, publishing: bool) -> set[str]:
+        """Return the full names of the nodes that publish on a topic, or else subscribe to it."""
+        peers = self._peers(topic, publishing)
+        return {f"{peer.node_namespace.rstrip('/')}/{peer.node_name}" for peer in peers}
 
     def services(self, kind: str) -> list[str]:
         """Return the names of the services of a type."""
@@ -114,6 +114,15 @@ class Graph:
             yield heard
         finally:
             self.node.destroy_subscription(subscription)
+
+    def _peers(self, topic: str, publishing: bool) -> list[Any]:
+        node = self.node
+        find = (
+            node.get_publishers_info_by_topic
+            if publishing
+            else node.get_subscriptions_info_by_topic
+        )
+        return [peer for peer in find(topic) if peer.node_name != NAME]
 
 
 @contextmanager

@@ -36,11 +36,12 @@ def _parameters(wiring: Wiring, job: Commissioning, controller: Controller) -> d
     settings = wiring.settings
     room = job.room
     trial = controller.check.on_robot
+    states = controller.model.state_names
     values: dict[str, Any] = {
         "model": str(job.model_path.absolute()),
         "use_sim_time": wiring.simulated,
         "state_type": settings.state_type,
-        "state_channels": list(settings.state_channels),
+        "state_channels": list(states),
         "unwrap_channels": list(settings.unwrap_channels),
         "decimate": True,
         "command_type": settings.command_type,
@@ -64,7 +65,7 @@ def _parameters(wiring: Wiring, job: Commissioning, controller: Controller) -> d
             ("path_tolerance", trial.peak_error, ASTRAY),
             ("goal_tolerance", trial.resting_error, ARRIVED),
         ):
-            allowed = np.zeros(len(wiring.states))
+            allowed = np.zeros(len(states))
             allowed[room.measured] = np.maximum(MARGIN * error, share * (room.upper - room.lower))
             values[name] = [float(f"{value:.2g}") for value in allowed]
     return {name: value for name, value in values.items() if value != []}  # ROS reads no []

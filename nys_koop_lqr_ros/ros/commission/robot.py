@@ -33,8 +33,7 @@ CHORES = 0.02  # s between two turns of the executor, which hears the robot's co
 class TopicRobot:
     """Thins the states to `dt` and answers each at once, by the parts of koopman_controller.
 
-    So the latency in its log is the one that the node will have. It needs no thread: between
-    calls it does nothing, and the robot rests under its last command.
+    So the latency in its log is the one that the node will have. It has no thread of its own.
 
     `time` is the robot's own seconds at the last state.
     """
@@ -113,7 +112,7 @@ class TopicRobot:
         self._require_alone()
         if self._failure and self._wiring.settings.command_interface == "position":
             raise NysKoopError(self._failure)
-        self._outbox.send(np.asarray(u, float) + (0 if self._turns is None else self._turns))
+        self._send(u)
         self.engaged, sent = True, time.monotonic()
         if self._failure:
             raise NysKoopError(self._failure)
@@ -123,6 +122,12 @@ class TopicRobot:
         state = self._next_state()
         self._longest_wait = max(self._longest_wait, time.monotonic() - sent)
         return state
+
+    def keep_alive(self, u: Array) -> None:
+        """Repeat a command without waiting for a state, unless something else has taken over."""
+        self._do_chores()
+        if not (self._other or self._failure):
+            self._send(u)
 
     def troubles(self) -> list[str]:
         """Return what the user should know of the run so far."""
@@ -141,6 +146,9 @@ class TopicRobot:
         self._outbox.close()
         for inbox in filter(None, (self._inbox, self._ticks)):
             inbox.close()
+
+    def _send(self, u: Array) -> None:
+        self._outbox.send(np.asarray(u, float) + (0 if self._turns is None else self._turns))
 
     def _next_state(self) -> Array:
         states, now, drops = self._states, time.monotonic(), self._states.drops

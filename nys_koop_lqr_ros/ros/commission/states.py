@@ -3,9 +3,10 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from ...data.channels import joint_and_field, shorten, without_topics
 from ...data.message_fields import JOINT_FIELDS
 from ...runtime.periods import nominal_period
 from ..messages.readers import READERS
-from .flags import MANUAL, Flags, nearest, only
+from .flags import MANUAL, Flags, nearest
 from .graph import Graph
+from .sources import Source
 
 STATE_TYPES = {
     "sensor_msgs/msg/JointState": "joint_state",
@@ -50,21 +52,40 @@ class Stream:
         header = getattr(self.messages[-1][1], "header", None)
         return bool(self.ticks) and not (header and abs(header.stamp.sec - time.time()) < 3600)
 
-    def __str__(self) -> str:
+    def source(self, graph: Graph, joints: Sequence[str], others: Iterable[str]) -> Source:
+        """Return the evidence on how well it measures the joints, beside the `others`."""
+        whole = [m for _, m in self.messages if set(joints) <= set(getattr(m, "name", ()))]
+        by_name = [
+            dict(zip(getattr(m, "name", ()), getattr(m, "position", ()), strict=False))
+            for m in whole
+        ]
+        poses = [tuple(each.get(joint, math.nan) for joint in joints) for each in by_name]
+        values = {b"".join(getattr(m, field, b"") for field in JOINT_FIELDS) for m in whole}
         seconds = self.messages[-1][0] - self.messages[0][0]
-        return f"about {(len(self.messages) - 1) / (seconds or math.inf):.0f} Hz"
+        publishers = graph.nodes(self.topic, publishing=True)
+        return Source(
+            self.topic,
+            poses or [(math.nan,) * len(joints)],
+            rate=max(len(whole) - 1, 0) / (seconds or math.inf),
+            news=(len(values) - 1) / len(whole) if whole else 0.0,
+            publishers=sorted(publishers),
+            reads=[t for t in others if t != self.topic and publishers & graph.nodes(t, False)],
+        )
 
     def channels(self, joints: Sequence[str]) -> tuple[str, ...]:
         """Return the joints' positions, and their velocities if the driver measures them.
 
-        One that does not may give none, NaN or zeros. Zeros at rest could be true, but the model
-        can do without velocities, and not with false ones.
+        One that does not may give none, too few, NaN or zeros. Zeros at rest could be true, but the
+        model can do without velocities, and not with false ones.
         """
         if self.state_type == "array":
             return tuple(f"data[{i}]" for i in range(len(self.messages[-1][1].data)))
         speeds = defaultdict(set)
         for _, message in self.messages:
-            for name, speed in zip(message.name, message.velocity, strict=False):
+            fits = len(message.velocity) == len(message.name)
+            for name, speed in zip_longest(
+                message.name, message.velocity if fits else (), fillvalue=math.nan
+            ):
                 speeds[name].add(speed)
         measured = all(len(speeds[j]) > 1 and math.isfinite(sum(speeds[j])) for j in joints)
         fields = ("position", "velocity") if measured else ("position",)
@@ -111,10 +132,10 @@ class Stream:
         return nominal_period(times), [np.array(values)[:, 2] for values in seen]
 
 
-def find_stream(graph: Graph, flags: Flags, joints: Sequence[str], near: str) -> Stream:
-    """Return the topic that was asked for, or else the one that has `joints` and those named.
+def find_streams(graph: Graph, flags: Flags, joints: Sequence[str], near: str) -> dict[str, Stream]:
+    """Return the topic that was asked for, or else those that have `joints` and those named.
 
-    Of several, those in the namespace of the topic `near` come first.
+    Only those that share the most namespaces with the topic `near` are kept.
     """
     asked = flags.topic(flags.state_topic)
     named = without_topics(flags.state) + (() if flags.span is None else flags.input)
@@ -152,7 +173,7 @@ def find_stream(graph: Graph, flags: Flags, joints: Sequence[str], near: str) ->
             graph.wait(lambda: False, LISTEN)
             graph.wait(lambda: fitting(ENOUGH))
     if found := nearest(fitting(1), near):
-        return only("topics with the robot's states", "--state-topic", found)
+        return found
     others = "".join(f" {t} has {shorten(s.joints)}." for t, s in streams.items() if s.joints)
     what = f"states of {shorten(sorted(wanted))}" if wanted else "states"
     raise NysKoopError(

@@ -11,13 +11,15 @@ from ...data.trajectory import Trajectory
 from ...runtime.periods import thinned_period
 from ...runtime.settings import LoopSettings
 from .box import fit_box
-from .controllers import find_target, input_names, target_warnings
+from .controllers import find_target, input_names, target_warnings, tolerance_warnings
 from .description import find_description
-from .flags import MANUAL, Flags
+from .flags import MANUAL, Flags, only
 from .graph import Graph
-from .states import find_stream
+from .sources import WHAT, choose_source
+from .states import find_streams
 
 _UR_STEP = 0.02  # rad: half of what a UR ignores, since its controller may miss a command
+_SLOW = 0.06  # s between two states, which is much of an arm's lag
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Wiring:
         centre: A state on whose turns the angles are counted, or None for the robot's own.
         room: The keywords `speed`, `input_min` and `input_max`, within the robot's limits.
         findings: What was found, in lines for the user.
+        passed_over: The other topics that have the robot's joints.
     """
 
     state_topic: str
@@ -41,6 +44,7 @@ class Wiring:
     room: dict[str, Any]
     findings: list[str]
     warnings: list[str]
+    passed_over: list[str]
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -53,7 +57,15 @@ def find_wiring(graph: Graph, flags: Flags, earlier: Trajectory | None = None) -
     positions = flags.span is not None
     if target.takes == "position" and not positions:
         raise NysKoopError(f"{target.topic} takes positions. Give --span: how far each may move.")
-    stream = find_stream(graph, flags, target.joints if positions else (), target.topic)
+    known = target.joints if positions else ()
+    streams = find_streams(graph, flags, known, target.topic)
+    sources = {topic: each.source(graph, known, streams) for topic, each in streams.items()}
+    if known:
+        description = find_description(graph, flags, known, target.topic)
+        source = choose_source(sources, description.mock)
+    else:
+        source = only(WHAT, "--state-topic", sources)
+    stream = streams[source.topic]
     inputs = input_names(target, flags, stream.joints)
     joints = [joint_and_field(name, "")[0] for name in inputs]
     if not positions and (driven := [joint for joint in joints if joint in stream.joints]):
@@ -81,14 +93,26 @@ def find_wiring(graph: Graph, flags: Flags, earlier: Trajectory | None = None) -
     ]
     room = {name: getattr(flags, name) for name in ("speed", "input_min", "input_max")}
     angles: tuple[str, ...] = ()
+    warnings = target_warnings(graph, target, dt, period)
     if positions:
-        description = find_description(graph, flags, joints, target.topic)
+        description = description if known else find_description(graph, flags, joints, target.topic)
         findings.append(f"Limits:   {description.topic or 'none, so check the box below'}")
-        ur = description.of_ur or "scaled_joint_trajectory" in target.topic
+        ur = description.of_ur or target.of_ur
         poses = [seen[states.index(name)] for name in inputs]
         room, angles = fit_box(
             flags, inputs, description, poses, stream.topic, _UR_STEP / dt if ur else math.inf
         )
+        warnings += tolerance_warnings(graph, target, joints, room["speed"])
+        if description.mock:
+            warnings.append(
+                f"{description.topic} has mock hardware, whose states only echo the commands. If a "
+                f"real arm follows those, {stream.topic} must be what that arm measures."
+            )
+        if period > _SLOW:
+            warnings.append(
+                f"The states come at only {1 / period:.3g} Hz, so the robot gets coarse steps and "
+                "the controller gains little. Start a joint_state_broadcaster, or raise their rate."
+            )
     settings = LoopSettings(
         state_type=stream.state_type,
         state_channels=states,
@@ -111,7 +135,8 @@ def find_wiring(graph: Graph, flags: Flags, earlier: Trajectory | None = None) -
         earlier.states[0].copy() if earlier and earlier.state_names == states else None,
         room,
         findings,
-        target_warnings(graph, target, dt, period),
+        warnings,
+        sorted(streams.keys() - {stream.topic}),
     )
 
 

@@ -2,11 +2,12 @@
 
 import time
 from threading import Lock
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from geometry_msgs.msg import PoseArray
 from rclpy.clock import Clock, ClockType
+from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
@@ -30,6 +31,7 @@ from ..messages.trajectories import read_trajectory
 from ..startup.process import Process
 from .declaring import declare_settings, own_arguments, read_settings
 from .plant_messages import FRAME, introduce, offered, state_writer
+from .plant_neighbours import Neighbours
 
 SETTLE = 0.5  # s for the other side to see a match too, or for a second answer to arrive
 RESEND = 3.0  # s without an answer before a state is taken for lost
@@ -77,6 +79,9 @@ class PlantNode(Node):
         self._publisher = self.create_publisher(type(self._writer.message), "~/state", 10)
         self._commands = self._subscribe()
         introduce(self, self._plant)
+        if settings.open_loop_control:  # Humble lacks it, and is told by that.
+            self.undeclare_parameter("interpolate_from_desired_state")
+        self._neighbours = Neighbours(self, settings, self._plant, self._writer)
         if self._plant.shapes():
             self._markers = self.create_publisher(MarkerArray, "~/markers", 1)
             self.create_timer(DRAW, self._draw)
@@ -89,6 +94,8 @@ class PlantNode(Node):
                 self.create_service(Trigger, "~/reset", self._on_reset)
 
     def start(self) -> None:
+        for node in self._neighbours.nodes:
+            cast(Executor, self.executor).add_node(node)
         for note in self._plant.notes:
             self.get_logger().warning(note)
         pace = "in lockstep" if self._settings.lockstep else "in real time"
@@ -110,8 +117,9 @@ class PlantNode(Node):
         names, joints = choose_channels("joints", (), self._plant.input_names), kind != "array"
         if kind == "joint_trajectory":
             warm_up_paths()
-            from_last = self._settings.interpolate_from_desired_state
-            self._trajectories = TrajectoryInput(names, self._plant.state_names, from_last)
+            humble = self._settings.open_loop_control
+            from_last = humble or self._settings.interpolate_from_desired_state
+            self._trajectories = TrajectoryInput(names, self._plant.state_names, from_last, humble)
             # As the real one's, on Fast DDS: best effort, and only the newest.
             qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
             return self.create_subscription(JointTrajectory, "~/commands", self._on_trajectory, qos)
@@ -130,6 +138,8 @@ class PlantNode(Node):
         return as_finite("it", reading.values)
 
     def _on_command(self, message: Any) -> None:
+        if not self.get_parameter("active").value:
+            return
         try:
             command = self._read(message)
         except NysKoopError as error:
@@ -145,7 +155,8 @@ class PlantNode(Node):
             self._answer(command)
 
     def _on_trajectory(self, message: Any) -> None:
-        assert self._trajectories is not None
+        if self._trajectories is None or not self.get_parameter("active").value:
+            return
         plant, efforts = self._plant, any(len(point.effort) for point in message.points)
         clock = self._stamp() if self._settings.lockstep else self._now()
         try:
@@ -255,7 +266,7 @@ class PlantNode(Node):
         message = self._writer.message
         if hasattr(message, "header"):
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
-        self._publisher.publish(message)
+        self._publisher.publish(self._neighbours.accompany(message, self._rules.last))
 
     def _draw(self) -> None:
         if self._markers.get_subscription_count():
