@@ -111,7 +111,7 @@ def find_wiring(graph: Graph, flags: Flags, earlier: Trajectory | None = None) -
         if period > _SLOW:
             warnings.append(
                 f"The states come at only {1 / period:.3g} Hz, so the robot gets coarse steps and "
-                "the controller gains little. Start a joint_state_broadcaster, or raise their rate."
+                "the controller gains little. Have the robot's driver report more often."
             )
     settings = LoopSettings(
         state_type=stream.state_type,
