@@ -57,7 +57,9 @@ class CsvTable(Table):
         self._lists = ListColumns(columns, layout.sample, max(self._size, layout.width))
         self.channels = self._lists.channels
         self.units = {
-            key: f" [{unit.strip('[]()')}]" for key, unit in enumerate(layout.units) if unit
+            key: f" [{unit.strip('[]()')}]"
+            for key, unit in enumerate(layout.units)
+            if unit.strip("-")
         }
         self.blanks_are_unsampled = True if self._header[:1] == ["__time"] else None
         self.marked_inputs = count_marked_inputs(self._header, layout.sample[0])
