@@ -8,7 +8,10 @@ from ..base.arrays import Array
 from ..base.constants import NOISE_SPAN
 from ..base.errors import NysKoopError
 from ..base.progress import Progress
+from ..data.trajectory import Trajectory
 from .drive import Blocked, Drive, ProbeResult
+from .false_states import is_echo
+from .lag_fit import LagFit
 from .moves import Moves
 from .robot import MANUAL_ROUTE, list_names
 
@@ -23,6 +26,10 @@ _CREEP = 0.03  # of a range, in a window
 _MOST_OF_THE_WAY = 0.7
 _BREAKAWAY = 0.04, 0.7  # of its range: what surely moves a joint, and any other plant
 _ROUNDING = 1e-9
+
+
+class Echoed(NysKoopError):
+    """The error that the states are copies of the commands."""
 
 
 def probe(drive: Drive, progress: Progress) -> ProbeResult:
@@ -42,7 +49,10 @@ def probe(drive: Drive, progress: Progress) -> ProbeResult:
             progress("Probing", i + 1, stages)
             found.append(_push(drive, i, resolution))
     progress("Probing", stages, stages)
-    counts = _counts(np.vstack([run.states for run in drive.log.runs]))
+    runs = drive.runs
+    states = np.vstack([run.states[: run.steps] for run in runs])
+    whole = Trajectory(states, np.vstack([run.inputs[: run.steps] for run in runs]), drive.dt)
+    counts = _counts(states)
     pushes, responses = np.array(found).T
     sure = np.where(room.servos, *_BREAKAWAY) * 2 * room.half_width
     return ProbeResult(
@@ -51,6 +61,7 @@ def probe(drive: Drive, progress: Progress) -> ProbeResult:
         # A joint that turns round has to cross all its play.
         breakaway=np.where(room.servos, np.maximum(3 * pushes, sure), sure),
         response=max(float(responses.max()), 0.0),
+        coupling=LagFit.of(whole, _WINDOW[0] + 2 * responses.max()).coupling(room.measured),
     )
 
 
@@ -93,6 +104,7 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
     when = f"after a push on {name}"
     briskly = Moves(room, drive.dt, 0.0)
     watched = [room.measured[i]] if room.servos[i] else slice(None)
+    began = drive.steps
     before = drive.hold(_steps(drive) * drive.dt)[:, watched]
     least = np.maximum(resolution[watched], 2 * np.ptp(before, axis=0))  # It may creep or ring.
     start = before.mean(axis=0)
@@ -107,8 +119,7 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
         drive.forget()
         raise Blocked(
             f"The robot does not answer {name}. Check that it is powered, free and under an active "
-            "controller. If play or noise hides a small move, give it more room.",
-            np.arange(len(command)) == i,
+            "controller. If play or noise hides a small move, give it more room."
         )
     push = command - room.home
     start = settle(drive, when)[-_SURELY:, watched].mean(axis=0)
@@ -116,6 +127,13 @@ def _push(drive: Drive, i: int, resolution: Array) -> tuple[float, float]:
     ramp = briskly.glide(drive.u, np.clip(command + further, room.lower, room.upper))
     way = np.vstack([drive.play(ramp), settle(drive, when)])[:, watched] - start
     end = way[-_SURELY:].mean(axis=0)
+    states, sent = drive.last_steps(drive.steps - began)
+    if room.servos[i] and is_echo(states[:, room.measured[i]], sent[:, i], _steps(drive)):
+        drive.forget()
+        raise Echoed(
+            f"The state {name} is an exact copy of its command, as from mock hardware. A real arm "
+            "may be following unseen, so the probe has stopped. Read the arm's own measurements."
+        )
     if room.servos[i] and end[0] * np.sign(push[i]) < -least[0]:
         raise NysKoopError(
             f"{name} moves against its command. Check the order and the signs of the inputs."

@@ -234,7 +234,9 @@ class Supervisor(ABC):
         self.mode = Mode.WAITING
 
     def _latch(self, reason: str) -> None:
-        self.fault = reason
+        guess = self.policy.interface.guess
+        rests_on_it = guess and (self.policy.held.any() or not self.engaged)
+        self.fault = f"{reason}. {guess}" if rests_on_it else reason
         self._counts["faults"] += 1
 
     def _sample(self, first: bool, command: Array | None = None) -> Sample:
@@ -365,6 +367,9 @@ class CommandSupervisor(Supervisor):
             seconds, gap = states.correction(elapsed)
             if (seconds or gap) and not first:
                 commander.catch_up(x, seconds, gap)
+            ahead = commander.predict() if states.stale and not first else None
+            if ahead is not None and policy.bounds.hold(ahead):
+                x, measured = ahead, False
         u = commander.command(x, elapsed, (now, states.stamp) if measured else None)
         if first:
             self._engage(Mode.BRAKING if braking else Mode.RUNNING)
