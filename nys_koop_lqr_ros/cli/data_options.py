@@ -88,7 +88,7 @@ data_options = combined(
         "--input",
         type=click.UNPROCESSED,
         metavar="NAMES",
-        help="The command channels, named in the same way.",
+        help="The command channels, named in the same way, or none.",
     ),
     click.option(
         "--input-data",

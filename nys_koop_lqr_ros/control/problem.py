@@ -105,6 +105,8 @@ def make_problem(
             f"A design needs a KoopmanModel, not a {type(model).__name__}. Get one from "
             "identify(); an eigenfunction model is for forecasts only."
         )
+    if not model.input_names:
+        raise NysKoopError("The model has no inputs, so there is nothing to control.")
     limits = input_limit, rate_limit, reference_range, state_limit, acceleration_limit
     return sized_problem(*model.data.sizes, q, r, reference, *limits)
 
@@ -146,7 +148,7 @@ def sized_problem(
             f"The reference or its range is beyond the state limits, in channel "
             f"{outside.argmax() + 1}. Move it, or widen them."
         )
-    weights = weight("q", q, d, False), weight("r", r, n_u, True)
+    weights = weight("q", q, d, False), weight("r", r, n_u, True) if n_u else np.eye(0)
     return Problem(*weights, target, box, limit, rate, bounds, acceleration)
 
 

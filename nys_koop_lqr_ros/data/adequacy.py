@@ -80,7 +80,7 @@ def _varying(runs: Sequence[Trajectory]) -> Array:
     low = np.min([run.inputs[: run.steps].min(axis=0) for run in runs], axis=0)
     high = np.max([run.inputs[: run.steps].max(axis=0) for run in runs], axis=0)
     # Each is judged by its own size, as units differ. What a solver leaves of a zero has none.
-    residue = 1e-9 * min(1.0, (high - low).max())
+    residue = 1e-9 * min(1.0, (high - low).max(initial=0))
     return high - low > np.maximum(1e-9 * np.abs(high), residue)
 
 

@@ -46,7 +46,10 @@ def align(recording: Recording, dt: float, skip: float, remarks: Remarks) -> lis
     unknown = remarks.tallies[_UNKNOWN]
     if pieces and unknown > sum(len(segment.states[0].time) for segment in recording.segments) / 2:
         remarks.warn("Most of a log was dropped, as a state or a command was unknown there.")
-    runs, copies = [], find_copies(_side_by_side(recording)) if made else []
+    runs, copies = (
+        [],
+        find_copies(_side_by_side(recording)) if made and recording.input_names else [],
+    )
     for piece in pieces:
         states = _sample(piece, piece.segment.states, dt, hold=False)
         inputs = _sample(piece, piece.segment.inputs, dt, hold=True)
@@ -228,7 +231,7 @@ def _sample(piece: _Piece, streams: Sequence[Stream], dt: float, *, hold: bool) 
         first = int(np.searchsorted(clock, piece.start))
         return streams[0].values[first : first + piece.rows]
     table = np.empty((piece.rows, sum(len(stream.columns) for stream in streams)))
-    size = max(1, _BLOCK // table.shape[1])
+    size = max(1, _BLOCK // max(table.shape[1], 1))
     for first in range(0, piece.rows, size):
         rows = slice(first, min(first + size, piece.rows))
         if piece.times is None:

@@ -61,7 +61,7 @@ class Log:
             ("Inputs", self.options.input, recording.input_names),
         ):
             if found != given:
-                remarks.note(f"{role}: {listing(found)}.")
+                remarks.note(f"{role}: {listing(found) or 'none'}.")
         if recording.segments:
             _require_values(self.name, recording)
             recording = fill_hidden_points(recording, remarks)

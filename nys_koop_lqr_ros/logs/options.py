@@ -61,6 +61,11 @@ class DataOptions:
                     f"Unknown --encoding {self.encoding!r}. Give one such as utf-8 or cp1251."
                 ) from None
 
+    @property
+    def has_no_inputs(self) -> bool:
+        """Whether the logs are of a plant that runs by itself."""
+        return [name.lower() for name in self.input] == ["none"]
+
     def to_settings(self) -> dict[str, Any]:
         """Return the flags that are set, as JSON. Paths are data, and no settings."""
         return {

@@ -104,6 +104,8 @@ class TableSet:
     def choose_inputs(self) -> list[Channel]:
         """Return the commands of a log that holds its states too."""
         options, first = self._options, self.tables[0].table
+        if options.has_no_inputs:
+            return []
         if options.input or first.needs_names:
             named = [c for name in options.state for c in self.catalogue.named(name)]
             literal = {c.key for name in options.input for c in self.catalogue.named(name)}
@@ -118,7 +120,8 @@ class TableSet:
         if not found:
             raise NysKoopError(
                 f"Which channels of {self.name} are commands? Name them with --input, and the "
-                "states with --state, or give the commands' file with --input-data. It has: "
+                "states with --state, or give the commands' file with --input-data. If there are "
+                "none, give --input none. It has: "
                 f"{listing(channel.name for channel in signals)}."
             )
         return self.catalogue.checked("--input", found)

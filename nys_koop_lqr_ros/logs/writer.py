@@ -48,7 +48,7 @@ def _blocks(runs: list[Trajectory]) -> Iterator[bytes]:
             inputs = run.inputs[np.minimum(steps, len(run.inputs) - 1)]
             rows = np.hstack([run.states[steps], inputs]).tolist()
             texts = [list(map(repr, row)) for row in rows]
-            if episode == first == 0:
+            if marked and episode == first == 0:
                 texts[0][-marked:] = (f"{value:.16E}" for value in inputs[0])
             lines = (
                 f"{episode},{time:.15g},{','.join(text)}\n"

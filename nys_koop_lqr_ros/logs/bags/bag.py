@@ -32,7 +32,7 @@ def read_bag(bag: LogFiles, options: DataOptions, names: Names, remarks: Remarks
     _refuse_numberless(bag.name, logs, patterns)
     catalogue = Catalogue(bag.name, channels)
     try:
-        inputs = catalogue.select("--input", options.input)
+        inputs = [] if options.has_no_inputs else catalogue.select("--input", options.input)
         states = catalogue.select("--state", options.state, inputs)
     except UnknownChannelError as error:
         raise NysKoopError(f"{error}{_unreadable(logs, patterns)}") from None
