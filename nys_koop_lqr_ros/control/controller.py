@@ -27,6 +27,8 @@ from ..planning.pursuit import warm_up_paths
 from ..planning.segmenter import Segmenter
 from ..planning.tables import lengthened
 from ..solvers.holding import Hold
+from ..solvers.local import lifted_lqr
+from ..solvers.riccati import RiccatiSolution
 from .codec import Codec
 from .field_codec import FieldCodec
 from .field_states import FieldStates
@@ -409,6 +411,24 @@ class Controller:
     def holding_input(self) -> Array:
         """u_ref, the command at the reference."""
         return self.core.holding_input
+
+    @property
+    def gain(self) -> Array:
+        """For `lqr`, the paper's K (n_u, p): u = u_ref + K (z(r) − z(x)), with z = `model.lift`."""
+        return self._lqr().K
+
+    @property
+    def cost_to_go(self) -> Array:
+        """For `lqr`, the paper's P (p, p): the lifted model's cost from an error e in z is eᵀPe."""
+        return self._lqr().P
+
+    def _lqr(self) -> RiccatiSolution:
+        if self.law.design != "lqr":
+            raise NysKoopError(
+                f"The {self.law.design} design has no LQR on the lift. For the paper's gain and "
+                'cost to go, train with design="lqr", or call design_lqr(controller.model, …).'
+            )
+        return lifted_lqr(self.codec.model, self.law.problem.Q, self.law.problem.R)
 
     @property
     def lower(self) -> Array:

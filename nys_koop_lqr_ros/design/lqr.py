@@ -1,5 +1,7 @@
 """The paper's design: an LQR on the lifted linear model."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,7 +10,7 @@ from ..control.laws.feedback import FeedbackLaw
 from ..control.problem import Problem, make_problem
 from ..models.koopman import KoopmanModel
 from ..solvers.holding import find_hold
-from ..solvers.riccati import solve_riccati
+from ..solvers.local import lifted_lqr
 from .integral import with_integral
 
 
@@ -52,15 +54,11 @@ def design_lqr(
 def lqr_law(model: KoopmanModel, problem: Problem, hold: bool, hold_now: bool) -> FeedbackLaw:
     """Solve the lifted Riccati equation. `hold_now` finds u_ref for the problem's reference."""
     d, n_u = model.data.sizes
-    size = model.lift.size - model.lift.constant  # the constant cancels in z(r) − z(x)
-    C = model.C[:, :size]
-    solution = solve_riccati(model.A[:size, :size], model.B[:size], C.T @ problem.Q @ C, problem.R)
-    gain = np.zeros((n_u, model.lift.size))
-    gain[:, :size] = solution.K
+    solution = lifted_lqr(model, problem.Q, problem.R)
     u_ref = np.zeros(n_u)
     if hold_now:
         u_ref = find_hold(model, problem.reference, problem.input_limit).input
-    weights = model.lift.split_gain(gain)
+    weights = model.lift.split_gain(solution.K)
     return FeedbackLaw(
-        "lqr", problem, u_ref, solution.residual, gain, *weights, np.zeros((n_u, d)), hold
+        "lqr", problem, u_ref, solution.residual, solution.K, *weights, np.zeros((n_u, d)), hold
     )

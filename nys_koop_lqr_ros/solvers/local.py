@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..models.dynamics import Dynamics
+from ..models.koopman import KoopmanModel
 from .riccati import NotStabilizable, RiccatiSolution, solve_riccati
 
 _DISCOUNT = 0.999  # a horizon of about 1,000 steps, which hardly changes the faster modes
@@ -38,6 +39,19 @@ def local_lqr(dynamics: Dynamics, Q: Array, R: Array, s: Array, u: Array) -> Loc
     except NotStabilizable:
         A, B = _DISCOUNT * A, _DISCOUNT * B
         return LocalLqr(A, B, solve_riccati(A, B, Q, R))
+
+
+def lifted_lqr(model: KoopmanModel, Q: Array, R: Array) -> RiccatiSolution:
+    """Return the paper's LQR, of (A, B) for CᵀQC and R.
+
+    A constant in the lift cancels in z(r) − z(x), so its entries of K and P are zero.
+    """
+    constant = int(model.lift.constant)
+    size = model.lift.size - constant
+    C = model.C[:, :size]
+    found = solve_riccati(model.A[:size, :size], model.B[:size], C.T @ Q @ C, R)
+    P, K = np.pad(found.P, (0, constant)), np.pad(found.K, ((0, 0), (0, constant)))
+    return RiccatiSolution(P, K, found.residual)
 
 
 def without_dead_time(dynamics: Dynamics) -> tuple[Dynamics, int]:
