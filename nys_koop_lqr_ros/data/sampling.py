@@ -16,6 +16,7 @@ from .trajectory import Trajectory
 _BLOCK_STEPS = 5000  # long enough for any forecast, and short enough to draw twenty of them
 _SAMPLE_STEPS = 100_000  # it bounds the time of tuning and design, however long the logs
 _SAMPLE_VALUES = 4_000_000  # 32 MB, however wide the state
+_FAR = 100  # widths of the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +76,24 @@ class DataRange:
         with np.errstate(over="ignore"):
             return np.maximum(self.state_min - states, states - self.state_max) / self.state_width
 
+    @property
+    def far_box(self) -> Array:
+        """The corners of a box so far around the states that only a runaway reaches it."""
+        return np.array([self.state_min, self.state_max]) + np.outer(
+            [-_FAR, _FAR], self.state_width
+        )
+
+    def bounded(self, states: Array) -> Array:
+        """Return the states kept within that box. What overflowed is on its edge."""
+        low, high = self.far_box
+        return np.fmax(np.fmin(states, high), low)
+
 
 def safe_scale(spread: Array, mean: Array) -> Array:
     """Return `spread`, with the largest one for any channel that holds only rounding noise."""
-    flat = (spread <= 1e-12 * np.abs(mean)) | ((spread < 1e-8) & (spread < 1e-6 * spread.max()))
+    flat = (spread <= 1e-12 * np.abs(mean)) | (
+        (spread < 1e-8) & (spread < 1e-6 * spread.max(initial=0))
+    )
     return np.where(flat, 1.0 if flat.all() else spread[~flat].max(), spread)
 
 
@@ -88,7 +103,7 @@ def measure(runs: Sequence[Trajectory]) -> DataRange:
     def statistics(names: tuple[str, ...], tables: list[Array]) -> tuple[Array, ...]:
         rows = np.ascontiguousarray(np.concatenate([table.T for table in tables], axis=1))
         low, high = rows.min(axis=1), rows.max(axis=1)
-        if (size := np.maximum(-low, high)).max() > MAX_MAGNITUDE:
+        if (size := np.maximum(-low, high)).max(initial=0) > MAX_MAGNITUDE:
             raise NysKoopError(
                 f"{names[size.argmax()]} reaches {size.max():.3g}, too large to compute with. "
                 "If that value stands for a missing sample, replace it with nan."
