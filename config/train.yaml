@@ -16,11 +16,13 @@ input: ["/effort_controller/commands"]
 # landmarks: 100        # 0 is a linear model
 # delays: 0             # past states and inputs, for a plant that measures positions only
 # latency: 1.5          # the commands' dead time in steps; by default found from the log
+# stable: true          # keep the spectral radius of A at most 1
+# paper: true           # the paper's model, search and gain, and nothing else
 seed: 0
 
 # --- The controller. A value is one number for all channels, a list with one for each, or a mapping
 # from names and wildcards, such as {"*/position": 100, "*/velocity": 1}.
-design: auto            # or lqr (the paper's), refined, scheduled, mpc, or none for a model alone
+design: auto            # or lqr (the paper's law), refined, scheduled, mpc, or none for a model alone
 q: 1.0                  # the weight of the state's error; it may also be a matrix
 r: 1.0                  # the weight of the command; larger is gentler
 # In place of q and r: an error of this size is worth a command of that size.

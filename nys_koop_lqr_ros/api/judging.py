@@ -1,18 +1,22 @@
 """Judging a model's forecasts and a controller's law on recordings, from Python."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+from __future__ import annotations
 
-from ..base.arrays import count
-from ..base.errors import NysKoopError
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..base.arrays import Array, count
+from ..base.errors import NysKoopError, require_choice
 from ..base.progress import Progress, silent
 from ..control.controller import Controller
-from ..data.trajectory import Trajectory, as_runs, same_period
+from ..data.trajectory import Trajectory
 from ..identification.selection.evaluation import evaluate_model
+from ..identification.selection.stability import stability_warnings
 from ..models.koopman import KoopmanModel
 from ..training.checking import check_controller
-from .messages import naming_keywords
+from .messages import naming_keywords, tell
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,9 @@ class ForecastErrors:
     Attributes:
         rmse: The Koopman model's error over all forecast steps and states, in the data's units.
         linear_rmse: The same for a least-squares linear model with the same delays.
+        simulation_rmse: The same for `model.simulate`, from the first sample that has the past
+            which it takes. None if no episode is long enough.
+        simulated_by: The model that `simulate` uses: "koopman", "dynamics" or "narx".
         horizon: The steps in the longest forecast.
         forecasts: How many were made.
         steps: How many steps they have in all.
@@ -30,10 +37,15 @@ class ForecastErrors:
             the error of assuming that nothing moves. None if no episode is long enough.
         dynamics_horizon: The steps in the forecasts of that figure.
         latency_ms: The model's dead time for each input, in ms.
+        spectral_radius: That of the Koopman model's A, less the 1 of a constant in the lift.
+        dynamics_spectral_radius: That of the dynamics, linearised in the middle of the data.
+        step_rmse: The lists that `rmse_by_step` returns.
     """
 
     rmse: float | None
     linear_rmse: float | None
+    simulation_rmse: float | None
+    simulated_by: str
     horizon: int
     forecasts: int
     steps: int
@@ -41,6 +53,17 @@ class ForecastErrors:
     dynamics_error: float | None
     dynamics_horizon: int
     latency_ms: list[float]
+    spectral_radius: float
+    dynamics_spectral_radius: float
+    step_rmse: dict[str, list[float | None]] = field(repr=False)
+
+    def rmse_by_step(self, model: str = "koopman") -> Array:
+        """Return the RMSE 1, 2, … steps ahead of "koopman", "linear" or "simulation".
+
+        It is NaN where a forecast overflowed.
+        """
+        require_choice("model", model, self.step_rmse)
+        return np.array(self.step_rmse[model], float)
 
 
 @naming_keywords()
@@ -52,6 +75,7 @@ def evaluate(
     """Measure back-to-back forecasts beside a linear model's, as `nys-koop evaluate` does.
 
     Each forecast lifts the state once, and then runs z⁺ = A z + B u under the recorded inputs.
+    It warns if that Koopman model and the dynamics disagree on the plant's stability.
 
     Args:
         model: A model, or a controller for its model.
@@ -69,7 +93,8 @@ def evaluate(
             "from train(), identify() or load()."
         )
     horizon = None if horizon is None else count("horizon", horizon, 1)
-    evaluation = evaluate_model(model, matched_runs(model, runs), horizon)
+    evaluation = evaluate_model(model, model.matched(runs), horizon)
+    tell([], stability_warnings(model))
     return ForecastErrors(**evaluation.to_json(model.state_names))
 
 
@@ -104,31 +129,4 @@ def check(
             "train(), design_lqr(), design_refined() or load()."
         )
     seed = count("seed", controller.model.settings.get("seed", 0) if seed is None else seed)
-    return check_controller(controller, matched_runs(controller.model, runs), seed, progress)
-
-
-def matched_runs(model: KoopmanModel, runs: Trajectory | Iterable[Trajectory]) -> list[Trajectory]:
-    """Return the episodes in the model's order of channels, refusing other sizes or periods."""
-    episodes = as_runs(runs)
-    first = episodes[0]
-    if (found := (len(first.state_names), len(first.input_names))) != model.data.sizes:
-        raise NysKoopError(
-            f"The runs have (states, inputs) = {found}, but the model has {model.data.sizes}. "
-            "Read the logs with the model's --state and --input."
-        )
-    if not same_period(first.dt, model.dt):
-        raise NysKoopError(
-            f"The runs have dt = {first.dt:g} s, but the model has {model.dt:g} s. Read the logs "
-            "with that --dt."
-        )
-    return [_in_order(run, model) for run in episodes]
-
-
-def _in_order(run: Trajectory, model: KoopmanModel) -> Trajectory:
-    changes: dict[str, Any] = {}
-    for table, key in (("states", "state_names"), ("inputs", "input_names")):
-        names, wanted = getattr(run, key), getattr(model, key)
-        if names != wanted and set(names) == set(wanted):
-            columns = [names.index(name) for name in wanted]
-            changes |= {table: getattr(run, table)[:, columns], key: wanted}
-    return replace(run, copy=False, **changes) if changes else run
+    return check_controller(controller, controller.model.matched(runs), seed, progress)

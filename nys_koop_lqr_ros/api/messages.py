@@ -18,7 +18,7 @@ KEYWORDS = (*DATA_KEYWORDS, *FLAGS)
 
 _OTHER_KEYWORDS = ("config", "output", "span", "speed", "acceleration", "input_start")
 _PACKAGE = __name__.partition(".")[0]
-_FLAG = re.compile(r"(?<![\w/-])--([a-z][a-z-]*)(?: (none|auto|local|point|comma)\b)?")
+_FLAG = re.compile(r"(?<![\w/-])--([a-z][a-z-]*)(?: (none|auto|lqr|local|point|comma)\b)?")
 
 
 def in_keywords(message: str) -> str:

@@ -1,5 +1,7 @@
 """Training from Python."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -16,6 +18,7 @@ from ..logs.options import DataOptions
 from ..models.koopman import KoopmanModel
 from ..training.config import nearest_flag, read_config
 from ..training.flags import DEFAULTS
+from ..training.paper import paper_remark
 from ..training.streaming import Source
 from .job import complaint, run_training
 from .keywords import checked_flag, without_overruled
@@ -31,6 +34,7 @@ def train(
     runs: Trajectory | Iterable[Trajectory] | Paths,
     *,
     design: str | None = None,
+    paper: bool | None = None,
     q: ByChannel = None,
     r: ByChannel = None,
     tolerated_error: ByChannel = None,
@@ -60,6 +64,7 @@ def train(
     include_state: bool | None = None,
     linear_regularization: float | None = None,
     polish: int | None = None,
+    stable: bool | None = None,
     horizon: int | None = None,
     tune: str | None = None,
     seed: int | None = None,
@@ -83,7 +88,9 @@ def train(
         runs: The episodes, as from `read_logs`. Or paths of logs, which are then read one at a
             time, so that their total need not fit in memory.
         design: "auto" (the default) keeps the best of those that apply. The others are "lqr"
-            (the paper's), "refined", "scheduled", "mpc", and "none" for a model alone.
+            (the paper's law), "refined", "scheduled", "mpc", and "none" for a model alone,
+            whose `simulate` is then refined on its simulation error.
+        paper: Use the paper's model, search and gain, and nothing else.
         q: (d,) or (d, d), the weight Q of the state's error. Default: 1.
         r: (n_u,) or (n_u, n_u), the weight R of the command. Default: 1.
         tolerated_error: (d,), in place of `q`, for Q = 1 / error². A state that it leaves out
@@ -117,7 +124,9 @@ def train(
         include_state: Add the state and a constant to the lift.
         linear_regularization: With `include_state`, a separate γ for the state and the input.
         polish: With `include_state`, how many descent steps to take on the forecast error.
-        horizon: The steps in the forecasts of tuning, polishing and the report. Default: 100.
+        stable: Keep the spectral radius of A at most 1.
+        horizon: The steps in the forecasts of tuning, polishing and the report. Default: 100, and
+            in tuning for "lqr" the few that the dynamics are scored on.
         tune: "forecast", "grid" (the paper's search) or "none". Default: "forecast", or "none"
             once `lengthscale`, `regularization` and `landmarks` are all given.
         seed: Fixes every random draw. Default: 0.
@@ -150,6 +159,7 @@ def train(
     flags = {name: checked_flag(name, value) for name, value in merged.items()}
 
     trained = run_training(*_logs(runs, flags, typed), flags, tell, progress)
+    tell([paper_remark(trained.model.settings, trained.design)], [])
     if suggested := trained.suggested.flags:
         words = ", ".join(f"{name}={value.tolist()}" for name, value in suggested.items())
         tell([f"Suggested by the data, and not applied: {words}"], [])

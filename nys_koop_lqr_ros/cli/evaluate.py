@@ -39,11 +39,12 @@ def evaluate(
     flags default to those that the model was trained with.
     """
     from ..api.job import require_outputs
-    from ..api.judging import matched_runs
     from ..api.loading import load
     from ..control.controller import Controller
     from ..identification.selection.evaluation import evaluate_model
+    from ..identification.selection.stability import stability_warnings
     from ..logs.dataset import plan_logs, read_dataset
+    from ..models.koopman import SIMULATORS
 
     loaded = load(model_file)
     model, controller = (loaded.model, loaded) if isinstance(loaded, Controller) else (loaded, None)
@@ -53,23 +54,28 @@ def evaluate(
     require_outputs(plan_logs(logs, options), report)
     with progress_bars() as progress:
         dataset = read_dataset(logs, options, progress)
-    tell(dataset.notes, dataset.warnings)
-    runs = matched_runs(model, dataset.runs)
+    runs, warnings = model.matched(dataset.runs), dataset.warnings + stability_warnings(model)
+    tell(dataset.notes, warnings)
     evaluation = evaluate_model(model, runs, horizon)
     figures = evaluation.to_json(model.state_names)
     if report:
         from ..report.page import write_report
 
         source = "the logs given to evaluate"
-        write_report(report, model, controller, runs, evaluation, source, dataset.warnings)
+        write_report(report, model, controller, runs, evaluation, source, warnings)
         note(f"Wrote {report}")
     if as_json:
         click.echo(json.dumps(figures, indent=2))
         return
     click.echo(f"{figures['forecasts']:,} forecasts of up to {figures['horizon']:,} steps")
-    for key in ("rmse", "linear_rmse"):
+    for key, whose in (
+        ("rmse", "the Koopman model, z⁺ = A z + B u"),
+        ("linear_rmse", "a least-squares linear model with the same delays"),
+        ("simulation_rmse", f"simulate, by {SIMULATORS[model.simulated_by]}"),
+    )[: 3 if evaluation.simulation else 2]:
         value = "overflowed" if figures[key] is None else f"{figures[key]:.5g}"
-        click.echo(f"{key:<12} {value}")
+        click.echo(f"{key:<16} {value:<11} of {whose}")
     if figures["dynamics_error"] is not None:
-        error, steps = 100 * figures["dynamics_error"], figures["dynamics_horizon"]
-        click.echo(f"{'dynamics':<12} {error:.3g}% of the motion, {steps} steps ahead")
+        error, steps = f"{100 * figures['dynamics_error']:.3g}%", figures["dynamics_horizon"]
+        share = f"as a share of the motion in {steps} steps"
+        click.echo(f"{'dynamics':<16} {error:<11} of the dynamics, {share}")

@@ -30,12 +30,15 @@ def inspect(file: str, as_json: bool, **flags: Any) -> None:
     from ..logs.survey import survey
 
     if is_model(Path(file)):
-        from ..control.loading import describe
+        from ..control.loading import describe, load_model
+        from ..identification.selection.stability import stability_warnings
         from ..report.summary import summary_lines
 
         click.echo(
             json.dumps(describe(file), indent=2) if as_json else "\n".join(summary_lines(file))
         )
+        if not (model := load_model(file)).sample:  # Else its dynamics are not fitted yet.
+            tell([], stability_warnings(model))
         return
     first, *others = plan_logs([file], DataOptions.from_settings(flags))
     found = survey(first) | {"other_logs": [log.name for log in others]}

@@ -40,7 +40,6 @@ def plan(
     within the logs, which are read with the data flags that the model was trained with.
     """
     from ..api.job import require_outputs
-    from ..api.judging import matched_runs
     from ..api.paths.planned import PlannedPath
     from ..api.paths.table import read_path
     from ..control.loading import load_controller
@@ -76,7 +75,7 @@ def plan(
             progress("Learning", done, len(logs))
             dataset = log.read()
             tell([], dataset.warnings)
-            if not path.learn(log.name, matched_runs(model, dataset.runs)):
+            if not path.learn(log.name, model.matched(dataset.runs)):
                 warn(f"{log.name} holds no whole run of this path.")
     if logs and not path.runs:
         raise NysKoopError(

@@ -1,5 +1,7 @@
 """One episode of states and inputs at a fixed period."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, replace
 
@@ -21,7 +23,11 @@ class Trajectory:
 
     `inputs[t]` acts from t to t + 1, so a T-th input is ignored. A one-dimensional array is one
     channel. Channels without names are called x1, x2, … and u1, u2, … The states of a field,
-    such as a cloth, may hold NaN for points that were hidden.
+    such as a cloth, may hold NaN for points that were hidden. For a plant with no inputs, give
+    None for them.
+
+    `len(run)` counts the states, and `run[a:b]` holds states a to b − 1 with the inputs between
+    them. `run[::k]` holds every k-th state, with the mean of the inputs between, at k times dt.
 
     The arrays are copied, so the caller may fill its own again. `copy=False` saves that memory,
     for arrays that will not change. A file that is mapped read-only is not copied either.
@@ -37,7 +43,9 @@ class Trajectory:
 
     def __post_init__(self, copy: bool) -> None:
         states = _table("states", self.states, copy, LEAST_FIELD)
-        inputs = _table("inputs", self.inputs, copy)
+        if not states.shape[1]:
+            raise NysKoopError(f"states must have shape (samples, channels), not {states.shape}.")
+        inputs = _table("inputs", states[1:, :0] if self.inputs is None else self.inputs, copy)
         if len(states) < 2:
             raise NysKoopError(f"A trajectory needs at least 2 states, not {len(states)}.")
         if len(inputs) not in (len(states) - 1, len(states)):
@@ -61,12 +69,26 @@ class Trajectory:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def __getitem__(self, rows: slice) -> Trajectory:
+        if not isinstance(rows, slice) or (kept := range(len(self))[rows]).step < 0:
+            raise NysKoopError(
+                f"A Trajectory takes a forward slice, as in run[10:50], not {rows!r}. Its rows "
+                "are in run.states and run.inputs."
+            )
+        states = self.states[rows]
+        inputs = self.inputs[kept.start :][: len(kept[1:]) * kept.step]
+        inputs = inputs.reshape(len(kept[1:]), kept.step, len(self.input_names)).mean(axis=1)
+        return replace(self, states=states, inputs=inputs, dt=self.dt * kept.step, copy=False)
+
     @property
     def steps(self) -> int:
         """The number of (state, next state) pairs."""
         return len(self.states) - 1
 
-    def window(self, first: int, last: int) -> "Trajectory":
+    def window(self, first: int, last: int) -> Trajectory:
         """Return the part from state `first` to state `last`, both included, as a view."""
         states, inputs = self.states[first : last + 1], self.inputs[first:last]
         return replace(self, states=states, inputs=inputs, copy=False)
@@ -150,14 +172,13 @@ def _channels(run: Trajectory) -> str:
 
 def _table(what: str, value: ArrayLike, copy: bool, may_hide: float = np.inf) -> Array:
     if value is None:
-        fix = " For a run without commands, give zeros." if what == "inputs" else ""
-        raise NysKoopError(f"{what} is None. Give an array of shape (samples, channels).{fix}")
+        raise NysKoopError(f"{what} is None. Give an array of shape (samples, channels).")
     array = as_floats(what, value)
     if array.ndim != 2 or array.shape[1] < may_hide or np.isinf(array).any():
         array = as_finite(what, array)
     if array.ndim == 1:
         array = array[:, np.newaxis]
-    if array.ndim != 2 or array.shape[1] == 0:
+    if array.ndim != 2:
         raise NysKoopError(f"{what} must have shape (samples, channels), not {array.shape}.")
     mapped = isinstance(value, np.memmap) and value.mode == "r"
     return array.copy(order="K") if copy and not mapped else array

@@ -99,7 +99,9 @@ def _law(
     if name == "mpc":
         return predictive_law(trial, scheduled(), horizon, progress)
     if name == "lqr":
-        law = lqr_law(model, problem, hold=True, hold_now=True)
+        # At the origin the paper's law has no holding input.
+        unheld = model.settings.get("paper") and not (problem.reference.any() or problem.has_range)
+        law = lqr_law(model, problem, hold=True, hold_now=not unheld)
     else:
         law = refined_law(model, problem, runs, trial.seed, progress)
     return with_integral(model, law) if integral else law

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -62,13 +64,14 @@ def cut_windows(
     ]
     if most is not None and len(places) > most:
         places = [places[index] for index in np.linspace(0, len(places) - 1, most).astype(int)]
-    inputs = np.zeros((horizon, len(places), runs[0].inputs.shape[1]))
-    states = np.zeros((horizon, len(places), runs[0].states.shape[1]))
-    valid = np.zeros((horizon, len(places)), bool)
-    for index, (run, time) in enumerate(places):
-        steps = min(horizon, run.steps - time)
-        inputs[:steps, index] = run.inputs[time : time + steps]
-        states[:steps, index] = run.states[time + 1 : time + steps + 1]
-        valid[:steps, index] = True
-    starts = np.vstack([embed_at(run, np.array([time]), delays, history) for run, time in places])
-    return Windows(starts, inputs, states, valid)
+    parts = []
+    for run, group in groupby(places, itemgetter(0)):
+        times = np.array([time for _, time in group])
+        steps = times + np.arange(horizon)[:, np.newaxis]
+        valid = steps < run.steps
+        ahead = (
+            table[steps * valid] * valid[..., np.newaxis] for table in (run.inputs, run.states[1:])
+        )
+        parts.append((embed_at(run, times, delays, history), *ahead, valid))
+    starts, *others = zip(*parts, strict=True)
+    return Windows(np.vstack(starts), *(np.concatenate(each, axis=1) for each in others))

@@ -19,7 +19,7 @@ from ..base.errors import NysKoopError
 from ..base.limits import MAX_MODEL_BYTES, format_bytes
 
 FORMAT = "nys_koop_lqr_ros"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The newest format. A file is written in the oldest one that holds it."""
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, SyntaxError, TokenError)
 
@@ -48,10 +48,10 @@ class Archive:
             raise ValueError(f"{name} must be above zero")
         return scales
 
-    def names(self, key: str) -> tuple[str, ...]:
-        """Return a list of names from the header."""
+    def names(self, key: str, least: int = 1) -> tuple[str, ...]:
+        """Return a list of at least so many names from the header."""
         names = self.header[key]
-        if not isinstance(names, list) or {type(name) for name in names} != {str}:
+        if not isinstance(names, list) or len(names) < least or set(map(type, names)) - {str}:
             raise ValueError(f"{key} must be a list of names")
         return tuple(names)
 

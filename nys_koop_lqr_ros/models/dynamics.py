@@ -73,7 +73,7 @@ class Dynamics:
     @cached_property
     def history(self) -> int:
         """M: how many past steps a prediction needs."""
-        return self.delays + math.ceil(self.latency.max())
+        return self.delays + math.ceil(self.latency.max(initial=0))
 
     @property
     def size(self) -> int:
@@ -140,7 +140,7 @@ class Dynamics:
         seen = np.clip(s[:states], *self._box)
         slopes = kernel_jacobian(KERNEL, seen, self.landmarks, self.lengthscale)
         both[:, :states] += weights @ slopes * (seen == s[:states])
-        return both[:, :-n_u], both[:, -n_u:]
+        return both[:, : self.size], both[:, self.size :]
 
     def linearize(self, s: Array, u: Array) -> tuple[Array, Array]:
         """Return ∂s⁺/∂s (D, D) and ∂s⁺/∂u (D, n_u) at one point."""
@@ -159,7 +159,9 @@ class Dynamics:
 
     @property
     def format_version(self) -> int:
-        """The oldest format of the model file whose readers accept this latency and map."""
+        """The oldest format of the model file that holds these inputs, latency and map."""
+        if not self.latency.size:
+            return 4
         return 3 if self.latency.max() > 200 or self.input_map else 1
 
     def pack(self, archive: Archive) -> None:
@@ -191,7 +193,7 @@ class Dynamics:
         if "one_step_reach" in archive.arrays:
             reach = archive.array("one_step_reach", 2, d)
         latency = per_channel("latency", header.get("latency", 0), n_u)
-        if not 0 <= latency.min() <= latency.max() <= MAX_LATENCY:
+        if ((latency < 0) | (latency > MAX_LATENCY)).any():
             raise ValueError(f"latency must be from 0 to {MAX_LATENCY} steps")
         return cls(
             archive.array("one_step_F", d, embedded_size(d, n_u, delays)),

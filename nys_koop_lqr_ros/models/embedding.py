@@ -67,12 +67,12 @@ def lag_weights(latency: Array, delays: int, history: int) -> Array:
     lags = np.arange(delays + 1)[:, np.newaxis] + latency
     shares = np.maximum(1 - np.abs(lags[..., np.newaxis] - np.arange(history + 1)), 0)
     weights = np.einsum("ajb,jk->ajbk", shares, np.eye(len(latency)))
-    return weights.reshape(lags.size, -1)
+    return weights.reshape(lags.size, (history + 1) * len(latency))
 
 
 def as_arrived(run: Trajectory, latency: Array) -> Trajectory:
     """Return the episode with its commands as they arrive, less the steps that lack theirs."""
-    first, steps = int(np.ceil(latency.max())), np.arange(run.steps)
+    first, steps = int(np.ceil(latency.max(initial=0))), np.arange(run.steps)
     if not first:
         return run
     sent = run.inputs[: run.steps].T

@@ -26,11 +26,11 @@ def linear_dynamics(M: Array, runs: list[Trajectory], data: DataRange, delays: i
     after = np.vstack([run.states[delays + 1 :] for run in runs])
     step_size = safe_scale(np.sqrt(np.mean((after - s[:, :d]) ** 2, axis=0)), data.state_mean)
     missed = (np.column_stack([s, np.ones(len(s)), u]) @ M.T - after) / step_size
-    states = d * (delays + 1)
+    states, size = d * (delays + 1), s.shape[1]
     return Dynamics(
-        F=M[:, : -n_u - 1],
-        f=M[:, -n_u - 1],
-        E=M[:, -n_u:],
+        F=M[:, :size],
+        f=M[:, size],
+        E=M[:, size + 1 :],
         N=np.zeros((1, d, 0)),
         landmarks=np.zeros((0, states)),
         lengthscale=np.ones(states),
@@ -57,7 +57,7 @@ def unpack_sample(archive: Archive) -> list[Trajectory]:
     steps = [count("sample_steps", n, 1) for n in archive.header.get("sample_steps", ())]
     if not steps:
         return []
-    state_names, input_names = archive.names("state_names"), archive.names("input_names")
+    state_names, input_names = archive.names("state_names"), archive.names("input_names", 0)
     states = archive.array("sample_states", sum(steps) + len(steps), len(state_names))
     inputs = archive.array("sample_inputs", sum(steps), len(input_names))
     return [

@@ -17,8 +17,9 @@ from ..identification.koopman.settings import Settings
 from ..identification.selection.cross_validation import split
 from ..identification.selection.evaluation import Evaluation, evaluate_model
 from ..models.encoder import mended
-from ..models.koopman import KoopmanModel
+from ..models.koopman import SIMULATORS, KoopmanModel
 from ..training.fitting import refit
+from ..training.paper import paper_remark
 from ..training.pipeline import Trained
 from . import figures, subjects
 
@@ -62,19 +63,14 @@ def write_report(
             drawn[f"{name} forecasts"] = figures.forecasts(whose, made, order)
             drawn[f"{name} growth"] = figures.error_growth(whose, made, order[0])
 
-    draw(
-        "koopman",
-        subjects.Forecasts(
-            evaluation.windows, evaluation.forecast, evaluation.linear_forecast, "linear"
-        ),
-        model.A,
-        controller,
-    )
+    koopman = evaluation.koopman
+    made = subjects.Forecasts(koopman.windows, koopman.states, evaluation.linear.states, "linear")
+    draw("koopman", made, model.A, controller)
     own = controller.codec.model if controller else model
     runs = own.encoder.encode_runs(mended(own.encoder.field, runs)) if own.encoder else runs
     if controller and (own.encoder or controller.law.design not in FeedbackLaw.designs):
-        made = subjects.dynamics_forecasts(own, runs)
-        draw("dynamics", made, subjects.dynamics_slopes(controller.inner), controller.inner)
+        slopes = subjects.dynamics_slopes(controller.inner)
+        draw("dynamics", subjects.dynamics_forecasts(own, runs), slopes, controller.inner)
     if own.input_map:
         drawn["input map"] = figures.input_map(own)
     if controller:
@@ -86,6 +82,8 @@ def write_report(
         controller=controller,
         own=own,
         scores=evaluation.to_json(model.state_names),
+        simulator=SIMULATORS[model.simulated_by],
+        paper=paper_remark(model.settings, controller.law.design if controller else "none"),
         source=source,
         held_out=held_out,
         warnings=warnings,

@@ -10,6 +10,8 @@ from ..control.laws.feedback import FeedbackLaw
 from ..control.loading import describe, keys_of
 from ..models.archive import read_archive
 from ..models.dynamics import KERNEL
+from ..models.koopman import SIMULATORS
+from ..training.paper import paper_remark
 from ..training.suggestions import Suggestion
 from .channel_tables import channel_tables
 from .flag_lines import as_flag, settings_line
@@ -41,7 +43,7 @@ def _model_rows(header: dict[str, Any], path: str) -> Rows:
     law = header["controller"]
     for label, names in (("States", header["state_names"]), ("Inputs", header["input_names"])):
         # A controller's tables name the channels, so here a few show their full spelling.
-        yield label, f"{len(names)}: {listing(names, 4 if law else 12)}"
+        yield label, f"{len(names)}: {listing(names, 4 if law else 12) or 'none'}"
     yield "Data", f"{header['data']['pairs']:,} steps of {header['dt']:g} s"
     if KEYS in header:
         keys = header[KEYS]["state_names"]
@@ -55,6 +57,8 @@ def _model_rows(header: dict[str, Any], path: str) -> Rows:
     else:
         yield "Dynamics", _dynamics(header, path)
         yield from _koopman_rows(header, ". It forecasts, and the law does not use it.")
+    yield "Simulation", _simulation(header)
+    yield "Paper", [paper_remark(header["settings"], law["design"] if law else "none")]
     yield "Settings", [settings_line(header["settings"], path)]
 
 
@@ -67,7 +71,14 @@ def _koopman_rows(header: dict[str, Any], remark: str) -> Rows:
     if tuning := header["settings"].get("tuning"):
         linear = tuning["linear_rmse"]
         beside = "" if linear is None else f"; {linear:.4g} for the best least-squares linear model"
-        yield "Tuning", f"cross-validated RMSE {tuning['rmse']:.4g}{beside}"
+        yield "Tuning", f"the Koopman model's cross-validated RMSE is {tuning['rmse']:.4g}{beside}"
+
+
+def _simulation(header: dict[str, Any]) -> str:
+    text = f"simulate uses {SIMULATORS[header.get('simulated_by', 'dynamics')]}"
+    if delays := header.get("narx_delays"):
+        return f"{text}: the median of {len(delays)} fits, with up to {max(delays)} delays"
+    return text
 
 
 def _design_rows(header: dict[str, Any], path: str) -> Rows:
@@ -119,7 +130,7 @@ def _dynamics(header: dict[str, Any], path: str) -> str:
     kind += f"{friction}, {header['delays']} delays"
     saved = header["one_step"]
     text = f"held-out error {100 * saved['error']:.3g}% of the motion"
-    if "latency" not in saved:
+    if not saved.get("latency"):
         return f"{kind}; {text}"
     low, high = (f"{1000 * header['dt'] * pick(saved['latency']):.4g}" for pick in (min, max))
     latency = low if low == high else f"{low} to {high}"

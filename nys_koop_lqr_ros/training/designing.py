@@ -11,6 +11,7 @@ from ..base.listing import listing
 from ..control.controller import Controller
 from ..control.laws.feedback import FeedbackLaw
 from ..control.problem import sized_problem
+from ..models.koopman import KoopmanModel
 from .values import flag_of, positive_sizes, spread
 
 AS_PUBLISHED = ("none", *FeedbackLaw.designs)
@@ -73,7 +74,9 @@ def advice(controller: Controller, flags: Flags) -> str:
     stated = flags.keys() & {"tolerated_error", "available_command"}
     weights = "--tolerated-error and --available-command" if stated else "weights --q and --r"
     on_lift = controller.law.design in FeedbackLaw.designs
-    if flags["design"] != "auto":
+    if controller.law.design == "lqr":
+        ideas += _lifted_model_advice(controller.model, flags)
+    if controller.model.settings.get("design") != "auto":
         ideas.append("--design auto, which also tries the other designs")
     if on_lift and check.outcome == "settles_away" and not controller.law.integral:
         ideas.append("--integral, against the offset that a wrong model leaves")
@@ -88,9 +91,24 @@ def advice(controller: Controller, flags: Flags) -> str:
         ideas.append(f"wider input limits, if the hardware allows, or a larger {gentler}")
     ideas.append("more data around the reference, with every input excited")
     ideas.append(f"other {weights}, or --delays for hidden states")
-    if on_lift:  # the other laws rest on the dynamics, which have landmarks of their own
+    if on_lift and len(controller.model.landmarks):  # The dynamics have landmarks of their own.
         ideas.append("more --landmarks")
     return "Try:\n" + "\n".join(f"  - {idea}" for idea in ideas)
+
+
+def _lifted_model_advice(model: KoopmanModel, flags: Flags) -> list[str]:
+    """The paper's gain is as good as the Koopman model, so other ways to choose that come first."""
+    search, ideas = model.settings.get("tuning", {}).get("search"), []
+    named = ["paper", "tune", "horizon", "lengthscale", "regularization", "stable"]
+    if flags.get("landmarks") == 0:
+        named.append("landmarks")
+    given = listing(flag_of(name) for name in named if flags.get(name, False) is not False)
+    if search != "control" or given:
+        without = f" without {given}" if given else ""
+        ideas.append(f"--design lqr{without}, which tunes the Koopman model for its control")
+    if search != "grid":
+        ideas.append("--paper, whose search scores the Koopman model one step ahead")
+    return ideas
 
 
 def _state_weight(flags: Flags, states: Names) -> Any:

@@ -46,8 +46,12 @@ _MODEL_FLAGS = {
     "include_state": Flag(bool, None, "Add the state to the lift."),
     "linear_regularization": Flag(float, "G", "γ for that part of the lift."),
     "polish": Flag(0, "N", "Descent steps on the forecast error."),
+    "stable": Flag(bool, None, "Keep the spectral radius of A at most 1."),
     "horizon": Flag(
-        1, "STEPS", "The forecast length for tuning, polishing and the report. Default: 100."
+        1,
+        "STEPS",
+        "The forecast length for tuning, polishing and the report. Default: 100, and in tuning "
+        "for lqr that of the dynamics.",
     ),
     "tune": Flag(
         ("forecast", "grid", "none"),
@@ -58,10 +62,11 @@ _MODEL_FLAGS = {
     "seed": Flag(0, "N", "Default: 0.", default=0),
 }
 DESIGN_FLAGS = {
+    "paper": Flag(bool, None, "The paper's model, search and gain, and nothing else."),
     "design": Flag(
         ("auto", *LAWS, "none"),
         None,
-        "lqr is the paper's, refined is optimised on rollouts, scheduled makes up for latency "
+        "lqr is the paper's law, refined is optimised on rollouts, scheduled makes up for latency "
         "and leaves no offset, mpc plans within limits, and auto (the default) keeps the best.",
         default="auto",
     ),

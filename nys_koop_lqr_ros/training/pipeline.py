@@ -17,12 +17,17 @@ from ..data.adequacy import data_warnings, lies_outside, reference_warnings
 from ..data.copies import copy_warning
 from ..data.trajectory import Trajectory
 from ..design.choice import design_checked
+from ..identification.koopman.settings import Settings
+from ..identification.selection.stability import stability_warnings
+from ..identification.selection.tuning import grid_warnings
 from ..logs.options import DataOptions
 from ..models.koopman import KoopmanModel
 from .caveats import expectation_warnings, without_false_pass
 from .designing import AS_PUBLISHED, problem_arguments, unreferenced
-from .fitting import fit
+from .fitting import fit, tuning_method
 from .flags import DESIGN_FLAGS
+from .paper import paper_flags
+from .simulating import with_refined_simulator, with_simulator
 from .streaming import Source, survey_logs
 from .suggestions import Suggestion, middle, suggest
 from .values import as_setting, flag_of, matching, spread
@@ -47,6 +52,11 @@ class Trained:
     failure: str | None = None
     suggested: Suggestion = field(default_factory=Suggestion)
 
+    @property
+    def design(self) -> str:
+        """The design that was kept."""
+        return self.controller.law.design if self.controller else "none"
+
 
 def train_on_logs(
     logs: Sequence[Source],
@@ -60,10 +70,17 @@ def train_on_logs(
 
     `flags` are those of `nys-koop train` that were given, or have a default.
     """
+    if flags.get("paper"):
+        flags = paper_flags(flags)
     design = flags["design"]
     survey = survey_logs(logs, flags["seed"], mapper, progress)
     runs = survey.sample.runs
     states, inputs = runs[0].state_names, runs[0].input_names
+    if not inputs and design != "none":
+        raise NysKoopError(
+            "The logs have no inputs, so there is nothing to control. "
+            "For a model alone, give --design none."
+        )
     data, unset = survey.data, unreferenced(flags, states)
     centred = (unset & lies_outside(np.zeros(len(states)), data.state_min, data.state_max)).any()
     problem = problem_arguments(flags, states, inputs, data.state_mean * unset if centred else None)
@@ -81,6 +98,14 @@ def train_on_logs(
     model, field_fit = fit(survey, flags, task, mapper, progress)
     asked = {name: as_setting(flags[name]) for name in DESIGN_FLAGS if name in flags}
     model = replace(model, settings=options.to_settings() | model.settings | asked)
+    horizon = flags.get("horizon", Settings.horizon)
+    if design == "none" and tuning_method(flags) == "forecast":
+        model = with_refined_simulator(model, runs, horizon, progress)
+    else:
+        model = with_simulator(model, runs, horizon)
+    doubts = grid_warnings(model.settings) + stability_warnings(model)
+    tell([], doubts)
+    warnings = warnings + doubts
     if design == "none":
         return Trained(model, runs, warnings)
     own_model, own_runs = model, runs

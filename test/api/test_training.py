@@ -131,6 +131,10 @@ def test_every_flag_is_a_keyword_with_its_own_line_in_the_docstring():
         assert described == list(inspect.signature(function).parameters), name
 
 
+def test_the_signature_of_train_can_be_read():
+    assert len(str(inspect.signature(train))) < 2000
+
+
 def test_the_version_is_the_same_everywhere():
     version, manifest = nys_koop_lqr_ros.__version__, Path(__file__).parents[2] / "package.xml"
     assert f"<version>{version}</version>" in manifest.read_text()

@@ -231,3 +231,4 @@ def test_the_tanks_are_forecast_with_no_hyperparameter_given(outside_data):
     call("train", log, "--state", "yEst", "--input", "uEst", *flags)
     printed = call("evaluate", "m.npz", log, "--state", "yVal", "--input", "uVal", "--json")
     assert json.loads(printed)["rmse"] <= 0.62
+    assert json.loads(printed)["simulation_rmse"] <= 0.45

@@ -73,7 +73,7 @@ def test_a_model_alone_loads_as_one_and_the_node_is_told(saved, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"format_version": 4}}, "newer model format 4"),
+        ({"header": {"format_version": 5}}, "newer model format 5"),
         ({"header": {"format": "other"}}, "no model file"),
         ({"header": {"dt": -1}}, "dt"),
         ({"header": {"kernel": "x"}}, "kernel"),

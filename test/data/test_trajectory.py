@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nys_koop_lqr_ros import Trajectory
+from nys_koop_lqr_ros import NysKoopError, Trajectory
 
 
 @pytest.mark.parametrize(
@@ -29,3 +29,19 @@ def test_a_mapped_file_is_copied_only_if_it_can_be_written(tmp_path, mode, share
     np.save(tmp_path / "log.npy", np.zeros((50, 3)))
     table = np.load(tmp_path / "log.npy", mmap_mode=mode)
     assert np.shares_memory(Trajectory(table[:, :2], table[:, 2], 0.02).states, table) == shared
+
+
+def test_a_slice_holds_its_states_and_the_inputs_between_them():
+    run = Trajectory(np.arange(10.0), 10 * np.arange(10.0), 0.5, state_names=["level"])
+    part, coarse = run[-4:], run[1:8:3]
+    assert (len(run), len(part), part.state_names) == (10, 4, ("level",))
+    assert part.states.ravel().tolist() == [6, 7, 8, 9]
+    assert part.inputs.ravel().tolist() == [60, 70, 80]
+    assert (coarse.states.ravel().tolist(), coarse.dt) == ([1, 4, 7], 1.5)
+    assert coarse.inputs.ravel().tolist() == [20, 50]
+
+
+@pytest.mark.parametrize("rows", [3, slice(None, None, -1), slice(4, 5), slice(20, None)])
+def test_what_is_no_episode_is_refused(rows):
+    with pytest.raises(NysKoopError, match=r"forward slice|at least 2 states"):
+        Trajectory(np.arange(10.0), None, 0.5)[rows]

@@ -49,13 +49,23 @@ def test_logs_read_one_at_a_time_give_the_model_of_all_at_once(paths, kept_value
 
 
 def test_train_on_a_cluster_tunes_to_the_same_model(paths, client, nys_koop, tmp_path):
-    flags = *paths, "--design", "none", "--horizon", 10, "--landmarks", 20
+    flags = (
+        *paths,
+        "--design",
+        "scheduled",
+        "--tune",
+        "forecast",
+        "--horizon",
+        10,
+        "--landmarks",
+        20,
+    )
     nys_koop("train", *flags, "-o", tmp_path / "here.npz")
-    here = load(tmp_path / "here.npz")
+    here = load(tmp_path / "here.npz").model
     for scheduler in (client.scheduler.address, "local"):
         there = "-o", tmp_path / "there.npz", "--scheduler", scheduler
         nys_koop("train", *flags, *there, fresh=scheduler == "local")
-        assert_same(load(tmp_path / "there.npz"), here)
+        assert_same(load(tmp_path / "there.npz").model, here)
 
 
 def test_a_worker_killed_midway_changes_nothing(paths, client):

@@ -68,7 +68,7 @@ def validation_of(
     runs: list[Trajectory], frame: Frame, latency: Array, delays: int, horizon: int | None = None
 ) -> Validation:
     """Return the folds of the episodes with their commands as they arrive."""
-    usable = [run for run in runs if run.steps > delays + np.ceil(latency.max())]
+    usable = [run for run in runs if run.steps > delays + np.ceil(latency.max(initial=0))]
     if not usable:
         raise NysKoopError(
             f"No episode outlasts a latency of {latency.max():g} steps and {delays} delays. "

@@ -1,7 +1,5 @@
 """Finding the commands' dead time, by which lag of them explains the next step best."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...base.arrays import Array
@@ -26,22 +24,15 @@ def find_latency(runs: list[Trajectory], frame: Frame, delays: int) -> Array:
     mixes several lags by itself, so the dead time is the longest that loses nothing.
     At a high rate, a search on every few samples finds where to look.
     """
-    n_u = len(frame.data.input_mean)
+    if not (n_u := len(frame.data.input_mean)):
+        return np.zeros(0)
     span = max(min(LATENCY_STEPS, LATENCY_COLUMNS // n_u) - delays, 1)
     stride, skipped = int(np.ceil(min(LATENCY_SECONDS / runs[0].dt, MAX_LATENCY - span) / span)), 0
-    if stride > 1 and (coarse := [_coarse(run, stride) for run in runs if run.steps > 8 * stride]):
+    if stride > 1 and (coarse := [run[::stride] for run in runs if run.steps > 8 * stride]):
         rough = _search(coarse, Frame.of(coarse, frame.data), delays).min()
         skipped = max(int(stride * rough) - 2 * span // 3, 0)
     later = [as_arrived(run, np.full(n_u, skipped)) for run in runs if run.steps > skipped]
     return skipped + _search(later, frame, delays)
-
-
-def _coarse(run: Trajectory, stride: int) -> Trajectory:
-    """Return every few states of an episode, with the mean of the inputs between them."""
-    steps = run.steps // stride
-    inputs = run.inputs[: steps * stride].reshape(steps, stride, -1).mean(axis=1)
-    states = run.states[: steps * stride + 1 : stride]
-    return replace(run, states=states, inputs=inputs, dt=run.dt * stride)
 
 
 def _search(runs: list[Trajectory], frame: Frame, delays: int) -> Array:

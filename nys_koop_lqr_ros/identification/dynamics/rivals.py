@@ -29,16 +29,14 @@ def structures_for(
     dynamics: Dynamics, runs: list[Trajectory], frame: Frame, any_latency: bool
 ) -> Structures | None:
     """Return as many structures as the log can tell apart; None if it is too short for any."""
+    if not len(frame.U):
+        return None
     pairs, typical = sum(run.steps for run in runs), np.median([run.steps for run in runs])
     width, longest = len(frame.X) + len(frame.U), min(typical, pairs / 5) / 4
     order = int(min(longest, min(pairs / 10, WIDEST) / (width + 1e-9) - 1, ORDERS[-1]))
     own = round(dynamics.latency.mean())
-    reach = int(min(dynamics.horizon, longest, WIDEST / (2 * len(frame.U) + 1e-9))) * any_latency
-    if (
-        order < 1
-        or not len(frame.U)
-        or max(run.steps for run in runs) <= 2 * (own + reach + order + dynamics.delays)
-    ):
+    reach = int(min(dynamics.horizon, longest, WIDEST / (2 * len(frame.U)))) * any_latency
+    if order < 1 or max(run.steps for run in runs) <= 2 * (own + reach + order + dynamics.delays):
         return None
     if 0 < reach < own and not dynamics.delays:  # an old command may only tell of a hidden state
         own = min(own, round(find_latency(runs, frame, 2).mean()))

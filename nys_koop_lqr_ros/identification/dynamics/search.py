@@ -93,7 +93,7 @@ def _by_relevance(candidate: Candidate, validation: Validation) -> Array:
     scale = np.tile(validation.frame.scale, dynamics.delays + 1)
     now, after = draw_states(validation.runs, dynamics.delays, 200, rng, dynamics.delays + 1)
     inputs = after[:, len(scale) : len(scale) + n_u]
-    slopes = [smooth.jacobians(s[:-n_u], u)[0] for s, u in zip(now, inputs, strict=True)]
+    slopes = [smooth.jacobians(s[: smooth.size], u)[0] for s, u in zip(now, inputs, strict=True)]
     bends = np.std(slopes, axis=0)[:, : len(scale)] * scale / dynamics.step_size[:, np.newaxis]
     relevance = np.linalg.norm(bends, axis=0) + 1e-300
     relevance = np.maximum(relevance / relevance.max(), LEAST_RELEVANCE)

@@ -36,7 +36,7 @@ def assemble(
         delays,
         data,
         settings,
-        fit_baseline(sample, data, delays, settings, sums),
+        fit_baseline(sample, data, delays, sums),
         sample,
         _deferred(sample, data, delays),
     )

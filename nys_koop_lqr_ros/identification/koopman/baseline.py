@@ -1,7 +1,5 @@
 """The linear model that a kernel model has to beat."""
 
-from typing import Any
-
 import numpy as np
 
 from ...base.arrays import Array
@@ -13,28 +11,19 @@ from .regression import Regression, make_basis
 from .settings import Settings
 from .sums import Sums, accumulate
 
-_GAMMA = 1e-8  # plain least squares, but solvable where channels depend on each other
+_GAMMA = 1e-12  # plain least squares, but solvable where channels depend on each other
 
 
-def fit_baseline(
-    runs: list[Trajectory],
-    data: DataRange,
-    delays: int,
-    settings: dict[str, Any],
-    sums: Sums | None,
-) -> Array:
-    """Return M of x⁺ = M [s, 1, u], regularised as the linear part of a model's `settings` is.
+def fit_baseline(runs: list[Trajectory], data: DataRange, delays: int, sums: Sums | None) -> Array:
+    """Return M of x⁺ = M [s, 1, u] by least squares, whatever the settings of the model beside it.
 
     A kernel model's `sums` end with those of the linear one, which spares a pass over `runs`.
     """
-    gamma = settings.get("linear_regularization")
-    if gamma is None:
-        gamma = settings["regularization"] if settings.get("landmarks") == 0 else _GAMMA
     basis = make_basis(runs, data, Settings(landmarks=0, include_state=True, delays=delays))
     sums = sums or accumulate(basis.features, runs)
     width = basis.lift.size + len(basis.input_scale)
     linear = Sums(sums.pairs, *(S[-width:, -width:] for S in (sums.now, sums.cross, sums.after)))
-    A, B, C = Regression(basis, linear).solve(gamma)
+    A, B, C = Regression(basis, linear).solve(_GAMMA)
     _, by_state = basis.lift.split_gain(C @ A)
     return np.column_stack([by_state, C @ A[:, -1] - by_state @ basis.lift.center, C @ B])
 

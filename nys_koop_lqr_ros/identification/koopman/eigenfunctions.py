@@ -75,6 +75,9 @@ class ForecastOnlyModel:
     settings: dict[str, Any]
     delays: int = 0
 
+    history = KoopmanModel.history
+    roll_forward = KoopmanModel.roll_forward
+
     def forecast(self, x0: ArrayLike | Trajectory, inputs: ArrayLike) -> Array:
         """Return the states (len(inputs) + 1, d) from one lift of x0."""
         return KoopmanModel.forecast(cast(KoopmanModel, self), x0, inputs)

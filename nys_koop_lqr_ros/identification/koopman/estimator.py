@@ -1,17 +1,23 @@
 """The paper's Nyström estimator of the Koopman operator."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from ...base.constants import MANY_STEPS
 from ...base.progress import Progress, silent
 from ...data.sampling import DataRange, measure, sample
 from ...data.trajectory import Trajectory, as_runs
+from ...models.embedding import draw_states
 from ...models.koopman import KoopmanModel
 from .assembly import assemble
 from .polish import polish
 from .regression import Basis, Regression, make_basis
 from .settings import Settings
+from .stabilizing import stabilized
 from .sums import Sums, accumulate
 
 
@@ -30,6 +36,7 @@ def identify(
     linear_regularization: float | None = Settings.linear_regularization,
     polish: int = Settings.polish,
     horizon: int = Settings.horizon,
+    stable: bool = Settings.stable,
     progress: Progress = silent,
 ) -> KoopmanModel:
     """Fit z⁺ = A z + B u, x = C z. The defaults are the method of Caldarelli et al.
@@ -49,6 +56,7 @@ def identify(
         linear_regularization: With `include_state`, a separate γ for the state and the input.
         polish: With `include_state`, how many descent steps to take on the forecast error.
         horizon: The length of those forecasts, in steps.
+        stable: Keep the spectral radius of A at most 1, so that no forecast grows exponentially.
         progress: Called as progress(label, done, total).
 
     Returns:
@@ -67,6 +75,7 @@ def identify(
         linear_regularization,
         polish,
         horizon,
+        stable,
     )
     episodes = as_runs(runs)
     settings.check(episodes[0].states.shape[1], episodes[0].inputs.shape[1])
@@ -83,4 +92,7 @@ def fit_model(
     matrices = regression.solve(settings.regularization, settings.linear_regularization)
     if settings.polish:
         matrices = polish(regression, matrices, kept, settings)
+    if settings.stable:
+        s, _ = draw_states(kept, settings.delays, MANY_STEPS, np.random.default_rng(0))
+        matrices = stabilized(matrices[0], basis.lift(s), basis.lift.constant), *matrices[1:]
     return assemble(matrices, basis.lift, data, kept, settings.to_json(), sums)

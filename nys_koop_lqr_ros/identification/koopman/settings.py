@@ -23,7 +23,7 @@ CENTERS = ("box", "data")
 SCALINGS = ("none", "standard")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Settings:
     """See `identify`, whose arguments these are."""
 
@@ -39,6 +39,7 @@ class Settings:
     linear_regularization: float | None = None
     polish: int = 0
     horizon: int = 100
+    stable: bool = False
 
     def check(self, d: int, n_u: int) -> None:
         """Refuse what cannot work for d states and n_u inputs, before any of the work."""
@@ -79,6 +80,8 @@ class Settings:
     def to_json(self) -> dict[str, Any]:
         """Return the settings as plain values; given landmarks become their count."""
         values = {name: np.asarray(value).tolist() for name, value in asdict(self).items()}
+        if not self.stable:  # Earlier releases would refuse the model as a --config.
+            del values["stable"]
         if self.given:
             values |= {"landmarks": len(values["landmarks"]), "sampling": "given"}
         return values

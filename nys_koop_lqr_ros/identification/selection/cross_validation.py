@@ -9,8 +9,9 @@ from operator import add
 import numpy as np
 
 from ...base.arrays import Array
+from ...base.constants import AS_WELL
 from ...base.errors import NysKoopError
-from ...data.sampling import DataRange, folds
+from ...data.sampling import DataRange, folds, safe_scale
 from ...data.trajectory import Trajectory
 from ...models.embedding import long_enough
 from ...models.recursion import roll_forward
@@ -45,6 +46,8 @@ class Score:
     settings: Settings
     fold_errors: Array  # mean squared
     runs_away: bool = False  # whether it would blow up over a whole episode
+    jolt: float = 1.0  # by which its first step is clearly worse than standing still, or 1
+    by_gamma: tuple[tuple[float, float], ...] = ()  # each γ that was scored, with its RMSE
 
     @property
     def rmse(self) -> float:
@@ -53,8 +56,12 @@ class Score:
 
     @property
     def rank(self) -> float:
-        """The error with a handicap for running away, which only an unstable plant excuses."""
-        return self.rmse * (_RUNAWAY_HANDICAP if self.runs_away else 1)
+        """The error, with handicaps for what forecasts of one length do not show.
+
+        Only an unstable plant excuses running away. A model that jolts to the middle of the data
+        wins wherever long forecasts are hopeless, and is of no use.
+        """
+        return self.rmse * self.jolt * (_RUNAWAY_HANDICAP if self.runs_away else 1)
 
     def clearly_beats(self, other: "Score") -> bool:
         """Whether the gain is large, or fold by fold exceeds twice its standard error."""
@@ -81,24 +88,29 @@ class CrossValidation:
     history: int  # the samples at the start of each block that are never forecast
     longest: int  # the steps in the longest episode
     gammas: Sequence[float]  # falling
+    plain: bool = False  # whether every γ is scored in full, and by its error alone
 
     def score(self, settings: Settings) -> Score:
         """Return the settings with the best of `gammas`. The data is summed once for them all."""
         basis, sums = self._sums(settings)
         linear_gamma = settings.linear_regularization
         errors = np.zeros((len(self.gammas), len(self.folds)))
+        jolts = np.ones(errors.shape)
         for index, regression, windows, z in self._held_out(basis, sums, settings):
-            if index >= _FIRST_FOLDS:
+            if index >= _FIRST_FOLDS and not self.plain:
                 totals = errors.sum(axis=1)
                 errors[totals > max(_FAR_BEHIND * totals.min(), np.sort(totals)[:2][-1])] = np.inf
             for row in np.flatnonzero(np.isfinite(errors).all(axis=1)).tolist():
                 matrices = regression.solve(self.gammas[row], linear_gamma)
-                errors[row, index] = self._error(matrices, windows, z)
-        whole = Regression(basis, reduce(add, sums))
+                errors[row, index], jolts[row, index] = self._errors(matrices, windows, z)
+        table = tuple(zip(self.gammas, np.sqrt(errors.mean(axis=1)).tolist(), strict=True))
         scores = [
-            Score(replace(settings, regularization=gamma), row)
-            for gamma, row in zip(self.gammas, errors, strict=True)
+            Score(replace(settings, regularization=gamma), row, False, jolt, table)
+            for gamma, row, jolt in zip(self.gammas, errors, jolts.mean(axis=1), strict=True)
         ]
+        if self.plain:
+            return min(scores, key=lambda score: score.rmse)
+        whole = Regression(basis, reduce(add, sums))
         # A larger γ makes a kernel model more nearly linear. A linear one gains nothing by it.
         tolerance = TOLERANCE if len(basis.lift.landmarks) else 1.0
         while not (best := simplest(scores, tolerance)).runs_away:
@@ -115,17 +127,18 @@ class CrossValidation:
         settings = replace(score.settings, polish=steps)
         basis, sums = self._sums(settings)
         tried = self._held_out(basis, sums, settings)
-        errors, runs_away = [], False
+        found, runs_away = [], False
         for index, regression, windows, z in islice(tried, max(_POLISH_WORK // basis.lift.size, 1)):
             others = [run for fold in _without(self.folds, index) for run in fold]
             matrices = regression.solve(settings.regularization, settings.linear_regularization)
             matrices = polish(regression, matrices, others, settings)
-            errors.append(self._error(matrices, windows, z))
+            found.append(self._errors(matrices, windows, z))
             runs_away |= self._runs_away(matrices[0])
-        ratio = sum(errors) / score.fold_errors[: len(errors)].sum()
-        return Score(
-            settings, np.append(errors, ratio * score.fold_errors[len(errors) :]), runs_away
-        )
+        errors, jolts = np.transpose(found)
+        ratio = errors.sum() / score.fold_errors[: len(errors)].sum()
+        errors = np.append(errors, ratio * score.fold_errors[len(errors) :])
+        table = ((settings.regularization, float(np.sqrt(errors.mean()))),)
+        return Score(settings, errors, runs_away, jolts.mean(), table)
 
     def _sums(self, settings: Settings) -> tuple[Basis, list[Sums]]:
         basis = make_basis([run for fold in self.folds for run in fold], self.data, settings)
@@ -141,10 +154,16 @@ class CrossValidation:
             regression = Regression(basis, reduce(add, _without(sums, index)))
             yield index, regression, windows, basis.lift(windows.starts)
 
-    def _error(self, matrices: Matrices, windows: Windows, z: Array) -> float:
-        error = windows.mean_squared_error(roll_forward(*matrices, z, windows.inputs))
+    def _errors(self, matrices: Matrices, windows: Windows, z: Array) -> tuple[float, float]:
+        """Return the forecasts' mean squared error, and their jolt."""
+        forecast = roll_forward(*matrices, z, windows.inputs)
+        if not (error := windows.mean_squared_error(forecast)) < _OVERFLOW:
+            return np.inf, 1.0
+        first, start = windows.states[0], windows.starts[:, : forecast.shape[2]]
+        missed, moved = (np.linalg.norm(x - first, axis=0) for x in (forecast[0], start))
+        shares = np.maximum(missed / (AS_WELL * safe_scale(moved, self.data.state_mean)), 1)
         exact = float(_EXACT * np.mean(self.data.state_std**2))  # below it, simplicity decides
-        return max(error, exact, 1 / _OVERFLOW) if error < _OVERFLOW else np.inf
+        return max(error, exact, 1 / _OVERFLOW), float(np.sqrt(np.mean(shares**2)))
 
     def _runs_away(self, A: Array) -> bool:
         with np.errstate(over="ignore", invalid="ignore", under="ignore"):

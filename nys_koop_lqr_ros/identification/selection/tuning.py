@@ -1,12 +1,13 @@
 """Choosing the settings that the user left open."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...base.arrays import rounded
+from ...base.constants import MANY_STEPS
 from ...base.errors import NysKoopError
 from ...base.parallel import Mapper
 from ...base.progress import Progress, silent
@@ -17,6 +18,7 @@ from ...models.embedding import at_rest, embedded_size
 from ..dynamics.encoding import fit_any_dynamics
 from ..koopman.settings import Settings
 from .cross_validation import FOLDS, TOLERANCE, CrossValidation, Score, simplest, split
+from .repeats import without_repeats
 
 _PAIRS = 30_000  # bounds the time of a candidate, and is still 75 pairs for each of 400 landmarks
 _DELAYS = (0, 1, 2, 3, 5, 8, 12, 20, 30, 50)  # about geometric, as their gains shrink
@@ -34,6 +36,11 @@ _POLISH, _POLISH_SMALL = 20, 60  # descent steps; stopping early limits overfitt
 _SMALL = 200  # a model with this few weights is polished until it about converges
 _MARKOV_ERROR = 0.02  # dynamics this precise without delays show that the state hides nothing
 _EXPECTED_CANDIDATES = 22  # for the progress bar only
+_FINALISTS = 4  # besides the best forecaster, whose control is tried
+_COLUMNS = ("lengthscale", "landmarks", "delays", "scaling", "include_state", "polish")
+
+Cost = Callable[[Settings], float]
+"""What the control by a model of these settings would cost."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,7 @@ class Tuned:
     settings: Settings
     rmse: float
     linear_rmse: float | None
+    candidates: list[dict[str, Any]]  # a row for each that was scored on every fold
 
 
 @dataclass
@@ -51,6 +59,7 @@ class _Search:
     given: dict[str, Any]
     mapper: Mapper
     progress: Progress
+    cost: Cost | None = None
     tried: list[Score] = field(default_factory=list)
 
     def score(self, candidates: Iterable[Settings]) -> list[Score]:
@@ -72,6 +81,7 @@ class _Search:
         d, n_u = self.validation.data.sizes
         small = d * embedded_size(d, n_u, linear.settings.delays) <= _SMALL
         polished = self.validation.polished(linear, _POLISH_SMALL if small else _POLISH)
+        self.tried.append(polished)
         return (
             linear
             if linear.clearly_beats(polished) or polished.runs_away > linear.runs_away
@@ -100,6 +110,7 @@ def tune(
     mapper: Mapper = map,
     progress: Progress = silent,
     briefly: bool = False,
+    cost: Cost | None = None,
 ) -> Tuned:
     """Fill in what `given` leaves out of the Settings, by cross-validated multi-step forecasts.
 
@@ -107,15 +118,16 @@ def tune(
     setting at a time, and one is taken only if it clearly beats the best linear model.
 
     Where the state alone decides the next one, delays are left out unless they win.
-    `briefly` tries one kernel model and polishes nothing.
+    `briefly` tries one kernel model and polishes nothing. With a `cost`, the cheapest of the best
+    few is taken, and the search that only has to find those uses less of the data.
     """
     base = Settings(**given)
-    runs = thin(runs, _PAIRS, base.seed)
-    ladder = _delays(runs, data, given)
+    runs = without_repeats(thin(runs, MANY_STEPS if cost else _PAIRS, base.seed))
+    ladder = [base.delays] if "delays" in given else delay_ladder(runs, data)
     gammas = [base.regularization] if "regularization" in given else _GAMMAS
     groups = split(runs, ladder[-1], base.seed)
     validation = CrossValidation(groups, data, ladder[-1], max(run.steps for run in runs), gammas)
-    search = _Search(validation, given, mapper, progress)
+    search = _Search(validation, given, mapper, progress, cost)
 
     plain = replace(base, landmarks=0, include_state=True, polish=0)
     linear = {s.settings.delays: s for s in search.score(replace(plain, delays=n) for n in ladder)}
@@ -156,17 +168,28 @@ def grid_search(
     base = replace(Settings(horizon=1), **given)
     groups = split(thin(runs, _PAIRS, base.seed), base.delays, base.seed)
     gammas = [base.regularization] if "regularization" in given else _GRID_GAMMAS
-    validation = CrossValidation(groups, data, base.delays, base.horizon, gammas)
+    validation = CrossValidation(groups, data, base.delays, base.horizon, gammas, plain=True)
     search = _Search(validation, given, mapper, progress)
     widths = [base.lengthscale] if "lengthscale" in given else _GRID_LENGTHSCALES
     scores = search.score(replace(base, lengthscale=width) for width in widths)
     return _finish(search, min(scores, key=lambda score: score.rmse), None)
 
 
-def _delays(runs: list[Trajectory], data: DataRange, given: dict[str, Any]) -> list[int]:
+def grid_warnings(settings: dict[str, Any]) -> list[str]:
+    """Warn if the paper's search chose these settings on the edge of its grid."""
+    tuning, found = settings.get("tuning", {}), []
+    for name in ("lengthscale", "regularization") if tuning.get("search") == "grid" else ():
+        tried = [row[name] for row in tuning["candidates"]]
+        if min(tried) != max(tried) and settings[name] in (min(tried), max(tried)):
+            found.append(
+                f"The best {name}, {settings[name]:g}, lies on the edge of the paper's grid, from "
+                f"{min(tried):g} to {max(tried):g}. A better one may lie beyond: try --{name}."
+            )
+    return found
+
+
+def delay_ladder(runs: list[Trajectory], data: DataRange) -> list[int]:
     """Return the delay counts that the data is long enough to fit and to validate."""
-    if "delays" in given:
-        return [given["delays"]]
     pairs = sum(run.steps for run in runs)
     length = min(float(np.median([run.steps for run in runs])), pairs / FOLDS)
     widest = min(_WIDEST, pairs / _PAIRS_PER_CHANNEL)
@@ -213,7 +236,30 @@ def _finish(search: _Search, best: Score, linear: Score | None) -> Tuned:
             "The forecasts of every candidate overflowed. Use a shorter --horizon or a larger "
             "--regularization, and check the data for wild values."
         )
+    if search.cost:
+        best = _cheapest(search, best, search.cost)
     search.progress("Tuning", 1, 1)
     settings = replace(best.settings, polish=search.given.get("polish", best.settings.polish))
     linear_rmse = linear.rmse if linear and np.isfinite(linear.rmse) else None
-    return Tuned(settings, best.rmse, linear_rmse)
+    candidates = [
+        {name: np.asarray(getattr(score.settings, name)).tolist() for name in _COLUMNS}
+        | {"regularization": gamma, "rmse": rmse}
+        for score in search.tried
+        for gamma, rmse in score.by_gamma
+        if np.isfinite(rmse)
+    ]
+    return Tuned(settings, best.rmse, linear_rmse, candidates)
+
+
+def _cheapest(search: _Search, best: Score, cost: Cost) -> Score:
+    """Return the best forecaster, unless one of the next few clearly controls at less cost."""
+    fixed = search.given.keys() & {"landmarks", "include_state", "polish"}
+    others = [
+        score
+        for score in sorted(search.tried, key=lambda score: score.rank)
+        if score is not best and np.isfinite(score.rmse)
+        if all(getattr(score.settings, name) == search.given[name] for name in fixed)
+    ]
+    finalists = [best, *others[:_FINALISTS]]
+    costs = np.array([cost(score.settings) for score in finalists])
+    return finalists[np.argmax(TOLERANCE * costs <= costs.min())]

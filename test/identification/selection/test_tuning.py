@@ -8,6 +8,7 @@ from nys_koop_lqr_ros.data.sampling import measure
 from nys_koop_lqr_ros.identification.koopman.settings import Settings
 from nys_koop_lqr_ros.identification.selection.cross_validation import Score, simplest
 from nys_koop_lqr_ros.identification.selection.evaluation import evaluate_model
+from nys_koop_lqr_ros.identification.selection.repeats import without_repeats
 from nys_koop_lqr_ros.identification.selection.tuning import grid_search, tune
 
 SWINGS = systems.record(systems.pendulum, episodes=40, steps=50, dt=0.02)
@@ -66,3 +67,33 @@ def test_a_forecast_that_overflows_is_reported_as_none():
     long = Trajectory(np.zeros((2000, 2)), np.zeros(2000), 0.02)
     evaluation = evaluate_model(replace(model, A=3 * model.A), [long], None)
     assert evaluation.to_json(model.state_names)["rmse"] is None
+
+
+def test_the_baseline_is_least_squares_whatever_the_models_penalty():
+    runs = systems.record(systems.linear)
+    model = identify(runs, landmarks=0, include_state=True, regularization=0.1)
+    wanted = np.hstack([systems.A, np.zeros((2, 1)), systems.B])
+    np.testing.assert_allclose(model.baseline, wanted, atol=1e-8)
+
+
+def periodic(seed, steps):
+    rng, t = np.random.default_rng(seed), 0.01 * np.arange(steps)[:, None, None]
+    w = np.pi / 2 * np.arange(1, 4)
+    size, phase = rng.uniform(0.2, 0.6, (2, 3)) / w, rng.uniform(0, 6.3, (2, 3))
+    q, v, a = ((size * w**n * np.sin(w * t + phase + n * np.pi / 2)).sum(2) for n in range(3))
+    torque = 0.3 * a + 20 * np.sin(np.cumsum(q + 0.8, axis=1)) + np.tanh(20 * v)
+    return Trajectory(np.c_[q, rng.normal(v, 5e-3)], rng.normal(torque, 0.1), 0.01)
+
+
+def test_only_repeats_are_left_out():
+    runs = [periodic(1, 1601), periodic(2, 401), periodic(1, 401)]
+    assert [run.steps for run in without_repeats(runs)] == [400, 400]
+    assert [run.steps for run in without_repeats(SWINGS)] == [50] * 40
+
+
+def test_a_periodic_log_gives_a_model_that_beats_standing_still_on_a_new_path():
+    runs, new = [periodic(5, 1601), periodic(6, 1601)], periodic(7, 401)
+    model = identify(runs, **vars(tuned(runs, landmarks=0, polish=0).settings))
+    ahead = [model.forecast(new[: t + 1], new.inputs[t : t + 1])[1] for t in range(50, 400)]
+    missed, moved = (x - new.states[51:] for x in (ahead, new.states[50:-1]))
+    assert np.linalg.norm(missed[:, :2]) < np.linalg.norm(moved[:, :2])
