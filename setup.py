@@ -68,7 +68,7 @@ setup(
         ],
         "dask": ["dask[distributed]"],
         "mujoco": ["mujoco>=3.3.5"],
-        "test": ["pytest", "pytest-xdist", "hypothesis", "gymnasium"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "gymnasium", "scikit-learn"],
     },
     entry_points={
         "console_scripts": [

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .api.judging import check, evaluate
     from .api.loading import load
     from .api.reading import read_logs
+    from .api.regressor import KoopmanRegressor
     from .api.training import train
     from .base.errors import NysKoopError
     from .control.controller import Controller
@@ -34,6 +35,7 @@ sys.meta_path.insert(0, MovedModules())
 _HOMES = {
     "Controller": "control.controller",
     "KoopmanModel": "models.koopman",
+    "KoopmanRegressor": "api.regressor",
     "NysKoopError": "base.errors",
     "Trajectory": "data.trajectory",
     "check": "api.judging",
@@ -52,6 +54,7 @@ _HOMES = {
 __all__ = [
     "Controller",
     "KoopmanModel",
+    "KoopmanRegressor",
     "NysKoopError",
     "Trajectory",
     "check",
