@@ -82,8 +82,10 @@ def test_the_usage_page_runs():
     for arguments in commands("docs/usage.md"):
         run(arguments)
     assert load("gentler.npz").law.problem.R == 10
-    (example,) = blocks("docs/usage.md", "python")
-    exec(example, {})
+    *examples, with_sklearn = blocks("docs/usage.md", "python")
+    exec("".join(examples), names := {})
+    pytest.importorskip("sklearn")
+    exec(with_sklearn, names)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
