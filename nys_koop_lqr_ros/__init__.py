@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .api.judging import check, evaluate
     from .api.loading import load
     from .api.reading import read_logs
+    from .api.regressor import KoopmanRegressor
     from .api.training import train
     from .base.errors import NysKoopError
     from .control.compensator import Compensator
@@ -36,6 +37,7 @@ _HOMES = {
     "Compensator": "control.compensator",
     "Controller": "control.controller",
     "KoopmanModel": "models.koopman",
+    "KoopmanRegressor": "api.regressor",
     "NysKoopError": "base.errors",
     "Trajectory": "data.trajectory",
     "check": "api.judging",
@@ -55,6 +57,7 @@ __all__ = [
     "Compensator",
     "Controller",
     "KoopmanModel",
+    "KoopmanRegressor",
     "NysKoopError",
     "Trajectory",
     "check",
