@@ -15,7 +15,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 C_FILES := $(shell find nys_koop_lqr_ros test -name "*.[ch]")
-BENCHMARKS := step cycle training scale forecasts control robots verdicts commissioning smoothness repeats predictive cloth cloth_plant node paths_node rehearsal soak
+BENCHMARKS := step cycle training scale forecasts control robots verdicts commissioning smoothness repeats predictive compensator cloth cloth_plant node paths_node rehearsal soak
 
 # A sourced ROS 2 was built against its system's NumPy, so that version is kept.
 ifeq ($(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes),yes)

@@ -40,6 +40,7 @@ def evaluate(
     """
     from ..api.job import require_outputs
     from ..api.loading import load
+    from ..control.compensator import Compensator
     from ..control.controller import Controller
     from ..identification.selection.evaluation import evaluate_model
     from ..identification.selection.stability import stability_warnings
@@ -47,6 +48,8 @@ def evaluate(
     from ..models.koopman import SIMULATORS
 
     loaded = load(model_file)
+    if isinstance(loaded, Compensator):
+        raise NysKoopError(f"{model_file} holds a compensator, which makes no forecasts.")
     model, controller = (loaded.model, loaded) if isinstance(loaded, Controller) else (loaded, None)
     options = options_for(model, flags)
     if report and Path(report).resolve() == Path(model_file).resolve():

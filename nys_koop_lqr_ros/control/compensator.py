@@ -62,7 +62,7 @@ class Compensator:
         low = settings[at.LOWER] = per_channel("command_min", low, size, finite=False)
         high = settings[at.UPPER] = per_channel("command_max", high, size, finite=False)
         if not (settings[at.MOST] >= 0).all():
-            raise NysKoopError(f"max_correction must be zero or more, not {max_correction}.")
+            raise NysKoopError(f"max_correction must be zero or more, not {max_correction!r}.")
         if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
             raise NysKoopError(f"No command lies between {low.tolist()} and {high.tolist()}.")
         cycle.update.compile(tuple(map(typeof, (tables.rows, self._command, settings, 0.0))))

@@ -178,7 +178,7 @@ def _find_blockage(tables: Array, x: Array, plan: Array) -> bool:
 
 @compiled
 def _note_lead(tables: Array, row: Array, x: Array, moved: bool) -> None:
-    """Note whether a joint is BEHIND: it stands still on a course, or has yet to catch up."""
+    """Note whether a joint is BEHIND: it stands still against its commands, or is catching up."""
     terms, _, inputs, status = shared(tables)
     j, i = int(row[CHANNEL]), int(row[INPUT])
     joint, cut = matrix(tables, TRUST)[:, i], inputs[WANTED, i] - inputs[ALLOWED, i]
@@ -189,7 +189,8 @@ def _note_lead(tables: Array, row: Array, x: Array, moved: bool) -> None:
         free |= joint[BEHIND] == 0
     elif not status[MOVING]:
         free |= joint[BEHIND] == 0 or row[STILL] > status[PATIENCE]
-    joint[BEHIND] = not free
+    late = joint[BEHIND] != 0 or abs(joint[EXPECTS] - row[LED]) > row[BOUND] / 3
+    joint[BEHIND] = (late or status[YIELDING] != 0) and not free
     if free:
         joint[EXTRA] = inputs[ALLOWED, i] - x[j] - (terms[len(x) + i] - terms[j])
     if not status[YIELDING]:

@@ -83,7 +83,7 @@ def judge(tables: Array, x: Array, elapsed: float) -> None:
 def reckon(standing: Array, excess: float, moving: float, seconds: float, pace: float) -> None:
     """Count the `excess` of what is unexplained over what is tolerated, both as mean squares.
 
-    `moving` says from 0 to 1 how much the robot shows. Trust falls and returns at `pace` times a law's.
+    `moving` says from 0 to 1 how much the robot shows. Trust moves at `pace` times a law's.
     """
     if excess > 1:
         change = min(excess - 1, 1.0) / _FALL

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
+from ..core.core import Core
 from ..core.segments import Course, Segment
 from ..models.koopman import KoopmanModel
 from ..solvers.holding import Hold
@@ -28,6 +29,7 @@ class Charting(Protocol):
     """What planning needs of a law at work. None of it changes the law."""
 
     smoothing: float
+    core: Core
 
     @property
     def limits(self) -> Array: ...

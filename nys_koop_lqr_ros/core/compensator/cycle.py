@@ -15,7 +15,7 @@ from ..tables import matrix, stack, stacks, vector
 from ..trust import HAS_FALLEN, fade, share_of
 from . import inverse
 from . import layout as at
-from .learning import study
+from .learning import SETTLING, study
 from .watching import BRIDGED, is_sound, watch
 
 OK, BLOCKED, OFF_TARGET, REFUSED = range(4)
@@ -23,7 +23,7 @@ OK, BLOCKED, OFF_TARGET, REFUSED = range(4)
 _LONGEST = 0.5  # s between two commands, after which the motion is not known any more
 _USUAL_LAG, _SLOWEST = 0.13, 5.0  # s for which the times here are meant, and the most slowness
 _TOP = 2.5  # units per second: the speed by which the stream's jumps are told
-# The lead is whole while forecasts miss this squared share of the motion, and then falls so steeply.
+# The lead is whole while forecasts miss this squared share of the motion, then falls so steeply.
 _SURE, _STEEPNESS = 0.01, 2.72
 _REACH, _SPARE = 0.17, 0.05  # s of a preview to either side of the lag, and the least beyond it
 _SMOOTHING = 0.09  # s in which the applied θ follows the best
@@ -103,7 +103,7 @@ def _aim(tables: Array, rows: Array, elapsed: float) -> None:
     for j, target in enumerate(rows[0]):
         joints[at.TARGET, j] = target if is_sound(target) else joints[at.TARGET, j]
     if observe(stream, joints[at.TARGET], elapsed):
-        status[at.CALM] = 0.0
+        status[at.SOUND] = status[at.CALM] = 0.0
     foresee(stream, motion, joints[at.MISSED : at.MOVED + 1])
     # A forecast's error grows about with the square of the time ahead.
     missed = joints[at.MISSED].sum() / joints[at.MOVED].sum() * status[at.SLOWNESS] ** 4
@@ -150,7 +150,8 @@ def _correct(tables: Array, j: int, elapsed: float) -> None:
         elapsed / (_SMOOTHING + elapsed),
     )
     # Only a target that is foreseen leaves an error that is the model's.
-    error = 0.0 if joint[at.UNREAD] else foreseen**8 * (target - joint[at.POSE])
+    sound = vector(tables, at.STATUS)[at.SOUND] > SETTLING and not joint[at.UNREAD]
+    error = foreseen**8 * (target - joint[at.POSE]) if sound else 0.0
     most = _MOST_INTEGRAL * scales[at.UNIT] * math.sqrt(record[at.USUAL])
     joint[at.ERROR] += (
         elapsed / (_ERROR_TIME + elapsed) * (within(error, 0.0, 20 * most) - joint[at.ERROR])

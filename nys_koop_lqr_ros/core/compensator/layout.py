@@ -42,7 +42,7 @@ SMOOTHED, FORESEEN, MISSED, MOVED = range(10, 14)
 # The filtered ERROR and its INTEGRAL, the GOAL of the correction, and how far the model has GROWN.
 ERROR, INTEGRAL, GOAL, GROWN = range(14, 18)
 # The sample that is being learned, and its WEIGHT. What is UNEXPLAINED is a mean square, and has
-# been too much for WRONG seconds of motion. PROVEN: the model has been trusted since the reset.
+# been too much for WRONG seconds of motion. PROVEN: it has been trusted when grown up.
 LEAD, WEIGHT, UNEXPLAINED, WRONG, PROVEN = range(18, 23)
 # Chains of lags on the POSES and on what was SENT, and the joint's standing of `trust`.
 POSES = PROVEN + 1
@@ -50,7 +50,7 @@ SENT = POSES + TERMS
 TRUST = SENT + TERMS
 
 # Places in STATUS. PERIOD is the mean of `elapsed`. SLOWNESS, 1 or more, stretches the times for a
-# robot that lags long. The states have been SOUND, and all has been CALM, for so many seconds.
+# robot that lags long. The inputs have been SOUND, and all has been CALM, for so many seconds.
 PRIMED, PERIOD, SLOWNESS, SOUND, CALM = range(5)
 # The last sample stands for so many SECONDS, and is SINCE old. So many filters have yet TO_LEARN
 # it. The CLOCK is the stream's.

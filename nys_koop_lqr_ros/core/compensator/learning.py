@@ -14,8 +14,8 @@ from . import inverse
 from . import layout as at
 
 _SAMPLING = 1 / 15  # s
-_UNITS, _MOST_UNITS = 1.5, 3.0  # that the widest joint's range has when the unit is set, and at most
-_SETTLING = 0.4  # s in which the chains of lags forget a bad state
+_UNITS, _MOST_UNITS = 1.5, 3.0  # in the widest joint's range: when the unit is set, and at most
+SETTLING = 0.4  # s in which a bad state or a jump of the target is over
 _PAUSE = 0.6  # s after any joint's surprise, since that spoils the features of all
 _YOUNG = 4.0  # s of motion before a model can be surprised, and before a wrong one is given up
 _ODD = 4.0  # times what a model typically misses, on top of what is tolerated, is a surprise
@@ -37,7 +37,7 @@ def study(tables: Array, elapsed: float) -> None:
         status[at.SECONDS] = min(status[at.SINCE], 4 * _SAMPLING)
         status[at.SINCE] = 0.0
         _find_unit(tables)
-        if vector(tables, at.SCALES)[at.UNIT] and status[at.SOUND] > _SETTLING:
+        if vector(tables, at.SCALES)[at.UNIT] and status[at.SOUND] > SETTLING:
             _sample(tables, status[at.SECONDS])
             status[at.TO_LEARN] = filters
     quota = math.ceil(filters / max(round(_SAMPLING / dt), 1))
@@ -117,7 +117,8 @@ def _judge(joint: Array, record: Array, missed: float, moving: float, seconds: f
     joint[at.UNEXPLAINED] += share * (min(missed, 3 * tolerated) - joint[at.UNEXPLAINED])
     excess = joint[at.UNEXPLAINED] / tolerated
     reckon(standing, excess + 2 * joint[at.STUCK], moving, seconds, _PACE)
-    joint[at.PROVEN] = joint[at.PROVEN] or not standing[HAS_FALLEN]
+    if record[at.AGE] > _YOUNG and not standing[HAS_FALLEN]:
+        joint[at.PROVEN] = 1.0
     wrong = standing[HAS_FALLEN] and excess > 0.5
     joint[at.WRONG] += seconds * (joint[at.WEIGHT] if wrong else -joint[at.WRONG] / 2)
     record[at.AGE] += seconds * joint[at.WEIGHT]

@@ -15,7 +15,7 @@ from . import layout as at
 
 BRIDGED = 0.05  # s of bad states that are replaced by a guess
 _STAGE = 0.03  # s
-_LEAP, _MOST_ACCELERATION = 0.05, 50.0  # units, and per s²: what no joint adds to its last step
+_LEAP, _MOST_ACCELERATION = 0.05, 50.0  # units, and per s²: what no joint adds to its step unasked
 _PATIENCE = 0.4  # s for which a joint may stand still, although its target has left it
 
 
@@ -36,6 +36,7 @@ def watch(tables: Array, x: Array, elapsed: float) -> None:
         joint = joints[:, j]
         before, usual = joint[at.POSE], elapsed * joint[at.POSE_SPEED]
         reach = 2 * abs(usual) + unit * (_LEAP + _MOST_ACCELERATION * elapsed**2)
+        reach += abs(joint[at.COMMAND] - before)
         sound = is_sound(pose) and abs(pose - before) <= reach
         if not sound and joint[at.UNREAD] < BRIDGED:
             pose = before + usual
