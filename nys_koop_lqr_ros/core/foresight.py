@@ -116,9 +116,8 @@ def _take_jump(tables: Foresight, j: int, value: float, elapsed: float) -> bool:
     most = WILD * (figures[TOP] or math.inf)
     if surprise > min(_JUMP * math.sqrt(figures[SURPRISE]), most):
         _shift(tables, j, jump)
-    figures[SURPRISE] += (
-        elapsed / (_BRIEFLY + elapsed) * (min(surprise, most) ** 2 - figures[SURPRISE])
-    )
+    share = elapsed / (_BRIEFLY + elapsed)
+    figures[SURPRISE] += share * (min(abs(jump), most) ** 2 - figures[SURPRISE])
     figures[LAST], figures[SPEED] = value, step / (elapsed or math.inf)
     return surprise > most
 

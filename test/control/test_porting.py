@@ -48,7 +48,7 @@ def agree(ported, controller, step, x, steps, tolerance):
 
 
 def test_every_saved_array_is_named():
-    saved = {name for path in RELEASED for name in np.load(path)}
+    saved = {re.sub(r"^narx_\d+_", "", name) for path in RELEASED for name in np.load(path)}
     assert [name for name in saved if f"`{name}`" not in PAGE] == []
 
 

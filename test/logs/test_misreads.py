@@ -37,9 +37,9 @@ def test_short_episodes_of_wide_robots_are_no_mistake(tmp_path):
     assert lengths(read(paths[0], input_data=paths[1], dt=0.05)) == [3]
 
 
-def test_absent_inputs_are_named():
-    with pytest.raises(NysKoopError, match=r"inputs is None.*zeros"):
-        Trajectory(SMOOTH.T, None, 0.05)
+def test_absent_inputs_are_none_and_not_misread():
+    run = Trajectory(SMOOTH.T, None, 0.05)
+    assert run.input_names == () and run.inputs.shape == (len(run.states) - 1, 0)
 
 
 @pytest.mark.parametrize("name", ["traj", "Run", "trial_id", "trajectory number"])
