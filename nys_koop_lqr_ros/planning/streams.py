@@ -70,6 +70,7 @@ class Stream:
         self._taken: deque[_Point] = deque(maxlen=_TIMED)
         self._periods: deque[float] = deque(maxlen=_TIMED)  # between changes
         self._heard = self._renewed = -math.inf  # the times of the last set point, and change
+        self._begun = -math.inf  # the time of the stream's first set point
         self._changed, self._until, self._changes = -math.inf, -math.inf, 0
         self._pursuit: Pursuit | None = None
         self._fresh, self._planned, self._rested = False, -math.inf, -math.inf
@@ -179,6 +180,7 @@ class Stream:
         coming, taken = self._coming, self._taken
         if not taken:
             taken.append(coming.popleft())
+            self._begun = taken[0].time
             for j, pose in enumerate(taken[0].poses):
                 restart(self._filter, j, pose)
         while coming and coming[0].time <= until:
@@ -196,5 +198,7 @@ class Stream:
             span, elapsed = point.time - first.time, point.stamp - last.stamp
             if not (elapsed > 0 and abs(point.stamp - first.stamp - span) < span / 2):
                 elapsed = point.time - last.time
+            if self._renewed == point.time and since > point.time - self._begun:
+                elapsed = min(point.time - self._begun, self._gap)  # The others were repeats.
             observe(self._filter, point.poses, elapsed)
             taken.append(point)
