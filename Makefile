@@ -14,8 +14,8 @@ BIN := $(VENV)/bin
 # Python compiles what it imports, which is a fraction of what pip would, and must keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install --quiet --no-compile
-C_FILES := $(shell find nys_koop_lqr_ros test -name "*.[ch]")
-BENCHMARKS := step cycle training scale forecasts control robots verdicts commissioning smoothness repeats predictive compensator cloth cloth_plant node paths_node rehearsal soak
+C_FILES := $(shell find benchmarks examples nys_koop_lqr_ros nys_koop_ros2_control test -name "*.[ch]" -o -name "*.[ch]pp")
+BENCHMARKS := step cycle training scale forecasts control robots verdicts commissioning smoothness repeats predictive compensator from_c cloth cloth_plant node paths_node rehearsal soak
 
 # A sourced ROS 2 was built against its system's NumPy, so that version is kept.
 ifeq ($(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c "import rclpy" 2>/dev/null && echo yes),yes)

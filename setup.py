@@ -21,6 +21,7 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
         NAME: ["py.typed"],
+        f"{NAME}.export": ["c/*.[ch]"],
         f"{NAME}.plants": ["descriptions/*.xml"],
         f"{NAME}.report": ["*.jinja"],
     },

@@ -15,6 +15,7 @@ COMMANDS = (
     "train",
     "evaluate",
     "plan",
+    "export",
     "convert",
     "inspect",
     "collect",

@@ -23,7 +23,7 @@ from .monitor import SETTLES, STATE_COLUMNS
 from .rehearsal import Rehearsal
 from .segments import Segment
 
-OK, BLOCKED, UNSTEADY, OFF_TARGET = "ok", "blocked", "unsteady", "off_target"
+OK, BLOCKED, OFF_TARGET, UNSTEADY = cycle.HEALTHS
 _MOST_ARRAYS = 40
 
 
@@ -229,6 +229,7 @@ class Core:
             (cycle.rebase, (rows, 0)),
             (cycle.seek, (rows, 0.0, 0.0)),
             (cycle.steps_along, (self.status, 0.0)),
+            (cycle.health, (self.status,)),
         ):
             function.compile(tuple(map(typeof, arguments)))
 
@@ -245,11 +246,7 @@ class Core:
 
     @property
     def health(self) -> str:
-        if self.status.item(at.UNSTEADY):
-            return UNSTEADY
-        if self.status.item(at.BLOCKED):
-            return BLOCKED
-        return OFF_TARGET if self.trouble else OK
+        return cycle.HEALTHS[cycle.health(self.status)]
 
     @property
     def trouble(self) -> tuple[Trouble, int] | None:

@@ -28,6 +28,7 @@ from .tables import (
     DESIGNED,
     EFFECT,
     EPOCH,
+    FAR,
     FRESH,
     GAINS,
     HOLDING,
@@ -44,6 +45,7 @@ from .tables import (
     MOST,
     MOVING,
     NEAREST,
+    OFF_PERIOD,
     PARKED,
     PERIOD,
     POSE,
@@ -62,10 +64,12 @@ from .tables import (
     TRUST,
     TRUSTED,
     UNSETTLED,
+    UNSTEADY,
     WAIT,
     WAITING,
     WATCH,
     WHICH,
+    WITHDRAWN,
     integers,
     matrix,
     shared,
@@ -76,6 +80,7 @@ from .trust import judge
 
 REFUSED, FOLLOWED, HELD = range(3)
 """How a cycle ends: with no command and no change, on its segment, or holding a pose by itself."""
+HEALTHS = "ok", "blocked", "off_target", "unsteady"
 ROUNDING = 1e-6
 """Steps by which a sum of periods may be off. That is not to show in the commands."""
 
@@ -122,6 +127,14 @@ def conclude(tables: Array, x: Array, elapsed: float, answered: bool) -> int:
     elif news and status[WAITING]:
         _hold_pose_of(tables, x, channels[REFERENCE])
     return HELD if status[HOLDING] else FOLLOWED
+
+
+@compiled
+def health(status: Array) -> int:
+    """Return the place in HEALTHS of what the monitor has found."""
+    if status[UNSTEADY] or status[BLOCKED]:
+        return 3 if status[UNSTEADY] else 1
+    return 2 if status[OFF_PERIOD] or status[WITHDRAWN] or status[FAR] == 1 else 0
 
 
 @compiled

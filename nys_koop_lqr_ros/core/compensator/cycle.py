@@ -110,8 +110,18 @@ def _aim(tables: Array, rows: Array, elapsed: float) -> None:
     joints[at.FORESEEN] = max(1 - _STEEPNESS * max(missed - _SURE, 0.0), 0.0)
     for j in range(rows.shape[1]):
         _preview(tables, j, rows[:, j], WILD * stream.figures[TOP, j])
+        _take_given(joints[:, j], motion[:, j])
         joints[at.SMOOTHED, j] = motion[0, j]
         advance(motion[:, j : j + 1], joints[at.FORESEEN, j] * status[at.PERIOD] / 2)
+
+
+@compiled
+def _take_given(joint: Array, motion: Array) -> None:
+    """Improve a joint's wanted motion by the derivatives that came with its target, if any."""
+    for k, row in enumerate((at.TARGET, at.GIVEN_SPEED, at.GIVEN_ACCELERATION)):
+        motion[k] += joint[at.GIVEN] * (joint[row] - motion[k])
+    joint[at.FORESEEN] += joint[at.GIVEN] * (1 - joint[at.FORESEEN])
+    joint[at.FORESEEN] *= 1 - joint[at.ROUGH]
 
 
 @compiled

@@ -44,8 +44,11 @@ ERROR, INTEGRAL, GOAL, GROWN = range(14, 18)
 # The sample that is being learned, and its WEIGHT. What is UNEXPLAINED is a mean square, and has
 # been too much for WRONG seconds of motion. PROVEN: it has been trusted when grown up.
 LEAD, WEIGHT, UNEXPLAINED, WRONG, PROVEN = range(18, 23)
+# Only `chain` writes these: how far the speed and acceleration that are GIVEN with the target hold,
+# and how ROUGH its motion is, both from 0 to 1.
+GIVEN, GIVEN_SPEED, GIVEN_ACCELERATION, ROUGH = range(PROVEN + 1, PROVEN + 5)
 # Chains of lags on the POSES and on what was SENT, and the joint's standing of `trust`.
-POSES = PROVEN + 1
+POSES = ROUGH + 1
 SENT = POSES + TERMS
 TRUST = SENT + TERMS
 

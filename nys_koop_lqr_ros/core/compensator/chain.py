@@ -1,0 +1,122 @@
+"""A compensator between a trajectory controller and the hardware, in radians or metres.
+
+A cycle is `prepare`, the compensator's `update` on POSE and TARGET, and `finish`. The C library
+makes these calls. The chain's table has a column for each joint, and begins as a limiter's.
+"""
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.jit import add_scaled, compiled
+from .. import limiter
+from ..tables import matrix
+from ..trust import FADED, STANDING, fade, share_of
+from . import layout as at
+from .watching import is_sound
+
+# Settings: the TOP_SPEED, and the TURN of a joint that turns without end, else 0. The caller writes
+# the other four in each cycle, with NaN for what it was not given.
+TOP_SPEED, TURN, POSE, TARGET, SPEED, ACCELERATION = range(limiter.ROWS, limiter.ROWS + 6)
+# The pose at the START. Once a first target is TAKEN, the OFFSET is the command's from that. The
+# target's OWN_SPEED is its step from the LAST_TARGET.
+START, TAKEN, OFFSET, OWN_SPEED, LAST_TARGET, LAST_SPEED, ROWS = (
+    ACCELERATION + 1 + i for i in range(7)
+)
+# Places in the status, after the standing by which the offset fades. Three are recent means of the
+# products of the GIVEN speeds and the targets' OWN. Two are those of the speeds' CHANGES, and of
+# the STEPS among them, which no acceleration announced.
+GIVEN, OWN, BOTH, CHANGES, STEPS, PLACES = range(STANDING, STANDING + 6)
+_SAG = 0.1  # a command that is further from the pose is stale
+_MOVED = 1e-6  # a target that is nearer to the start has not left it
+_FADE_PACE = 0.3  # of a fade of trust, so that the offset takes 1 s
+_SPEED_TIME, _CHANGE_TIME = 0.02, 0.3  # s of the means
+_ASTRAY = 0.1  # of the targets' squared speed that the given may miss. At twice that they are void.
+_ROUGH = 0.3  # of the changes of speed that may come as steps. At twice that there is no lead.
+_TINY = 1e-18
+
+
+@compiled
+def start(chain: Array) -> None:
+    """Set out from the hardware's COMMAND, or from the POSE if that command is stale.
+
+    The status and the rows from START on must be zero.
+    """
+    fresh = True
+    for joint in chain.T:
+        fresh &= abs(joint[limiter.COMMAND] - joint[POSE]) <= _SAG
+    for joint in chain.T:
+        joint[limiter.COMMAND] = joint[limiter.COMMAND] if fresh else joint[POSE]
+        joint[START] = joint[LAST_TARGET] = joint[POSE]
+
+
+@compiled
+def prepare(tables: Array, chain: Array, status: Array, elapsed: float) -> None:
+    """Make TARGET and POSE fit for the compensator, and give it the wanted derivatives.
+
+    The offset stays until a target moves, so that an arm at rest neither jumps nor sags anew.
+    """
+    leaving = status[FADED] != 0
+    for joint in chain.T:
+        given = is_sound(joint[TARGET])
+        target = joint[TARGET] = joint[TARGET] if given else joint[LAST_TARGET]
+        if not joint[TAKEN]:
+            joint[TAKEN], joint[OFFSET] = given, joint[limiter.COMMAND] - target
+            joint[LAST_TARGET] = target
+        joint[OWN_SPEED] = (target - joint[LAST_TARGET]) / elapsed
+        joint[LAST_TARGET] = target
+        leaving |= abs(target - joint[START]) > _MOVED
+        if joint[TURN]:
+            joint[POSE] -= joint[TURN] * np.rint((joint[POSE] - target) / joint[TURN])
+    fade(status, leaving, _FADE_PACE * elapsed)
+    _give_motion(matrix(tables, at.JOINTS), chain, status, elapsed)
+
+
+@compiled
+def finish(tables: Array, chain: Array, status: Array, elapsed: float) -> None:
+    """Write the chain's COMMAND. It is no faster than the top speed, unless its target is."""
+    commands = matrix(tables, at.JOINTS)[at.COMMAND]
+    for j, joint in enumerate(chain.T):
+        joint[limiter.RATE] = max(joint[TOP_SPEED], abs(joint[OWN_SPEED]))
+        limiter.limit(chain, j, commands[j] + share_of(status) * joint[OFFSET], elapsed, True)
+        commands[j] = joint[limiter.COMMAND]
+
+
+@compiled
+def _speed_scale(chain: Array, status: Array, elapsed: float) -> tuple[float, float]:
+    """Return the factor that fits the given speeds to the targets, and from 0 to 1 how well.
+
+    A speed slider slows the targets, and leaves the speeds that come with them as they were.
+    """
+    share = elapsed / (_SPEED_TIME + elapsed)
+    add_scaled(status[GIVEN:], -share, status[GIVEN:], CHANGES - GIVEN)
+    for joint in chain.T:
+        joint[SPEED] = joint[SPEED] if is_sound(joint[SPEED]) else 0.0
+        given = (joint[SPEED] + joint[LAST_SPEED]) / 2
+        joint[LAST_SPEED] = joint[SPEED]
+        status[GIVEN] += share * (given**2 + _TINY)
+        status[OWN] += share * (joint[OWN_SPEED] ** 2 + _TINY)
+        status[BOTH] += share * given * joint[OWN_SPEED]
+    scale = min(max(status[BOTH] / status[GIVEN], 0.0), 2.0)
+    missed = 1 - scale * (2 * status[BOTH] - scale * status[GIVEN]) / status[OWN]
+    return scale, min(max(2 - missed / _ASTRAY, 0.0), 1.0)
+
+
+@compiled
+def _give_motion(joints: Array, chain: Array, status: Array, elapsed: float) -> None:
+    """A motion whose speed steps may stop dead, and a lead would overshoot there. It gets none."""
+    scale, holds = _speed_scale(chain, status, elapsed)
+    share = elapsed / (_CHANGE_TIME + elapsed)
+    add_scaled(status[CHANGES:], -share, status[CHANGES:], PLACES - CHANGES)
+    for j, joint in enumerate(chain.T):
+        speed = holds * scale * joint[SPEED] + (1 - holds) * joint[OWN_SPEED]
+        change = acceleration = (speed - joints[at.GIVEN_SPEED, j]) / elapsed
+        expected = joints[at.GIVEN_ACCELERATION, j]
+        if holds == 1 and is_sound(joint[ACCELERATION]):
+            acceleration = scale**2 * joint[ACCELERATION]
+            expected = (expected + acceleration) / 2
+        status[CHANGES] += share * (abs(change) + _TINY)
+        status[STEPS] += share * abs(change - expected)
+        joints[at.GIVEN_SPEED, j] = speed
+        joints[at.GIVEN_ACCELERATION, j] = acceleration
+    joints[at.GIVEN] = holds
+    joints[at.ROUGH] = min(max(status[STEPS] / status[CHANGES] / _ROUGH - 1, 0.0), 1.0)

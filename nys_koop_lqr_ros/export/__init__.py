@@ -1,0 +1,1 @@
+"""The C library: the compiled core with no Python, and the files that it reads."""
