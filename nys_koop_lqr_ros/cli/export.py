@@ -29,9 +29,9 @@ def export(model_file: str | None, output: str, reference: Any, allow_failed_mod
     data. The first export needs a C compiler and a few minutes, and later ones use its result.
     """
     from ..export.layout import SOURCES
-    from ..export.library import HEADER, LIBRARY, cache_folder, library, write_files
+    from ..export.library import LIBRARY, cache_folder, library, write_files
 
-    files, folder = {HEADER: (SOURCES / HEADER).read_bytes()}, Path(output)
+    files, folder = {"nys_koop.h": (SOURCES / "nys_koop.h").read_bytes()}, Path(output)
     if model_file is not None:
         files["law.bin"] = _law(model_file, reference, allow_failed_model)
     elif reference is not None:
@@ -58,16 +58,16 @@ def _law(model_file: str, reference: Any, allow_failed: bool) -> bytes:
             "compensator's file needs no export: leave MODEL out, and give the file to "
             "nk_compensator_load."
         )
-    check, model = controller.check, controller.model
+    check = controller.check
     if check.verdict != "passed":
         doubt = f"{model_file} has not passed its check. {(check.on_robot or check).summary}"
         if check.verdict == "failed" and not allow_failed:
             raise NysKoopError(f"{doubt} To export it all the same, add --allow-failed-model.")
         warn(doubt)
     if isinstance(reference, dict):
-        reference = spread("--reference", reference, model.state_names)
+        reference = spread("--reference", reference, controller.model.state_names)
     if reference is not None and not controller.set_reference(reference).holdable:
         warn("The reference cannot be held: no input within the limits makes it an equilibrium.")
-    if angles := model.settings.get("unwrap"):
+    if angles := controller.model.settings.get("unwrap"):
         warn(f"C does not unwrap {', '.join(angles)}. Give each on the turn that was recorded.")
     return law_file(controller)

@@ -34,7 +34,6 @@ _MODULES = {
     "TRUST": trust,
     "WORKSPACE": workspace,
 }
-_BRACES = str.maketrans("[]", "{}")
 
 
 @cache
@@ -64,5 +63,7 @@ def definitions() -> list[str]:
         "FINGERPRINT": fingerprint(),
         "NEEDS_AVX2": int("+avx2" in processor()[1]),
     }
-    texts = {name: json.dumps(value, default=str) for name, value in values.items()}
-    return [f"#define {name} {text.translate(_BRACES)}" for name, text in texts.items()]
+    return [
+        f"#define {name} {json.dumps(value, default=str).replace('[', '{').replace(']', '}')}"
+        for name, value in values.items()
+    ]

@@ -17,7 +17,7 @@ from ..base.progress import Progress
 from .kernels import KERNELS, machine_code, processor
 from .layout import SOURCES, definitions, fingerprint
 
-LIBRARY, HEADER = "libnys_koop.so", "nys_koop.h"
+LIBRARY = "libnys_koop.so"
 # With -z now, no first call has to wait for the dynamic linker.
 _FLAGS = (
     *("-std=c11", "-O2", "-shared", "-fPIC", "-fvisibility=hidden", "-s", "-lm"),

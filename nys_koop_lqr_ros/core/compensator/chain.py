@@ -10,7 +10,7 @@ from ...base.arrays import Array
 from ...base.jit import add_scaled, compiled
 from .. import limiter
 from ..tables import matrix
-from ..trust import FADED, STANDING, fade, share_of
+from ..trust import FADED, STANDING, fade, lag, share_of
 from . import layout as at
 from .watching import is_sound
 
@@ -18,20 +18,23 @@ from .watching import is_sound
 # the other four in each cycle, with NaN for what it was not given.
 TOP_SPEED, TURN, POSE, TARGET, SPEED, ACCELERATION = range(limiter.ROWS, limiter.ROWS + 6)
 # The pose at the START. Once a first target is TAKEN, the OFFSET is the command's from that. The
-# target's OWN_SPEED is its step from the LAST_TARGET.
-START, TAKEN, OFFSET, OWN_SPEED, LAST_TARGET, LAST_SPEED, ROWS = (
-    ACCELERATION + 1 + i for i in range(7)
+# target's OWN_SPEED is its step from the LAST_TARGET. The given speed was LAST_GIVEN then, and the
+# one that was judged was LAST_SPEED, and EXPECTED to change. The last two rows are LAGS on the own.
+START, TAKEN, OFFSET, OWN_SPEED, LAST_TARGET, LAST_GIVEN, LAST_SPEED, EXPECTED, LAGS, _, ROWS = (
+    ACCELERATION + 1 + i for i in range(11)
 )
 # Places in the status, after the standing by which the offset fades. Three are recent means of the
 # products of the GIVEN speeds and the targets' OWN. Two are those of the speeds' CHANGES, and of
-# the STEPS among them, which no acceleration announced.
+# the STEPS among them, which were not expected.
 GIVEN, OWN, BOTH, CHANGES, STEPS, PLACES = range(STANDING, STANDING + 6)
 _SAG = 0.1  # a command that is further from the pose is stale
 _MOVED = 1e-6  # a target that is nearer to the start has not left it
 _FADE_PACE = 0.3  # of a fade of trust, so that the offset takes 1 s
-_SPEED_TIME, _CHANGE_TIME = 0.02, 0.3  # s of the means
-_ASTRAY = 0.1  # of the targets' squared speed that the given may miss. At twice that they are void.
-_ROUGH = 0.3  # of the changes of speed that may come as steps. At twice that there is no lead.
+_SPEED_TIME, _CHANGE_TIME = 0.05, 0.3  # s of the means
+_ASTRAY = 0.3  # of the targets' squared speed, which the given speeds may miss
+_STAGE = 0.012  # s of each lag, against the jitter of a loop's periods
+_JITTER = 1.0  # of a speed: a slower change per second is not counted
+_ROUGH = 0.25  # of the changes of speed that may come as steps. At twice that there is no lead.
 _TINY = 1e-18
 
 
@@ -82,8 +85,8 @@ def finish(tables: Array, chain: Array, status: Array, elapsed: float) -> None:
 
 
 @compiled
-def _speed_scale(chain: Array, status: Array, elapsed: float) -> tuple[float, float]:
-    """Return the factor that fits the given speeds to the targets, and from 0 to 1 how well.
+def _speed_scale(chain: Array, status: Array, elapsed: float) -> float:
+    """Return the factor that fits the given speeds to the targets, or 0 if none does.
 
     A speed slider slows the targets, and leaves the speeds that come with them as they were.
     """
@@ -91,32 +94,33 @@ def _speed_scale(chain: Array, status: Array, elapsed: float) -> tuple[float, fl
     add_scaled(status[GIVEN:], -share, status[GIVEN:], CHANGES - GIVEN)
     for joint in chain.T:
         joint[SPEED] = joint[SPEED] if is_sound(joint[SPEED]) else 0.0
-        given = (joint[SPEED] + joint[LAST_SPEED]) / 2
-        joint[LAST_SPEED] = joint[SPEED]
+        given = (joint[SPEED] + joint[LAST_GIVEN]) / 2
+        joint[LAST_GIVEN] = joint[SPEED]
         status[GIVEN] += share * (given**2 + _TINY)
         status[OWN] += share * (joint[OWN_SPEED] ** 2 + _TINY)
         status[BOTH] += share * given * joint[OWN_SPEED]
-    scale = min(max(status[BOTH] / status[GIVEN], 0.0), 2.0)
-    missed = 1 - scale * (2 * status[BOTH] - scale * status[GIVEN]) / status[OWN]
-    return scale, min(max(2 - missed / _ASTRAY, 0.0), 1.0)
+    scale = max(status[BOTH] / status[GIVEN], 0.0)
+    return scale if scale * status[BOTH] > (1 - _ASTRAY) * status[OWN] else 0.0
 
 
 @compiled
 def _give_motion(joints: Array, chain: Array, status: Array, elapsed: float) -> None:
     """A motion whose speed steps may stop dead, and a lead would overshoot there. It gets none."""
-    scale, holds = _speed_scale(chain, status, elapsed)
+    scale = _speed_scale(chain, status, elapsed)
+    joints[at.GIVEN] = scale > 0
     share = elapsed / (_CHANGE_TIME + elapsed)
     add_scaled(status[CHANGES:], -share, status[CHANGES:], PLACES - CHANGES)
     for j, joint in enumerate(chain.T):
-        speed = holds * scale * joint[SPEED] + (1 - holds) * joint[OWN_SPEED]
-        change = acceleration = (speed - joints[at.GIVEN_SPEED, j]) / elapsed
-        expected = joints[at.GIVEN_ACCELERATION, j]
-        if holds == 1 and is_sound(joint[ACCELERATION]):
-            acceleration = scale**2 * joint[ACCELERATION]
-            expected = (expected + acceleration) / 2
-        status[CHANGES] += share * (abs(change) + _TINY)
-        status[STEPS] += share * abs(change - expected)
-        joints[at.GIVEN_SPEED, j] = speed
-        joints[at.GIVEN_ACCELERATION, j] = acceleration
-    joints[at.GIVEN] = holds
+        own = lag(joint[LAGS:], joint[OWN_SPEED], joint[OWN_SPEED], elapsed, _STAGE)
+        speed = joint[SPEED] if scale else own
+        change = acceleration = (speed - joint[LAST_SPEED]) / elapsed
+        if scale and is_sound(joint[ACCELERATION]):
+            acceleration = joint[EXPECTED] = scale * joint[ACCELERATION]
+        unexpected, jitter = change - joint[EXPECTED], _JITTER * abs(speed)
+        status[CHANGES] += share * max(abs(change) - jitter, _TINY)
+        status[STEPS] += share * max(abs(unexpected) - jitter, 0.0)
+        joint[EXPECTED] += unexpected * elapsed / (_STAGE + elapsed)
+        joint[LAST_SPEED] = speed
+        joints[at.GIVEN_SPEED, j] = scale * speed
+        joints[at.GIVEN_ACCELERATION, j] = scale * acceleration
     joints[at.ROUGH] = min(max(status[STEPS] / status[CHANGES] / _ROUGH - 1, 0.0), 1.0)

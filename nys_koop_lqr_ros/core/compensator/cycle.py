@@ -112,16 +112,16 @@ def _aim(tables: Array, rows: Array, elapsed: float) -> None:
         _preview(tables, j, rows[:, j], WILD * stream.figures[TOP, j])
         _take_given(joints[:, j], motion[:, j])
         joints[at.SMOOTHED, j] = motion[0, j]
-        advance(motion[:, j : j + 1], joints[at.FORESEEN, j] * status[at.PERIOD] / 2)
+        ahead = status[at.PERIOD] / 2 - matrix(tables, at.SETTINGS)[at.EARLY, j]
+        advance(motion[:, j : j + 1], joints[at.FORESEEN, j] * ahead)
 
 
 @compiled
 def _take_given(joint: Array, motion: Array) -> None:
-    """Improve a joint's wanted motion by the derivatives that came with its target, if any."""
+    """Take the derivatives that came with a joint's target, if any, for its wanted motion."""
     for k, row in enumerate((at.TARGET, at.GIVEN_SPEED, at.GIVEN_ACCELERATION)):
-        motion[k] += joint[at.GIVEN] * (joint[row] - motion[k])
-    joint[at.FORESEEN] += joint[at.GIVEN] * (1 - joint[at.FORESEEN])
-    joint[at.FORESEEN] *= 1 - joint[at.ROUGH]
+        motion[k] = joint[row] if joint[at.GIVEN] else motion[k]
+    joint[at.FORESEEN] = max(joint[at.FORESEEN], joint[at.GIVEN]) * (1 - joint[at.ROUGH])
 
 
 @compiled
@@ -161,7 +161,8 @@ def _correct(tables: Array, j: int, elapsed: float) -> None:
     )
     # Only a target that is foreseen leaves an error that is the model's.
     sound = vector(tables, at.STATUS)[at.SOUND] > SETTLING and not joint[at.UNREAD]
-    error = foreseen**8 * (target - joint[at.POSE]) if sound else 0.0
+    error = target - settings[at.EARLY] * motion[1] - joint[at.POSE]
+    error = foreseen**8 * error if sound else 0.0
     most = _MOST_INTEGRAL * scales[at.UNIT] * math.sqrt(record[at.USUAL])
     joint[at.ERROR] += (
         elapsed / (_ERROR_TIME + elapsed) * (within(error, 0.0, 20 * most) - joint[at.ERROR])

@@ -13,8 +13,9 @@ LANDMARKS, WHITENING, WEIGHTS, COVARIANCES, FIGURES, THETAS, RECORD, SCALES, LEA
 JOINTS, STATUS, LIMITER, FEATURES, MOTIONS, SCRATCH = range(LEARNED, LEARNED + 6)
 GUESSES, GUESS_COVARIANCES, MISSES, STREAM, SETTINGS, ARRAYS = range(SCRATCH + 1, SCRATCH + 7)
 
-# Rows of SETTINGS: the period, the limits of the command, and the largest correction.
-DT, LOWER, UPPER, MOST, SETTING_ROWS = range(5)
+# Rows of SETTINGS: the period, the limits of the command, and the largest correction. A target
+# that comes EARLY is wanted so many seconds later.
+DT, LOWER, UPPER, MOST, EARLY, SETTING_ROWS = range(6)
 # Places in SCALES: the UNIT of length, the wanted motion's greatest acceleration of late, and the
 # COUNT of landmarks.
 UNIT, BRISKEST, COUNT, SCALE_PLACES = range(4)
@@ -44,8 +45,8 @@ ERROR, INTEGRAL, GOAL, GROWN = range(14, 18)
 # The sample that is being learned, and its WEIGHT. What is UNEXPLAINED is a mean square, and has
 # been too much for WRONG seconds of motion. PROVEN: it has been trusted when grown up.
 LEAD, WEIGHT, UNEXPLAINED, WRONG, PROVEN = range(18, 23)
-# Only `chain` writes these: how far the speed and acceleration that are GIVEN with the target hold,
-# and how ROUGH its motion is, both from 0 to 1.
+# Only `chain` writes these: whether the target's speed and acceleration are GIVEN, those two, and
+# how ROUGH its motion is, from 0 to 1.
 GIVEN, GIVEN_SPEED, GIVEN_ACCELERATION, ROUGH = range(PROVEN + 1, PROVEN + 5)
 # Chains of lags on the POSES and on what was SENT, and the joint's standing of `trust`.
 POSES = ROUGH + 1

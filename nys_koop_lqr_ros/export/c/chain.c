@@ -19,7 +19,11 @@ static void fill(nk_chain *chain, int which, const double *values) {
     }
 }
 
-nk_chain *nk_chain_new(nk_compensator *compensator) {
+nk_chain *nk_chain_new(nk_compensator *compensator, double early) {
+    if (!(0 <= early && early <= 1)) {
+        fail("References may come 0 to 1 s early, not %g.", early);
+        return NULL;
+    }
     int64_t joints = compensator->joints;
     nk_chain *chain = zeros(sizeof *chain);
     double *data = chain ? zeros(CHAIN_ROWS * joints * sizeof *data) : NULL;
@@ -32,6 +36,7 @@ nk_chain *nk_chain_new(nk_compensator *compensator) {
     for (int j = 0; j < joints; j++) {
         nk_chain_limit(chain, j, -INFINITY, INFINITY, INFINITY, 0);
         row(&chain->table, LIMITER_ACCELERATION)[j] = INFINITY;
+        row(&compensator->tables[COMPENSATOR_SETTINGS], COMPENSATOR_EARLY)[j] = early;
     }
     fill(chain, LIMITER_COMMAND, NULL);
     return chain;

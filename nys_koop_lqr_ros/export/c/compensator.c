@@ -93,7 +93,7 @@ int nk_compensator_command(nk_compensator *compensator, const double *x, const d
 
 int nk_compensator_step(nk_compensator *compensator, const double *x, const double *r, int rows,
                         double elapsed, double *u) {
-    int64_t joints = compensator->joints, ending;
+    int64_t joints = compensator->joints, ending = 0;
     if (rows < 1 || !(0 <= elapsed && elapsed < INFINITY) ||
         !CALL(compensator, &ending, TABLES(compensator->tables), VECTOR(x, joints),
               MATRIX(r, rows, joints), elapsed) ||

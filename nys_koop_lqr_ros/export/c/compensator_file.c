@@ -11,7 +11,13 @@ static const char *const SAVED[] = SETTING_SAVED;
 static void print_name(FILE *text, const char *name) {
     fputc('"', text);
     for (const unsigned char *at = (const unsigned char *)name; *at; at++) {
-        fprintf(text, *at < ' ' ? "\\u%04x" : strchr("\"\\", *at) ? "\\%c" : "%c", *at);
+        static const char special[] = "\"\\\b\f\n\r\t", escapes[] = "\"\\bfnrt";
+        const char *found = strchr(special, *at);
+        if (found) {
+            fprintf(text, "\\%c", escapes[found - special]);
+        } else {
+            fprintf(text, *at < ' ' ? "\\u%04x" : "%c", *at);
+        }
     }
     fputc('"', text);
 }

@@ -40,7 +40,7 @@ int nk_law_step(nk_law *law, const double *x, double elapsed, double *u) {
         kernel_update = law->arrays == LAW_ARRAYS ? kernel_predictive : kernel_scheduled;
     }
     const array *status = &law->tables[AT_STATUS];
-    int64_t ending, health;
+    int64_t ending = 0, health = 0;
     if (!(0 <= elapsed && elapsed < INFINITY) ||
         !CALL(update, &ending, TABLES(law->tables), VECTOR(x, law->states), elapsed) ||
         ending == CYCLE_REFUSED || !CALL(health, &health, VECTOR(status->data, status->shape[0]))) {

@@ -92,8 +92,9 @@ int nk_compensator_load(nk_compensator *compensator, const char *path);
 
 typedef struct nk_chain nk_chain;
 
-/* Returns a chain with no limits, or NULL. The compensator must outlive it. */
-nk_chain *nk_chain_new(nk_compensator *compensator);
+/* Returns a chain with no limits, or NULL. The compensator is then the chain's alone, and must
+ * outlive it. Each reference is the pose that is wanted `early` seconds after it comes. */
+nk_chain *nk_chain_new(nk_compensator *compensator, double early);
 void nk_chain_free(nk_chain *chain);
 
 /* Sets one joint's limits, which may be infinite. A joint that turns without end has the length of
