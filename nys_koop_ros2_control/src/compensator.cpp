@@ -109,7 +109,8 @@ class Compensator : public controller_interface::ChainableControllerInterface {
     }
 
   protected:
-    // Newer releases deprecate this form, but it is the one that all have.
+    // Newer releases deprecate this form, but it is the one that all have. Humble wants the
+    // controller's name alone as the prefix.
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
     std::vector<hardware_interface::CommandInterface> on_export_reference_interfaces() override {
@@ -117,7 +118,7 @@ class Compensator : public controller_interface::ChainableControllerInterface {
         reference_interfaces_.assign(3 * joints_.size(), NAN);
         for (const char *kind : {"position", "velocity", "acceleration"}) {
             for (const auto &joint : joints_) {
-                exported.emplace_back(std::string(get_node()->get_name()) + "/" + joint, kind,
+                exported.emplace_back(get_node()->get_name(), joint + "/" + kind,
                                       &reference_interfaces_[exported.size()]);
             }
         }

@@ -23,13 +23,14 @@ class Rig:
     def pose(self):
         return self.arm.x[:2]
 
-    def play(self, targets, speeds=None, accelerations=None):
+    def play(self, targets, speeds=None, accelerations=None, periods=None):
         """Return the commands, and the poses that they answered."""
         commands, poses = [], []
         for t, r in enumerate(targets):
             given = [None if each is None else each[t] for each in (speeds, accelerations)]
+            elapsed = (periods or {}).get(t, DT)
             poses.append(self.pose)
-            commands.append(self.chain.answer("command", self.pose, r, *given, DT))
+            commands.append(self.chain.answer("command", self.pose, r, *given, elapsed))
             if not self.is_frozen:
                 self.arm.step(commands[-1] - self.sag)
         return np.array(commands), np.array(poses)
@@ -79,6 +80,12 @@ def test_a_speed_slider_slows_the_lead_too_and_a_pause_ends_it():
     paused = [np.vstack([rows[:75], np.tile(rows[74], (150, 1))]) for rows in there_and_back()]
     commands, _ = rig.play(*paused)
     np.testing.assert_allclose(commands[-100:], paused[0][-100:], atol=0.003)
+
+
+def test_a_stall_between_the_two_controllers_does_not_cost_the_lead():
+    move = there_and_back()
+    _, poses = trained().play(*move, periods={75: 1.85 * DT, 76: 0.15 * DT})
+    assert np.abs(poses - move[0])[70:150].max() < 0.005
 
 
 @pytest.mark.parametrize("given", [1, 3])

@@ -23,15 +23,15 @@ TOP_SPEED, TURN, POSE, TARGET, SPEED, ACCELERATION = range(limiter.ROWS, limiter
 START, TAKEN, OFFSET, OWN_SPEED, LAST_TARGET, LAST_GIVEN, LAST_SPEED, EXPECTED, LAGS, _, ROWS = (
     ACCELERATION + 1 + i for i in range(11)
 )
-# Places in the status, after the standing by which the offset fades. Three are recent means of the
-# products of the GIVEN speeds and the targets' OWN. Two are those of the speeds' CHANGES, and of
-# the STEPS among them, which were not expected.
+# Places in the status, after the standing by which the offset fades. All are recent means: of the
+# GIVEN speeds, of the targets' OWN, and of those where BOTH go one way; of the speeds' CHANGES, and
+# of the STEPS among them, which were not expected.
 GIVEN, OWN, BOTH, CHANGES, STEPS, PLACES = range(STANDING, STANDING + 6)
 _SAG = 0.1  # a command that is further from the pose is stale
 _MOVED = 1e-6  # a target that is nearer to the start has not left it
 _FADE_PACE = 0.3  # of a fade of trust, so that the offset takes 1 s
 _SPEED_TIME, _CHANGE_TIME = 0.05, 0.3  # s of the means
-_ASTRAY = 0.3  # of the targets' squared speed, which the given speeds may miss
+_ALONG = 0.8  # of the targets' motion, which must go the way of the given speeds
 _STAGE = 0.012  # s of each lag, against the jitter of a loop's periods
 _JITTER = 1.0  # of a speed: a slower change per second is not counted
 _ROUGH = 0.25  # of the changes of speed that may come as steps. At twice that there is no lead.
@@ -88,7 +88,9 @@ def finish(tables: Array, chain: Array, status: Array, elapsed: float) -> None:
 def _speed_scale(chain: Array, status: Array, elapsed: float) -> float:
     """Return the factor that fits the given speeds to the targets, or 0 if none does.
 
-    A speed slider slows the targets, and leaves the speeds that come with them as they were.
+    A speed slider slows the targets, and leaves the speeds that come with them as they were. The
+    means are linear in the targets' steps, so a period that was measured too long and the short one
+    after it cancel.
     """
     share = elapsed / (_SPEED_TIME + elapsed)
     add_scaled(status[GIVEN:], -share, status[GIVEN:], CHANGES - GIVEN)
@@ -96,11 +98,11 @@ def _speed_scale(chain: Array, status: Array, elapsed: float) -> float:
         joint[SPEED] = joint[SPEED] if is_sound(joint[SPEED]) else 0.0
         given = (joint[SPEED] + joint[LAST_GIVEN]) / 2
         joint[LAST_GIVEN] = joint[SPEED]
-        status[GIVEN] += share * (given**2 + _TINY)
-        status[OWN] += share * (joint[OWN_SPEED] ** 2 + _TINY)
-        status[BOTH] += share * given * joint[OWN_SPEED]
-    scale = max(status[BOTH] / status[GIVEN], 0.0)
-    return scale if scale * status[BOTH] > (1 - _ASTRAY) * status[OWN] else 0.0
+        status[GIVEN] += share * (abs(given) + _TINY)
+        status[OWN] += share * (abs(joint[OWN_SPEED]) + _TINY)
+        status[BOTH] += share * np.sign(given) * joint[OWN_SPEED]
+    fits = status[BOTH] > _ALONG * status[OWN] and chain[OWN_SPEED].any()  # A pause shows at once.
+    return status[BOTH] / status[GIVEN] if fits else 0.0
 
 
 @compiled
