@@ -115,6 +115,14 @@ def test_an_arm_that_was_moved_meanwhile_stays_where_it_is(last):
     assert (rig.play([NOTHING] * 50 + [[0.4, 0.05]] * 200)[0] == [0.4, 0.05]).all()
 
 
+def test_a_restart_keeps_a_large_correction_of_its_own():
+    rig = trained(sag=0.2)
+    last = rig.play([[0, 0]] * 200)[0][-1]
+    assert (last - rig.pose > 0.15).all()
+    rig.chain.start(rig.pose, last)
+    np.testing.assert_allclose(rig.play([rig.pose] * 100)[0] - last, 0, atol=1e-12)
+
+
 def test_a_first_reference_that_is_far_off_is_led_to():
     commands, _ = Rig().play([[0.4, 0.0]] * 150)
     assert np.abs(np.diff(commands, axis=0, prepend=0)).max() < 0.01

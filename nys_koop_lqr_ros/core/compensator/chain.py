@@ -27,7 +27,9 @@ START, TAKEN, OFFSET, OWN_SPEED, LAST_TARGET, LAST_GIVEN, LAST_SPEED, EXPECTED, 
 # GIVEN speeds, of the targets' OWN, and of those where BOTH go one way; of the speeds' CHANGES, and
 # of the STEPS among them, which were not expected.
 GIVEN, OWN, BOTH, CHANGES, STEPS, PLACES = range(STANDING, STANDING + 6)
-_SAG = 0.1  # a command that is further from the pose is stale
+# A command that is further from the pose is stale. The second holds for the chain's own last
+# command, if that and the pose have drifted by less than the third.
+_SAG, _OWN_SAG, _DRIFT = 0.1, 0.3, 0.03
 _MOVED = 1e-6  # a target that is nearer to the start has not left it
 _FADE_PACE = 0.3  # of a fade of trust, so that the offset takes 1 s
 _SPEED_TIME, _CHANGE_TIME = 0.05, 0.3  # s of the means
@@ -40,16 +42,17 @@ _TINY = 1e-18
 
 @compiled
 def start(chain: Array) -> None:
-    """Set out from the hardware's COMMAND, or from the POSE if that command is stale.
+    """Set out from the hardware's command, given as TARGET, or from the pose if that is stale.
 
-    The status and the rows from START on must be zero.
+    The pose is given as START. The status and the later rows must be zero.
     """
     fresh = True
     for joint in chain.T:
-        fresh &= abs(joint[limiter.COMMAND] - joint[POSE]) <= _SAG
+        drift = abs(joint[TARGET] - joint[limiter.COMMAND]) + abs(joint[START] - joint[POSE])
+        fresh &= abs(joint[TARGET] - joint[START]) <= (_OWN_SAG if drift < _DRIFT else _SAG)
     for joint in chain.T:
-        joint[limiter.COMMAND] = joint[limiter.COMMAND] if fresh else joint[POSE]
-        joint[START] = joint[LAST_TARGET] = joint[POSE]
+        joint[limiter.COMMAND] = joint[TARGET] if fresh else joint[START]
+        joint[LAST_TARGET] = joint[START]
 
 
 @compiled

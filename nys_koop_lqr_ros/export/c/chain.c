@@ -72,11 +72,11 @@ int nk_chain_limit(nk_chain *chain, int joint, double lower, double upper, doubl
 
 void nk_chain_start(nk_chain *chain, const double *x, const double *last_command) {
     nk_compensator_reset(chain->compensator);
-    fill(chain, CHAIN_POSE, x);
-    fill(chain, LIMITER_COMMAND, last_command);
     int64_t joints = chain->table.shape[1];
     memset(row(&chain->table, CHAIN_START), 0, (CHAIN_ROWS - CHAIN_START) * joints * sizeof *x);
     memset(chain->status, 0, sizeof chain->status);
+    fill(chain, CHAIN_START, x);
+    fill(chain, CHAIN_TARGET, last_command);
     chain->started =
         all_finite(x, joints) && CALL(start, UNUSED, MATRIX(chain->table.data, CHAIN_ROWS, joints));
 }
