@@ -2,6 +2,7 @@
 # make draw               train, then let an arm draw a figure with and without the controller
 # make test               run the tests
 # make lint               run ruff, clang-format, mypy and the import rules
+# make docs               write the generated pages of docs/reference
 # make bench              run every benchmark, which takes over an hour
 # Each sets up .venv first: on top of a sourced ROS 2 if there is one, else with the ROS wheels.
 
@@ -29,7 +30,7 @@ PROJECT := -e ".[ros]"
 endif
 READY := $(VENV)/.ready-$(SOURCE)
 
-.PHONY: demo draw test lint bench clean
+.PHONY: demo draw test lint docs bench clean
 
 # The cloth is shown as a camera sees it, and arm6 is commissioned as a real arm would be.
 OPTIONS_cloth := --noise 0.002 --hidden 0.2
@@ -53,6 +54,9 @@ lint: $(VENV)/.lint
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(READY)
+	$(BIN)/python docs/generate.py
 
 bench: $(VENV)/.bench
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done

@@ -1,4 +1,4 @@
-# Parameters of koopman_controller, at their defaults. docs/node.md lists them all.
+# Parameters of koopman_controller, at their defaults. docs/reference/parameters.md has them all.
 #   ros2 launch nys_koop_lqr_ros controller.launch.py model:=model.npz params_file:=controller.yaml
 # With these a robot moves at once, and an arm under torques drops on a fault. For hardware, start
 # from example_position_arm.yaml or example_arm.yaml.

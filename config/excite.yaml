@@ -1,4 +1,4 @@
-# Parameters of koopman_excite, here for the simulated Duffing plant. docs/recording.md has them all.
+# Parameters of koopman_excite, here for the simulated Duffing plant. docs/training.md explains it.
 #   ros2 launch nys_koop_lqr_ros record.launch.py params_file:=excite.yaml output:=log.csv \
 #       state_topic:=/koopman_plant/state command_topic:=/koopman_plant/commands
 /**:

@@ -1,6 +1,7 @@
 """Each script in examples/ runs, and ends by printing how far off its closed loop was.
 
-The one that needs an arm has test_so101.py, and the one that needs ROS ros/test_own_plant.py.
+The one that needs an arm has test_so101.py, those that need ROS have tests in ros/, and
+the port of the laws has control/test_porting.py.
 """
 
 import runpy
@@ -11,7 +12,8 @@ import pytest
 from nys_koop_lqr_ros import load
 
 FOLDER = Path(__file__).parents[1] / "examples"
-EXAMPLES = sorted({*FOLDER.glob("*.py")} - {FOLDER / "so101.py", FOLDER / "own_plant.py"})
+TESTED_ELSEWHERE = "so101", "own_plant", "move_the_cloth", "port_a_law"
+EXAMPLES = [path for path in sorted(FOLDER.glob("*.py")) if path.stem not in TESTED_ELSEWHERE]
 TOLERATED = {
     "follow_a_path": 0.01,
     "from_logs": 0.01,

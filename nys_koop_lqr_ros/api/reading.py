@@ -52,7 +52,7 @@ def read_logs(
     """Read logs into episodes at one period, as `nys-koop train` and `nys-koop convert` do.
 
     What looks wrong in the logs comes as a UserWarning. What was assumed or dropped is logged at
-    INFO by the logger "nys_koop_lqr_ros". docs/data-formats.md has the formats and the names.
+    INFO by the logger "nys_koop_lqr_ros". docs/reference/data-formats.md has the formats.
 
     Args:
         paths: One path or several: bags, tables, array files, or folders of them.

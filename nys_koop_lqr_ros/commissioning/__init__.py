@@ -1,1 +1,1 @@
-"""From a running robot to a controller that was tried on it. docs/commissioning.md describes it."""
+"""From a running robot to a tried controller. See docs/reference/commissioning.md."""

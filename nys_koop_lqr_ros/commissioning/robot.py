@@ -13,7 +13,7 @@ from ..data.channels import joint_and_field, kind_by_name, shorten
 
 MANUAL_ROUTE = (
     "Commissioning serves robots that take positions, and plants that are stable by themselves. "
-    "For others, record under a PD hold and then train, as docs/step-by-step.md shows."
+    "For others, record under a PD hold and then train, as docs/training.md shows."
 )
 _PARTS = ("dt", "state_names", "input_names", "read", "step")
 

@@ -1,4 +1,4 @@
-"""Opening a model file. docs/model-file.md is the specification."""
+"""Opening a model file. docs/reference/model-file.md is the specification."""
 
 from dataclasses import replace
 from typing import Any

@@ -54,7 +54,7 @@ def checked_head(path: Path) -> bytes:
 
 
 def format_of(path: Path) -> str:
-    """Return the name that docs/data-formats.md lists for a file's format."""
+    """Return the name that docs/reference/data-formats.md lists for a file's format."""
     head = checked_head(path)[:16]
     suffix = path.suffix.lower()
     for magic, what in _REFUSED.items():

@@ -15,7 +15,7 @@ DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 @dataclass(frozen=True)
 class DataOptions:
-    """The data flags, each under its own name. docs/data-formats.md describes them.
+    """The data flags, each under its own name. docs/reference/data-formats.md describes them.
 
     A list of names may also be one comma-separated string, and None means unset.
     """

@@ -24,7 +24,7 @@ _LARGE_FILE = 200_000_000  # bytes: beyond this, one column stands for all
 
 
 def survey(log: Log) -> dict[str, Any]:
-    """Return a log's description as JSON. docs/data-formats.md lists the keys."""
+    """Return a log's description as JSON. docs/reference/data-formats.md lists the keys."""
     remarks = Remarks()
     path = log.files.files[0]
     with read_failures(log.name):

@@ -1,4 +1,4 @@
-"""The parameters of koopman_plant. A test holds the table in docs/simulation.md against these."""
+"""The parameters of koopman_plant."""
 
 # ruff: noqa: RUF009 (`parameter` returns a dataclass field)
 

@@ -28,10 +28,10 @@ _MODEL_FLAGS = {
         "Default: nystrom. The others are the paper's baselines, and are not tuned.",
         default="nystrom",
     ),
-    "kernel": Flag(KERNELS, None, "Default: matern52."),
-    "lengthscale": Flag(list, "V", "One, or one per state."),
+    "kernel": Flag(KERNELS, None, "The kernel of the lift. Default: matern52."),
+    "lengthscale": Flag(list, "V", "The kernel's lengthscale: one value, or one per state."),
     "regularization": Flag(float, "G", "The ridge weight γ."),
-    "landmarks": Flag(0, "M", "How many; 0 is a linear model."),
+    "landmarks": Flag(0, "M", "The number of landmarks. 0 gives a linear model."),
     "delays": Flag(0, "N", "Past states and inputs to remember."),
     "latency": Flag(
         list,
@@ -44,7 +44,9 @@ _MODEL_FLAGS = {
         SCALINGS, None, "standard: the lengthscale is in each channel's standard deviations."
     ),
     "include_state": Flag(bool, None, "Add the state to the lift."),
-    "linear_regularization": Flag(float, "G", "γ for that part of the lift."),
+    "linear_regularization": Flag(
+        float, "G", "With --include-state, a separate γ for state and input."
+    ),
     "polish": Flag(0, "N", "Descent steps on the forecast error."),
     "stable": Flag(bool, None, "Keep the spectral radius of A at most 1."),
     "horizon": Flag(
@@ -59,7 +61,7 @@ _MODEL_FLAGS = {
         "How unset model flags are chosen; grid is the paper's search. Default: forecast, or "
         "none once --lengthscale, --regularization and --landmarks are all given.",
     ),
-    "seed": Flag(0, "N", "Default: 0.", default=0),
+    "seed": Flag(0, "N", "Fixes every random draw. Default: 0.", default=0),
 }
 DESIGN_FLAGS = {
     "paper": Flag(bool, None, "The paper's model, search and gain, and nothing else."),
@@ -86,16 +88,16 @@ DESIGN_FLAGS = {
         "The state to reach, or a built-in plant's name for its target. Default: the origin, "
         "or the middle of the data if the origin lies outside it.",
     ),
-    "reference_min": Flag(list, "V", "Design for a range of"),
-    "reference_max": Flag(list, "V", "references, min to max."),
+    "reference_min": Flag(list, "V", "The least reference to design and check for."),
+    "reference_max": Flag(list, "V", "The greatest reference to design and check for."),
     "input_limit": Flag(list, "V", "The largest |command|."),
     "input_min": Flag(list, "V", "The least command."),
     "input_max": Flag(list, "V", "The greatest command."),
-    "rate_limit": Flag(list, "V", "Its largest change per second."),
+    "rate_limit": Flag(list, "V", "The largest change of a command per second."),
     "acceleration_limit": Flag(list, "V", "The largest change of that rate per second."),
-    "state_min": Flag(list, "V", "The states that mpc plans"),
-    "state_max": Flag(list, "V", "within; inf for no limit."),
-    "mpc_horizon": Flag(1, "STEPS", "How far mpc plans."),
+    "state_min": Flag(list, "V", "The least state that mpc plans for; -inf for no limit."),
+    "state_max": Flag(list, "V", "The greatest state that mpc plans for; inf for no limit."),
+    "mpc_horizon": Flag(1, "STEPS", "How many steps mpc plans ahead."),
     "integral": Flag(bool, None, "Add integral action to lqr or refined."),
 }
 FLAGS = {

@@ -27,7 +27,7 @@ def test_a_joint_that_goes_the_wrong_way_is_refused(tmp_path):
 @pytest.mark.parametrize("start", [0.0, 0.01])
 def test_a_plant_that_drifts_is_sent_to_the_manual_route_before_it_gets_far(tmp_path, start):
     robot = Bellows(stiffness=0)
-    with pytest.raises(NysKoopError, match=r"does not come to rest.*bend.*step-by-step\.md"):
+    with pytest.raises(NysKoopError, match=r"does not come to rest.*bend.*training\.md"):
         commission(robot, input_min=-1, input_max=1, input_start=start, output=tmp_path)
     assert np.abs(robot.poses).max() < 0.2 and robot.sent[-1] == start
 

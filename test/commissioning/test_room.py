@@ -38,7 +38,7 @@ def test_other_inputs_start_from_the_command_nearest_to_zero():
         (Servos(), {"span": 0.3, "input_max": 0}, "outside its limits in j0/position"),
         (Servos(), {"span": 0.3, "input_start": 0}, "not for positions"),
         (Servos(), {"span": 0.3, "seed": -1}, "whole number"),
-        (Bellows(), {"span": 0.3}, r"name the two alike.*step-by-step\.md"),
+        (Bellows(), {"span": 0.3}, r"name the two alike.*training\.md"),
         (Bellows(), {"input_min": 0}, "give `input_min` and `input_max`"),
         (Bellows(), {"input_min": 1, "input_max": 0}, "must be below"),
         (Bellows(), {"input_min": 0, "input_max": 1, "span": 1}, "Leave it out"),
@@ -49,7 +49,7 @@ def test_other_inputs_start_from_the_command_nearest_to_zero():
         (
             changed(Servos(), input_names=["j0/effort", "j1/velocity"]),
             {"input_min": -1, "input_max": 1},
-            r"j0/effort, j1/velocity.*step-by-step\.md",
+            r"j0/effort, j1/velocity.*training\.md",
         ),
     ],
 )

@@ -1,6 +1,7 @@
-"""The program in docs/model-file.md gives the package's commands, from the file alone."""
+"""examples/port_a_law.py gives the package's commands, from the file alone."""
 
 import re
+import runpy
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,15 +18,14 @@ from nys_koop_lqr_ros.design.choice import design_checked
 from nys_koop_lqr_ros.models.kernels import KERNELS
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGE = (ROOT / "docs/model-file.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/model-file.md").read_text(encoding="utf-8")
 RELEASED = sorted((ROOT / "test/released").glob("*.npz"))
-PORT = {}
-exec("".join(re.findall(r"```python\n(.*?)```", PAGE, re.S)), PORT)
+PORT = runpy.run_path(str(ROOT / "examples/port_a_law.py"))
 
 
 @pytest.fixture
 def both(tmp_path):
-    """Save a controller, and open it with the package and with the page's code."""
+    """Save a controller, and open it with the package and with the example's code."""
 
     def reopen(controller):
         controller.save(tmp_path / "model.npz")
@@ -50,6 +50,15 @@ def agree(ported, controller, step, x, steps, tolerance):
 def test_every_saved_array_is_named():
     saved = {re.sub(r"^narx_\d+_", "", name) for path in RELEASED for name in np.load(path)}
     assert [name for name in saved if f"`{name}`" not in PAGE] == []
+
+
+@pytest.mark.parametrize("name", ["format_1", "format_2", "format_2_mpc", "format_3"])
+def test_the_script_chooses_a_released_files_law(name):
+    path = ROOT / f"test/released/{name}.npz"
+    controller = load(path)
+    controller.reset(controller.holding_input)
+    expected = controller.command(controller.reference)
+    np.testing.assert_allclose(PORT["first_command"](path), expected, atol=0.02)
 
 
 def test_the_released_feedback_law():

@@ -90,7 +90,7 @@ def test_several_controllers_are_listed_and_one_of_efforts_names_the_manual_rout
     space = cell.rig.namespace
     assert lines == [["--command-topic", f"{space}/{name}/commands"] for name in ("left", "right")]
     assert find_target(cell.graph, cell.flags(command_topic=lines[1][1])).joints == ("b", "a")
-    with pytest.raises(NysKoopError, match=r"step-by-step\.md"):
+    with pytest.raises(NysKoopError, match=r"training\.md"):
         find_target(cell.graph, cell.flags(command_topic="pushing/commands"))
 
 

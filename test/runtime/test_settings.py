@@ -1,4 +1,4 @@
-"""Parameters: what they accept, what they refuse, and that the docs and configs agree."""
+"""Parameters: what they accept, what they refuse, and that the configs agree."""
 
 import math
 from dataclasses import replace
@@ -12,32 +12,12 @@ from nys_koop_lqr_ros.control.verdict import RobotTrial
 from nys_koop_lqr_ros.data.angles import angle_channels
 from nys_koop_lqr_ros.ros.isolation import on_loopback, private_environment
 from nys_koop_lqr_ros.runtime.grippers import Grippers
-from nys_koop_lqr_ros.runtime.parameters import build_settings, specs
-from nys_koop_lqr_ros.runtime.plant_settings import PlantSettings
+from nys_koop_lqr_ros.runtime.parameters import build_settings
 from nys_koop_lqr_ros.runtime.settings import ControllerSettings, ExciteSettings, LoopSettings
 from nys_koop_lqr_ros.runtime.tracker import Tracker
 from nys_koop_lqr_ros.training.pipeline import _resolved
 
 ROOT = Path(__file__).resolve().parents[2]
-
-
-def table(settings):
-    """Return the Markdown table of the parameters that `settings` itself declares, if any."""
-    rows = ["| Parameter | Default | Takes | Meaning |", "|---|---|---|---|"]
-    for name, spec in specs(settings).items():
-        if name in (settings.__annotations__ or specs(settings)):
-            default = {"None": "auto", "()": "[]", "": '""'}.get(str(spec.default), spec.default)
-            rows.append(
-                f"| `{name}` | `{str(default).lower()}` | {spec.accepts} | {spec.description} |"
-            )
-    return "\n".join(rows) + "\n"
-
-
-@pytest.mark.parametrize("kind", [LoopSettings, ControllerSettings, ExciteSettings, PlantSettings])
-def test_the_reference_holds_the_declared_parameters(kind):
-    name = {PlantSettings: "simulation.md", ExciteSettings: "recording.md"}.get(kind, "node.md")
-    page = (ROOT / "docs" / name).read_text(encoding="utf-8") + "\n"
-    assert f"\n{table(kind)}\n" in page, f"Put this table in docs/{name}:\n\n{table(kind)}"
 
 
 def test_the_commented_config_holds_the_defaults():

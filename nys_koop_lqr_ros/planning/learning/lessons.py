@@ -1,4 +1,4 @@
-"""The lessons of all paths, and their file. docs/model-file.md specifies it."""
+"""The lessons of all paths, and their file. docs/reference/model-file.md specifies it."""
 
 import hashlib
 import os

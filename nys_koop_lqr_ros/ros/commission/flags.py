@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from ...base.arrays import positive
 from ...base.errors import NysKoopError
 
-MANUAL = "Record and train it by hand: see docs/step-by-step.md."
+MANUAL = "Record and train it by hand: see docs/training.md."
 Choice = TypeVar("Choice")
 
 

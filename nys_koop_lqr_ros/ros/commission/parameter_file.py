@@ -20,7 +20,7 @@ def write_parameters(wiring: Wiring, job: Commissioning, controller: Controller)
     """Write the parameter file into the job's folder, and return the line that starts the node."""
     path = job.folder.absolute() / FILE
     line = run_line(path, wiring.state_topic, wiring.command_topic)
-    lines = ["# Parameters of koopman_controller: see docs/node.md."]
+    lines = ["# Parameters of koopman_controller: see docs/reference/parameters.md."]
     if controller.check.verdict == "passed":
         lines.append(f"# {line}")
     lines += ["/**:", "  ros__parameters:"]
