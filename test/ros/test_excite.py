@@ -90,6 +90,7 @@ def test_a_state_limit_stops_the_signal_and_nothing_recorded_is_lost(rig):
     sent = ask(range(20))
     peer.send_until(lambda: peer.values(20), joints([1.5, 0], stamp=1.2))
     assert "x1 is 1.5" in peer.wait_status("fault")["message"]
+    rig.wait(lambda: peer.values(21))  # The reset ends the copies of the safe command.
     assert peer.reset().success
     assert peer.settle() > 21 and set(peer.values(20)) == {0}
     sent += ask(range(30, 40))
