@@ -1,4 +1,5 @@
 # make demo [PLANT=arm]   train, then run plant and controller as two ROS 2 processes
+# make demo PLANT=work    let an arm work for a minute, and draw its error as a compensator learns it
 # make draw               train, then let an arm draw a figure with and without the controller
 # make test               run the tests
 # make lint               run ruff, clang-format, mypy and the import rules

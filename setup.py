@@ -74,6 +74,7 @@ setup(
         "console_scripts": [
             f"nys-koop = {NAME}.cli.main:main",
             f"koopman_controller = {NAME}.ros.controller_node:main",
+            f"koopman_compensator = {NAME}.ros.compensator_node:main",
             f"koopman_plant = {NAME}.ros.plant_node:main",
             f"koopman_excite = {NAME}.ros.excite_node:main",
         ]

@@ -48,7 +48,7 @@ def pytest_runtestloop(session):
     if session.config.pluginmanager.has_plugin("dsession"):
         warm = [sys.executable, str(Path(__file__).parent / "helpers" / "warming.py")]
         with ExitStack() as stack:  # No test begins sooner: a node has no time to compile `mpc`.
-            shares = ["lqr", "scheduled", "refined"], ["mpc"]
+            shares = ["lqr", "scheduled", "refined"], ["mpc", "compensator"]
             processes = [stack.enter_context(subprocess.Popen([*warm, *each])) for each in shares]
             for process in processes:
                 stack.callback(process.kill)

@@ -53,6 +53,8 @@ def demo(
 
     With --draw an arm under position commands, by default arm6, draws a star. That needs no ROS.
     With --commission such an arm is given to `nys-koop commission`, and runs faster than real time.
+
+    `demo work` shows arm6 at work for a minute, as a compensator learns it. That needs no ROS.
     """
     # Imported here, so that `nys-koop --help` does not wait for pandas and matplotlib.
     from ..logs.dataset import read_dataset
@@ -64,6 +66,12 @@ def demo(
         raise click.UsageError("Give --draw or --commission, not both.")
     arm = draw or commission
     name, options = chosen_plant(plant, name, "arm6" if arm else "duffing"), parse_options(texts)
+    if name == "work":
+        from .demo_work import show_work
+
+        create_folder(output)
+        show_work(make_plant("arm6", **options | {"command": "position"}), output / "work.png")
+        return
     if not draw:
         require_ros()
     if arm and (name == "arm6" or name not in PLANTS):

@@ -13,13 +13,21 @@ from ..base.atomic import PathLike
 from ..base.errors import NysKoopError
 from ..core.compensator import cycle
 from ..core.compensator import layout as at
+from ..core.compensator.watching import BRIDGED
 from ..core.core import BLOCKED, OFF_TARGET, OK
 from ..core.tables import Directory
+from ..core.trust import HAS_FALLEN
 from ..models.archive import Archive
 
 KEY, FORMAT_VERSION = "compensator", 4
 _SAVED = "landmarks", "whitening", "weights", "covariances", "figures", "thetas", "record", "scales"
 _HEALTHS = {cycle.OK: OK, cycle.BLOCKED: BLOCKED, cycle.OFF_TARGET: OFF_TARGET}
+_TROUBLES = (
+    "stands still although its target has left it. Look for a protective stop or an obstacle",
+    "has positions that are NaN or leap about. Check its sensor and its bus",
+    "does not move as it was learned, so it is sent its bare target. Look for a load or an "
+    "obstacle. If the robot has changed for good, it is learned anew as it moves",
+)
 _MOST_JOINTS = 100  # whose filters take 330 MB
 _PERIODS = 1e-4, 0.25
 
@@ -105,6 +113,24 @@ class Compensator:
         its bare target.
         """
         return _HEALTHS[self._ending]
+
+    @property
+    def trouble(self) -> str:
+        """Which joint is not ok, why, and what to do. It is empty while the health is ok."""
+        joints = self._tables[at.JOINTS]
+        fallen = joints[at.PROVEN] * joints[at.TRUST + HAS_FALLEN]
+        found = joints[at.STUCK], joints[at.UNREAD] > BRIDGED, fallen
+        for why, marks in zip(_TROUBLES, found, strict=True):
+            if marks.any():
+                return f"{self.joints[marks.argmax()]} {why}"
+        return ""
+
+    @property
+    def answers(self) -> bool | None:
+        """Whether the robot answers its commands, or None while that is in doubt."""
+        if self._ending == cycle.BLOCKED:
+            return False
+        return None if self._tables[at.JOINTS][at.PULLED].any() else True
 
     def reset(self) -> None:
         """Forget the motion and the health, as after a stop. What was learned stays.

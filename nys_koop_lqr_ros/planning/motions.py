@@ -12,7 +12,7 @@ from .smoothing import SHARE
 from .waypoints import Curve
 
 _TOP = 4.0  # times the root mean square of the recorded speed: about the most that a log holds
-_RAMP, _RAMP_STEPS = 0.2, 8  # the seconds from rest to that speed, and the fewest steps
+RAMP, _RAMP_STEPS = 0.2, 8  # the seconds from rest to that speed, and the fewest steps
 _KICK = 4.0  # a minimum-jerk blend's greatest acceleration, in speeds shed per duration
 
 
@@ -40,7 +40,7 @@ class Pace:
         given = np.full(len(poses), np.inf) if speed is None else speed[poses]
         usual, top = (np.where(np.isfinite(given), given, k * typical) for k in (BRISK, _TOP))
         paired = np.array([rates.get(j, -1) for j in poses])
-        recorded, ramp = _TOP * typical, max(_RAMP, _RAMP_STEPS * model.dt)
+        recorded, ramp = _TOP * typical, max(RAMP, _RAMP_STEPS * model.dt)
         return cls(model.dt, poses, paired, recorded, usual, top, recorded / ramp, ramp)
 
     def least(self, measured: Array, limits: Array) -> Array:
@@ -115,6 +115,19 @@ class Table:
         return np.array([now, (after - before) / (2 * self.dt)])
 
 
+def resting(poses: Array, dt: float) -> Table:
+    """Return the motion that stays at these poses."""
+    return Table(0.0, dt, poses[np.newaxis], np.arange(len(poses)))
+
+
+def tabulated(motion: Motion, seen: float, until: float, dt: float, past: int = 0) -> Table:
+    """Return what is needed of a motion from `past` steps before `seen`, so that none pile up."""
+    steps = max(min(until, motion.end) - seen, 0) / dt
+    times = seen + dt * np.arange(-past - 1, steps + 3)
+    poses = motion.at(times)[0]
+    return Table(times[0], dt, poses, np.arange(poses.shape[1]))
+
+
 def eased(since: Array, duration: float) -> tuple[Array, Array]:
     """Return the reading and the rate of a clock that slows from 1 to 0, as a cubic, from 0 on."""
     s = np.clip(since / duration, 0, 1)
@@ -187,6 +200,26 @@ class Rejoin(Blend):
         return Curve(self.splice + np.cumsum([0, change, steady, change]), knots)
 
 
+class Onward(Blend):
+    """The next part of a stream, under the offset that is still fading from the `earlier` part.
+
+    It may step by `allowed` at the time `splice`. The rest of a step joins the offset.
+    """
+
+    def __init__(
+        self, earlier: Blend, later: Motion, splice: float, allowed: Array, pace: Pace
+    ) -> None:
+        self.earlier, self.later, self.splice = later, later, splice
+        step = (at_time(later, splice) - at_time(earlier.later, splice))[0]
+        self._offset = earlier._offset
+        if (excess := step - step.clip(-allowed, allowed)).any():
+            offset = at_time(self._offset, splice)
+            offset[0] -= excess
+            self._offset = self._fade(offset, pace)
+        self.faded = self._offset.end
+        self.end = max(self.faded, later.end)
+
+
 class Route(Blend):
     """A path that takes over from an `earlier` motion at the time `splice`, at `soonest` or later.
 
@@ -229,5 +262,4 @@ class Route(Blend):
     @classmethod
     def from_rest(cls, poses: Array, path: tuple[Array, Array, Array], pace: Pace) -> "Route":
         """Return it from time 0, for a plant that rests at these poses."""
-        rest = Table(0.0, pace.dt, poses[np.newaxis], np.arange(len(poses)))
-        return cls(rest, path, 0.0, 0.0, pace)
+        return cls(resting(poses, pace.dt), path, 0.0, 0.0, pace)

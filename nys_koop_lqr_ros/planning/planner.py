@@ -37,7 +37,7 @@ from .goals import (
 from .learning.mishaps import ELSEWHERE
 from .learning.repeats import Repeats
 from .learning.runs import Run
-from .motions import Blend, Motion, Route, Stop, Table, at_time
+from .motions import Blend, Motion, Route, Stop, Table, at_time, tabulated
 from .progress import Moment, Progress
 from .routes import ASTRAY
 from .scaling import Scaled
@@ -463,7 +463,7 @@ class Planner:
         run = self._run(request, route, earlier)
         seen = self._core.time
         request.checking = seen - view.time
-        route.earlier = self._tabulate(earlier, seen, route.splice)
+        route.earlier = tabulated(earlier, seen, route.splice, self._dt, self._run_in)
         motion: Blend = route
         scaled, begin = Scaled(route), min(max(start, soonest), route.splice)
         if scaling < 1:
@@ -506,7 +506,9 @@ class Planner:
         if self.scaling != scaled.scaling and soonest < scaled.end:
             scaled = scaled.rescaled(soonest, self.scaling, self._pace)
         if motion is None or scaled is not goal.scaled:
-            earlier = self._tabulate(self._motion(goal, view)[0], view.time, soonest)
+            earlier = tabulated(
+                self._motion(goal, view)[0], view.time, soonest, self._dt, self._run_in
+            )
             planned, seconds = soonest, self._first
             motion = blend = scaled.joined(earlier, soonest, self._pace)
             self._router.require_inside(blend, goal.start, blend.faded)
@@ -547,13 +549,6 @@ class Planner:
         if (np.abs(speed) > ASTRAY * pace.recorded).any():
             run.spoil(ELSEWHERE)
         return run
-
-    def _tabulate(self, motion: Motion, seen: float, until: float) -> Table:
-        """Return what is needed of a motion from the time `seen`, so that routes do not pile up."""
-        steps = max(min(until, motion.end) - seen, 0) / self._dt
-        times = seen + self._dt * np.arange(-self._run_in - 1, steps + 3)
-        poses = motion.at(times)[0]
-        return Table(times[0], self._dt, poses, np.arange(poses.shape[1]))
 
     def _stretch(
         self, goal: Goal, motion: Motion, seen: float, seconds: float

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from ..base.errors import NysKoopError
 from ..base.limits import MAX_PATH_STEPS
 from ..data.angles import centre_within, nearest_turn
 from ..data.channels import shorten
-from ..models.koopman import KoopmanModel
+from ..data.sampling import DataRange
+from ..models.encoder import Encoder
 from ..solvers.roles import ChannelRoles
 from .bounds import Bounds
 from .motions import Blend, Pace, at_time
@@ -25,6 +27,19 @@ ASTRAY = 0.05  # widths of a pose's range between a plan or a plant and its targ
 _FREE_POINTS = 3.0  # times as far may a field's keys stray
 _OUTWARDS = np.array([[-1], [1]])
 _CHUNK = 8192  # steps checked at once
+
+
+class Routed(Protocol):
+    """What a router needs of a model: its states, and the range in which they are known."""
+
+    @property
+    def state_names(self) -> Sequence[str]: ...
+
+    @property
+    def data(self) -> DataRange: ...
+
+    @property
+    def encoder(self) -> Encoder | None: ...
 
 
 class Router:
@@ -42,14 +57,14 @@ class Router:
 
     def __init__(
         self,
-        model: KoopmanModel,
+        model: Routed,
         states: Sequence[str],
         aliases: Sequence[str],
         roles: ChannelRoles,
         angles: Array | None,
         bounds: Bounds,
         max_distance: float,
-        speed: Array | None,
+        pace: Pace,
         limits: Array,
         planned: Array,
     ) -> None:
@@ -66,7 +81,7 @@ class Router:
         for names in (model.state_names, states):
             for channel, name in enumerate(names):
                 self._places[name] = self._places[name.removesuffix("/position")] = channel
-        pace = Pace.of(model, roles.speeds, speed).limited(roles.positions, limits[2:])
+        pace = pace.limited(roles.positions, limits[2:])
         top = np.where(pace.rates < 0, np.inf, np.abs(planned).min(axis=0)[pace.rates])
         self.pace, self._planned = replace(pace, top=np.minimum(pace.top, top)), planned
         self._commands = pace.least(roles.positions, limits[:2] * _OUTWARDS) * _OUTWARDS

@@ -15,6 +15,12 @@ _CREEP = 0.005  # of the usual speed: the least pace, for a path that stands sti
 _SAMPLES = 2000  # of a path, for its top speed. One that they miss only makes catching up slower.
 
 
+def top_speeds(route: Route) -> Array:
+    """Return each pose's greatest speed along the path itself."""
+    times = np.linspace(route.splice, route.later.end, _SAMPLES)
+    return np.abs(route.later.at(times)[1]).max(axis=0)
+
+
 @dataclass(frozen=True, eq=False)
 class Scaled:
     """A route whose clock reads `reading` at the law's time `begin`.
@@ -56,9 +62,7 @@ class Scaled:
 
     def joined(self, earlier: Motion, begin: float, pace: Pace) -> Rejoin:
         """Return the way onto it from the time `begin`, at little more than its own speed."""
-        own = self.route.later
-        speeds = own.at(np.linspace(self.route.splice, own.end, _SAMPLES))[1]
-        shares = _CATCH_UP * self.scaling * np.abs(speeds).max(axis=0) / pace.usual
+        shares = _CATCH_UP * self.scaling * top_speeds(self.route) / pace.usual
         shares = np.maximum(shares, _STILL * shares.max()).clip(_CREEP, 1)
         return Rejoin(earlier, self, begin, replace(pace, usual=shares * pace.usual))
 

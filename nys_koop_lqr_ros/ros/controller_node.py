@@ -4,7 +4,7 @@ from .startup.process import run_node
 
 
 def main() -> None:
-    run_node("controller", "ControllerNode")
+    run_node("nodes.controller", "ControllerNode")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from .startup.process import run_node
 
 
 def main() -> None:
-    run_node("excite", "ExciteNode")
+    run_node("nodes.excite", "ExciteNode")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from .startup.process import run_node
 
 
 def main() -> None:
-    run_node("plant", "PlantNode")
+    run_node("nodes.plant", "PlantNode")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from ..planning.progress import Moment, Progress, Step
 from .setup import Setup
 
 _SWINGING = "the loop is unsteady: it swings without settling. Train with a larger --r"
-_BRIEF = 0.06  # s: feedback would make up a longer stall far faster than the path goes
+BRIEF = 0.06  # s: feedback would make up a longer stall far faster than the path goes
 _USUAL_STEPS = 2  # at the top speed, which a gap may hide without the plant having lost its target
 
 
@@ -95,7 +95,7 @@ class ModelCommander:
         x, points = self._codec.encode(x), self._setup.points
         leap = np.maximum(np.abs(core.target - before), np.abs(x - self._progress.state))
         leaps = (leap[points.router.pace.poses] > self._leap).any()
-        leaps |= bool(planner.under_way) and seconds > _BRIEF
+        leaps |= bool(planner.under_way) and seconds > BRIEF
         if leaps and (planner.under_way or core.segment.timed or points.smooth):
             # Going on would be a lunge. The planner finds the way on from here.
             core.reset(self._last, keep_load=True)

@@ -86,8 +86,9 @@ def parameter(default: Any, description: str, **rules: Any) -> Any:
 
 
 def specs(settings: Any) -> dict[str, Spec]:
-    """Return the parameters of a settings dataclass, by name."""
-    return {f.name: Spec(f.name, f.type, f.default, **f.metadata) for f in fields(settings)}
+    """Return the parameters of a settings dataclass, by name. Its `fixed` fields are none."""
+    free = (f for f in fields(settings) if f.name not in getattr(settings, "fixed", ()))
+    return {f.name: Spec(f.name, f.type, f.default, **f.metadata) for f in free}
 
 
 def build_settings(settings: type[Settings], values: Mapping[str, Any]) -> Settings:

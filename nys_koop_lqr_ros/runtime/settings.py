@@ -3,6 +3,7 @@
 # ruff: noqa: RUF009 (`parameter` returns a dataclass field)
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from .parameters import Indices, Names, Numbers, parameter
 
@@ -111,7 +112,29 @@ class LoopSettings:
 
 
 @dataclass(frozen=True)
-class ControllerSettings(LoopSettings):
+class PathSettings(LoopSettings):
+    """What the nodes that follow paths share."""
+
+    speed_scaling_topic: str = parameter(
+        "speed_scaling_state_broadcaster/speed_scaling",
+        "A Float64 of the operator's speed in percent, as UR's driver gives it. Empty: none.",
+    )
+    path_tolerance: Numbers = parameter(
+        (),
+        "The error that stops a path: one value for all positions, or one per state. 0: any.",
+        low=0,
+        infinite=True,
+    )
+    goal_tolerance: Numbers = parameter(
+        (), "The error within which a path has arrived, likewise.", low=0, infinite=True
+    )
+    goal_time: float = parameter(
+        1.0, "Seconds after a path's end in which to come within goal_tolerance.", low=0, high=86400
+    )
+
+
+@dataclass(frozen=True)
+class ControllerSettings(PathSettings):
     """The parameters of `koopman_controller`."""
 
     model: str = parameter("", "Path of the model file. Set it again to swap models.", live=True)
@@ -143,22 +166,6 @@ class ControllerSettings(LoopSettings):
         low=0,
         infinite=True,
     )
-    speed_scaling_topic: str = parameter(
-        "speed_scaling_state_broadcaster/speed_scaling",
-        "A Float64 of the operator's speed in percent, as UR's driver gives it. Empty: none.",
-    )
-    path_tolerance: Numbers = parameter(
-        (),
-        "The error that stops a path: one value for all positions, or one per state. 0: any.",
-        low=0,
-        infinite=True,
-    )
-    goal_tolerance: Numbers = parameter(
-        (), "The error within which a path has arrived, likewise.", low=0, infinite=True
-    )
-    goal_time: float = parameter(
-        1.0, "Seconds after a path's end in which to come within goal_tolerance.", low=0, high=86400
-    )
     path_mode: str = parameter(
         "feedback",
         "Who plays a path: this node with feedback, or the robot's driver as planned.",
@@ -172,6 +179,59 @@ class ControllerSettings(LoopSettings):
     @property
     def plays(self) -> bool:
         return self.path_mode == "planned"
+
+
+@dataclass(frozen=True)
+class CompensatorSettings(PathSettings):
+    """The parameters of `koopman_compensator`. The `fixed` ones are not for its user to set."""
+
+    fixed: ClassVar[Names] = (
+        "state_type",
+        "state_channels",
+        "command_type",
+        "command_interface",
+        "incremental",
+        "gripper_points",
+        "gripper_start",
+        "gripper_orientation",
+        "workspace_min",
+        "workspace_max",
+    )
+
+    state_topic: str = parameter("", "The topic of the joints' states. Empty: it is found.")
+    command_topic: str = parameter(
+        "", "The topic of the robot's position controller. Empty: it is found."
+    )
+    command_channels: Names = parameter(
+        (), "The joints in the order of the commands. Empty: as the controller tells."
+    )
+    unwrap_channels: Names = parameter(
+        (), "Joints that wrap at ±π. Empty: the continuous ones of the URDF."
+    )
+    description_topic: str = parameter(
+        "", "The topic of the URDF, which gives the joints' limits, or none. Empty: it is found."
+    )
+    command_min: Numbers = parameter(
+        (), "Lowest command: one value, or one per joint. Only tightens the URDF's.", infinite=True
+    )
+    dt: float | None = parameter(
+        None,
+        "Seconds between commands. auto: the multiple of the states' period nearest 0.01.",
+        low=1e-4,
+        high=0.25,
+    )
+    max_correction: Numbers = parameter(
+        (0.3,), "How far a command may be from the wanted pose: one value, or one per joint.", low=0
+    )
+    move_speed: Numbers = parameter(
+        (0.5,), "Top speed of a move to a set point, per second, likewise.", low=1e-6
+    )
+    goal_tolerance: Numbers = parameter(
+        (0.1,), "The error within which a path has arrived, likewise.", low=0, infinite=True
+    )
+    learned_file: str = parameter(
+        "", "Where what was learned is kept. Empty: a file for this robot in ~/.ros/nys_koop."
+    )
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from ..control.timing import timing_remarks
 from ..data.angles import angle_channels
 from ..data.channels import choose_channels, require_array_places, vector, without_topics
 from ..planning.goals import Tolerances
+from ..planning.motions import Pace
 from ..planning.resting import without_speed
 from ..planning.routes import Router
 from ..planning.set_points import SetPoints
@@ -121,7 +122,8 @@ class Setup:
         bounds = state_bounds(settings, names, self.model.data, distance)
         namings = states, self.states, self.roles, self.angles
         limits = self.policy.limits, problem.state_limit
-        self.router = Router(self.model, *namings, bounds, distance, speed, *limits)
+        pace = Pace.of(self.model, self.roles.speeds, speed)
+        self.router = Router(self.model, *namings, bounds, distance, pace, *limits)
         allowed = (self._tolerance(settings, name) for name in ("path_tolerance", "goal_tolerance"))
         self.tolerances = Tolerances(next(allowed), next(allowed), settings.goal_time)
         # A field's references are judged in its points.

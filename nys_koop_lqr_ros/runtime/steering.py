@@ -1,32 +1,32 @@
-"""A node's controller as its user sees it: it takes references, paths and other models."""
+"""A node's law as its user sees it: it takes references and paths, and says how it is doing."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from enum import Enum
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import NysKoopError
-from ..control.trouble import explain_trouble
-from ..core.core import OFF_TARGET
-from ..data.angles import centre_within
 from ..data.channels import shorten
 from ..planning.goals import Goal, Tolerances
-from ..planning.targets import Target
+from ..planning.routes import AT_REST, Router
+from ..planning.streams import GAP
 from ..planning.waypoints import Waypoints
-from .learner import Learner
-from .settings import ControllerSettings
-from .setup import Setup, load_model
+from ..solvers.roles import ChannelRoles
 from .states import Reading
-from .succession import inherited, require_same_channels, same_states, target_for
-from .supervisor import Mode, Supervisor
+from .supervisor import Supervisor
 
 _SLIGHT = 0.01  # of the speed: a change that is not worth a new plan
-_TO_SAVE = 3.0  # s for which an exit waits for a lesson
+TO_SAVE = 3.0
+"""The seconds for which an exit waits for what was learned to reach its file."""
+WINDOW = 1.0
+"""The most seconds that a part of a stream reaches ahead."""
 
+Form = Enum("Form", "STOP POINT WINDOW PATH")
+"""What a message on the topic of paths is."""
 JointTolerance = tuple[str, float, float]
 """A joint's name, and its tolerances of position and velocity: 0 for the usual, −1 for none."""
 
@@ -60,32 +60,22 @@ class Feedback(NamedTuple):
     next_point: int
 
 
+class Joints(Protocol):
+    """The places of the states and of the commands in their messages, and the rules of paths."""
+
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    roles: ChannelRoles
+    router: Router
+    tolerances: Tolerances
+
+
 class Steering(ABC):
-    """A model under a node's parameters, with its supervisor. One thread calls it.
+    """A law under a node's parameters, with its supervisor. One thread calls it."""
 
-    A `Tracker` follows its targets by feedback, and a `Player` has the driver play them. The target
-    of an `earlier` configuration is kept.
-    """
-
+    setup: Joints
     supervisor: Supervisor
-
-    def __init__(self, settings: ControllerSettings, earlier: "Steering | None" = None) -> None:
-        self.setup = setup = Setup(settings, load_model(settings))
-        self.learner, self._has_left = Learner(settings, setup.controller), False
-        target, self._cautions = Target.initial(setup.controller.core.reference), list[str]()
-        if earlier is not None and same_states(earlier.setup, setup):
-            try:
-                target, self._cautions = inherited(setup, earlier.setup, earlier.target)
-            except NysKoopError as error:
-                target = replace(target_for(setup, earlier.setup, earlier.target), unfit=str(error))
-        elif earlier is not None and earlier.target.sent:
-            self._cautions = ["The state channels have changed, so the reference is forgotten."]
-        self._begin(target)
-        self._place_angles()
-
-    @property
-    @abstractmethod
-    def target(self) -> Target: ...
+    _last_path = -math.inf  # the steady time of the last message on the topic of paths
 
     @property
     @abstractmethod
@@ -104,8 +94,7 @@ class Steering(ABC):
         With the steady time `now` of its arrival, it may be part of a stream: then call `tend`.
         """
 
-    @abstractmethod
-    def refuse(self, reason: str) -> None:
+    def refuse(self, reason: str) -> None:  # noqa: B027 (only a trained reference needs it)
         """Note that a reference was refused: the trained one is then not what the user wants."""
 
     @abstractmethod
@@ -137,13 +126,26 @@ class Steering(ABC):
     def tracking(self) -> Tracking:
         """Return how the last state stands. The caller holds the supervisor's lock."""
 
+    @property
     @abstractmethod
-    def _begin(self, target: Target) -> None:
-        """Make the `supervisor`, and whatever else works with the `setup`."""
+    def blocked(self) -> bool:
+        """Whether the law has found that the robot does not answer its commands."""
 
     @abstractmethod
-    def _take_over(self, setup: Setup) -> None:
-        """Make another `setup` this one's, with the same target, or raise and keep the old."""
+    def introduction(self) -> tuple[list[str], list[str]]:
+        """Return what the log is to say of a law that has been loaded, and to warn of."""
+
+    @abstractmethod
+    def take_news(self) -> list[tuple[bool, str]]:
+        """Return sentences for the log, each with whether it is a warning."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Return the active reference in words."""
+
+    @abstractmethod
+    def leave(self) -> None:
+        """Note that nothing will be tended any more, and let what was learned reach its file."""
 
     @property
     def channels(self) -> tuple[Sequence[str], Sequence[str]]:
@@ -155,49 +157,9 @@ class Steering(ABC):
         """Why the node must not be activated; empty if it may."""
         return ""
 
-    @property
-    def blocked(self) -> bool:
-        """Whether the law has found that the robot does not answer its commands."""
-        return self.setup.controller.health == "blocked"
-
     def is_settled(self, goal: Goal) -> bool:
-        """Whether a goal's result may be given: a repeat would then have its lesson."""
-        return bool(goal.outcome) and (self._has_left or not self.learner.is_due(goal))
-
-    def take_news(self) -> list[tuple[bool, str]]:
-        """Return sentences for the log, each with whether it is a warning."""
-        return self.learner.take_news()
-
-    def forget(self) -> int:
-        """Drop all lessons, and return how many paths were known."""
-        return self.learner.forget()
-
-    def introduction(self) -> tuple[list[str], list[str]]:
-        """Return what the log is to say of a model that has been loaded, and to warn of."""
-        controller = self.setup.controller
-        lines = [f"Loaded {self.setup.settings.model}: {controller.model!r}"]
-        if trial := controller.check.on_robot:
-            lines.append(trial.summary)
-        return lines, list(dict.fromkeys(self.setup.warnings + self._cautions))
-
-    def leave(self) -> None:
-        """Note that nothing will be tended any more, and let a lesson reach its file."""
-        self._has_left = True
-        self.learner.finish(_TO_SAVE)
-
-    def swap(self, settings: ControllerSettings) -> None:
-        """Load `settings.model` and go on with it to the same target, or raise and keep the old."""
-        if self.goal and not self.goal.outcome:
-            raise NysKoopError(
-                "a path is under way. Wait for its end, or stop it with an empty one."
-            )
-        controller = load_model(settings)
-        require_same_channels(controller, self.setup)
-        self.learner.finish(_TO_SAVE)  # The new one may read the same file.
-        setup, learner = Setup(settings, controller), Learner(settings, controller)
-        self._take_over(setup)
-        self.learner = learner
-        self._place_angles()
+        """Whether a goal's result may be given: a repeat would then have any lesson."""
+        return bool(goal.outcome)
 
     def tolerances(
         self, path: Iterable[JointTolerance], goal: Iterable[JointTolerance], seconds: float
@@ -210,7 +172,7 @@ class Steering(ABC):
     def feedback(self, goal: Goal) -> Feedback:
         with self.supervisor.lock:
             time, wanted, seen = self.tracking()
-        x = self.setup.controller.codec.encode(seen)
+        x = self._encoded(seen)
         router, named, times = self.setup.router, goal.route.named, goal.route.times
         poses, rates = router.pace.poses[named], router.pace.rates[named]
         rows, time = np.array([wanted, x, wanted - x]), goal.scaled.time(time)
@@ -222,60 +184,46 @@ class Steering(ABC):
 
     def shown_target(self) -> Array:
         """Return where the last state should have been, in the user's channels, under the lock."""
-        return self.setup.controller.codec.decode(self.tracking().wanted)
+        return self.tracking().wanted
 
     def report(self) -> tuple[dict[str, str], dict[str, Any]]:
-        """Return the troubles, by kind, and the figures of the law, its target and its lessons."""
-        controller, learner, troubles = self.setup.controller, self.learner, {}
+        """Return the troubles, by kind, and the figures of the law and its target."""
         with self.supervisor.lock:
-            time, wanted, seen = self.tracking()
-            off = explain_trouble(controller) if controller.health == OFF_TARGET else ""
-        if off and self.supervisor.mode is Mode.RUNNING:
-            troubles[OFF_TARGET] = f"the robot is off its target: {off}"
-        trial = controller.check.on_robot
-        figures = {
-            "health": controller.health,
-            "distance_from_data": controller.distance,
-            "tracking_error": float(np.linalg.norm(controller.codec.decode(wanted) - seen)),
+            tracking, wanted = self.tracking(), self.shown_target()
+        paused = {"paused": "the speed scaling is 0, so all motion is paused"}
+        return {} if self.scaling else paused, {
+            "tracking_error": float(np.linalg.norm(wanted - tracking.seen)),
             "reference": self.describe(),
-            "path": self.goal.describe(time) if self.goal else "none",
+            "path": self.goal.describe(tracking.time) if self.goal else "none",
             "speed_scaling": self.scaling,
-            "design_check": controller.check.verdict,
-            "on_robot": trial.summary if trial else "not tried",
-            **controller.fallbacks,
         }
-        if not self.scaling:
-            troubles["paused"] = "the speed scaling is 0, so all motion is paused"
-        if learner.on:
-            figures |= {"learned_paths": learner.paths, "repeat_error": learner.error}
-        if learner.trouble:
-            troubles["lessons"] = learner.trouble
-        return troubles, figures
 
-    def describe(self) -> str:
-        """Return the active reference in words."""
-        setup, target = self.setup, self.target
-        running = self.supervisor.mode is Mode.RUNNING
-        chosen = running or setup.points.heads_for_trained(target)
-        values = setup.controller.codec.decode(target.reference if chosen else target.wanted)
-        if np.isnan(values).all():
+    def _encoded(self, x: Array) -> Array:
+        """Return a state in the law's channels."""
+        return x
+
+    def _in_words(self, reference: Array) -> str:
+        if np.isnan(reference).all():
             return "the pose measured at the start"
-        texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in values]
-        return shorten([" ".join(pair) for pair in zip(setup.states, texts, strict=True)], most=32)
+        texts = ["as measured" if math.isnan(value) else f"{value:.6g}" for value in reference]
+        return shorten([*map(" ".join, zip(self.setup.states, texts, strict=True))], most=32)
 
-    def _inherited(self, setup: Setup, running: bool) -> Target:
-        """Return the target for another setup, or raise."""
-        try:
-            target, self._cautions = inherited(setup, self.setup, self.target, running)
-        except NysKoopError as error:
-            raise NysKoopError(f"model cannot take the reference over: {error}") from None
-        return target
+    def _form_of(self, path: Waypoints, now: float, clock: int, smooth: bool) -> Form:
+        """Note a message on the topic of paths, and return what it is.
 
-    def _place_angles(self) -> None:
-        data = self.setup.model.data
-        centre = centre_within(self.target.reference, data.state_min, data.state_max)
-        with self.supervisor.lock:
-            self.supervisor.states.place_angles(centre, self.setup.angles)
+        One prompt point is a set point where those are reached `smooth`ly, or if it follows closely
+        on another message. A short path that does so, or ends at speed, is a window of a stream.
+        MoveIt Servo sends both kinds.
+        """
+        follows = now - self._last_path < GAP
+        self._last_path = now
+        if not len(path.times):
+            return Form.STOP
+        left = path.times[-1] + (path.stamp and (path.stamp - clock) / 1e9)
+        if len(path.times) == 1 and not left > GAP and (smooth or follows):
+            return Form.POINT
+        going_on = (follows and len(path.times) > 1) or (np.abs(path.values[1, -1]) > AT_REST).any()
+        return Form.WINDOW if going_on and left <= WINDOW else Form.PATH
 
     def _overridden(self, usual: Array, given: Iterable[JointTolerance]) -> Array:
         router, result = self.setup.router, usual.copy()

@@ -15,17 +15,15 @@ from ..planning.streams import GAP
 from ..planning.targets import Target
 from ..planning.waypoints import Waypoints
 from .commander import ModelCommander
+from .model_steering import ModelSteering
 from .setup import Setup
 from .states import Reading, StateStream
-from .steering import Steering, Tracking, is_other_scaling
+from .steering import Form, Tracking, is_other_scaling
 from .succession import require_fit
 from .supervisor import CommandSupervisor, Mode
 
-WINDOW = 1.0
-"""The most seconds that a part of a stream reaches ahead."""
 
-
-class Tracker(Steering):
+class Tracker(ModelSteering):
     """A steering that hands its targets to a planner, in the law's channels."""
 
     supervisor: CommandSupervisor
@@ -37,7 +35,7 @@ class Tracker(Steering):
         self._planner.inherit(target, 1.0)
         states = StateStream(setup.states, setup.policy)
         self.supervisor = CommandSupervisor(self._commander, states, lock)
-        self._last_path, self._counted = -math.inf, (0, 0)
+        self._counted = 0, 0
 
     @property
     def target(self) -> Target:
@@ -79,24 +77,16 @@ class Tracker(Steering):
         return goal
 
     def take(self, path: Waypoints, now: float, clock: int, sent: int = 0) -> Goal | None:
-        """One prompt point is a set point, and some short paths are windows of a stream.
-
-        Those end at speed, or follow closely on another. MoveIt Servo sends both kinds.
-        """
-        points, router, follows = self.setup.points, self.setup.router, now - self._last_path < GAP
-        self._last_path = now
-        if not len(path.times):
+        points, router = self.setup.points, self.setup.router
+        form = self._form_of(path, now, clock, points.smooth)
+        if form is Form.STOP:
             self.stop()
             return None
-        left = path.times[-1] + (path.stamp and (path.stamp - clock) / 1e9)
-        point = len(path.times) == 1 and not left > GAP and (points.smooth or follows)
-        going_on = (follows and len(path.times) > 1) or (np.abs(path.values[1, -1]) > AT_REST).any()
-        streams = points.streams and self.supervisor.mode is Mode.RUNNING
-        if not (streams and (point or (going_on and left <= WINDOW))):
+        if form is Form.PATH or not (points.streams and self.supervisor.mode is Mode.RUNNING):
             return self.follow(path, now, clock)
         path.require_sound(clock - round(1e9 * GAP), math.inf)
         path, poses = self._own(path, False), router.pace.poses
-        if point:
+        if form is Form.POINT:
             named, _, values = router.resolve(path, self.setup.controller.core.target[poses])
             self._send(values[0, 0], poses[named], (now, path.stamp or sent))
         else:

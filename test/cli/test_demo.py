@@ -22,3 +22,10 @@ def test_the_demo_brings_duffing_to_the_origin_from_any_folder(nys_koop, tmp_pat
 def test_a_folder_that_cannot_be_made_is_refused_before_any_work(nys_koop, tmp_path):
     (tmp_path / "file").touch()
     assert "Cannot create" in nys_koop("demo", "-o", tmp_path / "file" / "below", ok=False).stderr
+
+
+def test_an_arm_at_work_ends_far_better_than_with_its_path_sent_early(nys_koop, tmp_path):
+    said = nys_koop("demo", "work", "--dt", 0.02, "-o", tmp_path).stdout
+    alone, early, compensated = map(float, re.findall(r"RMS error (\S+)", said))
+    assert compensated < early / 2 < alone / 4
+    assert (tmp_path / "work.png").read_bytes().startswith(b"\x89PNG")

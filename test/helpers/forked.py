@@ -14,6 +14,7 @@ from importlib import import_module
 _SERVER = multiprocessing.get_context("forkserver")
 _SERVER.set_forkserver_preload(
     [f"nys_koop_lqr_ros.ros.nodes.{node}" for node in ("controller", "excite", "plant")]
+    + ["nys_koop_lqr_ros.ros.compensator"]
     + [f"numba.np.{name}" for name in ("arraymath", "linalg", "polynomial", "random")]
     + ["scipy.linalg", "rclpy.executors"]
 )

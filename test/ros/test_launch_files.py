@@ -38,7 +38,7 @@ def prefix(tmp_path_factory):
     (index / NAME).touch()
     for source in (Path(__file__).resolve().parents[2] / "launch").glob("*.launch.py"):
         (share / source.name).symlink_to(source)
-    for node in ("controller", "excite", "plant"):
+    for node in ("compensator", "controller", "excite", "plant"):
         script = lib / f"koopman_{node}"
         script.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m {NAME}.ros.{node}_node "$@"\n')
         script.chmod(0o755)

@@ -1,4 +1,4 @@
-"""The span that is asked for, held against the arm's description and its pose."""
+"""The room in which an arm may move, by its description, its pose and what is asked for."""
 
 import math
 from collections.abc import Sequence
@@ -15,6 +15,15 @@ from .flags import Flags
 
 GENTLE = 0.5  # of a joint's top speed: the most that a default takes
 RESTING = 0.1  # of the span, by which a pose at rest may vary
+
+
+def fit_workspace(
+    inputs: tuple[str, ...], arm: Description, fastest: float
+) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """Return the arm's own limits, and the joints that turn without end, as `fit_box` does."""
+    speed = np.minimum(arm.speed, fastest)
+    limits = {"speed": speed, "input_min": arm.lower, "input_max": arm.upper}
+    return limits, tuple(compress(inputs, np.isin(arm.kinds, ["continuous"])))
 
 
 def fit_box(

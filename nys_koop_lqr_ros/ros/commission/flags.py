@@ -27,6 +27,7 @@ class Flags:
     dt: float | None = None
     description: str = ""
     sim_time: bool | None = None
+    ignored: tuple[str, ...] = ()  # topics that are not the robot's, however they look
 
     def __post_init__(self) -> None:
         if self.span is None and (self.input_min is None or self.input_max is None):
@@ -47,8 +48,8 @@ class Flags:
         return given if not given or given.startswith("/") else self.within + given
 
     def covers(self, name: str) -> bool:
-        """Whether a name is within the namespace."""
-        return name.startswith(self.within)
+        """Whether a name is within the namespace, and may be the robot's."""
+        return name.startswith(self.within) and name not in self.ignored
 
 
 def nearest(topics: Mapping[str, Choice], to: str) -> dict[str, Choice]:

@@ -10,7 +10,7 @@ from ...data.channels import joint_and_field, shorten
 from ...data.trajectory import Trajectory
 from ...runtime.periods import thinned_period
 from ...runtime.settings import LoopSettings
-from .box import fit_box
+from .box import fit_box, fit_workspace
 from .controllers import find_target, input_names, target_warnings, tolerance_warnings
 from .description import find_description
 from .flags import MANUAL, Flags, only
@@ -51,8 +51,13 @@ class Wiring:
         return self.settings.state_channels
 
 
-def find_wiring(graph: Graph, flags: Flags, earlier: Trajectory | None = None) -> Wiring:
-    """Look at the graph for whatever the flags, and an earlier log's first episode, leave open."""
+def find_wiring(
+    graph: Graph, flags: Flags, earlier: Trajectory | None = None, whole: bool = False
+) -> Wiring:
+    """Look at the graph for whatever the flags, and an earlier log's first episode, leave open.
+
+    An arm's room is a box around its pose, or else its `whole` workspace.
+    """
     target = find_target(graph, flags)
     positions = flags.span is not None
     if target.takes == "position" and not positions:
@@ -96,12 +101,14 @@ def find_wiring(graph: Graph, flags: Flags, earlier: Trajectory | None = None) -
     warnings = target_warnings(graph, target, dt, period)
     if positions:
         description = description if known else find_description(graph, flags, joints, target.topic)
-        findings.append(f"Limits:   {description.topic or 'none, so check the box below'}")
+        findings.append(f"Limits:   {description.topic or 'none was found'}")
         ur = description.of_ur or target.of_ur
         poses = [seen[states.index(name)] for name in inputs]
-        room, angles = fit_box(
-            flags, inputs, description, poses, stream.topic, _UR_STEP / dt if ur else math.inf
-        )
+        fastest = _UR_STEP / dt if ur else math.inf
+        if whole:
+            room, angles = fit_workspace(inputs, description, fastest)
+        else:
+            room, angles = fit_box(flags, inputs, description, poses, stream.topic, fastest)
         warnings += tolerance_warnings(graph, target, joints, room["speed"])
         if description.mock:
             warnings.append(

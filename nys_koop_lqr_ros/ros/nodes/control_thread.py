@@ -21,6 +21,7 @@ from .outbox import Outbox
 # Parts of a state from several publishers would overwrite each other in a queue of one. All that
 # is queued is merged before one answer, so this adds no delay.
 JOINT_STATE_DEPTH = 16
+OWN_TOPICS = "~/measured_state", "~/commands"
 IDLE = 0.1  # s: how soon the thread notices that it is to end
 POLL = 0.01  # s between two looks at a node that is stopping
 
@@ -40,6 +41,7 @@ class Loop:
         writer: Writer,
         sampled: Callable[[Sample], None],
         plan: Callable[[], None] = lambda: None,
+        topics: tuple[str, str] = OWN_TOPICS,
     ) -> None:
         self.settings, self.supervisor, self.reader = settings, supervisor, reader
         self._node, self._clock = node, node.get_clock()
@@ -49,10 +51,10 @@ class Loop:
         self._simulated = bool(node.get_parameter("use_sim_time").value)
         self._latencies: deque[float] = deque(maxlen=1000)
         self._sources: SourceWatch | None = None  # while the state topic has several publishers
-        self.outbox = Outbox(node, settings, writer, supervisor.states)
+        self.outbox = Outbox(node, settings, writer, supervisor.states, topics[1])
         supervisor.listen(self.outbox, settings.allow_other_publishers)
         depth = JOINT_STATE_DEPTH if isinstance(reader, JointReader) else 1
-        self.inbox = Inbox(node, reader.message_type, "~/measured_state", depth)
+        self.inbox = Inbox(node, reader.message_type, topics[0], depth)
 
     def start(self, process: Process) -> None:
         """Start the control thread. It publishes nothing until `activate`."""

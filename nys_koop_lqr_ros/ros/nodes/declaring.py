@@ -29,7 +29,9 @@ def declare_settings(node: Node, settings: type) -> None:
     """Declare every parameter with whatever value it was given. `read_settings` judges them."""
     declared = specs(settings)
     for spec in declared.values():
-        default = [] if spec.is_list else AUTO if spec.default is None else spec.default
+        default = (
+            list(spec.default) if spec.is_list else AUTO if spec.default is None else spec.default
+        )
         try:
             node.declare_parameter(spec.name, default, _descriptor(spec, **_bounds(spec)))
         except InvalidParameterValueException:

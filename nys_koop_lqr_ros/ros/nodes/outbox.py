@@ -26,7 +26,7 @@ class Outbox:
         settings: LoopSettings,
         writer: Writer,
         states: StateStream,
-        topic: str = "~/commands",
+        topic: str,
     ) -> None:
         self.writer, self._states, self._node = writer, states, node
         self._clock = node.get_clock()

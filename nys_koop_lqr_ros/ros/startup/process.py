@@ -92,14 +92,14 @@ class Process:
 
 
 def run_node(module: str, name: str) -> None:
-    """Run a class of a module in `nodes`. Exit with its status, or a message and no traceback."""
+    """Run a class of a module in `ros`. Exit with its status, or a message and no traceback."""
     # A pool of BLAS threads would only compete with the control thread.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _handle_signals(lambda *_: os._exit(0))
     process = Process()
     try:
         with importing():
-            node = getattr(import_module(f"..nodes.{module}", __package__), name)
+            node = getattr(import_module(f"..{module}", __package__), name)
         process.run(node)
     except NysKoopError as error:
         sys.exit(f"Error: {error}")

@@ -19,10 +19,11 @@ from ...planning.scaling import Scaled
 from ...planning.targets import Target
 from ...planning.waypoints import Waypoints
 from ..handover import starting_command
+from ..model_steering import ModelSteering
 from ..settings import ControllerSettings
 from ..setup import Setup
 from ..states import Reading, StateStream
-from ..steering import Steering, Tracking
+from ..steering import Tracking
 from ..succession import require_fit
 from ..supervisor import Mode
 from .dispatch import Dispatcher
@@ -73,7 +74,7 @@ class _Timeout:
         return self._waited > seconds
 
 
-class Player(Steering):
+class Player(ModelSteering):
     """A steering that sends the driver a trajectory for each path, and nothing between them.
 
     A stamp must be of the moment of sending, so it reads the `steady` clock itself. Once it has
@@ -86,7 +87,7 @@ class Player(Steering):
         self,
         settings: ControllerSettings,
         link: Link,
-        earlier: Steering | None = None,
+        earlier: ModelSteering | None = None,
         steady: Callable[[], float] = monotonic,
     ) -> None:
         super().__init__(settings, earlier)

@@ -1,0 +1,1 @@
+"""What koopman_compensator decides, with no ROS."""
