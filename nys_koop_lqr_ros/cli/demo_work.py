@@ -20,7 +20,7 @@ _LEAST_MOVE = 1.0  # s
 
 
 def show_work(plant: Plant, plot: Path) -> None:
-    """Let an arm work alone, with its path sent early, and under a compensator that starts blank."""
+    """Let an arm work alone, with its path sent early, and under a new compensator."""
     dt, start, wanted = plant.dt, plant.task.start, _work(plant)
     joints, ahead = wanted.shape[1], round(_PREVIEW / dt) + 1
 

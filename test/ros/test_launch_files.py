@@ -130,3 +130,11 @@ def test_recording_ends_by_itself_with_a_log(rig, launch):
     topics = {"state_topic": "koopman_plant/state", "command_topic": "koopman_plant/commands"}
     assert rig.exit_status(launch("record", params_file=file, output=log, **topics)) == 0
     assert 195 <= sum(len(run.states) for run in read_runs(log)) <= 200
+
+
+def test_the_compensator_takes_its_topics_and_its_file(rig, launch):
+    rig.start("plant", plant="arm6", command="position", command_type="joint_trajectory")
+    topics = {"state_topic": "koopman_plant/state", "command_topic": "koopman_plant/commands"}
+    launch("compensator", learned_file=rig.folder / "arm.npz", **topics)
+    rig.wait_log(f"Active: {rig.namespace}/koopman_plant/state")
+    assert f"Learning anew, into {rig.folder / 'arm.npz'}" in rig.log()

@@ -37,7 +37,7 @@ class CompensatingCommander:
         wanted: None while the node is not running.
         goal: The last path, which may have ended.
         target: Where the last state, `seen`, should have been.
-        blocked: Whether a motion was given up for a blockage, and none has come since.
+        blocked_at: Where a motion was given up for a blockage, if the robot has not got away.
         moved: The seconds for which the target has moved.
     """
 
@@ -48,7 +48,8 @@ class CompensatingCommander:
         self.wanted: Wanted | None = None
         self.goal: Goal | None = None
         self.target = self.seen = self._step = np.zeros(len(compensator.joints))
-        self.moment, self.blocked = Moment(), False
+        self.blocked_at: Array | None = None
+        self.moment = Moment()
         self.time = self.moved = self._skipped = self._squares = self._seconds = 0.0
         self.scaling = self._rate = 1.0
         self._easing = policy.dt / EASING * np.arange(1, PREVIEW / policy.dt + 2)
@@ -66,7 +67,8 @@ class CompensatingCommander:
         """Go on with another motion. A path that is under way ends with this outcome."""
         if under_way := self.under_way:
             under_way.end(outcome, reason)
-        self.wanted, self.goal, self.blocked = wanted, goal or self.goal, False
+        self.wanted = wanted
+        self.goal = goal or self.goal
 
     def borrow(self, limiter: Limiter) -> None:
         self._limiter = limiter
@@ -111,7 +113,9 @@ class CompensatingCommander:
         """Move the clock on, and return the wanted poses for now and for each dt that is known."""
         assert self.wanted is not None
         motion, known = self.wanted
-        rates = np.clip(self.scaling, self._rate - self._easing, self._rate + self._easing)
+        rates = np.minimum(
+            np.maximum(self.scaling, self._rate - self._easing), self._rate + self._easing
+        )
         times = self.time + elapsed * rates.cumsum()
         self.time, self._rate = times[0], rates[0]
         return motion.at(times[: max(times.searchsorted(known), 1)])[0]
@@ -125,11 +129,13 @@ class CompensatingCommander:
             self._squares = kept * self._squares + elapsed * float(error @ error) / len(x)
             self._seconds = kept * self._seconds + elapsed
             self.moved += elapsed
+        if self.blocked_at is not None and (np.abs(x - self.blocked_at) > self.policy.lead).any():
+            self.blocked_at = None
         if goal:
             goal.watch(self.time, error, self.compensator.joints, self.compensator.answers)
         if self.compensator.health == IS_BLOCKED and self.wanted.known == math.inf:
             self._hold(x, BLOCKED, UNANSWERED)
-            self.blocked = True
+            self.blocked_at = x
         elif goal and goal.breach and goal.breach[0] == ARRIVED:
             goal.end(*goal.breach)
         elif goal and goal.breach:

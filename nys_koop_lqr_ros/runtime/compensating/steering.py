@@ -68,7 +68,7 @@ class CompensatingSteering(Steering):
 
     @property
     def blocked(self) -> bool:
-        return self._commander.blocked
+        return self._commander.blocked_at is not None
 
     def send(self, reading: Reading, now: float | None = None) -> Sequence[str]:
         places = self._pace.poses if reading.channels is None else reading.channels
