@@ -1,4 +1,7 @@
-"""The node beside a bare rclpy echo node: python -m benchmarks.node [ROUND_TRIPS]."""
+"""The node beside a bare rclpy echo node.
+
+python -m benchmarks.node [ROUND_TRIPS [--trips-only]]
+"""
 
 import gc
 import sys
@@ -76,6 +79,8 @@ def main() -> None:
             ["plant", "figure", "controller, µs", "echo, µs", "ratio"],
             round_trips(cases, trips),
         )
+        if "--trips-only" in sys.argv:
+            return
         print_table(
             f"Highest rate with {HELD:.0%} of the states answered, Duffing",
             ["node", "Hz", "what stopped it"],

@@ -4,6 +4,7 @@ A new command, flag, node, parameter or public name is found without a change he
 """
 
 import inspect
+import json
 import pkgutil
 import re
 from collections.abc import Iterable, Iterator
@@ -79,7 +80,6 @@ def _commands() -> Iterator[str]:
         for name, command in commands.items()
     )
     yield _table(["Command", "Purpose"], summaries)
-    owners: dict[tuple[str, ...], str] = {}
     for name, command in commands.items():
         yield f"## {name}"
         arguments = command.collect_usage_pieces(click.Context(command))
@@ -88,7 +88,7 @@ def _commands() -> Iterator[str]:
             verbatim = paragraph.startswith("\b")
             yield f"```\n{paragraph[2:]}\n```" if verbatim else _escaped(paragraph)
         rows = [_flag(each) for each in command.params if isinstance(each, click.Option)]
-        yield from _new_rows(name, ["Flag", "Takes", "Meaning"], rows, owners)
+        yield _table(["Flag", "Takes", "Meaning"], rows)
 
 
 def _flag(option: click.Option) -> tuple[str, ...]:
@@ -110,31 +110,17 @@ def _parameters() -> Iterator[str]:
         "[Nodes](nodes.md#setting-parameters) says how and when to set them. dt is the period of "
         "the commands, in seconds."
     )
-    owners: dict[tuple[str, ...], str] = {}
     for node, settings in node_settings().items():
         yield f"## {node}"
         rows = [_parameter(spec) for spec in specs(settings).values()]
-        yield from _new_rows(node, ["Parameter", "Default", "Takes", "Meaning"], rows, owners)
+        yield _table(["Parameter", "Default", "Takes", "Meaning"], rows)
 
 
 def _parameter(spec: Spec) -> tuple[str, ...]:
-    spelt = {"None": AUTO, "()": "[]", "": '""', "True": "true", "False": "false"}
-    default = spelt.get(str(spec.default), spec.default)
+    default = AUTO if spec.default is None else spec.default
+    if default == "" or not isinstance(default, str):
+        default = json.dumps(default)  # which is also YAML
     return f"`{spec.name}`", f"`{default}`", spec.accepts, _escaped(spec.description)
-
-
-def _new_rows(
-    section: str, header: list[str], rows: list[tuple[str, ...]], owners: dict[tuple[str, ...], str]
-) -> Iterator[str]:
-    """Tabulate the rows that no earlier section has, and name the section of each other row."""
-    by_owner: dict[str, list[tuple[str, ...]]] = {}
-    for row in rows:
-        by_owner.setdefault(owners.setdefault(row, section), []).append(row)
-    if section in by_owner:
-        yield _table(header, by_owner.pop(section))
-    for owner, shared in by_owner.items():
-        names = ", ".join(row[0] for row in shared)
-        yield f"It takes these as [`{owner}`](#{owner}) does: {names}."
 
 
 def _python() -> Iterator[str]:
@@ -145,6 +131,11 @@ def _python() -> Iterator[str]:
         "`nys_koop_lqr_ros.plants`. They keep working in later releases, and `__version__` tells "
         "the release. In a shape, d is the number of states and n_u that of inputs. Notes and "
         "suggestions go to the logger `nys_koop_lqr_ros`, at the level INFO."
+    )
+    yield (
+        "Besides the members below, a `Controller` has its `model`, and its `check` with "
+        "`verdict`, `summary` and `on_robot`. A plant has `reset(x=None)`, `step(u)`, "
+        "`collect()` and `dt`."
     )
     public = {name: getattr(nys_koop_lqr_ros, name) for name in nys_koop_lqr_ros.__all__}
     public["make_plant"] = make_plant

@@ -9,7 +9,14 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 CORNERS = ["points[0].y", "points[7].y"]
-WANTED = [0.81, 0.81]  # m. The controller is designed for 0.74 to 0.82.
+WANTED = [0.78, 0.78]  # m. The controller is designed for 0.74 to 0.82.
+
+
+def spin_for(seconds):
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        rclpy.spin_once(node, timeout_sec=0.1)
+
 
 rclpy.init()
 node = rclpy.create_node("move_the_cloth")
@@ -22,10 +29,9 @@ while not (states and paths.get_subscription_count()):
         sys.exit("koopman_controller is not running. Start it as docs/cloth.md shows.")
     rclpy.spin_once(node, timeout_sec=0.1)
 
+spin_for(3)  # A controller that has just started first brings the cloth to rest.
 point = JointTrajectoryPoint(positions=WANTED, time_from_start=Duration(sec=3))
 paths.publish(JointTrajectory(joint_names=CORNERS, points=[point]))
-deadline = time.monotonic() + 6
-while time.monotonic() < deadline:
-    rclpy.spin_once(node, timeout_sec=0.1)
+spin_for(7)
 reached = dict(zip(states[-1].name, states[-1].position, strict=True))
 print("The corners are at y =", *(f"{reached[name]:.3f}" for name in CORNERS))
