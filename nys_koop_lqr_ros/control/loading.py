@@ -18,6 +18,7 @@ from .verdict import DesignCheck
 
 Design = tuple[KoopmanModel, Law, DesignCheck]
 """A law, with the model that it works on."""
+_LEARNED = "it holds what a compensator has learned, for `load` or the node koopman_compensator"
 
 
 def load(path: PathLike) -> Controller | KoopmanModel | Compensator:
@@ -43,6 +44,8 @@ def load_model(path: PathLike) -> KoopmanModel:
 def load_controller(path: PathLike) -> Controller:
     """Return the controller in a file, with all that it may run later compiled."""
     loaded = load(path)
+    if isinstance(loaded, Compensator):
+        raise NysKoopError(f"{path} is no model file: {_LEARNED}.")
     if not isinstance(loaded, Controller):
         raise NysKoopError(f"{path} holds no controller. Train again with --design auto.")
     loaded.warm_up()
@@ -68,7 +71,7 @@ def _read(path: PathLike) -> tuple[KoopmanModel, Design | None]:
 
 def _unpack(archive: Archive) -> tuple[KoopmanModel, Design | None]:
     if COMPENSATOR in archive.header:
-        raise ValueError("it holds what a compensator has learned, and `load` reads that")
+        raise ValueError(_LEARNED)
     model = KoopmanModel.unpack(archive)
     if archive.header["controller"] is None:
         return model, None

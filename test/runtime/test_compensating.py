@@ -195,7 +195,7 @@ def test_a_file_of_something_else_is_refused_and_left_alone(tmp_path, arm_model)
     other, cut = tmp_path / "other.npz", tmp_path / "cut.npz"
     Compensator(["c", "d"], DT).save(other)
     cut.write_bytes(other.read_bytes()[:999])
-    for file, words in ((other, "It is of c, d"), (cut, "damaged"), (arm_model, "holds a model")):
+    for file, words in ((other, "it is of c, d"), (cut, "not a zip"), (arm_model, "holds a model")):
         before = file.read_bytes()
         with pytest.raises(NysKoopError, match=f"learned_file .*{words}"):
             CompensatorNode(file)

@@ -9,10 +9,9 @@ from pathlib import Path
 
 from ...base.atomic import require_writable
 from ...base.errors import NysKoopError
-from ...control.compensator import FORMAT_VERSION, Compensator
-from ...control.loading import load
+from ...control.compensator import FORMAT_VERSION, KEY, Compensator
 from ...data.channels import shorten
-from ...models.archive import Archive
+from ...models.archive import Archive, read_archive
 from ..steering import TO_SAVE
 from ..worker import Worker
 
@@ -40,12 +39,9 @@ class Memory:
         try:
             require_writable(path)
             if self.found:
-                self.compensator = _resumed(load(path), fresh)
+                self.compensator = _resumed(path, fresh)
         except NysKoopError as error:
-            raise NysKoopError(
-                f"learned_file {path} cannot be used: {error} To learn anew, remove it or name "
-                "another."
-            ) from None
+            raise NysKoopError(f"learned_file cannot be used. {error}") from None
 
     @property
     def trouble(self) -> str:
@@ -62,9 +58,11 @@ class Memory:
         wait([self._saving] if self._saving else [], TO_SAVE)
 
 
-def _resumed(saved: object, fresh: Compensator) -> Compensator:
-    if not isinstance(saved, Compensator):
-        raise NysKoopError("It holds a model, and not what a compensator has learned.")
-    if saved.joints != fresh.joints:
-        raise NysKoopError(f"It is of {shorten(saved.joints)}, not of {shorten(fresh.joints)}.")
-    return Compensator.unpack(Archive(fresh.pack().header, saved.pack().arrays))
+def _resumed(path: Path, fresh: Compensator) -> Compensator:
+    advice = "Name another, or remove it to learn anew."
+    with read_archive(path, "file of this arm's compensator", advice) as saved:
+        if KEY not in saved.header:
+            raise ValueError("it holds a model")
+        if (joints := Compensator.unpack(saved).joints) != fresh.joints:
+            raise ValueError(f"it is of {shorten(joints)}")
+    return Compensator.unpack(Archive(fresh.pack().header, saved.arrays))
