@@ -1,6 +1,8 @@
 """The compensator in C, held to Python in closed loop, and the file that the two share."""
 
+import gzip
 from ctypes import c_char_p
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -72,6 +74,19 @@ def test_each_reads_what_the_other_has_saved(tmp_path):
     agree(python, c, 300)
     assert np.abs(c.u - wanted(299)).max() > 0.01
     assert {path.name for path in tmp_path.iterdir()} == {"c.npz", "python.npz"}
+
+
+def test_what_the_first_library_saved_still_takes_the_lag_away(tmp_path):
+    """Never write that file again. If the format changes, convert it as it is read."""
+    released, path = Path(__file__).with_name("learned_format_4.npz.gz"), tmp_path / "learned.npz"
+    path.write_bytes(gzip.decompress(released.read_bytes()))
+    python, c, x = load(path), new_compensator(1), np.zeros(1)
+    assert c.load(path) == 0
+    for r in 1 - np.cos(1.3 * DT * np.arange(350)):
+        error, u = x - r, c.answer("command", x, [r])
+        assert u == pytest.approx(python.command(x, [r]), abs=1e-6)
+        x = x + 0.1 * (u - x)
+    assert abs(error) < 0.01  # A new one is 0.1 behind.
 
 
 def test_a_file_that_does_not_fit_is_refused_and_changes_nothing(tmp_path):
