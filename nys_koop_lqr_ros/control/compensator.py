@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array, as_floats, per_channel, positive
 from ..base.atomic import PathLike
 from ..base.errors import NysKoopError
-from ..core.compensator import cycle
+from ..core.compensator import cycle, inverse
 from ..core.compensator import layout as at
 from ..core.compensator.watching import BRIDGED
 from ..core.core import BLOCKED, OFF_TARGET, OK
 from ..core.tables import Directory
-from ..core.trust import HAS_FALLEN
+from ..core.trust import FADED, HAS_FALLEN
 from ..models.archive import Archive
 
 KEY, FORMAT_VERSION = "compensator", 4
@@ -168,6 +168,23 @@ class Compensator:
         if least < 0 or scales[at.COUNT] > at.MOST_LANDMARKS:
             raise ValueError("its counts or variances are out of range")
         return made
+
+
+def sag_of(compensator: Compensator, x: Array) -> Array:
+    """Return how far ahead of the pose x a command must be to hold it, by what was learned."""
+    tables = compensator._tables
+    motion, most = tables[at.MOTIONS][at.WANTED], tables[at.SETTINGS][at.MOST]
+    motion[0], motion[1:] = x, 0.0
+    inverse.describe(tables.rows, at.WANTED)
+    leads = (tables[at.THETAS][at.APPLIED] * tables[at.FEATURES][at.WANTED]).sum(axis=1)
+    grown = tables[at.RECORD][at.SEEN] >= cycle._GROWING
+    return (grown * tables[at.SCALES][at.UNIT] * leads).clip(-most, most)
+
+
+def withheld(compensator: Compensator) -> Array:
+    """Return the share of each joint's correction that is held back for want of trust."""
+    faded = compensator._tables[at.JOINTS][at.TRUST + FADED]
+    return faded**2 * (3 - 2 * faded)
 
 
 def _names(joints: Sequence[str]) -> tuple[str, ...]:

@@ -94,12 +94,12 @@ def test_a_signal_leaves_the_safe_command(rig, model, number):
     rig.wait(lambda: peer.values()[-5:] == [0.125] * 5)
 
 
-@pytest.mark.parametrize("broken", ["TrackingTopics.publish", "ControllerNode._on_reference"])
+@pytest.mark.parametrize("broken", ["TrackingTopics.publish", "SteeredNode._on_reference"])
 def test_an_exception_in_a_callback_leaves_the_safe_command(rig, model, broken):
     script = f"""
 from nys_koop_lqr_ros.ros import controller_node
-from nys_koop_lqr_ros.ros.nodes import controller
-controller.{broken} = lambda *_: 1 / 0
+from nys_koop_lqr_ros.ros.nodes import steered
+steered.{broken} = lambda *_: 1 / 0
 controller_node.main()
 """
     command = node_command(

@@ -18,21 +18,21 @@ OWN_LIMITS = np.array([[-2.0, -2.0], [2.0, 2.0], [3.0, 3.0]])
 
 
 class PoseArm(LaggingArm):
-    def __init__(self, pose=(0.0, 0.0)):
-        self._arm, self.x = LaggingArm(pose), np.array(pose)
+    def __init__(self, pose, sag):
+        self._arm, self.x, self._sag = LaggingArm(pose), np.array(pose), sag
 
     def step(self, u):
-        self.x = self._arm.step(u)[:2]
+        self.x = self._arm.step(u - self._sag * np.cos(self.x))[:2]
 
 
 class CompensatorNode(Node):
-    def __init__(self, file, pose=(0.0, 0.0), own=OWN_LIMITS, **parameters):
+    def __init__(self, file, pose=(0.0, 0.0), sag=0.0, **parameters):
         channels = {"state_channels": JOINTS, "command_channels": JOINTS}
         settings = CompensatorSettings(
             learned_file=str(file), command_interface="position", **channels, **parameters
         )
-        self.steering = CompensatingSteering(settings, Workspace(settings, DT, own))
-        self.supervisor, self.arm, self.period = self.steering.supervisor, PoseArm(pose), DT
+        self.steering = CompensatingSteering(settings, Workspace(settings, DT, OWN_LIMITS))
+        self.supervisor, self.arm, self.period = self.steering.supervisor, PoseArm(pose, sag), DT
         self.now, self.x, self.u, self.sent = 0.0, [], [], []
         self.stamped = True
         self.silent = self.stalled = self.blocked = self._planning = False
@@ -51,15 +51,18 @@ def alone(commands):
     return np.array([arm.x[:2], *(arm.step(u)[:2] for u in commands[:-1])])
 
 
-@pytest.fixture(scope="module")
-def taught(tmp_path_factory):
-    file = tmp_path_factory.mktemp("taught") / "learned.npz"
-    node, rng = CompensatorNode(file), np.random.default_rng(0)
+def teach(file, sag=0.0):
+    node, rng = CompensatorNode(file, sag=sag), np.random.default_rng(0)
     for pose in rng.uniform(-1, 1, (25, 2)):
         node.follow(path([1.2], [pose]))
         node.run(1.3)
     node.steering.leave()
     return file
+
+
+@pytest.fixture(scope="module")
+def taught(tmp_path_factory):
+    return teach(tmp_path_factory.mktemp("taught") / "learned.npz")
 
 
 @pytest.fixture
@@ -83,11 +86,26 @@ def test_a_restart_knows_the_arm_and_follows_a_path_by_its_preview(node, tmp_pat
 def test_a_start_elsewhere_under_other_limits_moves_nothing(taught, tmp_path):
     node = CompensatorNode(shutil.copy(taught, tmp_path), (0.7, -1.5), command_max=(0.8,))
     node.run(2)
-    assert np.abs(np.array(node.u) - [0.7, -1.5]).max() < 1e-9
+    assert np.abs(np.array(node.u) - [0.7, -1.5]).max() < 0.002
     with pytest.raises(NysKoopError, match=r"outside the command limits: a is 1"):
         node.follow(path([2], [[1.0, 0]]))
     with pytest.raises(NysKoopError, match=r"outside the limits: b is 45"):
         node.send(0, 45)
+
+
+def test_an_arm_that_sags_does_not_drop_at_a_restart_or_a_reset(tmp_path):
+    node = CompensatorNode(teach(tmp_path / "learned.npz", sag=0.04), (0.3, -0.2), sag=0.04)
+    node.run(1)
+    node.silent = True
+    node.run(0.5)
+    node.silent = False
+    node.supervisor.reset()
+    node.run(1)
+    assert np.abs(np.array(node.x) - [0.3, -0.2]).max() < 0.004
+    start = node.now
+    node.follow(path([0, 3], [node.x[-1], [0.9, 0.3]], np.zeros((2, 2))))
+    node.run(5)
+    assert node.top_speed(start) < 0.45 and node.x[-1] == pytest.approx([0.9, 0.3], abs=0.002)
 
 
 def test_far_set_points_are_reached_at_move_speed_however_they_come(node):
@@ -163,7 +181,7 @@ def test_a_blocked_arm_ends_its_path_and_does_not_lunge_when_it_is_freed(node):
     node.blocked, pose = True, node.arm.x
     node.run(2)
     assert goal.outcome == "blocked" and node.figures["health"] == "blocked"
-    assert np.abs(node.u[-1] - pose).max() < 1e-6
+    assert np.abs(node.u[-1] - pose).max() < 0.002
     node.blocked = False
     goal = node.follow(path([2], [[0, 0]]))
     node.run(3)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Array
-from ...control.compensator import Compensator
+from ...control.compensator import Compensator, sag_of, withheld
 from ...core.core import BLOCKED as IS_BLOCKED
 from ...core.limiter import Limiter
 from ...planning.goals import ARRIVED, BLOCKED, FAILED, UNANSWERED, Goal
@@ -31,7 +31,8 @@ class CompensatingCommander:
     """A `Commander` that gives a compensator the wanted motion, with its preview.
 
     Motions run on its own clock. The speed scaling slows that clock, and a stall of the node stops
-    it, so the robot never has time to make up. Whoever calls it holds the supervisor's lock.
+    it, so the robot never has time to make up. No command is further than `most` from its target.
+    Whoever calls it holds the supervisor's lock.
 
     Attributes:
         wanted: None while the node is not running.
@@ -43,11 +44,13 @@ class CompensatingCommander:
 
     objection, needs_planner = "", False
 
-    def __init__(self, policy: Policy, compensator: Compensator) -> None:
-        self.policy, self.compensator = policy, compensator
+    def __init__(self, policy: Policy, compensator: Compensator, most: Array) -> None:
+        self.policy, self.compensator, self._most = policy, compensator, most
         self.wanted: Wanted | None = None
         self.goal: Goal | None = None
         self.target = self.seen = self._step = np.zeros(len(compensator.joints))
+        self._sag = sag_of(compensator, self.target)  # compiles
+        self._hold_share = 0 * self._sag
         self.blocked_at: Array | None = None
         self.moment = Moment()
         self.time = self.moved = self._skipped = self._squares = self._seconds = 0.0
@@ -77,8 +80,10 @@ class CompensatingCommander:
         return True
 
     def begin(self, x: Array, last_command: Array | None) -> None:
-        self._limiter.start(last_command)
-        self._hold(x if last_command is None else last_command, FAILED, "")
+        self._hold(x, FAILED, "")
+        if (last := self._limiter.last) is not None and (last == last_command).all():
+            self._sag = last - self.target
+        self._limiter.start(self.policy.clipped(self.target + self._sag))
 
     brake = begin
 
@@ -97,6 +102,10 @@ class CompensatingCommander:
         u = self.compensator.command(measured, rows, max(elapsed + self._skipped, 0.0))
         self._step, self._skipped = rows[0] - self.target, 0.0
         self.target, self.seen = rows[0], x
+        if self._hold_share.any():  # The correction takes the sag over, once it is trusted.
+            self._hold_share = np.minimum(self._hold_share, withheld(self.compensator))
+            lead = u + self._hold_share * self._sag - self.target
+            u = self.target + lead.clip(-self._most, self._most)
         command = self._limiter.follow(u, elapsed)
         if arrival:
             self.moment = Moment(self.time, *arrival)
@@ -107,7 +116,7 @@ class CompensatingCommander:
         return self.seen + self._step
 
     def holding_input(self, x: Array) -> Array:
-        return self.policy.clipped(x)
+        return self.policy.clipped(x + sag_of(self.compensator, x))
 
     def _advance(self, elapsed: float) -> Array:
         """Move the clock on, and return the wanted poses for now and for each dt that is known."""
@@ -142,7 +151,9 @@ class CompensatingCommander:
             self._hold(x, *goal.breach)
 
     def _hold(self, pose: Array, outcome: str, reason: str) -> None:
-        """Rest at a pose with no correction, which ends any pushing."""
+        """Rest at a pose, with no correction but for its sag. That ends any pushing."""
         self.target = self.policy.clipped(pose)
         self.load(Wanted(resting(self.target, self.policy.dt)), None, outcome, reason)
         self.compensator.reset()
+        self._sag = sag_of(self.compensator, self.target)
+        self._hold_share = np.ones(len(pose))

@@ -48,7 +48,7 @@ class CompensatingSteering(Steering):
         path = settings.learned_file or usual_file(settings.command_topic, joints)
         fresh = Compensator(joints, policy.dt, most, policy.lower, policy.upper)
         self._memory = Memory(Path(path).expanduser(), fresh)
-        self._commander = CompensatingCommander(policy, self._memory.compensator)
+        self._commander = CompensatingCommander(policy, self._memory.compensator, most)
         states = StateStream(setup.states, policy, None, setup.angles, keeps_turns=True)
         self.supervisor = CommandSupervisor(self._commander, states)
         self._stream: Blend | None = None  # the motion that the last set point gave
