@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.jit import compiled
+from ..base.jit import compiled, dot
 
 TERMS = 4  # of a motion
 # Bandwidths in rad/s, by order. The first filter takes the stream to stay where it is.
@@ -32,6 +32,7 @@ _LATELY = 10.0  # s of misses that tell how well it is foreseen: several moves o
 _JUMP, _RAMP = 4.0, 0.15
 WILD = 0.03  # s at top speed: such a surprise is a jump however noisy the stream is
 _CREDIT, _YOUNG = 0.01, 2.0  # s at top speed, and s that it lasts: a smooth stream is led at once
+_REST = 0.003  # s at top speed: a stream that moves less within the horizon is at rest
 _POINTS = 12  # to either side, at most, of a fit to values that are known ahead
 _TINY = 1e-30
 # Of each channel: its top speed, its last value and speed, and the mean square of its surprises.
@@ -103,6 +104,18 @@ def observe(tables: Foresight, values: Array, elapsed: float) -> bool:
             for k, i in np.ndindex(TERMS, _FILTERS):
                 own[1 + renewed % _FORECASTS, k, i] = own[0, k, i]
     return wild
+
+
+@compiled
+def remember(misses: Array, tops: Array, elapsed: float) -> None:
+    """After `observe`, undo the fading of the late misses if the stream rests.
+
+    A rest says nothing of how well the next move will be foreseen.
+    """
+    if misses[:, 0, 0].sum() < _REST**2 * dot(tops, tops, len(tops)):
+        for j, i in np.ndindex(len(misses), _FILTERS):
+            faded = math.expm1(elapsed / _LATELY) * (misses[j, 1, i] - misses[j, 0, i])
+            misses[j, 1, i] += max(faded, 0.0)
 
 
 @compiled

@@ -124,6 +124,17 @@ def test_a_robot_that_has_changed_is_off_target_and_then_learned_anew(law):
     assert rms(errors[-800:]) < 0.5 * rms(run(None, wanted, Arm(17))[0][-800:])
 
 
+@pytest.mark.parametrize(("amplitude", "noise"), [(0.2, 0.001), (0.0, 0.004)], ids=["path", "rest"])
+def test_a_long_time_of_one_path_or_of_noisy_rest_spoils_nothing(amplitude, noise):
+    law = Compensator(JOINTS, DT)
+    run(law, work(120))
+    noises = noise * np.random.default_rng(0).normal(size=(45_000, 2))
+    turns = 2 * np.pi * np.arange(len(noises))[:, np.newaxis] / 1500
+    before = rms(run(copy.copy(law), work(12, 2))[0][100:])
+    run(law, amplitude * (1 - np.cos(turns)) * [1, -1], read=lambda step, x: x + noises[step])
+    assert rms(run(law, work(12, 2))[0][100:]) < 1.5 * before
+
+
 @settings(max_examples=25)
 @given(st.lists(st.tuples(st.floats(), st.floats(), st.floats(0, 10)), max_size=20))
 def test_whatever_it_is_told_a_command_keeps_its_bounds(taught, calls):

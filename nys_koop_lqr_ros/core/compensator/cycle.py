@@ -26,12 +26,12 @@ _TOP = 2.5  # units per second: the speed by which the stream's jumps are told
 # The lead is whole while forecasts miss this squared share of the motion, then falls so steeply.
 _SURE, _STEEPNESS = 0.01, 2.72
 _REACH, _SPARE = 0.17, 0.05  # s of a preview to either side of the lag, and the least beyond it
-_SMOOTHING = 0.09  # s in which the applied θ follows the best
+_SMOOTHING = 0.07  # s in which the applied θ follows the best
 _GROWING = 4.0  # s of learning until a model counts in full
-_ERROR_TIME, _INTEGRAL_GAIN, _LEAK = 0.1, 1.7, 0.5  # s, and per second
+_ERROR_TIME, _INTEGRAL_GAIN, _LEAK = 0.1, 1.4, 0.8  # s, and per second
 _MOST_INTEGRAL = 0.18  # of the usual lead
 _DAMPING = 1.5  # periods by which a correction is filtered if nothing is foreseen
-_BRISKER = 3.2  # times the wanted motion's greatest acceleration, which a command keeps within
+_BRISKER = 3.27  # times the wanted motion's greatest acceleration, which a command keeps within
 _WANTED = variable(at.WANTED)
 
 

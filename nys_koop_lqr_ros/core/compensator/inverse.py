@@ -19,15 +19,15 @@ from ..tables import matrix, stack, stacks, vector
 from . import layout as at
 
 CREEP = 0.08  # units per second, below which friction has not set in fully
-_NARROWNESS = 1.5  # of the kernel, on the mean square distance of the joints
+_NARROWNESS = 1.3  # of the kernel, on the mean square distance of the joints
 _NOVEL = 0.03  # of a pose's kernel, which the landmarks must miss for it to become one
 # For a stiff, a usual and a soft arm: its sag, how much slower it may be, and how quickly its load
 # may change, as the variance per second in that of the noise.
 _SAGS, _SLOWER, _LOADS = (0.003, 0.03, 0.25), (1.0, 1.0, 2.0), (0.2, 2.0, 8.0)
 _LAG, _FRICTION, _COUPLING = 0.2, 0.02, 0.006  # the priors' deviations
-_CORRELATED = 2.0  # samples of the filtered motion that tell no more than one
+_CORRELATED = 1.7  # samples of the filtered motion that tell no more than one
 _OUTLIER = 3.0  # deviations, beyond which an error counts less
-_AGEING = 15_000.0  # s of motion, after which a weight may have changed by its prior
+_AGEING = 15_000.0  # s at a unit per second, after which a weight may have changed by its prior
 _NOISE_TIME, _SCORE_TIME = 5.0, 10.0  # s of motion
 
 
@@ -79,9 +79,11 @@ def learn(tables: Array, j: int, p: int) -> None:
     kept = weight / max(1.0, error**2 / (_OUTLIER**2 * (doubt + noise)))
     gain = kept / (kept * doubt + noise)
     add_scaled(theta, gain * error, spread, size)
+    # Slow motion cannot teach the weights again, so it must not make them fade.
+    ageing = seconds / _AGEING * min(features[at.SPEED] ** 2, 1.0)
     for k in range(size):
         add_scaled(P[k], -gain * spread[k], spread, size)
-        P[k, k] += seconds / _AGEING * _prior(k, n, p, slowness) ** 2
+        P[k, k] += ageing * _prior(k, n, p, slowness) ** 2
     P[at.CONSTANT, at.CONSTANT] += seconds * figures[at.NOISE] * _LOADS[p] / slowness**2
     left = min(error**2 * (1 - gain * doubt), 25 * figures[at.NOISE]) + 1e-9
     figures[at.NOISE] += seconds / _NOISE_TIME * (left - figures[at.NOISE])

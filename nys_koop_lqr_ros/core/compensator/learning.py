@@ -2,12 +2,17 @@
 
 A sample of the measured motion is taken about 15 times a second, and the filters take it in over
 the cycles until the next. So every cycle does about the same work.
+
+A filter takes each sample for new evidence, and hours of one path would bend the model to that
+path. So a sample teaches only if the joint moves because it was told to, and a mature model learns
+only from what it clearly misses.
 """
 
 import math
 
 from ...base.arrays import Array
 from ...base.jit import compiled, dot, variable
+from ..foresight import TOP, remember
 from ..tables import matrix, stack, vector
 from ..trust import HAS_FALLEN, reckon
 from . import inverse
@@ -24,6 +29,10 @@ _RECENT = 0.3  # s over which that is judged
 _PACE = 4.0  # of trust, against a law's: a lead has no feedback to cover a push
 _MEMORY, _BRISK_MEMORY = 20.0, 600.0  # s of motion
 _LEAST_BOUND = 0.005  # units
+_ASKED = 60.0  # per second: the most speed that counts, by how far the command has just moved
+_MATURE = 60.0  # s of motion, after which what a model explains teaches less and less
+_NEWS = 0.05  # of the usual lead: a model that misses so much learns in full, however old it is
+_RENEWAL = 20.0  # s of such misses, in which a model becomes young again
 _MEASURED = variable(at.MEASURED)
 
 
@@ -32,6 +41,7 @@ def study(tables: Array, elapsed: float) -> None:
     """Do this cycle's share of the learning."""
     joints, status = matrix(tables, at.JOINTS), vector(tables, at.STATUS)
     dt, filters = matrix(tables, at.SETTINGS)[at.DT, 0], at.PRIORS * joints.shape[1]
+    remember(stack(tables, at.MISSES), matrix(tables, at.STREAM)[TOP], elapsed)
     status[at.SINCE] += elapsed
     if not status[at.TO_LEARN] and status[at.SINCE] > _SAMPLING - dt / 2:
         status[at.SECONDS] = min(status[at.SINCE], 4 * _SAMPLING)
@@ -85,12 +95,14 @@ def _sample(tables: Array, seconds: float) -> None:
     for j, theta in enumerate(stack(tables, at.THETAS)[at.APPLIED]):
         lead = joints[at.LEAD, j] = (joints[at.TRUST - 1, j] - motions[at.MEASURED, 0, j]) / unit
         misses[j] = (lead - dot(theta, features[j], inverse.length(tables))) ** 2
-        joints[at.WEIGHT, j] = math.tanh(features[j, at.SPEED] / (2 * inverse.CREEP)) ** 2
+        sent = joints[at.SENT : at.TRUST, j]
+        asked = (abs(sent[0] - sent[-1]) + abs(sent[-2] - sent[-1])) / unit / status[at.SLOWNESS]
+        speed = min(abs(features[j, at.SPEED]), _ASKED * asked)
+        joints[at.WEIGHT, j] = math.tanh(speed / (2 * inverse.CREEP)) ** 2
         slack = 2 * abs(theta[at.FRICTION]) + 3 * math.sqrt(record[at.TYPICAL, j])
         joints[at.BOUND, j] = unit * (slack + _LEAST_BOUND)
         scales[at.BRISKEST] = max(scales[at.BRISKEST], abs(motions[at.WANTED, 2, j]))
     moving = max(joints[at.WEIGHT])
-    scales[at.BRISKEST] *= 1 - moving * seconds / _BRISK_MEMORY
     status[at.CALM] += seconds
     for j, missed in enumerate(misses):
         if _judge(joints[:, j], record[:, j], missed, moving, seconds):
@@ -103,10 +115,20 @@ def _sample(tables: Array, seconds: float) -> None:
             inverse.reopen(tables, j, joint[at.UNEXPLAINED])
             joint[at.WRONG] = own[at.SEEN] = 0.0
         joint[at.WEIGHT] *= status[at.CALM] > _PAUSE and not joint[at.PULLED]
+        joint[at.WEIGHT] *= _worth(own, missed, joint[at.WEIGHT] * seconds)
         own[at.SEEN] += joint[at.WEIGHT] * seconds * (1 - own[at.SEEN] / _MEMORY)
         share = min(joint[at.WEIGHT] * seconds / (own[at.SEEN] + 1e-12), 1.0)
         own[at.USUAL] += share * (joint[at.LEAD] ** 2 - own[at.USUAL])
         own[at.TYPICAL] += share * (missed - own[at.TYPICAL])
+    scales[at.BRISKEST] *= 1 - max(joints[at.WEIGHT]) * seconds / _BRISK_MEMORY
+
+
+@compiled
+def _worth(record: Array, missed: float, seconds: float) -> float:
+    """Return how much a sample is to teach, from 0 to 1. What is news makes the model younger."""
+    news = min(missed / (_NEWS**2 * record[at.USUAL] + 1e-30), 1.0) ** 6
+    record[at.AGE] -= news * seconds / _RENEWAL * max(record[at.AGE] - _MATURE, 0.0)
+    return max(news, (_MATURE / max(record[at.AGE], _MATURE)) ** 3)
 
 
 @compiled
