@@ -4,20 +4,21 @@ import json
 import sys
 import time
 from importlib import import_module
-from importlib.metadata import packages_distributions
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
-if "lerobot_robot_nys_koop" not in packages_distributions():
+if not (find_spec("lerobot") and find_spec("lerobot_robot_nys_koop")):
     pytest.skip("it needs LeRobot, and `pip install ./plugins/lerobot`", allow_module_level=True)
 
 import pandas as pd
 from feetech_bus import HIGH, LOW, MIDDLE, MOTORS, FeetechBus, write_calibration
 from lerobot.cameras.opencv import OpenCVCamera
 from lerobot.motors import SerialMotorsBus
-from lerobot.robots import RobotConfig, make_robot_from_config
-from lerobot.utils.import_utils import register_third_party_plugins
+from lerobot.robots import Robot, RobotConfig, make_robot_from_config
+from lerobot.robots.so_follower import SOFollowerConfig
+from lerobot_robot_nys_koop import CompensatedRobot
 
 DEGREES = 360 / 4095  # of a step
 TYPE = "compensated_so101_follower"
@@ -47,7 +48,7 @@ class Bench:
     def hand(self, seconds):
         """It starts far from the follower, and at times rests against an end stop."""
         waves = np.sin(seconds * np.array([0.9, 1.1, 0.7, 1.3, 0.8, 2.0]) + 1)
-        return np.minimum(MIDDLE + waves * [600, 600, 1200, 500, 600, 500], HIGH)
+        return np.clip(MIDDLE + waves * [600, 600, 1200, 500, 600, 500], LOW, HIGH)
 
     def run(self, command, *flags, kind=TYPE):
         """Return the steps that the follower was sent, and those that were read of it."""
@@ -64,7 +65,7 @@ class Bench:
         """Return the joints' RMS error of the last 4 s, in degrees."""
         self.run("teleoperate", f"--teleop_time_s={seconds}", *flags, kind=kind)
         cycles = len(self.leader.reads)
-        poses = self.follower.reads[:: len(self.follower.reads) // cycles]
+        poses = self.follower.reads[:: len(self.follower.reads) // cycles][:cycles]
         return rms(np.subtract(poses, self.leader.reads)[-round(4 * cycles / seconds) :])
 
     def robot(self, **settings):
@@ -81,7 +82,6 @@ def rms(steps):
 
 @pytest.fixture
 def bench(tmp_path, monkeypatch):
-    register_third_party_plugins()
     bench = Bench(tmp_path, monkeypatch)
     for module in ("robots.robot", "teleoperators.teleoperator"):
         monkeypatch.setattr(f"lerobot.{module}.HF_LEROBOT_CALIBRATION", tmp_path)
@@ -145,13 +145,12 @@ def test_a_dataset_holds_the_wanted_actions_and_is_replayed(bench, monkeypatch):
 
 
 def test_max_relative_target_still_binds_and_the_arm_is_no_worse(bench):
-    flag = "--robot.max_relative_target=4.0"
+    flag = "--robot.max_relative_target=10.0"
     alone = bench.teleoperate(20, flag, kind="so101_follower")
-    bench.now = 100 * np.pi  # The hand moves as before.
-    bench.now *= 2
+    bench.now = 20 * np.pi  # The hand moves as before.
     assert bench.teleoperate(20, flag) < alone
-    steps = np.subtract(bench.follower.goals[:-1], bench.follower.reads[1::2])
-    assert DEGREES * np.abs(steps[:, :5]).max() < 4.1
+    steps = np.subtract(bench.follower.goals[:-1], bench.follower.reads[1:-1:2])
+    assert DEGREES * np.abs(steps[:, :5]).max() < 10.1
 
 
 def test_an_action_has_a_read_of_its_own_only_without_a_new_observation(bench):
@@ -182,8 +181,6 @@ def test_a_new_calibration_is_the_followers_own_and_starts_anew(bench, monkeypat
 
 
 def test_each_of_two_arms_has_its_compensator(bench):
-    from lerobot.robots.so_follower import SOFollowerConfig
-
     ports = {"left": bench.follower.port, "right": bench.leader.port}
     for side in ports:
         write_calibration(bench.calibrations / f"pair_{side}.json")
@@ -201,11 +198,29 @@ def test_a_bad_bound_is_refused_before_the_arm_is_touched(bench, bound):
         bench.robot(max_correction=bound)
 
 
-def test_a_follower_of_unknown_unit_needs_a_bound(bench):
-    config = RobotConfig.get_choice_class("compensated_so101_follower")(port="none", id="arm")
-    follower = make_robot_from_config(config).follower
-    features = follower.action_features, follower.observation_features
-    follower.bus = None
-    assert all(features)
+class RadianArm(Robot):
+    """A follower of another plugin, with no servo bus."""
+
+    name, is_connected, is_calibrated = "radian_arm", False, True
+    observation_features = action_features = dict.fromkeys(["joint.pos", "gripper.pos"], float)
+    connect = disconnect = calibrate = configure = lambda *_: None
+    pose = 0.0
+
+    def get_observation(self):
+        return {"joint.pos": self.pose, "gripper.pos": 0.0}
+
+    def send_action(self, action):
+        self.pose += 0.25 * (action["joint.pos"] - self.pose)
+        return action
+
+
+def test_a_follower_of_unknown_unit_needs_a_bound_and_is_then_compensated(bench):
+    arm, errors = RadianArm(RobotConfig(id="arm")), []
     with pytest.raises(ValueError, match=r"Give --robot\.max_correction"):
-        import_module("lerobot_robot_nys_koop").CompensatedRobot(follower)
+        CompensatedRobot(arm)
+    with CompensatedRobot(arm, max_correction=0.2) as robot:
+        for wanted in np.sin(np.arange(600) / 30):
+            errors.append(arm.pose - wanted)
+            robot.send_action({"joint.pos": wanted, "gripper.pos": 1.0})
+            bench.sleep(1 / 30)
+    assert np.abs(errors[-100:]).max() < 0.2 * np.abs(errors[:60]).max()

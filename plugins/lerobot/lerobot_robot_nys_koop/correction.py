@@ -60,7 +60,7 @@ class Correction:
     def confirm(
         self, action: Mapping[str, Any], command: Mapping[str, Any], sent: Mapping[str, Any]
     ) -> dict[str, Any]:
-        """Note what the follower has `sent` of a command. Return what it would have of the action."""
+        """Note what the follower has `sent` of a command. Return its answer to the bare action."""
         changes = self._vector(sent) - self._vector(command)
         self._clamped = np.abs(changes) > self._rounding
         answer = dict(sent)

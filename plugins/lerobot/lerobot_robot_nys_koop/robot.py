@@ -116,7 +116,7 @@ class CompensatedRobot(Robot):
             self._close()
 
     def _take_state(self) -> dict[str, Any]:
-        """Return the loop's new observation, or else a read of our own. It is empty if that fails."""
+        """Return the loop's new observation, or else our own read, which is empty if it fails."""
         fresh = perf_counter() - self._state_time < _FRESH
         self._state_time = -math.inf
         if fresh:
