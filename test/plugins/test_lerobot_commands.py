@@ -198,6 +198,12 @@ def test_a_bad_bound_is_refused_before_the_arm_is_touched(bench, bound):
         bench.robot(max_correction=bound)
 
 
+def test_a_discarded_wrapper_does_not_drop_the_arm(bench):
+    with bench.robot().follower as follower:
+        CompensatedRobot(follower)
+        assert bench.follower.has_torque
+
+
 class RadianArm(Robot):
     """A follower of another plugin, with no servo bus."""
 

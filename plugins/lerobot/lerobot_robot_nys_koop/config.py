@@ -35,7 +35,7 @@ def register_types() -> None:
 
 def Compensated(config: Any) -> Robot:
     """Make the robot of a `CompensatedConfig`. LeRobot finds this function by that name."""
-    plain = type(config).__base__
+    plain: Any = type(config).__base__
     settings = {each.name: getattr(config, each.name) for each in fields(plain) if each.init}
     robot = make_robot_from_config(plain(**settings))
     if not hasattr(robot, "left_arm"):

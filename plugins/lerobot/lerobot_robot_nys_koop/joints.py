@@ -19,7 +19,7 @@ class Joint:
 
 def servo_bus(follower: Any) -> Any:
     """Return the follower's bus if it is one of Feetech or Dynamixel servos, and else None."""
-    bus = getattr(follower, "bus", None)
+    bus: Any = getattr(follower, "bus", None)
     if not hasattr(bus, "resolution"):
         return None
     names = [name for name in follower.action_features if name.endswith(".pos")]
@@ -61,7 +61,7 @@ def learned_path(follower: Any) -> Path:
     """Return the file for what is learned. Its name changes with what a position means."""
     bus = servo_bus(follower)
     calibration = follower.calibration if bus is None else bus.calibration
-    meaning = [joint_names(follower), sorted(calibration.items())]
+    meaning: list[Any] = [joint_names(follower), sorted(calibration.items())]
     # LeRobot applies a drive mode to normalised positions only, so those may be mirrored.
     if bus is None or any(motor.drive_mode for motor in calibration.values()):
         meaning.append(getattr(getattr(follower, "config", None), "use_degrees", None))

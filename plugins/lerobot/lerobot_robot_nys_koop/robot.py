@@ -49,6 +49,9 @@ class CompensatedRobot(Robot):
             setattr(self, flag, getattr(follower, flag))
         _compile()
 
+    def __del__(self) -> None:
+        """Leave the follower connected, since others may hold it. Its own `__del__` ends that."""
+
     def __getattr__(self, name: str) -> Any:
         if name == "follower":  # It is absent while a copy is being made.
             raise AttributeError(name)
