@@ -17,7 +17,8 @@ from ..core.compensator.watching import BRIDGED
 from ..core.core import BLOCKED, OFF_TARGET, OK
 from ..core.tables import Directory
 from ..core.trust import FADED, HAS_FALLEN
-from ..models.archive import Archive
+from ..data.channels import shorten
+from ..models.archive import Archive, read_archive
 
 KEY, FORMAT_VERSION = "compensator", 4
 _SAVED = "landmarks", "whitening", "weights", "covariances", "figures", "thetas", "record", "scales"
@@ -146,6 +147,18 @@ class Compensator:
         """Write the settings and what was learned, atomically. `load` reads that file."""
         self.pack().write(path, FORMAT_VERSION)
 
+    def restore(self, path: PathLike) -> None:
+        """Take what was learned from a file of the same joints. The settings stay this one's."""
+        advice = "Name another, or remove it to learn anew."
+        with read_archive(path, "file of this robot's compensator", advice) as archive:
+            if KEY not in archive.header:
+                raise ValueError("it holds a model")
+            if (saved := Compensator.unpack(archive)).joints != self.joints:
+                raise ValueError(f"it is of {shorten(saved.joints)}")
+        for place in range(at.LEARNED):
+            self._tables[place][:] = saved._tables[place]
+        self.reset()
+
     def pack(self) -> Archive:
         """Return what `save` writes. A limit that is absent is written as None."""
         limits = self._tables[at.SETTINGS][[at.MOST, at.LOWER, at.UPPER]]
@@ -177,7 +190,7 @@ def sag_of(compensator: Compensator, x: Array) -> Array:
     motion[0], motion[1:] = x, 0.0
     inverse.describe(tables.rows, at.WANTED)
     leads = (tables[at.THETAS][at.APPLIED] * tables[at.FEATURES][at.WANTED]).sum(axis=1)
-    grown = tables[at.RECORD][at.SEEN] >= cycle._GROWING
+    grown = tables[at.RECORD][at.SEEN] >= cycle.GROWING
     return (grown * tables[at.SCALES][at.UNIT] * leads).clip(-most, most)
 
 

@@ -220,7 +220,7 @@ class KoopmanModel:
         archive.write(path, linear.format_version)
 
     def pack(self) -> Archive:
-        """Return the model's part of the model file, which docs/model-file.md specifies."""
+        """Return the model's part of the file that docs/reference/model-file.md specifies."""
         header = {
             "dt": self.dt,
             "state_names": list(self.state_names),

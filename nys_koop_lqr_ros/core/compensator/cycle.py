@@ -27,7 +27,7 @@ _TOP = 2.5  # units per second: the speed by which the stream's jumps are told
 _SURE, _STEEPNESS = 0.01, 2.72
 _REACH, _SPARE = 0.17, 0.05  # s of a preview to either side of the lag, and the least beyond it
 _SMOOTHING = 0.07  # s in which the applied θ follows the best
-_GROWING = 4.0  # s of learning until a model counts in full
+GROWING = 4.0  # s of learning until a model counts in full
 _ERROR_TIME, _INTEGRAL_GAIN, _LEAK = 0.1, 1.4, 0.8  # s, and per second
 _MOST_INTEGRAL = 0.18  # of the usual lead
 _DAMPING = 1.5  # periods by which a correction is filtered if nothing is foreseen
@@ -149,10 +149,12 @@ def _correct(tables: Array, j: int, elapsed: float) -> None:
         joint[at.FORESEEN],
         elapsed / (_SMOOTHING + elapsed),
     )
-    # Only a target that is foreseen leaves an error that is the model's.
+    # Only a trusted model and a target that is foreseen leave an error that is the model's.
     sound = vector(tables, at.STATUS)[at.SOUND] > SETTLING and not joint[at.UNREAD]
     error = foreseen**8 * (target - joint[at.POSE]) if sound else 0.0
-    most = _MOST_INTEGRAL * scales[at.UNIT] * math.sqrt(record[at.USUAL])
+    error *= share_of(joint[at.TRUST :])
+    usual = scales[at.UNIT] * math.sqrt(record[at.USUAL])
+    most = _MOST_INTEGRAL * usual
     joint[at.ERROR] += (
         elapsed / (_ERROR_TIME + elapsed) * (within(error, 0.0, 20 * most) - joint[at.ERROR])
     )
@@ -161,14 +163,17 @@ def _correct(tables: Array, j: int, elapsed: float) -> None:
     lead = scales[at.UNIT] * _lead(tables, j, foreseen, smoothing) + motion[0] - joint[at.SMOOTHED]
     goal = lead + joint[at.INTEGRAL] if is_sound(lead) else 0.0
     joint[at.GOAL] += (goal - joint[at.GOAL]) / (1 + _DAMPING * (1 - foreseen))
-    joint[at.GROWN] += smoothing * (min(record[at.SEEN] / _GROWING, 1.0) - joint[at.GROWN])
+    joint[at.GROWN] += smoothing * (min(record[at.SEEN] / GROWING, 1.0) - joint[at.GROWN])
     standing = joint[at.TRUST :]
     fade(standing, standing[HAS_FALLEN] != 0 or joint[at.UNREAD] > BRIDGED, elapsed)
     share, brisk = share_of(standing) * joint[at.GROWN], _BRISKER * scales[at.BRISKEST]
-    limits[limiter.LOWER, j], limits[limiter.UPPER, j] = -settings[at.MOST], settings[at.MOST]
+    goal = share * joint[at.GOAL]
+    # In chase of a quick goal, it would swing far beyond that.
+    limits[limiter.LOWER, j] = max(min(goal, 0.0) - usual, -settings[at.MOST])
+    limits[limiter.UPPER, j] = min(max(goal, 0.0) + usual, settings[at.MOST])
     limits[limiter.RATE, j] = math.inf
     limits[limiter.ACCELERATION, j] = max(brisk - abs(motion[2]), brisk / 2)
-    limiter.limit(limits, j, share * joint[at.GOAL], elapsed, False)
+    limiter.limit(limits, j, goal, elapsed, True)
     correction = limits[limiter.COMMAND, j] + share * foreseen * (joint[at.SMOOTHED] - target)
     u = target + within(correction, 0.0, settings[at.MOST])
     joint[at.COMMAND] = min(max(u, settings[at.LOWER]), settings[at.UPPER])

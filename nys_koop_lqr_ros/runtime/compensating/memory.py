@@ -9,9 +9,8 @@ from pathlib import Path
 
 from ...base.atomic import require_writable
 from ...base.errors import NysKoopError
-from ...control.compensator import FORMAT_VERSION, KEY, Compensator
-from ...data.channels import shorten
-from ...models.archive import Archive, read_archive
+from ...control.compensator import FORMAT_VERSION, Compensator
+from ...models.archive import Archive
 from ..steering import TO_SAVE
 from ..worker import Worker
 
@@ -26,20 +25,20 @@ def usual_file(topic: str, joints: Sequence[str]) -> Path:
 
 
 class Memory:
-    """The file at `path`, and a `compensator` with its knowledge and a `fresh` one's settings.
+    """The file at `path`, from which a `compensator` goes on.
 
     Attributes:
         found: Whether there was a file.
     """
 
-    def __init__(self, path: Path, fresh: Compensator) -> None:
-        self.path, self.compensator, self.found = path, fresh, os.path.lexists(path)
+    def __init__(self, path: Path, compensator: Compensator) -> None:
+        self.path, self.found = path, os.path.lexists(path)
         self._worker = Worker()
         self._saving: Future[None] | None = None
         try:
             require_writable(path)
             if self.found:
-                self.compensator = _resumed(path, fresh)
+                compensator.restore(path)
         except NysKoopError as error:
             raise NysKoopError(f"learned_file cannot be used. {error}") from None
 
@@ -56,13 +55,3 @@ class Memory:
     def finish(self) -> None:
         """Wait for the last save."""
         wait([self._saving] if self._saving else [], TO_SAVE)
-
-
-def _resumed(path: Path, fresh: Compensator) -> Compensator:
-    advice = "Name another, or remove it to learn anew."
-    with read_archive(path, "file of this arm's compensator", advice) as saved:
-        if KEY not in saved.header:
-            raise ValueError("it holds a model")
-        if (joints := Compensator.unpack(saved).joints) != fresh.joints:
-            raise ValueError(f"it is of {shorten(joints)}")
-    return Compensator.unpack(Archive(fresh.pack().header, saved.arrays))

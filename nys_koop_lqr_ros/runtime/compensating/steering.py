@@ -46,9 +46,9 @@ class CompensatingSteering(Steering):
         joints = [*map(setup.router.name, self._pace.poses)]
         most = vector(settings, "max_correction", joints, 0.3)
         path = settings.learned_file or usual_file(settings.command_topic, joints)
-        fresh = Compensator(joints, policy.dt, most, policy.lower, policy.upper)
-        self._memory = Memory(Path(path).expanduser(), fresh)
-        self._commander = CompensatingCommander(policy, self._memory.compensator, most)
+        compensator = Compensator(joints, policy.dt, most, policy.lower, policy.upper)
+        self._memory = Memory(Path(path).expanduser(), compensator)
+        self._commander = CompensatingCommander(policy, compensator, most)
         states = StateStream(setup.states, policy, None, setup.angles, keeps_turns=True)
         self.supervisor = CommandSupervisor(self._commander, states)
         self._stream: Blend | None = None  # the motion that the last set point gave

@@ -33,8 +33,9 @@ class Correction:
         self._limits = np.array([joint.limit for joint in joints])
         self._rounding = _ROUNDING * min(max_correction, 1.0)
         self._storage = Storage(path)
-        new = Compensator(self.names, _DT, max_correction, -self._limits, self._limits)
-        self._compensator = self._storage.restore(new)
+        limits = -self._limits, self._limits
+        self._compensator = Compensator(self.names, _DT, max_correction, *limits)
+        self._storage.restore(self._compensator)
         self._time: float | None = None
         self._clamped = np.zeros(len(joints), bool)
 

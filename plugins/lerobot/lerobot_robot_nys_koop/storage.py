@@ -5,7 +5,7 @@ import secrets
 import tempfile
 from pathlib import Path
 
-from nys_koop_lqr_ros import Compensator, NysKoopError, load
+from nys_koop_lqr_ros import Compensator, NysKoopError
 
 logger = logging.getLogger(__name__)
 
@@ -17,23 +17,17 @@ class Storage:
         self.path = path
         self._occupied = False
 
-    def restore(self, new: Compensator) -> Compensator:
-        """Return a compensator with the settings of a `new` one, and with what the file knows."""
+    def restore(self, compensator: Compensator) -> None:
+        """Give a new compensator what the file knows."""
         try:
-            if not self.path.exists():
+            if self.path.exists():
+                compensator.restore(self.path)
+                logger.info("The compensator goes on from %s", self.path)
+            else:
                 logger.info("The compensator starts anew, and needs some seconds of motion.")
-                return new
-            saved = load(self.path)
-            if not isinstance(saved, Compensator) or saved.joints != new.joints:
-                raise NysKoopError(f"{self.path} holds no compensator of these joints")
         except (NysKoopError, OSError) as error:
-            cause = str(error).split(". ")[0]  # The advice that follows is for trained models.
+            cause = str(error).split(". ")[0]  # Setting it aside replaces the advice that follows.
             logger.warning("%s. The compensator starts anew. %s", cause, self._set_aside())
-            return new
-        archive = new.pack()
-        archive.arrays.update(saved.pack().arrays)
-        logger.info("The compensator goes on from %s", self.path)
-        return Compensator.unpack(archive)
 
     def save(self, compensator: Compensator) -> None:
         """Write the file, or else one of its name in a temporary folder."""
