@@ -23,8 +23,8 @@ OK, BLOCKED, OFF_TARGET, REFUSED = range(4)
 _LONGEST = 0.5  # s between two commands, after which the motion is not known any more
 _USUAL_LAG, _SLOWEST = 0.13, 5.0  # s for which the times here are meant, and the most slowness
 _TOP = 2.5  # units per second: the speed by which the stream's jumps are told
-# The lead is whole while forecasts miss this squared share of the motion, then falls so steeply.
-_SURE, _STEEPNESS = 0.01, 2.72
+# The lead is whole while forecasts miss this squared share of the motion, then falls by a power.
+_SURE, _STEEPNESS = 0.01, 3
 _REACH, _SPARE = 0.17, 0.05  # s of a preview to either side of the lag, and the least beyond it
 _SMOOTHING = 0.07  # s in which the applied θ follows the best
 GROWING = 4.0  # s of learning until a model counts in full
@@ -107,7 +107,7 @@ def _aim(tables: Array, rows: Array, elapsed: float) -> None:
     foresee(stream, motion, joints[at.MISSED : at.MOVED + 1])
     # A forecast's error grows about with the square of the time ahead.
     missed = joints[at.MISSED].sum() / joints[at.MOVED].sum() * status[at.SLOWNESS] ** 4
-    joints[at.FORESEEN] = max(1 - _STEEPNESS * max(missed - _SURE, 0.0), 0.0)
+    joints[at.FORESEEN] = max(1 - max(missed - _SURE, 0.0), 0.0) ** _STEEPNESS
     for j in range(rows.shape[1]):
         _preview(tables, j, rows[:, j], WILD * stream.figures[TOP, j])
         joints[at.SMOOTHED, j] = motion[0, j]
