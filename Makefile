@@ -87,5 +87,5 @@ $(VENV)/.lint: $(VENV)/.test .ci/requirements.txt
 	@touch $@
 
 $(VENV)/.bench: $(READY)
-	$(PIP) pykoop casadi -e ".[mujoco,test]" $(NUMPY)
+	$(PIP) pykoop casadi -e ".[logs,mujoco,test]" $(NUMPY)
 	@touch $@

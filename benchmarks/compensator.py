@@ -1,15 +1,22 @@
-"""The compensator on simulated arms at work, and its speed beside the prototype in NumPy."""
+"""The compensator on simulated arms at work, and its speed beside the prototype in NumPy.
+
+Name some of the parts `work`, `speed`, `memory` and `hands` to run only those.
+"""
 
 import importlib
+import itertools
+import sys
 import time
 import tracemalloc
 
 import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
 
 from nys_koop_lqr_ros import Compensator
 
 from . import trials
-from .reporting import print_table
+from .reporting import data_folder, print_table
 
 work, prototype = map(importlib.import_module, ("work", "prototype"))
 RIGS = trials.rigs.RIGS | trials.rough.ROUGH | work.WORK
@@ -21,14 +28,43 @@ TASKS = {
         ("loaded", "obstructed", "stiffened", "delayed", "teleoperated", "replayed"), BOTH
     ),
 }
+REACH = 1.2  # rad to either side
 DT, CALLS, ROUNDS = 0.01, 6000, 3
 
 
 def scores():
     for task, names in TASKS.items():
         for name in names:
-            figures = getattr(work, task)(RIGS[name]())
-            yield task, name, ", ".join(f"{key} {value:.4g}" for key, value in figures.items())
+            yield task, name, shown(getattr(work, task)(RIGS[name]()))
+
+
+def hand(file, rig, seconds=100):
+    """Return a recorded leader arm's poses, within the rig's range. Episodes are joined gently."""
+    log, poses = pd.read_parquet(file), []
+    rate = round(1 / log.timestamp.diff().median())
+    share = np.linspace(0, 1, rate)[:, np.newaxis]
+    for _, episode in [*log.groupby("episode_index")] * 2:
+        own = np.radians(np.stack(episode.action)[:, np.arange(rig.n) % 5].astype(float))
+        if poses:
+            poses.extend(poses[-1] + (own[0] - poses[-1]) * share**2 * (3 - 2 * share))
+        poses.extend(own)
+    times = np.arange(len(poses))[: seconds * rate] / rate
+    poses = CubicSpline(times, poses[: len(times)])(np.arange(0, times[-1], rig.dt))
+    poses -= (poses.max(axis=0) + poses.min(axis=0)) / 2
+    poses = rig.home + poses * np.minimum(1, REACH / np.abs(poses).max(axis=0))
+    return work.COUNT * np.round(poses / work.COUNT)
+
+
+def hands():
+    for file in sorted((data_folder() / "hands").glob("*.parquet")):
+        for name, task in itertools.product(BOTH, (work.teleoperated, work.replayed)):
+            wanted = hand(file, rig := RIGS[name]())
+            rig.home = wanted[0]
+            yield file.stem, name, task.__name__, shown(task(rig, wanted))
+
+
+def shown(figures):
+    return ", ".join(f"{key} {value:.5g}" for key, value in figures.items())
 
 
 def calls(law, joints, count):
@@ -67,9 +103,13 @@ def growth():
     return tracemalloc.get_traced_memory()[0] - before
 
 
+PARTS = {
+    "work": ("At work", ("Task", "Rig", "Figures"), scores),
+    "speed": ("A call", ("Joints", "Median, µs", "Slowest / median", "Prototype / ours"), speeds),
+    "memory": ("Memory", ("Bytes gained in a million calls",), lambda: [[growth()]]),
+    "hands": ("Real hands", ("Log", "Rig", "Task", "Figures"), hands),
+}
+
 if __name__ == "__main__":
-    print_table("At work", ("Task", "Rig", "Figures"), scores())
-    print_table(
-        "A call", ("Joints", "Median, µs", "Slowest / median", "Prototype / ours"), speeds()
-    )
-    print_table("Memory", ("Bytes gained in a million calls",), [[growth()]])
+    for title, columns, rows in (PARTS[part] for part in sys.argv[1:] or PARTS):
+        print_table(title, columns, rows())
