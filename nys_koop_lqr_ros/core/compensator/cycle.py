@@ -23,15 +23,15 @@ OK, BLOCKED, OFF_TARGET, REFUSED = range(4)
 _LONGEST = 0.5  # s between two commands, after which the motion is not known any more
 _USUAL_LAG, _SLOWEST = 0.13, 5.0  # s for which the times here are meant, and the most slowness
 _TOP = 2.5  # units per second: the speed by which the stream's jumps are told
-# The lead is whole while forecasts miss this squared share of the motion, then falls so steeply.
-_SURE, _STEEPNESS = 0.01, 2.72
+# The lead is whole while forecasts miss this squared share of the motion, then falls by a power.
+_SURE, _STEEPNESS = 0.01, 3
 _REACH, _SPARE = 0.17, 0.05  # s of a preview to either side of the lag, and the least beyond it
-_SMOOTHING = 0.09  # s in which the applied θ follows the best
-_GROWING = 4.0  # s of learning until a model counts in full
-_ERROR_TIME, _INTEGRAL_GAIN, _LEAK = 0.1, 1.7, 0.5  # s, and per second
+_SMOOTHING = 0.07  # s in which the applied θ follows the best
+GROWING = 4.0  # s of learning until a model counts in full
+_ERROR_TIME, _INTEGRAL_GAIN, _LEAK = 0.1, 1.4, 0.8  # s, and per second
 _MOST_INTEGRAL = 0.18  # of the usual lead
 _DAMPING = 1.5  # periods by which a correction is filtered if nothing is foreseen
-_BRISKER = 3.2  # times the wanted motion's greatest acceleration, which a command keeps within
+_BRISKER = 3.27  # times the wanted motion's greatest acceleration, which a command keeps within
 _WANTED = variable(at.WANTED)
 
 
@@ -107,7 +107,7 @@ def _aim(tables: Array, rows: Array, elapsed: float) -> None:
     foresee(stream, motion, joints[at.MISSED : at.MOVED + 1])
     # A forecast's error grows about with the square of the time ahead.
     missed = joints[at.MISSED].sum() / joints[at.MOVED].sum() * status[at.SLOWNESS] ** 4
-    joints[at.FORESEEN] = max(1 - _STEEPNESS * max(missed - _SURE, 0.0), 0.0)
+    joints[at.FORESEEN] = max(1 - max(missed - _SURE, 0.0), 0.0) ** _STEEPNESS
     for j in range(rows.shape[1]):
         _preview(tables, j, rows[:, j], WILD * stream.figures[TOP, j])
         _take_given(joints[:, j], motion[:, j])
@@ -159,11 +159,12 @@ def _correct(tables: Array, j: int, elapsed: float) -> None:
         joint[at.FORESEEN],
         elapsed / (_SMOOTHING + elapsed),
     )
-    # Only a target that is foreseen leaves an error that is the model's.
+    # Only a trusted model and a target that is foreseen leave an error that is the model's.
     sound = vector(tables, at.STATUS)[at.SOUND] > SETTLING and not joint[at.UNREAD]
-    error = target - settings[at.EARLY] * motion[1] - joint[at.POSE]
-    error = foreseen**8 * error if sound else 0.0
-    most = _MOST_INTEGRAL * scales[at.UNIT] * math.sqrt(record[at.USUAL])
+    error = target - settings[at.EARLY] * motion[1] - joint[at.POSE] if sound else 0.0
+    error = foreseen**8 * error * share_of(joint[at.TRUST :])
+    usual = scales[at.UNIT] * math.sqrt(record[at.USUAL])
+    most = _MOST_INTEGRAL * usual
     joint[at.ERROR] += (
         elapsed / (_ERROR_TIME + elapsed) * (within(error, 0.0, 20 * most) - joint[at.ERROR])
     )
@@ -172,14 +173,17 @@ def _correct(tables: Array, j: int, elapsed: float) -> None:
     lead = scales[at.UNIT] * _lead(tables, j, foreseen, smoothing) + motion[0] - joint[at.SMOOTHED]
     goal = lead + joint[at.INTEGRAL] if is_sound(lead) else 0.0
     joint[at.GOAL] += (goal - joint[at.GOAL]) / (1 + _DAMPING * (1 - foreseen))
-    joint[at.GROWN] += smoothing * (min(record[at.SEEN] / _GROWING, 1.0) - joint[at.GROWN])
+    joint[at.GROWN] += smoothing * (min(record[at.SEEN] / GROWING, 1.0) - joint[at.GROWN])
     standing = joint[at.TRUST :]
     fade(standing, standing[HAS_FALLEN] != 0 or joint[at.UNREAD] > BRIDGED, elapsed)
     share, brisk = share_of(standing) * joint[at.GROWN], _BRISKER * scales[at.BRISKEST]
-    limits[limiter.LOWER, j], limits[limiter.UPPER, j] = -settings[at.MOST], settings[at.MOST]
+    goal = share * joint[at.GOAL]
+    # In chase of a quick goal, it would swing far beyond that.
+    limits[limiter.LOWER, j] = max(min(goal, 0.0) - usual, -settings[at.MOST])
+    limits[limiter.UPPER, j] = min(max(goal, 0.0) + usual, settings[at.MOST])
     limits[limiter.RATE, j] = math.inf
     limits[limiter.ACCELERATION, j] = max(brisk - abs(motion[2]), brisk / 2)
-    limiter.limit(limits, j, share * joint[at.GOAL], elapsed, False)
+    limiter.limit(limits, j, goal, elapsed, True)
     correction = limits[limiter.COMMAND, j] + share * foreseen * (joint[at.SMOOTHED] - target)
     u = target + within(correction, 0.0, settings[at.MOST])
     joint[at.COMMAND] = min(max(u, settings[at.LOWER]), settings[at.UPPER])
