@@ -110,8 +110,18 @@ def _aim(tables: Array, rows: Array, elapsed: float) -> None:
     joints[at.FORESEEN] = max(1 - max(missed - _SURE, 0.0), 0.0) ** _STEEPNESS
     for j in range(rows.shape[1]):
         _preview(tables, j, rows[:, j], WILD * stream.figures[TOP, j])
+        _take_given(joints[:, j], motion[:, j])
         joints[at.SMOOTHED, j] = motion[0, j]
-        advance(motion[:, j : j + 1], joints[at.FORESEEN, j] * status[at.PERIOD] / 2)
+        ahead = status[at.PERIOD] / 2 - matrix(tables, at.SETTINGS)[at.EARLY, j]
+        advance(motion[:, j : j + 1], joints[at.FORESEEN, j] * ahead)
+
+
+@compiled
+def _take_given(joint: Array, motion: Array) -> None:
+    """Take the derivatives that came with a joint's target, if any, for its wanted motion."""
+    for k, row in enumerate((at.TARGET, at.GIVEN_SPEED, at.GIVEN_ACCELERATION)):
+        motion[k] = joint[row] if joint[at.GIVEN] else motion[k]
+    joint[at.FORESEEN] = max(joint[at.FORESEEN], joint[at.GIVEN]) * (1 - joint[at.ROUGH])
 
 
 @compiled
@@ -151,8 +161,8 @@ def _correct(tables: Array, j: int, elapsed: float) -> None:
     )
     # Only a trusted model and a target that is foreseen leave an error that is the model's.
     sound = vector(tables, at.STATUS)[at.SOUND] > SETTLING and not joint[at.UNREAD]
-    error = foreseen**8 * (target - joint[at.POSE]) if sound else 0.0
-    error *= share_of(joint[at.TRUST :])
+    error = target - settings[at.EARLY] * motion[1] - joint[at.POSE]
+    error = share_of(joint[at.TRUST :]) * foreseen**8 * error if sound else 0.0
     usual = scales[at.UNIT] * math.sqrt(record[at.USUAL])
     most = _MOST_INTEGRAL * usual
     joint[at.ERROR] += (
