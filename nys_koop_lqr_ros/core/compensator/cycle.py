@@ -161,8 +161,8 @@ def _correct(tables: Array, j: int, elapsed: float) -> None:
     )
     # Only a trusted model and a target that is foreseen leave an error that is the model's.
     sound = vector(tables, at.STATUS)[at.SOUND] > SETTLING and not joint[at.UNREAD]
-    error = target - settings[at.EARLY] * motion[1] - joint[at.POSE] if sound else 0.0
-    error = foreseen**8 * error * share_of(joint[at.TRUST :])
+    error = target - settings[at.EARLY] * motion[1] - joint[at.POSE]
+    error = share_of(joint[at.TRUST :]) * foreseen**8 * error if sound else 0.0
     usual = scales[at.UNIT] * math.sqrt(record[at.USUAL])
     most = _MOST_INTEGRAL * usual
     joint[at.ERROR] += (
