@@ -88,13 +88,29 @@ def test_a_stall_between_the_two_controllers_does_not_cost_the_lead():
     assert np.abs(poses - move[0])[70:150].max() < 0.005
 
 
-@pytest.mark.parametrize("given", [1, 3])
-def test_a_goal_of_positions_only_is_not_overshot(given):
-    shares = np.minimum(np.arange(1, 300) / 150, 1)
+def straight(shares):
+    """Return what a trajectory controller makes of positions only: stepped speeds, and zeros."""
     targets = np.outer(shares, WAY)
     speeds = np.diff(targets, axis=0, prepend=[[0, 0]]) / DT
-    _, poses = trained().play(*(targets, speeds, 0 * speeds)[:given])
-    assert (poses / WAY).max() < 1.005
+    return targets, speeds, 0 * speeds
+
+
+@pytest.mark.parametrize("given", [1, 3])
+@pytest.mark.parametrize("steps", [40, 150, 600])
+def test_a_goal_of_positions_only_is_not_overshot(given, steps):
+    move = straight(np.minimum(np.arange(1, steps + 150) / steps, 1))
+    _, poses = trained().play(*move[:given])
+    _, alone = Rig().play(move[0])
+    assert (poses / WAY).max() < (alone / WAY).max() + 0.004
+
+
+@pytest.mark.parametrize("given", [1, 3])
+@pytest.mark.parametrize("every", [1, 10])
+def test_a_dense_path_of_positions_only_loses_most_of_its_lag(given, every):
+    shares = there_and_back()[0][:, 0] / WAY[0]
+    steps = np.arange(len(shares))
+    move = straight(np.interp(steps, steps[::every], shares[::every]))[:given]
+    assert error(trained(), *move) < error(Rig(), *move) / 4
 
 
 @pytest.mark.parametrize("first", [NOTHING, [0, 0]], ids=["no reference", "the pose"])

@@ -18,15 +18,18 @@ from .watching import is_sound
 # the other four in each cycle, with NaN for what it was not given.
 TOP_SPEED, TURN, POSE, TARGET, SPEED, ACCELERATION = range(limiter.ROWS, limiter.ROWS + 6)
 # The pose at the START. Once a first target is TAKEN, the OFFSET is the command's from that. The
-# target's OWN_SPEED is its step from the LAST_TARGET. The given speed was LAST_GIVEN then, and the
-# one that was judged was LAST_SPEED, and EXPECTED to change. The last two rows are LAGS on the own.
-START, TAKEN, OFFSET, OWN_SPEED, LAST_TARGET, LAST_GIVEN, LAST_SPEED, EXPECTED, LAGS, _, ROWS = (
-    ACCELERATION + 1 + i for i in range(11)
+# target's OWN_SPEED is its step from the LAST_TARGET, and the given speed was LAST_GIVEN then.
+START, TAKEN, OFFSET, OWN_SPEED, LAST_TARGET, LAST_GIVEN, FINE = range(
+    ACCELERATION + 1, ACCELERATION + 8
 )
+# The speed is judged in a FINE and a COARSE view. In each it was LAST_SPEED, and EXPECTED to
+# change. The other two rows of a view are LAGS on the own speed.
+LAST_SPEED, EXPECTED, LAGS, _, VIEW = range(5)
+COARSE, ROWS = FINE + VIEW, FINE + 2 * VIEW
 # Places in the status, after the standing by which the offset fades. All are recent means: of the
-# GIVEN speeds, of the targets' OWN, and of those where BOTH go one way; of the speeds' CHANGES, and
-# of the STEPS among them, which were not expected.
-GIVEN, OWN, BOTH, CHANGES, STEPS, PLACES = range(STANDING, STANDING + 6)
+# GIVEN speeds, of the targets' OWN, and of those where BOTH go one way. Then each view has two: of
+# its speeds' changes, and of the steps among them, which were not expected.
+GIVEN, OWN, BOTH, FINE_MEANS, _, COARSE_MEANS, _, PLACES = range(STANDING, STANDING + 8)
 # A command that is further from the pose is stale. The second holds for the chain's own last
 # command, if that and the pose have drifted by less than the third.
 _SAG, _OWN_SAG, _DRIFT = 0.1, 0.3, 0.03
@@ -34,7 +37,10 @@ _MOVED = 1e-6  # a target that is nearer to the start has not left it
 _FADE_PACE = 0.3  # of a fade of trust, so that the offset takes 1 s
 _SPEED_TIME, _CHANGE_TIME = 0.05, 0.3  # s of the means
 _ALONG = 0.8  # of the targets' motion, which must go the way of the given speeds
-_STAGE = 0.012  # s of each lag, against the jitter of a loop's periods
+_FINE_STAGE, _COARSE_STAGE = (
+    0.012,
+    0.04,
+)  # s of each lag: a loop's jitter, and a dense path's points
 _JITTER = 1.0  # of a speed: a slower change per second is not counted
 _ROUGH = 0.25  # of the changes of speed that may come as steps. At twice that there is no lead.
 _TINY = 1e-18
@@ -96,7 +102,7 @@ def _speed_scale(chain: Array, status: Array, elapsed: float) -> float:
     after it cancel.
     """
     share = elapsed / (_SPEED_TIME + elapsed)
-    add_scaled(status[GIVEN:], -share, status[GIVEN:], CHANGES - GIVEN)
+    add_scaled(status[GIVEN:], -share, status[GIVEN:], FINE_MEANS - GIVEN)
     for joint in chain.T:
         joint[SPEED] = joint[SPEED] if is_sound(joint[SPEED]) else 0.0
         given = (joint[SPEED] + joint[LAST_GIVEN]) / 2
@@ -110,22 +116,42 @@ def _speed_scale(chain: Array, status: Array, elapsed: float) -> float:
 
 @compiled
 def _give_motion(joints: Array, chain: Array, status: Array, elapsed: float) -> None:
-    """A motion whose speed steps may stop dead, and a lead would overshoot there. It gets none."""
+    """A motion whose speed steps in both views may stop dead, where a lead would overshoot.
+
+    So it gets none. The straight pieces of a dense path are steps only in the fine view. Their
+    speeds are of no use, but the compensator can foresee such a path by itself.
+    """
     scale = _speed_scale(chain, status, elapsed)
-    joints[at.GIVEN] = scale > 0
     share = elapsed / (_CHANGE_TIME + elapsed)
-    add_scaled(status[CHANGES:], -share, status[CHANGES:], PLACES - CHANGES)
+    add_scaled(status[FINE_MEANS:], -share, status[FINE_MEANS:], PLACES - FINE_MEANS)
     for j, joint in enumerate(chain.T):
-        own = lag(joint[LAGS:], joint[OWN_SPEED], joint[OWN_SPEED], elapsed, _STAGE)
-        speed = joint[SPEED] if scale else own
-        change = acceleration = (speed - joint[LAST_SPEED]) / elapsed
+        fine, coarse, own = joint[FINE:COARSE], joint[COARSE:], joint[OWN_SPEED]
+        speed = lag(coarse[LAGS:], own, own, elapsed, _COARSE_STAGE)
+        _count_steps(coarse, status[COARSE_MEANS:], speed, elapsed, _COARSE_STAGE)
+        speed = lag(fine[LAGS:], own, own, elapsed, _FINE_STAGE)
+        speed = joint[SPEED] if scale else speed
+        acceleration = (speed - fine[LAST_SPEED]) / elapsed
         if scale and is_sound(joint[ACCELERATION]):
-            acceleration = joint[EXPECTED] = scale * joint[ACCELERATION]
-        unexpected, jitter = change - joint[EXPECTED], _JITTER * abs(speed)
-        status[CHANGES] += share * max(abs(change) - jitter, _TINY)
-        status[STEPS] += share * max(abs(unexpected) - jitter, 0.0)
-        joint[EXPECTED] += unexpected * elapsed / (_STAGE + elapsed)
-        joint[LAST_SPEED] = speed
+            acceleration = fine[EXPECTED] = scale * joint[ACCELERATION]
+        _count_steps(fine, status[FINE_MEANS:], speed, elapsed, _FINE_STAGE)
         joints[at.GIVEN_SPEED, j] = scale * speed
         joints[at.GIVEN_ACCELERATION, j] = scale * acceleration
-    joints[at.ROUGH] = min(max(status[STEPS] / status[CHANGES] / _ROUGH - 1, 0.0), 1.0)
+    stepped = _roughness(status[FINE_MEANS:])
+    joints[at.GIVEN] = scale > 0 and stepped < 1
+    joints[at.ROUGH] = min(stepped, _roughness(status[COARSE_MEANS:]))
+
+
+@compiled
+def _count_steps(view: Array, means: Array, speed: float, elapsed: float, stage: float) -> None:
+    change, jitter = (speed - view[LAST_SPEED]) / elapsed, _JITTER * abs(speed)
+    unexpected, share = change - view[EXPECTED], elapsed / (_CHANGE_TIME + elapsed)
+    means[0] += share * max(abs(change) - jitter, _TINY)
+    means[1] += share * max(abs(unexpected) - jitter, 0.0)
+    view[EXPECTED] += unexpected * elapsed / (stage + elapsed)
+    view[LAST_SPEED] = speed
+
+
+@compiled
+def _roughness(means: Array) -> float:
+    """Return from 0 to 1 how much of a view's changes are steps."""
+    return min(max(means[1] / means[0] / _ROUGH - 1, 0.0), 1.0)
