@@ -127,7 +127,7 @@ def test_a_robot_that_has_changed_is_off_target_and_then_learned_anew(law):
 @pytest.mark.parametrize(("amplitude", "noise"), [(0.2, 0.001), (0.0, 0.004)], ids=["path", "rest"])
 def test_a_long_time_of_one_path_or_of_noisy_rest_spoils_nothing(amplitude, noise):
     law = Compensator(JOINTS, DT)
-    run(law, work(120))
+    run(law, np.vstack([work(120), np.zeros((150, 2))]))  # At rest before the noise sets in.
     noises = noise * np.random.default_rng(0).normal(size=(45_000, 2))
     turns = 2 * np.pi * np.arange(len(noises))[:, np.newaxis] / 1500
     before = rms(run(copy.copy(law), work(12, 2))[0][100:])

@@ -59,7 +59,7 @@ def test_it_finds_the_arm_learns_it_at_work_and_goes_on_after_a_restart(rig):
 
 
 def test_without_the_arm_that_it_is_told_of_it_says_which_parameter_to_mend(rig):
-    rig.node.create_subscription(String, "arm/commands", print, 1)
+    rig.listen(String, "arm/commands")
     assert rig.exit_status(rig.start("compensator", state_topic="no topic")) == 1
     assert "'no topic' is no name of a topic" in rig.log()
     assert rig.exit_status(rig.start("compensator", {"~/commands": "arm/commands"})) == 1

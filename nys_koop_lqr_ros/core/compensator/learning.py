@@ -4,7 +4,7 @@ A sample of the measured motion is taken about 15 times a second, and the filter
 the cycles until the next. So every cycle does about the same work.
 
 A filter takes each sample for new evidence, and hours of one path would bend the model to that
-path. So a sample teaches only if the joint moves because it was told to, and a mature model learns
+path. So a sample teaches only if the joint moves because its target does, and a mature model learns
 only from what it clearly misses.
 """
 
@@ -29,7 +29,7 @@ _RECENT = 0.3  # s over which that is judged
 _PACE = 4.0  # of trust, against a law's: a lead has no feedback to cover a push
 _MEMORY, _BRISK_MEMORY = 20.0, 600.0  # s of motion
 _LEAST_BOUND = 0.005  # units
-_ASKED = 60.0  # per second: the most speed that counts, by how far the command has just moved
+_ASKED = 25.0  # per second: the most speed that counts, by how far the target has lately moved
 _MATURE = 60.0  # s of motion, after which what a model explains teaches less and less
 _NEWS = 0.05  # of the usual lead: a model that misses so much learns in full, however old it is
 _RENEWAL = 20.0  # s of such misses, in which a model becomes young again
@@ -95,8 +95,7 @@ def _sample(tables: Array, seconds: float) -> None:
     for j, theta in enumerate(stack(tables, at.THETAS)[at.APPLIED]):
         lead = joints[at.LEAD, j] = (joints[at.TRUST - 1, j] - motions[at.MEASURED, 0, j]) / unit
         misses[j] = (lead - dot(theta, features[j], inverse.length(tables))) ** 2
-        sent = joints[at.SENT : at.TRUST, j]
-        asked = (abs(sent[0] - sent[-1]) + abs(sent[-2] - sent[-1])) / unit / status[at.SLOWNESS]
+        asked = math.sqrt(stack(tables, at.MISSES)[j, 0, 0]) / unit
         speed = min(abs(features[j, at.SPEED]), _ASKED * asked)
         joints[at.WEIGHT, j] = math.tanh(speed / (2 * inverse.CREEP)) ** 2
         slack = 2 * abs(theta[at.FRICTION]) + 3 * math.sqrt(record[at.TYPICAL, j])
