@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -119,7 +120,7 @@ class CompensatingSteering(Steering):
             stop = Stop(present.motion, soonest, self._pace)
             return Wanted(tabulated(stop, seen, stop.end, self._pace.dt)), None, soonest
 
-        if self._commander.wanted is not None:
+        with suppress(NysKoopError):  # A node that is not running has nothing to stop.
             self._hand_over(slow, STOPPED)
 
     def tend(self, now: float) -> bool:
