@@ -67,9 +67,14 @@ class CompensatorNode(SteeredNode):
         return self.steer(CompensatingSteering(settings, workspace), settings, topics)
 
     def examine(self, loop: Loop) -> tuple[dict[str, str], dict[str, Any]]:
-        examined = super().examine(loop)
+        troubles, figures = super().examine(loop)
         self._paths.announce(self._steering)
-        return examined
+        if "rate" in troubles:  # There is no model to train at another.
+            troubles["rate"] = (
+                f"the states do not keep to dt, {loop.supervisor.policy.dt:g} s. Unload the "
+                "computer, or start again with dt at a multiple of their period"
+            )
+        return troubles, figures
 
     def rest(self) -> None:
         self._steering.leave()
