@@ -585,8 +585,7 @@ class Planner:
     ) -> tuple[tuple[Array, Array, Array], float]:
         """Return a path by the model's poses, and the time from which its own count."""
         view = self.look()
-        start = view.moment.time_of(now, clock, view.time)
-        start += path.stamp and (path.stamp - clock) / 1e9
+        start = view.moment.time_of(now, clock, view.time) + path.delay(clock)
         return self._router.resolve(path, self.origin(view)[self._pace.poses]), start
 
     def _present(self, now: float) -> float:

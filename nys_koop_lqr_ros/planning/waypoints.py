@@ -22,6 +22,10 @@ class Waypoints:
     values: Array
     stamp: int = 0
 
+    def delay(self, clock: int) -> float:
+        """Return the seconds from the time `clock`, in ns, until its own times begin to count."""
+        return self.stamp and (self.stamp - clock) / 1e9
+
     def require_sound(self, clock: int, at_rest: float) -> None:
         """Refuse what joint_trajectory_controller refuses, and numbers that are not finite.
 

@@ -13,8 +13,10 @@ from ..control.prediction import usual_timeout
 from ..data.channels import UNCLEAR, shorten, vector
 from ..data.sampling import DataRange
 from ..planning.bounds import Bounds
+from ..planning.goals import Tolerances
+from ..solvers.roles import ChannelRoles
 from .interface import Interface
-from .settings import LoopSettings
+from .settings import LoopSettings, PathSettings
 
 LEAD = 0.05
 """How far from the last measured pose a position is held, in widths of the pose's range."""
@@ -103,6 +105,18 @@ def state_bounds(
     """Return where the state may be."""
     low = vector(settings, "state_min", names, -math.inf)
     return Bounds(names, (low, vector(settings, "state_max", names, math.inf)), data, max_distance)
+
+
+def usual_tolerances(settings: PathSettings, roles: ChannelRoles) -> Tolerances:
+    """Return those of a path that brings none. One value for all states leaves the speeds out."""
+
+    def allowed(name: str) -> Array:
+        values = vector(settings, name, settings.state_channels, 0)
+        if len(getattr(settings, name)) == 1:
+            values[roles.is_speed] = 0
+        return np.where(values > 0, values, np.inf)
+
+    return Tolerances(allowed("path_tolerance"), allowed("goal_tolerance"), settings.goal_time)
 
 
 def make_policy(

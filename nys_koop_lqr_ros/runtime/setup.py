@@ -16,13 +16,12 @@ from ..control.loading import load_controller
 from ..control.timing import timing_remarks
 from ..data.angles import angle_channels
 from ..data.channels import choose_channels, require_array_places, vector, without_topics
-from ..planning.goals import Tolerances
 from ..planning.motions import Pace
 from ..planning.resting import without_speed
 from ..planning.routes import Router
 from ..planning.set_points import SetPoints
 from .interface import Interface, guessed_positions, message_roles, zero_is_far
-from .policy import command_limits, make_policy, policy_warnings, state_bounds
+from .policy import command_limits, make_policy, policy_warnings, state_bounds, usual_tolerances
 from .settings import ControllerSettings
 from .states import Dropped
 
@@ -124,8 +123,7 @@ class Setup:
         limits = self.policy.limits, problem.state_limit
         pace = Pace.of(self.model, self.roles.speeds, speed)
         self.router = Router(self.model, *namings, bounds, distance, pace, *limits)
-        allowed = (self._tolerance(settings, name) for name in ("path_tolerance", "goal_tolerance"))
-        self.tolerances = Tolerances(next(allowed), next(allowed), settings.goal_time)
+        self.tolerances = usual_tolerances(settings, self.roles)
         # A field's references are judged in its points.
         designed = problem.reference_range + (np.array([[-np.inf], [np.inf]]) if field else 0)
         trained = problem.reference if settings.initial_reference == "trained" else None
@@ -134,12 +132,6 @@ class Setup:
         self.points = SetPoints(
             controller.segmenter, self.router, self.roles, trained, measured, *rules
         )
-
-    def _tolerance(self, settings: ControllerSettings, name: str) -> Array:
-        values = vector(settings, name, settings.state_channels, 0)
-        if len(getattr(settings, name)) == 1:
-            values[self.roles.is_speed] = 0
-        return np.where(values > 0, values, np.inf)
 
     def _for_keys(self, field: FieldCodec) -> ControllerSettings:
         """Return the settings with each value for a point as one for a key."""

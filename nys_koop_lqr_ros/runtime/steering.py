@@ -219,7 +219,7 @@ class Steering(ABC):
         self._last_path = now
         if not len(path.times):
             return Form.STOP
-        left = path.times[-1] + (path.stamp and (path.stamp - clock) / 1e9)
+        left = path.times[-1] + path.delay(clock)
         if len(path.times) == 1 and not left > GAP and (smooth or follows):
             return Form.POINT
         going_on = (follows and len(path.times) > 1) or (np.abs(path.values[1, -1]) > AT_REST).any()

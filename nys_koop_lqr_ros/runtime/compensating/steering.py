@@ -192,11 +192,13 @@ class CompensatingSteering(Steering):
             later = _joined(start + times, poses, pace.dt)
             if last and changes:
                 self._stream = Onward(last, later, seen, allowed, pace)
+                known = later.end
             else:
                 earlier = tabulated(present.motion, seen, soonest, pace.dt)
                 self._stream = Blend(earlier, later, seen, pace)
+                known = math.inf
             self._changed, self._changes = now, changes + len(times)
-            return Wanted(self._stream, later.end if last and changes else math.inf), None, math.inf
+            return Wanted(self._stream, known), None, math.inf
 
         self._hand_over(go_on)
 
@@ -222,8 +224,7 @@ class CompensatingSteering(Steering):
 
     def _start_of(self, path: Waypoints, now: float, clock: int) -> float:
         """Return the time on the commander's clock from which a path's own times count."""
-        start = self._commander.moment.time_of(now, clock, self._commander.time)
-        return start + (path.stamp and (path.stamp - clock) / 1e9)
+        return self._commander.moment.time_of(now, clock, self._commander.time) + path.delay(clock)
 
     def _hand_over(
         self, propose: Callable[[Wanted, float, float], Proposal], outcome: str = REPLACED

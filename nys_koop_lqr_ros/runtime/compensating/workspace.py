@@ -9,11 +9,10 @@ from ...base.errors import NysKoopError
 from ...data.angles import angle_channels
 from ...data.channels import shorten, vector
 from ...data.sampling import DataRange
-from ...planning.goals import Tolerances
 from ...planning.motions import RAMP, Pace
 from ...planning.routes import Router
 from ..interface import Interface, message_roles
-from ..policy import command_limits, make_policy, policy_warnings, state_bounds
+from ..policy import command_limits, make_policy, policy_warnings, state_bounds, usual_tolerances
 from ..settings import CompensatorSettings
 
 USUAL_SPEED = math.pi  # per second, for a joint whose top speed is not known
@@ -47,14 +46,10 @@ class Workspace:
         top, usual = limits[2].clip(max=_ENDLESS), vector(settings, "move_speed", names, math.inf)
         briskest = top.clip(max=USUAL_SPEED) / RAMP
         pace = Pace(dt, places, np.full(len(names), -1), top, usual, top, briskest, RAMP)
-        namings, anywhere = (
-            (names, names, self.roles, self.angles),
-            np.outer([-1, 1], np.inf * ones),
-        )
+        namings = names, names, self.roles, self.angles
+        anywhere = np.outer([-1, 1], np.inf * ones)
         self.router = Router(self, *namings, bounds, 0.0, pace, limits, anywhere)
-        allowed = [vector(settings, f"{part}_tolerance", names, 0) for part in ("path", "goal")]
-        path, goal = np.where(np.array(allowed) > 0, allowed, np.inf)
-        self.tolerances = Tolerances(path, goal, settings.goal_time)
+        self.tolerances = usual_tolerances(settings, self.roles)
 
     def _limits(self, settings: CompensatorSettings, own: Array) -> Array:
         """Return the rows [lower, upper, rate, acceleration] of the commands."""
